@@ -1,0 +1,51 @@
+package engine
+
+// OpKind is what an [Op] does to its field.
+type OpKind uint8
+
+// The kinds of [Op].
+const (
+	Get    OpKind = iota // reply with the value
+	Set                  // store Value, and reply with the old value
+	IncrBy               // add Value, and reply with the new value
+)
+
+// Op is one step of a BITFIELD command. It carries its own overflow mode, so
+// Redis's OVERFLOW subcommand has no Op.
+type Op struct {
+	Kind     OpKind
+	Overflow Overflow
+	Type     Type
+	Offset   uint32 // in bits
+	Value    int64
+}
+
+// Result is the reply to an [Op].
+type Result struct {
+	Value  int64
+	Failed bool // the op overflowed under Fail, and Value means nothing
+}
+
+// Writes reports whether op may change its field. Such an op grows the value to
+// [Op.End] bytes even when it fails.
+func (op Op) Writes() bool { return op.Kind != Get }
+
+// End returns the number of bytes that a value needs to hold the field.
+func (op Op) End() int64 { return (int64(op.Offset) + int64(op.Type.bits) + 7) / 8 }
+
+// Apply returns what a field that held old holds after op, and op's reply.
+func (op Op) Apply(old int64) (stored int64, r Result) {
+	switch op.Kind {
+	case Set:
+		if v, ok := op.Type.Fit(op.Value, op.Overflow); ok {
+			return v, Result{Value: old}
+		}
+	case IncrBy:
+		if v, ok := op.Type.Add(old, op.Value, op.Overflow); ok {
+			return v, Result{Value: v}
+		}
+	default:
+		return old, Result{Value: old}
+	}
+	return old, Result{Failed: true}
+}
