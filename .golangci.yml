@@ -1,0 +1,28 @@
+version: "2"
+
+# The standard set, and linters whose findings are bugs. Style is gofmt's job.
+linters:
+  default: standard
+  enable:
+    - bidichk
+    - durationcheck
+    - errorlint
+    - gocheckcompilerdirectives
+    - makezero
+    - nilnesserr
+    - reassign
+    - wastedassign
+  settings:
+    errorlint:
+      errorf: false # %v hides a cause from errors.Is on purpose
+    staticcheck:
+      checks: ["SA*", "S1*"]
+  exclusions:
+    presets:
+      - std-error-handling
+    paths:
+      - node_modules
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
