@@ -1,0 +1,87 @@
+package testkit
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+)
+
+var builds = map[bool]func() (string, error){
+	false: sync.OnceValues(func() (string, error) { return build(false) }),
+	true:  sync.OnceValues(func() (string, error) { return build(true) }),
+}
+
+// Build compiles the bitfield binary, once per process, and returns its path.
+func Build(race bool) (string, error) { return builds[race]() }
+
+// Root returns the directory of the module that holds the working directory.
+func Root() (string, error) {
+	out, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", fmt.Errorf("find the module: %w", err)
+	}
+	return filepath.Dir(strings.TrimSpace(string(out))), nil
+}
+
+// build keeps one binary per checkout and mode in the user's cache, so that
+// test processes share the cost of linking and leave no copies behind.
+func build(race bool) (string, error) {
+	root, err := Root()
+	if err != nil {
+		return "", err
+	}
+	dependOn(root)
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	id := sha256.Sum256(fmt.Append(nil, root, race))
+	dir := filepath.Join(cache, "bitfield-testkit", fmt.Sprintf("%x", id[:8]))
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", err
+	}
+
+	// Another process may be running or building path, so it is only ever
+	// replaced by a rename. The link lets go build see that it is up to date.
+	path := filepath.Join(dir, "bitfield"+exeSuffix())
+	next := fmt.Sprintf("%s.%d", path, os.Getpid())
+	_ = os.Link(path, next)
+	defer func() { _ = os.Remove(next) }()
+	cmd := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", race), "-o", next, ".")
+	cmd.Dir = root
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build: %w\n%s", err, out)
+	}
+	return path, os.Rename(next, path)
+}
+
+// dependOn lists every source directory. go test notes what a test reads, and
+// would otherwise reuse a cached pass after the binary's source has changed.
+func dependOn(root string) {
+	_ = filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		if err == nil && d.IsDir() && path != root && (d.Name()[0] == '.' || d.Name() == "node_modules") {
+			return fs.SkipDir
+		}
+		return nil
+	})
+}
+
+func exeSuffix() string {
+	if runtime.GOOS == "windows" {
+		return ".exe"
+	}
+	return ""
+}
+
+func raceEnabled() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}

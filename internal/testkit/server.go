@@ -1,0 +1,96 @@
+package testkit
+
+import (
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var (
+	listening = regexp.MustCompile(`bitfield: listening on (\S+)\n`)
+	crashed   = regexp.MustCompile(`WARNING: DATA RACE|panic|fatal error:`)
+)
+
+// Launch starts binary as a server on addr and dir, and returns it, listening,
+// with its URL.
+func Launch(binary, addr, dir string, args ...string) (*Process, string, error) {
+	p, err := Spawn(binary, append([]string{"serve", "--addr", addr, "--data-dir", dir}, args...)...)
+	if err != nil {
+		return nil, "", err
+	}
+	m, err := p.Await(listening)
+	if err != nil {
+		p.Kill()
+		return nil, "", err
+	}
+	return p, m[1], nil
+}
+
+// Server is the real binary, serving one test. The test fails if the server
+// reports a race or a panic. Process changes with each Restart.
+type Server struct {
+	*Process
+	*Client
+	Dir string // the data directory
+
+	binary string
+	args   []string
+}
+
+// Start runs a server on a free loopback port and a new data directory. args
+// are further flags of serve.
+func Start(t testing.TB, args ...string) *Server {
+	t.Helper()
+	return start(t, Binary(t), args)
+}
+
+// StartPlain is Start without the race detector, which distorts memory use.
+func StartPlain(t testing.TB, args ...string) *Server {
+	t.Helper()
+	binary, err := Build(false)
+	must(t, err)
+	return start(t, binary, args)
+}
+
+func start(t testing.TB, binary string, args []string) *Server {
+	t.Helper()
+	s := &Server{Dir: filepath.Join(t.TempDir(), "data"), binary: binary, args: args}
+	p, url, err := Launch(binary, "127.0.0.1:0", s.Dir, args...)
+	must(t, err)
+	s.Process, s.Client = p, NewClient(t, url)
+	t.Cleanup(func() {
+		s.retire()
+		if out := s.Output(); t.Failed() && out != "" {
+			t.Logf("the server's last output:\n%s", out[max(0, len(out)-8<<10):])
+		}
+	})
+	return s
+}
+
+// Stop sends SIGTERM, and fails the test unless the server exits with status zero.
+func (s *Server) Stop() {
+	s.t.Helper()
+	must(s.t, s.Process.Stop())
+}
+
+// Restart runs the server again on the same directory and port, after killing
+// it if it is still running.
+func (s *Server) Restart() {
+	s.t.Helper()
+	s.retire()
+	_, addr, _ := strings.Cut(s.URL, "://")
+	p, _, err := Launch(s.binary, addr, s.Dir, s.args...)
+	must(s.t, err)
+	s.Process = p
+}
+
+// retire ends the current process and judges its output.
+func (s *Server) retire() {
+	s.t.Helper()
+	s.Kill()
+	s.http.CloseIdleConnections()
+	if out := s.Output(); crashed.MatchString(out) {
+		s.t.Errorf("the server raced or panicked:\n%s", out)
+	}
+}
