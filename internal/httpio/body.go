@@ -1,0 +1,158 @@
+package httpio
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+)
+
+const (
+	// MaxBody bounds a JSON or text body, in bytes.
+	MaxBody = 16 << 20
+	// MaxItems bounds a list that has no lower limit of its own.
+	MaxItems = 1_000_000
+	// StallTimeout is how long a stream may make no progress.
+	StallTimeout = time.Minute
+)
+
+// Upload returns the request's body as a stream of at most limit bytes, which
+// may outlast the server's timeouts while it makes progress. Its read errors
+// are problems.
+func Upload(w http.ResponseWriter, r *http.Request, limit int64) (io.Reader, error) {
+	if err := checkBody(r, limit); err != nil {
+		return nil, err
+	}
+	return &upload{body: r.Body, control: http.NewResponseController(w), limit: limit}, nil
+}
+
+type upload struct {
+	body        io.Reader
+	control     *http.ResponseController
+	limit, read int64
+	done        bool
+}
+
+func (u *upload) Read(p []byte) (int, error) {
+	if u.done {
+		return 0, io.EOF
+	}
+	// A writer with no deadlines has no timeouts to outlast either.
+	now := time.Now()
+	_ = u.control.SetReadDeadline(now.Add(StallTimeout))
+	_ = u.control.SetWriteDeadline(now.Add(2 * StallTimeout))
+	n, err := u.body.Read(p)
+	u.read += int64(n)
+	u.done = errors.Is(err, io.EOF)
+	switch {
+	case u.read > u.limit:
+		return 0, tooLarge(u.limit)
+	case err != nil && !u.done:
+		return n, cutShort()
+	}
+	return n, err
+}
+
+// Download returns w as a stream that may outlast the server's timeouts while
+// the client keeps reading.
+func Download(w http.ResponseWriter) io.Writer { return download{w} }
+
+type download struct{ w http.ResponseWriter }
+
+func (d download) Write(p []byte) (int, error) {
+	_ = http.NewResponseController(d.w).SetWriteDeadline(time.Now().Add(StallTimeout))
+	return d.w.Write(p)
+}
+
+// checkBody refuses a body on its headers alone, before any of it is read.
+func checkBody(r *http.Request, limit int64) error {
+	if r.ContentLength > limit {
+		return tooLarge(limit)
+	}
+	for _, coding := range r.Header["Content-Encoding"] {
+		if coding != "" && !strings.EqualFold(coding, "identity") {
+			return Errorf(UnsupportedEncoding, "Content-Encoding %s is not supported: send the body uncompressed", Quote(coding))
+		}
+	}
+	return nil
+}
+
+func tooLarge(limit int64) error {
+	return Errorf(TooLarge, "the body is over this request's limit of %s (%d bytes)", humanize.IBytes(uint64(limit)), limit)
+}
+
+func cutShort() error {
+	return Errorf(InvalidRequest, "the body stalled or ended early, so nothing was applied: send it again")
+}
+
+// ReadText returns a body of at most MaxBody bytes without its byte-order mark.
+// Marked UTF-16 becomes UTF-8, and any other bytes stay as they are.
+func ReadText(r *http.Request) ([]byte, error) {
+	body, err := readBody(nil, r)
+	if err != nil {
+		return nil, err
+	}
+	return toUTF8(body, InvalidRequest)
+}
+
+// readBody appends the body to buf. The buffer grows with the bytes that
+// arrive, not with the length that the client claims.
+func readBody(buf []byte, r *http.Request) ([]byte, error) {
+	if err := checkBody(r, MaxBody); err != nil {
+		return buf, err
+	}
+	for {
+		if len(buf) == cap(buf) {
+			buf = append(make([]byte, 0, min(max(2*len(buf), 1024), MaxBody+1)), buf...)
+		}
+		n, err := r.Body.Read(buf[len(buf):cap(buf)])
+		buf = buf[:len(buf)+n]
+		switch {
+		case len(buf) > MaxBody:
+			return buf, tooLarge(MaxBody)
+		case errors.Is(err, io.EOF):
+			return buf, nil
+		case err != nil:
+			return buf, cutShort()
+		}
+	}
+}
+
+func toUTF8(b []byte, code Code) ([]byte, error) {
+	var order binary.ByteOrder
+	switch {
+	case bytes.HasPrefix(b, []byte("\xff\xfe\x00\x00")), bytes.HasPrefix(b, []byte("\x00\x00\xfe\xff")):
+		return nil, Errorf(code, "the body is UTF-32: save it as UTF-8")
+	case bytes.HasPrefix(b, []byte("\xff\xfe")):
+		order = binary.LittleEndian
+	case bytes.HasPrefix(b, []byte("\xfe\xff")):
+		order = binary.BigEndian
+	default:
+		return bytes.TrimPrefix(b, []byte("\xef\xbb\xbf")), nil
+	}
+	// The usual decoders replace a broken unit, which could name another key.
+	out := make([]byte, 0, len(b)/2)
+	for i := 2; i < len(b); i += 2 {
+		c := rune(-1)
+		if i+2 <= len(b) {
+			c = rune(order.Uint16(b[i:]))
+		}
+		if utf16.IsSurrogate(c) && i+4 <= len(b) {
+			if pair := utf16.DecodeRune(c, rune(order.Uint16(b[i+2:]))); pair != utf8.RuneError {
+				c, i = pair, i+2
+			}
+		}
+		if !utf8.ValidRune(c) {
+			return nil, Errorf(code, "the body is marked as UTF-16 but is broken at byte %d: save it as UTF-8", i)
+		}
+		out = utf8.AppendRune(out, c)
+	}
+	return out, nil
+}

@@ -1,0 +1,240 @@
+package httpio
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/go-faster/jx"
+)
+
+const (
+	// maxDepth bounds nested objects, and so the stack of a recursive body.
+	maxDepth = 64
+	// maxPooled keeps one huge request from pinning its buffer.
+	maxPooled = 1 << 20
+)
+
+// Decoder walks a JSON body without reflection or allocation. Its errors are
+// problems that point at the value in question. The slices that it returns are
+// valid until ReadJSON returns.
+type Decoder struct {
+	json  jx.Decoder
+	buf   []byte // the body as sent
+	text  []byte // the body as UTF-8
+	depth int
+}
+
+var decoders = sync.Pool{New: func() any { return new(Decoder) }}
+
+// ReadJSON reads the request's body as JSON, whatever its Content-Type, and
+// calls decode to consume its one value. Most routes want Decode instead.
+func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
+	d := decoders.Get().(*Decoder)
+	err := d.read(r, decode)
+	if cap(d.buf) <= maxPooled {
+		decoders.Put(d)
+	}
+	if err != nil {
+		return within(err)
+	}
+	return nil
+}
+
+func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error) {
+	if d.buf, err = readBody(d.buf[:0], r); err != nil {
+		return err
+	}
+	if d.text, err = toUTF8(d.buf, InvalidJSON); err != nil {
+		return err
+	}
+	if err := checkText(d.text); err != nil {
+		return err
+	}
+	d.json.ResetBytes(d.text)
+	d.depth = 0
+	if err := decode(d); err != nil {
+		return err
+	}
+	if d.json.Next() != jx.Invalid || !errors.Is(d.json.Skip(), io.EOF) {
+		return syntaxError(d.text)
+	}
+	return nil
+}
+
+// Fields is a set of an object's fields: bit i stands for names[i].
+type Fields uint64
+
+// Has reports whether field i is in the set.
+func (f Fields) Has(i int) bool { return f&(1<<i) != 0 }
+
+// Object reads an object whose fields are among names, at most 64, in any
+// letter case. It calls field with the index of each one to consume its value,
+// and returns those that it met. A null field counts as left out.
+func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error) {
+	if d.json.Next() != jx.Object {
+		return 0, d.mismatch("an object with " + List(names, "and"))
+	}
+	if d.depth++; d.depth > maxDepth {
+		return 0, Errorf(TooLarge, "objects nest at most %d deep", maxDepth)
+	}
+	iter, err := d.json.ObjIter()
+	if err != nil {
+		return 0, syntaxError(d.text)
+	}
+	var seen, given Fields
+	for iter.Next() {
+		name := iter.Key()
+		i := Match(names, name)
+		if i < 0 {
+			shown := string(name[:min(len(name), maxQuoted)])
+			return 0, Errorf(UnknownField, "%s is not a field here: use %s", Quote(name), List(names, "or")).At(shown)
+		}
+		if seen.Has(i) {
+			return 0, Errorf(RepeatedField, "%q is given twice: keep one", names[i]).At(names[i])
+		}
+		seen |= 1 << i
+		if d.json.Next() == jx.Null {
+			if d.json.Null() != nil {
+				return 0, within(syntaxError(d.text), names[i])
+			}
+			continue
+		}
+		given |= 1 << i
+		if err := field(i); err != nil {
+			return 0, within(err, names[i])
+		}
+	}
+	if iter.Err() != nil {
+		return 0, syntaxError(d.text)
+	}
+	d.depth--
+	return given, nil
+}
+
+// Array reads a list of at most limit items, calling item to consume each.
+func (d *Decoder) Array(limit int, item func() error) error {
+	if d.json.Next() != jx.Array {
+		return d.mismatch("a list in [ ]")
+	}
+	iter, err := d.json.ArrIter()
+	if err != nil {
+		return syntaxError(d.text)
+	}
+	for i := 0; iter.Next(); i++ {
+		if i == limit {
+			return Errorf(TooLarge, "this list holds at most %d items: split the request", limit)
+		}
+		if err := item(); err != nil {
+			return within(err, strconv.Itoa(i))
+		}
+	}
+	if iter.Err() != nil {
+		return syntaxError(d.text)
+	}
+	return nil
+}
+
+// Text reads a string.
+func (d *Decoder) Text() ([]byte, error) {
+	if d.json.Next() != jx.String {
+		return nil, d.mismatch("a string")
+	}
+	text, err := d.json.StrBytes()
+	if err != nil {
+		return nil, syntaxError(d.text)
+	}
+	return text, nil
+}
+
+// Word reads a string that names one of a fixed set, such as an op or a type.
+// It comes back in lower case and without surrounding space.
+func (d *Decoder) Word() ([]byte, error) {
+	text, err := d.Text()
+	for i, c := range text {
+		text[i] = lower(c)
+	}
+	return bytes.TrimSpace(text), err
+}
+
+// Numeral reads a number or a string, and returns its text for ParseInt.
+func (d *Decoder) Numeral() ([]byte, error) {
+	switch d.json.Next() {
+	case jx.String:
+		text, err := d.Text()
+		return bytes.TrimSpace(text), err
+	case jx.Number:
+		text, err := d.json.Raw()
+		if err != nil {
+			return nil, syntaxError(d.text)
+		}
+		return text, nil
+	default:
+		return nil, d.mismatch("an integer, as a number or a string")
+	}
+}
+
+// Int reads an int64, given as a number or a string.
+func (d *Decoder) Int() (int64, error) {
+	text, err := d.Numeral()
+	if err != nil {
+		return 0, err
+	}
+	n, ok := ParseInt(text)
+	if !ok {
+		return 0, notInteger(text)
+	}
+	return n, nil
+}
+
+// mismatch explains that the next value is not of the wanted kind.
+func (d *Decoder) mismatch(want string) error {
+	got := d.json.Next()
+	if got == jx.Invalid || d.json.Skip() != nil {
+		return syntaxError(d.text)
+	}
+	return Errorf(InvalidValue, "expected %s, but found a JSON %s", want, got)
+}
+
+// Missing returns the problem of an object that lacks the named field.
+func Missing(name string) *Problem {
+	return Errorf(MissingField, "%q is required", name).At(name)
+}
+
+// Match returns the index of name in names, which are in lower case, ignoring
+// name's letter case. It returns -1 if there is none.
+func Match(names []string, name []byte) int {
+next:
+	for i, candidate := range names {
+		if len(candidate) != len(name) {
+			continue
+		}
+		for j, c := range name {
+			if lower(c) != candidate[j] {
+				continue next
+			}
+		}
+		return i
+	}
+	return -1
+}
+
+func lower(c byte) byte {
+	if 'A' <= c && c <= 'Z' {
+		return c + 'a' - 'A'
+	}
+	return c
+}
+
+// List joins words for a detail, as in "a, b or c".
+func List(words []string, conjunction string) string {
+	last := len(words) - 1
+	if last < 1 {
+		return strings.Join(words, "")
+	}
+	return strings.Join(words[:last], ", ") + " " + conjunction + " " + words[last]
+}

@@ -1,0 +1,41 @@
+package httpio
+
+import (
+	"net/http"
+	"net/url"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// Param returns a path parameter, percent-decoded exactly once.
+func Param(r *http.Request, name string) (string, error) {
+	text := chi.URLParam(r, name)
+	if r.URL.RawPath == "" {
+		// chi matched on Path, which net/url has decoded already.
+		return text, nil
+	}
+	decoded, err := url.PathUnescape(text)
+	if err != nil {
+		return "", Errorf(InvalidRequest, "%s is not percent-encoded: write %% as %%25", Quote(text))
+	}
+	return decoded, nil
+}
+
+// Key returns the route's {key}.
+func Key(r *http.Request) (store.Key, error) {
+	name, err := Param(r, "key")
+	if err != nil {
+		return "", err
+	}
+	return parseKey(name)
+}
+
+func parseKey(name string) (store.Key, error) {
+	key, err := store.ParseKey(name)
+	if err != nil {
+		return "", Errorf(InvalidKey, "a key must be 1 to %d bytes long, not %d", store.MaxKeyLength, len(name))
+	}
+	return key, nil
+}

@@ -1,0 +1,79 @@
+package httpio
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"unicode/utf16"
+	"unicode/utf8"
+)
+
+// checkText refuses text that a JSON parser would silently repair, since a
+// repaired key is another key.
+func checkText(text []byte) error {
+	if !utf8.Valid(text) {
+		at := 0
+		for {
+			c, size := utf8.DecodeRune(text[at:])
+			if c == utf8.RuneError && size <= 1 {
+				return Errorf(InvalidJSON, "byte 0x%02X at %s is not UTF-8: save the body as UTF-8", text[at], place(text, at))
+			}
+			at += size
+		}
+	}
+	for at := 0; at < len(text); at += 2 {
+		skip := bytes.IndexByte(text[at:], '\\')
+		if skip < 0 {
+			break
+		}
+		at += skip
+		if c := escapedRune(text[at:]); utf16.IsSurrogate(c) {
+			if utf16.DecodeRune(c, escapedRune(text[at+6:])) == utf8.RuneError {
+				return Errorf(InvalidJSON, "%s at %s is half of a surrogate pair: give both halves", text[at:at+6], place(text, at))
+			}
+			at += 6
+		}
+	}
+	return nil
+}
+
+// escapedRune returns the value of the \uXXXX that b starts with, or 0.
+func escapedRune(b []byte) rune {
+	if len(b) < 6 || b[0] != '\\' || b[1] != 'u' {
+		return 0
+	}
+	n, _ := strconv.ParseUint(string(b[2:6]), 16, 16)
+	return rune(n)
+}
+
+// syntaxError explains why text is not JSON. It scans the text again with
+// encoding/json, which is slower than jx but tells the place and the cause.
+func syntaxError(text []byte) error {
+	if len(bytes.TrimSpace(text)) == 0 {
+		return Errorf(InvalidJSON, "the body is empty: send a JSON object")
+	}
+	if bytes.IndexByte(text[:min(len(text), 2)], 0) >= 0 {
+		return Errorf(InvalidJSON, "the body looks like UTF-16 without a byte-order mark: save it as UTF-8")
+	}
+	syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, &struct{}{}))
+	if !ok {
+		return Errorf(InvalidJSON, "the body is not valid JSON")
+	}
+	at := max(int(syntax.Offset)-1, 0)
+	cause := syntax.Error()
+	switch c, _ := utf8.DecodeRune(text[at:]); {
+	case c == '\'':
+		cause += "; use double quotes, and check that your shell passes them on"
+	case c >= utf8.RuneSelf && c != utf8.RuneError:
+		cause = fmt.Sprintf("%#U is out of place; use plain ASCII quotes, spaces and digits", c)
+	}
+	return Errorf(InvalidJSON, "the body is not valid JSON at %s: %s", place(text, at), cause)
+}
+
+func place(text []byte, at int) string {
+	before := text[:at]
+	line := before[bytes.LastIndexByte(before, '\n')+1:]
+	return fmt.Sprintf("line %d, column %d", bytes.Count(before, []byte{'\n'})+1, utf8.RuneCount(line)+1)
+}
