@@ -1,0 +1,84 @@
+package command
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+func lower(c byte) byte {
+	if 'A' <= c && c <= 'Z' {
+		return c + 'a' - 'A'
+	}
+	return c
+}
+
+// cString cuts arg at its first NUL: Redis reads keywords as C strings.
+func cString(arg []byte) []byte {
+	if end := bytes.IndexByte(arg, 0); end >= 0 {
+		return arg[:end]
+	}
+	return arg
+}
+
+// is reports whether arg is the lower-case keyword in any ASCII letter case.
+// As in [cString], a NUL ends arg.
+func is(arg []byte, keyword string) bool {
+	if len(arg) < len(keyword) || len(arg) > len(keyword) && arg[len(keyword)] != 0 {
+		return false
+	}
+	for i := range len(keyword) {
+		if lower(arg[i]) != keyword[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// parseInt reads an int64 in its one canonical form: no plus sign, leading
+// zero or "-0", which strconv accepts and Redis refuses.
+func parseInt(arg []byte) (int64, error) {
+	digits, limit := arg, uint64(math.MaxInt64)
+	negative := len(arg) > 0 && arg[0] == '-'
+	if negative {
+		digits, limit = arg[1:], limit+1
+	}
+	const maxDigits = 19 // so that n cannot wrap
+	if len(digits) == 0 || len(digits) > maxDigits || digits[0] == '0' && len(arg) > 1 {
+		return 0, errInteger
+	}
+	var n uint64
+	for _, c := range digits {
+		if c < '0' || c > '9' {
+			return 0, errInteger
+		}
+		n = n*10 + uint64(c-'0')
+	}
+	if n > limit {
+		return 0, errInteger
+	}
+	if negative {
+		n = -n
+	}
+	return int64(n), nil
+}
+
+func parseKey(arg []byte) (store.Key, error) {
+	key, err := store.ParseKey(arg)
+	if err != nil {
+		return key, errKey
+	}
+	return key, nil
+}
+
+func parseKeys(args [][]byte) ([]store.Key, error) {
+	keys := make([]store.Key, len(args))
+	for i, arg := range args {
+		var err error
+		if keys[i], err = parseKey(arg); err != nil {
+			return nil, err
+		}
+	}
+	return keys, nil
+}

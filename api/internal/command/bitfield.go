@@ -1,0 +1,165 @@
+package command
+
+import (
+	"slices"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store"
+)
+
+// maxOps is the most operations that one BITFIELD may have.
+const maxOps = 100_000
+
+// newBitfield returns a command with room for n ops. The usual single op
+// shares the command's allocation.
+func newBitfield(key store.Key, n int) *store.Bitfield {
+	if n > 1 {
+		return &store.Bitfield{Key: key, Ops: make([]engine.Op, 0, n)}
+	}
+	var both struct {
+		cmd store.Bitfield
+		ops [1]engine.Op
+	}
+	both.cmd.Key, both.cmd.Ops = key, both.ops[:0]
+	return &both.cmd
+}
+
+// BITFIELD key [GET type offset | SET type offset value | INCRBY type offset delta | OVERFLOW mode]...
+func parseBitfield(args [][]byte) (Call, error) {
+	key, err := parseKey(args[1])
+	if err != nil {
+		return Call{}, err
+	}
+	args = args[2:]
+	cmd := newBitfield(key, min(len(args)/3, maxOps))
+	mode := engine.Wrap
+	for len(args) > 0 {
+		if len(args) >= 2 && is(args[0], "overflow") {
+			if mode, err = parseOverflow(args[1]); err != nil {
+				return Call{}, err
+			}
+			args = args[2:]
+			continue
+		}
+		var op engine.Op
+		if op, args, err = parseOp(args); err != nil {
+			return Call{}, err
+		}
+		if len(cmd.Ops) == maxOps {
+			return Call{}, errTooManyOps
+		}
+		op.Overflow = mode
+		cmd.Ops = append(cmd.Ops, op)
+	}
+	return Call{cmd: cmd}, nil
+}
+
+func parseBitfieldRO(args [][]byte) (Call, error) {
+	call, err := parseBitfield(args)
+	if err == nil && slices.ContainsFunc(call.cmd.(*store.Bitfield).Ops, engine.Op.Writes) {
+		return Call{}, errReadOnly
+	}
+	return call, err
+}
+
+func parseOverflow(arg []byte) (engine.Overflow, error) {
+	switch {
+	case is(arg, "wrap"):
+		return engine.Wrap, nil
+	case is(arg, "sat"):
+		return engine.Sat, nil
+	case is(arg, "fail"):
+		return engine.Fail, nil
+	default:
+		return 0, errOverflow
+	}
+}
+
+// parseOp reads the GET, SET or INCRBY at the start of args.
+func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
+	switch {
+	case len(args) >= 3 && is(args[0], "get"):
+		op.Kind = engine.Get
+	case len(args) >= 4 && is(args[0], "set"):
+		op.Kind = engine.Set
+	case len(args) >= 4 && is(args[0], "incrby"):
+		op.Kind = engine.IncrBy
+	default:
+		return op, nil, errSyntax
+	}
+	if op.Type, err = engine.ParseType(cString(args[1])); err != nil {
+		return op, nil, errType
+	}
+	offset := args[2]
+	indexed := len(offset) > 0 && offset[0] == '#'
+	if indexed {
+		offset = offset[1:]
+	}
+	if op.Offset, err = parseOffset(op.Type, offset, indexed); err != nil {
+		return op, nil, err
+	}
+	if !op.Writes() {
+		return op, args[3:], nil
+	}
+	op.Value, err = parseInt(args[3])
+	return op, args[4:], err
+}
+
+func parseOffset(t engine.Type, arg []byte, indexed bool) (uint32, error) {
+	n, err := parseInt(arg)
+	if err != nil {
+		return 0, errBitOffset
+	}
+	offset, err := t.Offset(n, indexed)
+	if err != nil {
+		return 0, errBitOffset
+	}
+	return offset, nil
+}
+
+func replyBitfield(c Call, w Writer) error {
+	results := c.cmd.(*store.Bitfield).Results
+	w.Array(len(results))
+	for _, r := range results {
+		if r.Failed {
+			w.Null()
+		} else {
+			w.Int(r.Value)
+		}
+	}
+	return nil
+}
+
+// GETBIT key offset
+func parseGetBit(args [][]byte) (Call, error) {
+	key, err := parseKey(args[1])
+	if err != nil {
+		return Call{}, err
+	}
+	offset, err := parseOffset(engine.Bit, args[2], false)
+	if err != nil {
+		return Call{}, err
+	}
+	cmd := newBitfield(key, 1)
+	cmd.Ops = append(cmd.Ops, engine.Op{Kind: engine.Get, Type: engine.Bit, Offset: offset})
+	return Call{cmd: cmd}, nil
+}
+
+// SETBIT key offset bit
+func parseSetBit(args [][]byte) (Call, error) {
+	call, err := parseGetBit(args)
+	if err != nil {
+		return Call{}, err
+	}
+	bit, err := parseInt(args[3])
+	if err != nil || bit&^1 != 0 {
+		return Call{}, errBit
+	}
+	op := &call.cmd.(*store.Bitfield).Ops[0]
+	op.Kind, op.Value = engine.Set, bit
+	return call, nil
+}
+
+func replyBit(c Call, w Writer) error {
+	return writeInt(w, c.cmd.(*store.Bitfield).Results[0].Value)
+}

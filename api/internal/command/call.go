@@ -1,0 +1,113 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store"
+)
+
+// Writer receives one reply. Array is followed by its n elements.
+type Writer interface {
+	Int(int64)
+	Null()
+	Status(string)
+	Array(n int)
+	// Bulk writes the n bytes of r, which is valid only until Bulk returns.
+	Bulk(r io.Reader, n int64) error
+}
+
+// Call is a valid command, to be run once. After its commands have gone to the
+// store, it must end with [Call.Reply] or [Call.Release].
+type Call struct {
+	spec *Spec
+
+	// Its store commands, in the order in which they run. Any may be absent.
+	get  *store.Get // the value that the reply shows
+	cmd  store.Command
+	more []store.Command
+
+	span engine.Range // the part of get's value that GETRANGE shows
+}
+
+// Run runs c and writes its reply. An error is an [*Error] where Redis has one,
+// and otherwise the store's or that of w.Bulk. Only in the last case has
+// anything been written.
+func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
+	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
+}
+
+// Spec returns the command's entry in the table, which must not be changed.
+func (c Call) Spec() *Spec { return c.spec }
+
+// Len returns the number of store commands in c.
+func (c Call) Len() int {
+	n := len(c.more)
+	if c.get != nil {
+		n++
+	}
+	if c.cmd != nil {
+		n++
+	}
+	return n
+}
+
+// AppendTo appends c's store commands, which must run in order in one step.
+func (c Call) AppendTo(cmds []store.Command) []store.Command {
+	if c.get != nil {
+		cmds = append(cmds, c.get)
+	}
+	if c.cmd != nil {
+		cmds = append(cmds, c.cmd)
+	}
+	return append(cmds, c.more...)
+}
+
+// Reply ends a call whose commands ran with the outcomes errs: the error of Do,
+// or the call's [Call.Len] entries of [store.Each.Errs]. If all are nil it
+// writes the reply. Its errors are those of [Run].
+func (c Call) Reply(w Writer, errs ...error) error {
+	defer c.Release()
+	for _, err := range errs {
+		if err != nil {
+			return c.translate(err)
+		}
+	}
+	return c.spec.reply(c, w)
+}
+
+// Release ends a call without a reply, and frees the snapshot it may hold.
+// It does nothing to a call that has ended or never ran.
+func (c Call) Release() {
+	if c.get != nil && c.get.Value != nil {
+		c.get.Value.Close()
+		c.get.Value = nil
+	}
+}
+
+// translate gives Redis's text to the one error that depends on the data.
+func (c Call) translate(err error) error {
+	if _, ok := c.cmd.(*store.Append); ok && errors.Is(err, store.ErrTooLarge) {
+		return errTooLong
+	}
+	return err
+}
+
+func replyOK(_ Call, w Writer) error {
+	w.Status("OK")
+	return nil
+}
+
+func writeInt(w Writer, n int64) error {
+	w.Int(n)
+	return nil
+}
+
+func writeBool(w Writer, b bool) error {
+	if b {
+		return writeInt(w, 1)
+	}
+	return writeInt(w, 0)
+}

@@ -1,0 +1,104 @@
+package command
+
+import (
+	"math"
+	"time"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// A timeUnit is one way to write an expiry.
+type timeUnit struct {
+	option   string // its name in SET
+	ms       int64
+	absolute bool // counted from 1970, not from now
+}
+
+var (
+	seconds      = &timeUnit{"ex", 1000, false}
+	milliseconds = &timeUnit{"px", 1, false}
+	unixSeconds  = &timeUnit{"exat", 1000, true}
+	unixMillis   = &timeUnit{"pxat", 1, true}
+)
+
+func findTimeUnit(option []byte) *timeUnit {
+	for _, unit := range [...]*timeUnit{seconds, milliseconds, unixSeconds, unixMillis} {
+		if is(option, unit.option) {
+			return unit
+		}
+	}
+	return nil
+}
+
+// parse reads a time of at least least units for the named command. The clock
+// serves only to refuse a moment beyond int64; the store fixes the moment itself.
+func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry, error) {
+	n, err := parseInt(arg)
+	if err != nil {
+		return store.Expiry{}, err
+	}
+	limit := int64(math.MaxInt64)
+	if !u.absolute {
+		limit -= time.Now().UnixMilli()
+	}
+	switch {
+	case n < least || n < math.MinInt64/u.ms || n > limit/u.ms:
+		return store.Expiry{}, errorf("invalid expire time in '%s' command", command)
+	case u.absolute:
+		return store.At(n * u.ms), nil
+	default:
+		return store.After(n * u.ms), nil
+	}
+}
+
+// EXPIRE key seconds [NX|XX|GT|LT]...
+func parseExpire(args [][]byte) (Call, error) {
+	cmd := &store.Expire{}
+	for _, option := range args[3:] {
+		switch {
+		case is(option, "nx"):
+			cmd.IfNone = true
+		case is(option, "xx"):
+			cmd.IfSome = true
+		case is(option, "gt"):
+			cmd.IfLater = true
+		case is(option, "lt"):
+			cmd.IfEarlier = true
+		default:
+			return Call{}, errorf("Unsupported option %s", quoted(option, maxQuoted))
+		}
+	}
+	if cmd.IfNone && (cmd.IfSome || cmd.IfLater || cmd.IfEarlier) {
+		return Call{}, errExpireNX
+	}
+	if cmd.IfLater && cmd.IfEarlier {
+		return Call{}, errExpireGTLT
+	}
+	var err error
+	if cmd.Expiry, err = seconds.parse(args[2], math.MinInt64, "expire"); err != nil {
+		return Call{}, err
+	}
+	cmd.Key, err = parseKey(args[1])
+	return Call{cmd: cmd}, err
+}
+
+func replyExpire(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Expire).Done) }
+
+// PERSIST key
+func parsePersist(args [][]byte) (Call, error) {
+	key, err := parseKey(args[1])
+	return Call{cmd: &store.Persist{Key: key}}, err
+}
+
+func replyPersist(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Persist).Done) }
+
+func replyTTL(c Call, w Writer) error {
+	switch info := c.cmd.(*store.Stat).Info; {
+	case !info.Exists:
+		return writeInt(w, -2)
+	case info.ExpiresAt == 0:
+		return writeInt(w, -1)
+	default:
+		return writeInt(w, (info.TTL+500)/1000)
+	}
+}
