@@ -38,6 +38,9 @@ export const MAIN = {
   palette: Object.keys(COLORS),
 };
 
+/** The colour chosen when the page opens. */
+export const FIRST_COLOR = 5;
+
 const NAMES = new Map(Object.entries(COLORS));
 
 /**

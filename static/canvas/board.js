@@ -1,0 +1,116 @@
+/** @import { Patch } from "../lib/live.js" */
+
+/** @typedef {{x: number, y: number}} Point */
+
+const MAX_SIDE = 4096;
+
+/**
+ * The server's bytes, read as rows of unsigned fields. Only the server changes it.
+ * Bytes that the key lacks are zeros, and bytes past the last pixel are dropped.
+ */
+export class Board {
+  /** Has a spare zero at the end, so that every field can be read from two bytes. */
+  #bytes;
+  /** Every byte from here on is zero. */
+  #length = 0;
+  /** @type {((from: number, to: number) => void)[]} */
+  #listeners = [];
+
+  /** @param {{width: number, height: number, bits: number}} shape */
+  constructor({ width, height, bits }) {
+    if (!within(width, MAX_SIDE) || !within(height, MAX_SIDE) || !within(bits, 8)) {
+      throw new RangeError(
+        `a board has sides of 1 to ${MAX_SIDE} and 1 to 8 bits a pixel, not ${width}×${height} with ${bits}`,
+      );
+    }
+    /** @readonly */
+    this.width = width;
+    /** @readonly */
+    this.height = height;
+    /** @readonly */
+    this.bits = bits;
+    /** @readonly */
+    this.byteLength = Math.ceil((width * height * bits) / 8);
+    this.#bytes = new Uint8Array(this.byteLength + 1);
+  }
+
+  /** @param {Point} pixel */
+  contains({ x, y }) {
+    return x >= 0 && x < this.width && y >= 0 && y < this.height;
+  }
+
+  /** @param {Point} pixel */
+  indexOf({ x, y }) {
+    return y * this.width + x;
+  }
+
+  /**
+   * @param {number} index
+   * @returns {Point}
+   */
+  pixelOf(index) {
+    return { x: index % this.width, y: Math.floor(index / this.width) };
+  }
+
+  /**
+   * Returns a pixel's colour: the field at `#index`, most significant bit first.
+   * @param {number} index
+   */
+  get(index) {
+    const bit = index * this.bits;
+    const pair = (this.#bytes[bit >> 3] << 8) | this.#bytes[(bit >> 3) + 1];
+    return (pair >> (16 - this.bits - (bit & 7))) & ((1 << this.bits) - 1);
+  }
+
+  /**
+   * Calls listener after each write, with the indexes [from, to) of the pixels it touched.
+   * @param {(from: number, to: number) => void} listener
+   */
+  subscribe(listener) {
+    this.#listeners.push(listener);
+  }
+
+  /** @param {Uint8Array} bytes The key's whole value. */
+  load(bytes) {
+    this.#length = Math.min(bytes.length, this.byteLength);
+    this.#bytes.fill(0).set(bytes.subarray(0, this.#length));
+    this.#announce(0, this.byteLength);
+  }
+
+  /**
+   * @param {number} length The key's new length.
+   * @param {Patch[]} patches
+   */
+  apply(length, patches) {
+    const before = this.#length;
+    this.#length = Math.min(length, this.byteLength);
+    this.#bytes.fill(0, this.#length, before);
+    for (const { offset, bytes } of patches) {
+      if (offset < this.#length) this.#bytes.set(bytes.subarray(0, this.#length - offset), offset);
+    }
+    // Listeners hear nothing until the whole change is in, since a field can span two patches.
+    this.#announce(this.#length, before);
+    for (const { offset, bytes } of patches) {
+      this.#announce(offset, Math.min(offset + bytes.length, this.#length));
+    }
+  }
+
+  /**
+   * @param {number} fromByte
+   * @param {number} toByte
+   */
+  #announce(fromByte, toByte) {
+    if (fromByte >= toByte) return;
+    const from = Math.floor((fromByte * 8) / this.bits);
+    const to = Math.min(Math.ceil((toByte * 8) / this.bits), this.width * this.height);
+    for (const listener of this.#listeners) listener(from, to);
+  }
+}
+
+/**
+ * @param {number} n
+ * @param {number} max
+ */
+function within(n, max) {
+  return Number.isInteger(n) && n >= 1 && n <= max;
+}

@@ -1,0 +1,91 @@
+/** @import { Board } from "./board.js" */
+
+/**
+ * @typedef {object} Placement
+ * @property {number} color
+ * @property {boolean} accepted The server has stored it.
+ * @property {boolean} touched The board's pixel was written since it was made.
+ */
+
+/** How long an accepted pixel waits to be seen in the change stream. */
+const ECHO_MS = 1000;
+
+/**
+ * This visitor's pixels on their way to the server. They are drawn over the board and
+ * never into it, so taking one away always uncovers the truth.
+ */
+export class PendingPixels {
+  #board;
+  #send;
+  #onChange;
+  /** @type {Map<number, Placement>} */
+  #shown = new Map();
+  /**
+   * The last request for each pixel; the next one waits for it, to keep their order.
+   * @type {Map<number, Promise<void>>}
+   */
+  #requests = new Map();
+
+  /**
+   * @param {Board} board
+   * @param {(index: number, color: number) => Promise<void>} send
+   * @param {() => void} onChange
+   */
+  constructor(board, send, onChange) {
+    this.#board = board;
+    this.#send = send;
+    this.#onChange = onChange;
+    board.subscribe((from, to) => {
+      for (const [index, placement] of this.#shown) {
+        if (index < from || index >= to) continue;
+        placement.touched = true;
+        if (placement.accepted || board.get(index) === placement.color)
+          this.#drop(index, placement);
+      }
+    });
+  }
+
+  /** @returns {ReadonlyMap<number, {color: number}>} By pixel index. */
+  get shown() {
+    return this.#shown;
+  }
+
+  /**
+   * Shows a pixel at once and sends it. If that fails, the pixel reverts and this rejects.
+   * @param {number} index
+   * @param {number} color
+   */
+  async place(index, color) {
+    const placement = { color, accepted: false, touched: false };
+    this.#shown.set(index, placement);
+    this.#onChange();
+
+    const send = () => this.#send(index, color);
+    const request = this.#requests.get(index)?.then(send, send) ?? send();
+    this.#requests.set(index, request);
+    try {
+      await request;
+    } catch (error) {
+      this.#drop(index, placement);
+      throw error;
+    } finally {
+      if (this.#requests.get(index) === request) this.#requests.delete(index);
+    }
+
+    // Changes are merged, so a pixel that someone overwrote may never come back in our
+    // colour. Any word from the server about it wins.
+    placement.accepted = true;
+    if (placement.touched || this.#board.get(index) === color) this.#drop(index, placement);
+    else setTimeout(() => this.#drop(index, placement), ECHO_MS);
+  }
+
+  /**
+   * @param {number} index
+   * @param {Placement} placement
+   */
+  #drop(index, placement) {
+    if (this.#shown.get(index) !== placement) return;
+    this.#shown.delete(index);
+    this.#onChange();
+  }
+}

@@ -1,0 +1,196 @@
+import { keyPath } from "./api.js";
+import { fetchSnapshot } from "./snapshot.js";
+
+/**
+ * In any state but "live", the listener's copy may be behind the server's.
+ * @typedef {"loading" | "live" | "reconnecting"} State
+ *
+ * @typedef {{offset: number, bytes: Uint8Array}} Patch
+ *
+ * @typedef {object} Listener
+ * @property {(bytes: Uint8Array) => void} onSnapshot Replace the copy.
+ * @property {(length: number, patches: Patch[]) => void} onChange Resize the copy, then patch it.
+ * @property {(state: State) => void} onState
+ * @property {(viewers: number) => void} onViewers
+ *
+ * @typedef {{type: "change", cursor: string, length: number, patches?: {offset: number, data: string}[]}
+ *   | {type: "reset"}
+ *   | {type: "presence", viewers: number}} Message
+ */
+
+/** The server speaks at least every 15 s, so this much silence means a dead connection. */
+const SILENCE_MS = 35_000;
+/** A connection that lasted this long starts the backoff afresh. */
+const STEADY_MS = 5000;
+const FIRST_RETRY_MS = 250;
+const LAST_RETRY_MS = 10_000;
+
+/**
+ * Keeps a listener's copy of one key equal to the server's: a snapshot, then every
+ * change after it. A dropped connection resumes from the last change received.
+ */
+export class LiveKey {
+  #key;
+  #maxBytes;
+  #listener;
+  /** The moment that the listener's copy shows; empty when it needs a snapshot. */
+  #cursor = "";
+  /**
+   * Aborting it ends the current download or socket, and all of their callbacks.
+   * Null between attempts.
+   * @type {AbortController | null}
+   */
+  #attempt = null;
+  /** During an attempt the silence watchdog, and between attempts the retry. */
+  #timer = 0;
+  #heardAt = 0;
+  #failures = 0;
+  /** @type {State | undefined} */
+  #state;
+  #closed = new AbortController();
+
+  /**
+   * @param {string} key
+   * @param {number} maxBytes Snapshots are cropped to this. Patches are not.
+   * @param {Listener} listener
+   */
+  constructor(key, maxBytes, listener) {
+    this.#key = key;
+    this.#maxBytes = maxBytes;
+    this.#listener = listener;
+
+    const { signal } = this.#closed;
+    window.addEventListener("online", () => this.#wake(), { signal });
+    document.addEventListener("visibilitychange", () => this.#wake(), { signal });
+    this.#setState("loading");
+    this.#connect();
+  }
+
+  /** Stops for good. The listener is not called again. */
+  close() {
+    this.#closed.abort();
+    this.#hangUp();
+  }
+
+  async #connect() {
+    this.#hangUp();
+    this.#attempt = new AbortController();
+    const { signal } = this.#attempt;
+    this.#heard();
+    try {
+      if (!this.#cursor) {
+        const snapshot = await fetchSnapshot(this.#key, this.#maxBytes, signal, () => {
+          if (!signal.aborted) this.#heard();
+        });
+        signal.throwIfAborted();
+        this.#listener.onSnapshot(snapshot.bytes);
+        this.#cursor = snapshot.cursor;
+      }
+      if (!signal.aborted) this.#watch(signal);
+    } catch {
+      if (!signal.aborted) this.#retry();
+    }
+  }
+
+  /** @param {AbortSignal} signal */
+  #watch(signal) {
+    const url = new URL(`${keyPath(this.#key)}/watch`, location.href);
+    url.protocol = url.protocol.replace("http", "ws");
+    url.search = new URLSearchParams({ since: this.#cursor, presence: "true" }).toString();
+    const socket = new WebSocket(url);
+
+    const steady = window.setTimeout(() => {
+      if (this.#state === "live") this.#failures = 0;
+    }, STEADY_MS);
+    signal.addEventListener("abort", () => {
+      window.clearTimeout(steady);
+      socket.close();
+    });
+    socket.addEventListener("close", () => this.#retry(), { signal });
+    socket.addEventListener("message", (event) => this.#receive(event.data), { signal });
+  }
+
+  /** @param {string} text */
+  #receive(text) {
+    this.#heard();
+    try {
+      this.#handle(JSON.parse(text));
+    } catch (error) {
+      // The copy may have missed a change, so it cannot be resumed.
+      this.#cursor = "";
+      this.#retry();
+      reportError(error);
+    }
+  }
+
+  /** @param {Message} message */
+  #handle(message) {
+    switch (message.type) {
+      case "reset":
+        this.#cursor = "";
+        this.#connectWithin(FIRST_RETRY_MS, "loading");
+        return;
+      case "change":
+        this.#listener.onChange(message.length, (message.patches ?? []).map(decodePatch));
+        this.#cursor = message.cursor;
+        break;
+      case "presence":
+        this.#listener.onViewers(message.viewers);
+        break;
+    }
+    this.#setState("live");
+  }
+
+  #retry() {
+    const limit = Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures++);
+    this.#connectWithin(limit, "reconnecting");
+  }
+
+  /**
+   * The delay is random so that a crowd does not come back all at once.
+   * @param {number} limitMs
+   * @param {State} state What to report meanwhile.
+   */
+  #connectWithin(limitMs, state) {
+    this.#hangUp();
+    this.#timer = window.setTimeout(() => this.#connect(), limitMs * (0.25 + 0.75 * Math.random()));
+    this.#setState(state);
+  }
+
+  /** Timers stand still while a device sleeps, so waking up checks the wall clock. */
+  #wake() {
+    if (document.hidden) return;
+    if (!this.#attempt) this.#connect();
+    else if (Date.now() - this.#heardAt > SILENCE_MS) this.#retry();
+  }
+
+  #heard() {
+    this.#heardAt = Date.now();
+    window.clearTimeout(this.#timer);
+    this.#timer = window.setTimeout(() => this.#retry(), SILENCE_MS);
+  }
+
+  #hangUp() {
+    window.clearTimeout(this.#timer);
+    this.#attempt?.abort();
+    this.#attempt = null;
+  }
+
+  /** @param {State} state */
+  #setState(state) {
+    if (state === this.#state || this.#closed.signal.aborted) return;
+    this.#state = state;
+    this.#listener.onState(state);
+  }
+}
+
+/**
+ * @param {{offset: number, data: string}} patch
+ * @returns {Patch}
+ */
+function decodePatch({ offset, data }) {
+  const text = atob(data);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
+  return { offset, bytes };
+}
