@@ -16,6 +16,7 @@ import { PendingPixels } from "./pending.js";
 import { sendPixel } from "./place.js";
 import { bindPointer } from "./pointer.js";
 import { Renderer } from "./renderer.js";
+import { Ripples } from "./ripples.js";
 import { trackViewport } from "./viewport.js";
 
 /** The animation frame that is due, or 0. */
@@ -26,7 +27,11 @@ let pictureChanged = false;
 const surface = byId("board", HTMLCanvasElement);
 const toast = toaster(byId("toast", HTMLElement));
 const board = new Board(config);
-const camera = new Camera(board, requestPicture);
+const camera = new Camera(board, () => {
+  ripples.clear();
+  requestPicture();
+});
+const ripples = new Ripples(byId("ripples", HTMLElement), board, camera);
 const cursor = new Cursor(board, camera, requestHud);
 const renderer = new Renderer(surface, board, config.palette, requestPicture);
 const hud = new Hud(board, camera, config.palette);
