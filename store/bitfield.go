@@ -1,0 +1,145 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// maxLockedOps is the most reads of fields that may keep writers waiting.
+const maxLockedOps = 128
+
+// Bitfield runs ops on a key's fields, all or none. If any op writes, the key
+// is created or grown to hold the furthest such field, even if that op fails.
+type Bitfield struct {
+	Key Key
+	Ops []engine.Op
+
+	Results []engine.Result // one for each op; its storage is reused
+}
+
+func (b *Bitfield) role() role {
+	if slices.ContainsFunc(b.Ops, engine.Op.Writes) {
+		return writes
+	}
+	return reads
+}
+
+func (*Bitfield) kind() kind { return kindBitfield }
+
+func (b *Bitfield) code(c *wire.Codec) {
+	wire.Bytes(c, &b.Key)
+	wire.Len(c, &b.Ops)
+	for i := range b.Ops {
+		codeOp(c, &b.Ops[i])
+	}
+}
+
+func codeOp(c *wire.Codec, op *engine.Op) {
+	action, width := uint8(op.Kind)<<2|uint8(op.Overflow), uint8(op.Type.Bits())<<1
+	if op.Type.Signed() {
+		width |= 1
+	}
+	wire.Uint(c, &action)
+	wire.Uint(c, &width)
+	wire.Uint(c, &op.Offset)
+	wire.Int(c, &op.Value)
+	if c.Decoding() {
+		op.Kind, op.Overflow = engine.OpKind(action>>2), engine.Overflow(action&3)
+		op.Type, _ = engine.NewType(width&1 == 1, int(width>>1)) // run refuses the zero Type
+	}
+}
+
+func (b *Bitfield) run(tx *txn) error {
+	var end int64
+	for i, op := range b.Ops {
+		if op.Type.Bits() == 0 || op.Kind > engine.IncrBy || op.Overflow > engine.Fail {
+			return invalid("op %d has no valid type, kind or overflow", i)
+		}
+		if op.Writes() {
+			end = max(end, op.End())
+		}
+	}
+	b.Results = slices.Grow(b.Results[:0], len(b.Ops))[:len(b.Ops)]
+	if end == 0 {
+		return b.read(tx)
+	}
+	e, err := tx.open(b.Key)
+	if err != nil {
+		return err
+	}
+	v := tx.editable(e)
+	changes, err := b.apply(v, tx.fieldChanges[:0])
+	tx.fieldChanges = changes
+	if err != nil {
+		return tx.undo(e, v, changes, err)
+	}
+	for _, c := range changes {
+		first := c.offset / 8
+		tx.feed.add(e, tx.state.seq, extent{first, (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8})
+	}
+	if len(changes) > 0 || end > v.Len() {
+		tx.edited(e, v, end)
+	}
+	return nil
+}
+
+func (b *Bitfield) read(tx *txn) error {
+	v, err := tx.findValue(b.Key)
+	if err != nil {
+		return err
+	}
+	if len(b.Ops) <= maxLockedOps {
+		_, err = b.apply(v, nil)
+		return err
+	}
+	v = tx.pin(v)
+	tx.later(func() error {
+		defer v.Unpin()
+		_, err := b.apply(v, nil)
+		return err
+	})
+	return nil
+}
+
+// A fieldChange is one field's move from old to new.
+type fieldChange struct {
+	typ      engine.Type
+	offset   uint32
+	old, new int64
+}
+
+// apply runs the ops on v until one fails, and appends the changes made.
+func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, error) {
+	for i, op := range b.Ops {
+		old, err := v.Field(op.Type, uint64(op.Offset))
+		if err != nil {
+			return changes, err
+		}
+		var stored int64
+		if stored, b.Results[i] = op.Apply(old); stored == old {
+			continue
+		}
+		if err := v.SetField(op.Type, uint64(op.Offset), old, stored); err != nil {
+			return changes, err
+		}
+		changes = append(changes, fieldChange{op.Type, op.Offset, old, stored})
+	}
+	return changes, nil
+}
+
+// undo takes back the changes to v, which is e's value or new, and returns cause.
+func (tx *txn) undo(e *entry, v *value.Value, changes []fieldChange, cause error) error {
+	if e.value != v {
+		v.Retire()
+		return cause
+	}
+	for _, c := range slices.Backward(changes) {
+		if err := v.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
+			return tx.abandon(err)
+		}
+	}
+	return cause
+}

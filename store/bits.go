@@ -1,0 +1,97 @@
+package store
+
+import (
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// BitCount counts the set bits in a range of a key.
+type BitCount struct {
+	Key   Key
+	Range engine.Range
+
+	Count int64
+}
+
+func (*BitCount) role() role { return reads }
+
+func (b *BitCount) run(tx *txn) error {
+	v, err := tx.findValue(b.Key)
+	if err == nil {
+		b.Count, err = v.Count(b.Range.CountSpan(v.Len()))
+	}
+	return err
+}
+
+// BitPos finds the first set or clear bit in a range of a key. A missing key
+// is endless zeros, and so is what follows a range that has no end.
+type BitPos struct {
+	Key   Key
+	Bit   bool
+	Range engine.Range
+
+	Position int64 // -1 if there is none
+}
+
+func (*BitPos) role() role { return reads }
+
+func (b *BitPos) run(tx *txn) error {
+	e, err := tx.find(b.Key)
+	if e == nil {
+		if b.Position = 0; b.Bit {
+			b.Position = -1
+		}
+		return err
+	}
+	from, to := b.Range.FindSpan(e.value.Len())
+	b.Position, err = e.value.Find(b.Bit, from, to)
+	if b.Position < 0 && !b.Bit && !b.Range.HasEnd && from < to {
+		b.Position = to
+	}
+	return err
+}
+
+// BitOp replaces Dest with an operator's result on the sources. An empty
+// result deletes it.
+type BitOp struct {
+	Dest     Key
+	Operator engine.Operator
+	Sources  []Key
+
+	Length int64 // of the longest source, in bytes
+}
+
+func (*BitOp) role() role { return writes }
+func (*BitOp) kind() kind { return kindBitOp }
+
+func (b *BitOp) code(c *wire.Codec) {
+	wire.Bytes(c, &b.Dest)
+	wire.Uint(c, &b.Operator)
+	codeKeys(c, &b.Sources)
+}
+
+func (b *BitOp) run(tx *txn) (err error) {
+	if b.Operator > engine.One || !b.Operator.Accepts(len(b.Sources)) {
+		return invalid("operator %d cannot take %d sources", b.Operator, len(b.Sources))
+	}
+	sources := make([]*value.Value, len(b.Sources))
+	for i, key := range b.Sources {
+		if sources[i], err = tx.findValue(key); err != nil {
+			return err
+		}
+	}
+	dest, err := tx.open(b.Dest)
+	if err != nil {
+		return err
+	}
+	result, err := tx.pool.Combine(b.Operator, sources)
+	if err != nil {
+		return err
+	}
+	if b.Length = result.Len(); b.Length == 0 {
+		result = nil
+	}
+	tx.replace(dest, result)
+	return nil
+}

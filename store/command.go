@@ -1,0 +1,136 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// Command is one operation. Its first fields are inputs, and Do fills the rest.
+// A Command belongs to one call of Do at a time.
+type Command interface {
+	// run either does its work or changes nothing. What it changes may depend
+	// only on its inputs, the keys and tx.now, since the log replays it.
+	run(tx *txn) error
+	role() role
+}
+
+type role uint8
+
+const (
+	reads  role = iota // never logged, so its failure cannot stop a write
+	guards             // only reads, but its failure stops the commands after it
+	writes
+)
+
+// A logged command can go in the log. Those that guard or write must be logged.
+type logged interface {
+	Command
+	kind() kind
+	code(c *wire.Codec)
+}
+
+// Do runs commands in order as one atomic step, and returns the first error.
+// A failed guard or write stops the commands after it; those before it stand,
+// so put guards first. If any command writes, Do returns once the step is on
+// disk, and ctx cannot call it back.
+func (s *Store) Do(ctx context.Context, commands ...Command) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if strongest(commands) != writes {
+		return s.read(commands)
+	}
+	// A refusal that a read can already see costs no sync.
+	leading := 0
+	for commands[leading].role() == guards {
+		leading++
+	}
+	if leading > 0 {
+		if err := s.read(commands[:leading]); err != nil {
+			return err
+		}
+	}
+	return s.write(commands)
+}
+
+func strongest(commands []Command) role {
+	r := reads
+	for _, c := range commands {
+		if r = max(r, c.role()); r == writes {
+			break
+		}
+	}
+	return r
+}
+
+// read runs commands that change nothing.
+func (s *Store) read(commands []Command) error {
+	tx := &txn{Store: s, now: s.now()}
+	err := tx.lockAndRun(commands)
+	if len(tx.expired) > 0 {
+		// Only the log may decide that a key has expired: a write on its way
+		// there could still renew it. If the log is out of order, no write can.
+		if reaped := s.write([]Command{&reap{tx.expired}}); reaped == nil {
+			tx.release()
+			tx = &txn{Store: s, now: tx.now}
+			err = tx.lockAndRun(commands)
+		}
+	}
+	return tx.finish(err)
+}
+
+// run runs commands as Do describes.
+func (tx *txn) run(commands []Command) (first error) {
+	for _, c := range commands {
+		err := tx.runOne(c)
+		if first = cmp.Or(first, err); err != nil && c.role() != reads {
+			break
+		}
+	}
+	return first
+}
+
+func (tx *txn) runOne(c Command) error {
+	if tx.halted != nil {
+		return tx.halted
+	}
+	err := c.run(tx)
+	if err != nil && c.role() != reads && errors.Is(err, ErrCorrupt) {
+		tx.damage = err
+	}
+	return err
+}
+
+// Each runs all its commands, whichever of them fail.
+type Each struct {
+	Commands []Command
+
+	Errs []error // one for each command
+}
+
+func (e *Each) role() role { return strongest(e.Commands) }
+func (*Each) kind() kind   { return kindEach }
+
+func (e *Each) code(c *wire.Codec) { codeCommands(c, &e.Commands) }
+
+func (e *Each) run(tx *txn) error {
+	e.Errs = append(e.Errs[:0], make([]error, len(e.Commands))...)
+	for i, c := range e.Commands {
+		deferred := len(tx.deferred)
+		e.Errs[i] = tx.runOne(c)
+		for n := deferred; n < len(tx.deferred); n++ {
+			if tx.deferred[n].err == nil {
+				tx.deferred[n].err = &e.Errs[i]
+			}
+		}
+	}
+	return tx.halted
+}
+
+func invalid(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrInvalidCommand, fmt.Sprintf(format, args...))
+}

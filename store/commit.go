@@ -1,0 +1,228 @@
+package store
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+const (
+	maxRecord = 64 << 20  // of one write
+	maxQueued = 128 << 20 // of all that wait for the log
+	maxBatch  = 1 << 20   // a batch closes once it has this much
+
+	// logRetry is how often a failed log is tried while no write arrives.
+	logRetry = time.Second
+)
+
+// A write is one call of Do on its way through the log.
+type write struct {
+	commands []Command
+	record   wire.Codec
+	tx       txn
+	done     chan error
+}
+
+var writePool = sync.Pool{New: func() any { return &write{done: make(chan error, 1)} }}
+
+// A batch is the writes that share one sync.
+type batch struct {
+	writes []*write
+	index  uint64
+	now    int64
+}
+
+// A queue holds the writes that wait for the log.
+type queue struct {
+	wake    chan struct{}
+	workers sync.WaitGroup
+	failure failure // of the latest append
+
+	mu      sync.Mutex // guards the rest
+	waiting []*write
+	bytes   int
+	closed  bool
+}
+
+// write logs commands, and returns once they are applied.
+func (s *Store) write(commands []Command) error {
+	w := writePool.Get().(*write)
+	w.commands, w.record = commands, wire.Encoder(w.record.Buffer()[:0])
+	codeCommands(&w.record, &w.commands)
+	err := s.queue.push(w)
+	if err == nil {
+		err = w.tx.finish(<-w.done)
+	}
+	if w.commands, w.tx = nil, (txn{}); cap(w.record.Buffer()) <= 64<<10 {
+		writePool.Put(w)
+	}
+	return err
+}
+
+func (q *queue) push(w *write) error {
+	size := len(w.record.Buffer())
+	if size > maxRecord {
+		return fmt.Errorf("%w: one write may carry %d MiB", ErrTooLarge, maxRecord>>20)
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	switch {
+	case q.closed:
+		return ErrClosed
+	case q.bytes+size > maxQueued:
+		return ErrOverloaded
+	}
+	q.waiting, q.bytes = append(q.waiting, w), q.bytes+size
+	if len(q.waiting) == 1 {
+		signal(q.wake)
+	}
+	return nil
+}
+
+// take returns the next batch's writes, which may be none.
+func (q *queue) take() (writes []*write, closed bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	var n, size int
+	for ; n < len(q.waiting) && size < maxBatch; n++ {
+		size += len(q.waiting[n].record.Buffer())
+	}
+	if n > 0 {
+		writes = q.waiting[:n]
+		q.waiting, q.bytes = append(make([]*write, 0, len(q.waiting)), q.waiting[n:]...), q.bytes-size
+	}
+	return writes, q.closed
+}
+
+// close refuses new writes, and waits for the others.
+func (q *queue) close() {
+	q.mu.Lock()
+	q.closed = true
+	q.mu.Unlock()
+	signal(q.wake)
+	q.workers.Wait()
+}
+
+// signal leaves a wake-up in a channel with room for one.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// startCommitting runs the log and the applier side by side, so that one
+// batch's sync overlaps the apply of the batch before it.
+func (s *Store) startCommitting() {
+	s.queue.wake = make(chan struct{}, 1)
+	s.report(&s.queue.failure, "writing the log", diskError(s.dir.log.Prepare()))
+	synced := make(chan batch)
+	s.queue.workers.Go(func() {
+		defer close(synced)
+		s.logWrites(synced)
+	})
+	s.queue.workers.Go(func() {
+		for b := range synced {
+			s.apply(b)
+		}
+	})
+}
+
+// logWrites is the group commit. It has no timer: a batch is whatever queued
+// during the last sync.
+func (s *Store) logWrites(synced chan<- batch) {
+	var buf []byte
+	for {
+		writes, closed := s.queue.take()
+		if len(writes) == 0 {
+			if closed {
+				return
+			}
+			s.awaitWrites()
+			continue
+		}
+		err := s.awaitRoom()
+		b := batch{writes: writes, now: s.now()}
+		if err == nil {
+			buf = encodeBatch(buf[:0], b.now, writes)
+			b.index, err = s.dir.log.Append(buf)
+			err = diskError(err)
+			s.report(&s.queue.failure, "writing the log", err)
+		}
+		if err != nil {
+			for _, w := range writes {
+				w.done <- err
+			}
+			continue
+		}
+		s.syncs.Add(1)
+		s.writes.Add(uint64(len(writes)))
+		s.checkpoints.logged.Add(int64(len(buf)))
+		if cap(buf) > 4*maxBatch {
+			buf = nil
+		}
+		synced <- b
+	}
+}
+
+// awaitWrites sleeps until a write arrives. While the log is failing it also
+// tries it now and then, so that Ready recovers without any traffic.
+func (s *Store) awaitWrites() {
+	if s.queue.failure.get() == nil {
+		<-s.queue.wake
+		return
+	}
+	select {
+	case <-s.queue.wake:
+	case <-time.After(logRetry):
+		s.report(&s.queue.failure, "writing the log", diskError(s.dir.log.Prepare()))
+	}
+}
+
+func (s *Store) apply(b batch) {
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	for _, w := range b.writes {
+		w.tx = txn{Store: s, now: b.now}
+		err := w.tx.apply(b.index, w.commands)
+		if w.tx.damage != nil {
+			s.opts.Logger.Error("a write was refused", "error", w.tx.damage)
+			signal(s.checkpoints.wake) // a replay would stop at this record
+		}
+		w.done <- err
+	}
+	if s.wantsCheckpoint() {
+		signal(s.checkpoints.wake)
+	}
+}
+
+// apply runs one record of the batch with the given index.
+func (tx *txn) apply(index uint64, commands []Command) error {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.state.index = index
+	tx.state.seq++
+	return tx.run(commands)
+}
+
+// replay applies a batch that was logged but not checkpointed.
+func (s *Store) replay(index uint64, encoded []byte) error {
+	now, records, err := decodeBatch(encoded)
+	if err != nil {
+		return fsutil.Corrupt(s.dir.logPath(), "batch %d is malformed", index)
+	}
+	s.checkpoints.logged.Add(int64(len(encoded)))
+	for _, commands := range records {
+		// A command that fails now failed before, and its caller was told.
+		// Damage is the exception: the data may have been whole at the time.
+		tx := txn{Store: s, now: now}
+		_ = tx.apply(index, commands)
+		if tx.damage != nil {
+			return tx.damage
+		}
+	}
+	return s.halted
+}

@@ -1,0 +1,168 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+const (
+	stagePart = 64 * chunk.Size
+	// stageLife is how long staged bytes outlive their latest part, in case
+	// the process dies before it can use or discard them.
+	stageLife = 15 * time.Minute
+)
+
+var (
+	errValueTooLarge = fmt.Errorf("%w: a value may have %d MiB", ErrTooLarge, engine.MaxLength>>20)
+	errStageGone     = fmt.Errorf("%w: the upload was used already, or idle for over %v", ErrPrecondition, stageLife)
+)
+
+// Data is the bytes that a command writes.
+type Data struct {
+	length int64
+	bytes  []byte // without trailing zeros, which would only swell the log
+	staged Key    // if not empty, this private key has the bytes instead
+	store  *Store // where they are staged
+}
+
+// Bytes returns b as Data. b must not change until Do returns.
+func Bytes(b []byte) Data { return Data{length: int64(len(b)), bytes: chunk.TrimZeros(b)} }
+
+// Stage reads r to its end with bounded memory. A long stream goes to disk in
+// parts, out of sight, and one command can then use it once, atomically.
+// Call Discard afterwards, whatever happened.
+func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
+	d := Data{store: s}
+	var part bytes.Buffer
+	for {
+		part.Reset()
+		n, err := part.ReadFrom(io.LimitReader(r, stagePart))
+		switch {
+		case err != nil:
+			err = fmt.Errorf("reading the value: %w", err)
+		case d.length == 0 && n < stagePart:
+			return Bytes(part.Bytes()), nil
+		case d.length+n > engine.MaxLength:
+			err = errValueTooLarge
+		case n > 0:
+			if d.staged == "" {
+				d.staged = PrivateKey("upload/" + rand.Text())
+			}
+			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
+		}
+		if err != nil {
+			d.Discard()
+			return Data{}, err
+		}
+		if d.length += n; n < stagePart {
+			return d, nil
+		}
+	}
+}
+
+// Len returns the number of bytes.
+func (d Data) Len() int64 { return d.length }
+
+// Discard frees staged bytes that no command has used.
+func (d Data) Discard() {
+	if d.staged != "" {
+		// This fails if they were used. Otherwise their expiry is the fallback.
+		_ = d.store.Do(context.Background(), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
+	}
+}
+
+func (d *Data) code(c *wire.Codec) {
+	wire.Uint(c, &d.length)
+	wire.Bytes(c, &d.bytes)
+	wire.Bytes(c, &d.staged)
+	c.Require(int64(len(d.bytes)) <= d.length)
+}
+
+// source returns the staged value, or nil if d is not staged.
+func (d *Data) source(tx *txn) (*value.Value, error) {
+	if d.length > engine.MaxLength {
+		return nil, errValueTooLarge
+	}
+	if d.staged == "" {
+		return nil, nil
+	}
+	e, err := tx.find(d.staged)
+	if e == nil || e.value.Len() != d.length {
+		return nil, errors.Join(err, errStageGone)
+	}
+	return e.value, nil
+}
+
+// take returns d as a live value that belongs to the caller.
+func (d *Data) take(tx *txn) (*value.Value, error) {
+	source, err := d.source(tx)
+	if err != nil {
+		return nil, err
+	}
+	if source == nil {
+		v := tx.pool.New()
+		v.SetLen(d.length)
+		return v, v.Write(d.bytes, 0)
+	}
+	e, err := tx.open(d.staged)
+	if err != nil {
+		return nil, err
+	}
+	return tx.swap(e, nil), nil
+}
+
+// copyTo writes d into v at offset, a chunk of v at a time.
+func (d *Data) copyTo(v *value.Value, offset int64, source *value.Value) error {
+	buf := value.NewBuffer()
+	defer buf.Release()
+	for at := int64(0); at < d.length; {
+		part := buf[:min(d.length-at, chunk.Size-(offset+at)%chunk.Size)]
+		if source == nil {
+			clear(part[copy(part, d.bytes[min(at, int64(len(d.bytes))):]):])
+		} else if err := source.Read(part, at); err != nil {
+			return err
+		}
+		if err := v.Write(part, offset+at); err != nil {
+			return err
+		}
+		at += int64(len(part))
+	}
+	return nil
+}
+
+// stage adds a part to the end of an upload.
+type stage struct {
+	key    Key
+	offset int64
+	part   Data
+}
+
+func (*stage) role() role { return writes }
+func (*stage) kind() kind { return kindStage }
+
+func (s *stage) code(c *wire.Codec) {
+	wire.Bytes(c, &s.key)
+	wire.Uint(c, &s.offset)
+	s.part.code(c)
+}
+
+func (s *stage) run(tx *txn) error {
+	length, err := tx.patch(s.key, atEnd, &Data{})
+	if err != nil || length != s.offset {
+		return errors.Join(err, errStageGone)
+	}
+	if _, err := tx.patch(s.key, atEnd, &s.part); err != nil {
+		return err
+	}
+	return (&Expire{Key: s.key, Expiry: After(stageLife.Milliseconds())}).run(tx)
+}

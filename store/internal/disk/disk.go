@@ -1,0 +1,252 @@
+// Package disk is the bbolt file: key records, immutable blobs and the state of
+// the last checkpoint. bbolt checks only its meta pages, so everything here
+// carries a checksum, and a fault inside bbolt becomes an error.
+package disk
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/bits"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+)
+
+// Format is the version of the data directory's layout, the log's included.
+const Format = 1
+
+var (
+	metaBucket   = []byte("meta")   // formatKey and stateKey
+	keysBucket   = []byte("keys")   // name -> record
+	expiryBucket = []byte("expiry") // time, name -> nothing
+	blobsBucket  = []byte("blobs")  // id -> a chunk or a page of a directory
+	looseBucket  = []byte("loose")  // id -> nothing, for each blob that no record refers to
+	formatKey    = []byte("format")
+	stateKey     = []byte("state")
+
+	be = binary.BigEndian
+)
+
+// File is an open database file, safe for concurrent use.
+type File struct {
+	path string
+	used atomic.Int64
+
+	writing sync.Mutex   // serializes write transactions, and guards suspect
+	suspect bool         // a commit failed, so bbolt's memory may not match the file
+	mu      sync.RWMutex // guards db, which a reopen replaces
+	db      *bolt.DB
+}
+
+// Create makes a database file with the given state. It appears whole or not at all.
+func Create(path string, state []byte) error {
+	temp := path + ".new"
+	if err := os.Remove(temp); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	db, err := bolt.Open(temp, 0o600, options())
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		for _, name := range [][]byte{metaBucket, keysBucket, expiryBucket, blobsBucket, looseBucket} {
+			if _, err := tx.CreateBucket(name); err != nil {
+				return err
+			}
+		}
+		return errors.Join(
+			putSealed(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, Format)),
+			putSealed(tx.Bucket(metaBucket), stateKey, state),
+			putRecord(tx.Bucket(keysBucket), link{name: headName}),
+		)
+	})
+	if err = errors.Join(err, db.Close()); err != nil {
+		return err
+	}
+	return fsutil.Rename(temp, path)
+}
+
+func options() *bolt.Options {
+	o := &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: 4096, NoStatistics: true}
+	// Remapping waits for every reader. Windows would grow the file to the map's size.
+	if runtime.GOOS != "windows" {
+		o.InitialMmapSize = 1 << (28 + 6*(bits.UintSize/64))
+	}
+	return o
+}
+
+// Open opens an existing file and returns the state of its last checkpoint.
+func Open(path string) (f *File, state []byte, err error) {
+	f = &File{path: path}
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	if info.Size() == 0 { // which bbolt would take for a new database
+		return nil, nil, f.Corrupt("the file is empty")
+	}
+	// Look read-only first: a writable open follows pointers past a truncation.
+	readOnly := options()
+	readOnly.ReadOnly = true
+	if err := f.open(readOnly); err != nil {
+		return nil, nil, err
+	}
+	err = f.view(func(tx *bolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return f.Corrupt("it is cut short at %d of %d bytes", info.Size(), tx.Size())
+		}
+		state, err = f.readMeta(tx)
+		return err
+	})
+	if err = errors.Join(err, f.Close()); err != nil {
+		return nil, nil, err
+	}
+	if err := f.open(options()); err != nil {
+		return nil, nil, err
+	}
+	return f, state, f.view(f.measure)
+}
+
+func (f *File) open(o *bolt.Options) error {
+	return f.contain(func() (err error) {
+		f.db, err = bolt.Open(f.path, 0o600, o)
+		var pathErr *fs.PathError
+		var errno syscall.Errno
+		if err != nil && !errors.As(err, &pathErr) && !errors.As(err, &errno) {
+			return f.Corrupt("%v", err)
+		}
+		return err
+	})
+}
+
+func (f *File) readMeta(tx *bolt.Tx) ([]byte, error) {
+	meta := tx.Bucket(metaBucket)
+	if meta == nil {
+		return nil, f.Corrupt("it is not a Bitfield database")
+	}
+	format, ok := unseal(formatKey, meta.Get(formatKey))
+	if !ok || len(format) != 4 {
+		return nil, f.Corrupt("its format version is unreadable")
+	}
+	if version := be.Uint32(format); version > Format {
+		return nil, fmt.Errorf("%s has format %d, and this program reads up to %d; run a newer release of bitfield", f.path, version, Format)
+	}
+	for _, name := range [][]byte{keysBucket, expiryBucket, blobsBucket, looseBucket} {
+		if tx.Bucket(name) == nil {
+			return nil, f.Corrupt("its %s bucket is missing", name)
+		}
+	}
+	state, ok := unseal(stateKey, meta.Get(stateKey))
+	if !ok {
+		return nil, f.Corrupt("its state fails its checksum")
+	}
+	return bytes.Clone(state), nil
+}
+
+// Close waits for transactions and closes the file.
+func (f *File) Close() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.db == nil {
+		return nil
+	}
+	db := f.db
+	f.db = nil
+	return db.Close()
+}
+
+// Size returns the bytes of the file that are in use or free for reuse.
+func (f *File) Size() int64 { return f.used.Load() }
+
+func (f *File) measure(tx *bolt.Tx) error {
+	f.used.Store(tx.Size())
+	return nil
+}
+
+// Corrupt returns an error for damage found in this file.
+func (f *File) Corrupt(format string, args ...any) error {
+	return fsutil.Corrupt(f.path, format, args...)
+}
+
+// ErrClosed is returned once the file is closed.
+var ErrClosed = errors.New("the store is closed")
+
+func (f *File) view(fn func(*bolt.Tx) error) error {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	if f.db == nil {
+		return ErrClosed
+	}
+	return f.contain(func() error { return f.db.View(fn) })
+}
+
+// update commits fn's changes. After an error they may or may not be in the
+// file, so callers make them safe to repeat.
+func (f *File) update(fn func(*bolt.Tx) error) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if f.suspect {
+		if err := f.reopen(); err != nil {
+			return err
+		}
+	}
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	if f.db == nil {
+		return ErrClosed
+	}
+	err := f.contain(func() error {
+		if err := f.db.Update(fn); err != nil {
+			return err
+		}
+		return f.db.View(f.measure)
+	})
+	f.suspect = err != nil
+	return err
+}
+
+func (f *File) reopen() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.db != nil {
+		_ = f.db.Close() // it has already failed
+		f.db = nil
+	}
+	return f.open(options())
+}
+
+// contain turns the panics and memory faults that a damaged page causes inside
+// bbolt into errors.
+func (f *File) contain(fn func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if r := recover(); r != nil {
+			err = f.Corrupt("a page is unreadable (%v)", r)
+		}
+	}()
+	return fn()
+}
+
+// putSealed stores body behind a checksum that also covers the key.
+func putSealed(b *bolt.Bucket, key, body []byte) error {
+	sealed := be.AppendUint32(make([]byte, 0, 4+len(body)), fsutil.Checksum(fsutil.Checksum(0, key), body))
+	return b.Put(key, append(sealed, body...))
+}
+
+func unseal(key, sealed []byte) (body []byte, ok bool) {
+	if len(sealed) < 4 || be.Uint32(sealed) != fsutil.Checksum(fsutil.Checksum(0, key), sealed[4:]) {
+		return nil, false
+	}
+	return sealed[4:], true
+}

@@ -1,0 +1,70 @@
+package value
+
+import (
+	"maps"
+	"slices"
+	"time"
+)
+
+// slowPin is the age from which a pinned value's dirty chunks go to disk, so
+// that slow readers hold disk space rather than memory.
+const slowPin = time.Second
+
+// Pin returns a frozen copy of a live value that stays readable, without any
+// lock, until its Unpin.
+func (v *Value) Pin() *Value {
+	frozen := v.Freeze()
+	v.pool.mu.Lock()
+	defer v.pool.mu.Unlock()
+	v.pool.pins[frozen] = time.Now()
+	return frozen
+}
+
+// Unpin ends the use of a value from Pin. Repeating it is harmless.
+func (v *Value) Unpin() {
+	v.pool.mu.Lock()
+	defer v.pool.mu.Unlock()
+	delete(v.pool.pins, v)
+}
+
+// HasRetired reports whether a checkpoint would release blobs.
+func (p *Pool) HasRetired() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.retired) > 0
+}
+
+// Sweep deletes the garbage that no pinned value refers to, and moves slow
+// readers' chunks to disk. It must not run beside a checkpoint.
+func (p *Pool) Sweep() error {
+	p.mu.Lock()
+	garbage, pins := p.garbage, maps.Clone(p.pins)
+	p.mu.Unlock()
+
+	var slow []*Value
+	held := map[uint64]bool{}
+	for _, id := range garbage {
+		held[id] = false
+	}
+	for v, since := range pins {
+		if time.Since(since) >= slowPin {
+			slow = append(slow, v)
+		}
+		for _, pc := range v.allPieces {
+			if !pc.stored() {
+				continue
+			}
+			if _, isGarbage := held[pc.blob]; isGarbage {
+				held[pc.blob] = true
+			}
+		}
+	}
+	free := slices.DeleteFunc(slices.Clone(garbage), func(id uint64) bool { return held[id] })
+	if err := p.file.DeleteBlobs(free); err != nil {
+		return err
+	}
+	p.mu.Lock()
+	p.garbage = slices.Clone(slices.DeleteFunc(garbage, func(id uint64) bool { return !held[id] }))
+	p.mu.Unlock()
+	return p.storeAll(slow)
+}

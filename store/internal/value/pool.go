@@ -1,0 +1,189 @@
+package value
+
+import (
+	"bytes"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/disk"
+)
+
+// Pool bounds the memory that the chunks of its values take. Clean chunks are
+// evicted, and dirty ones are written out early when they fill half of it.
+type Pool struct {
+	file  *disk.File
+	limit int64
+	gen   atomic.Uint64
+
+	reserved   atomic.Int64 // the part of limit that directories take
+	misses     atomic.Uint64
+	spillAfter time.Time // when to try again after a failed spill; guarded by the values' owner
+
+	saving sync.Mutex // lets one goroutine at a time store pieces
+
+	mu           sync.Mutex // guards the rest, and every home
+	dirty, clean list
+	retired      []uint64 // blobs that the next checkpoint releases
+	garbage      []uint64 // released blobs, to delete once no pin holds them
+	pins         map[*Value]time.Time
+}
+
+// NewPool returns a pool of limit bytes over file. Blobs that an earlier
+// process left loose become garbage.
+func NewPool(file *disk.File, limit int64) (*Pool, error) {
+	garbage, err := file.Loose()
+	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*Value]time.Time{}}
+	p.dirty.init()
+	p.clean.init()
+	return p, err
+}
+
+// Reserve says how much of the limit is taken by directories. Chunks keep at
+// least half.
+func (p *Pool) Reserve(n int64) { p.reserved.Store(min(n, p.limit/2)) }
+
+// Usage returns the bytes of chunks in memory, and how many of those are dirty.
+func (p *Pool) Usage() (total, dirty int64) {
+	dirty = p.dirty.bytes.Load()
+	return dirty + p.clean.bytes.Load(), dirty
+}
+
+// Loads returns how many chunks have been read from the file.
+func (p *Pool) Loads() uint64 { return p.misses.Load() }
+
+func (p *Pool) room() int64 {
+	total, _ := p.Usage()
+	return p.limit - p.reserved.Load() - total
+}
+
+// resident returns p's bytes if that takes no decoding. p may be nil.
+func (p *piece) resident() ([]byte, bool) {
+	if p == nil || p.count == 0 {
+		return nil, true
+	}
+	data := p.data.Load()
+	if data == nil {
+		return nil, false
+	}
+	if !p.used.Load() {
+		p.used.Store(true)
+	}
+	return *data, true
+}
+
+// peek returns a piece's bytes, decoded into buf if need be, and caches nothing.
+func (p *Pool) peek(pc *piece, buf *Buffer) (b []byte, err error) {
+	if b, ok := pc.resident(); ok {
+		return b, nil
+	}
+	decode := func(encoded []byte) error {
+		if b, err = chunk.Decode(buf[:], encoded); err != nil {
+			return p.file.Corrupt("%v", err)
+		}
+		return nil
+	}
+	if pc.inline != nil {
+		err = decode(pc.inline)
+	} else {
+		p.misses.Add(1)
+		err = p.file.Blob(pc.blob, decode)
+	}
+	return b, err
+}
+
+// bytes is peek, but caches what it reads from the file: if there is room, or
+// always if evict is set.
+func (p *Pool) bytes(pc *piece, buf *Buffer, evict bool) ([]byte, error) {
+	if b, ok := pc.resident(); ok {
+		return b, nil
+	}
+	b, err := p.peek(pc, buf)
+	if err != nil || pc.inline != nil || (!evict && p.room() < chunk.Size) {
+		return b, err
+	}
+	data := bytes.Clone(b)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !pc.retired && pc.data.CompareAndSwap(nil, &data) {
+		p.clean.push(pc)
+		p.evict()
+	}
+	return data, nil
+}
+
+// evict drops clean chunks until the pool fits, sparing each recently used one once.
+func (p *Pool) evict() {
+	for spared := 0; p.room() < 0; {
+		pc := p.clean.oldest()
+		if pc == nil {
+			return
+		}
+		p.clean.remove(pc)
+		if pc.used.Swap(false) && spared < 1024 {
+			spared++
+			p.clean.push(pc)
+		} else {
+			pc.data.Store(nil)
+		}
+	}
+}
+
+// replace accounts for a live value's change from old to new. Either may be nil.
+func (p *Pool) replace(old, new *piece) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if old != nil {
+		p.retirePiece(old)
+	}
+	if new != nil && !new.stored() {
+		p.dirty.push(new)
+		p.evict()
+	}
+}
+
+func (p *Pool) retireHome(h *home) {
+	if h.retired = true; h.blob != 0 {
+		p.retired = append(p.retired, h.blob)
+	}
+}
+
+func (p *Pool) retirePiece(pc *piece) {
+	p.retireHome(&pc.home)
+	switch {
+	case pc.next == nil:
+	case pc.stored():
+		p.clean.remove(pc)
+		pc.data.Store(nil)
+	default: // a frozen value may still need the bytes
+		p.dirty.remove(pc)
+	}
+}
+
+// A list is a queue of resident pieces, oldest first.
+type list struct {
+	ends  piece
+	bytes atomic.Int64
+}
+
+func (l *list) init() { l.ends.prev, l.ends.next = &l.ends, &l.ends }
+
+func (l *list) oldest() *piece {
+	if l.ends.next == &l.ends {
+		return nil
+	}
+	return l.ends.next
+}
+
+func (l *list) push(p *piece) {
+	p.prev, p.next = l.ends.prev, &l.ends
+	p.prev.next, p.next.prev = p, p
+	l.bytes.Add(int64(cap(*p.data.Load())))
+}
+
+func (l *list) remove(p *piece) {
+	p.prev.next, p.next.prev = p.next, p.prev
+	p.prev, p.next = nil, nil
+	l.bytes.Add(-int64(cap(*p.data.Load())))
+}

@@ -1,0 +1,147 @@
+// Package value holds values as sparse, copy-on-write trees of chunks, and
+// moves those chunks between memory and the database file.
+//
+//	Value -> pages -> up to 256 pieces each -> one chunk of bytes
+//
+// The tree (the "directory") of a loaded value is always in memory and has the
+// bit counts. Chunk bytes come and go. Absent pages and pieces are zeros.
+//
+// A live Value needs its owner's lock for every use. A frozen one never
+// changes, and any number of goroutines may read it.
+package value
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/bitfield/bitfield/internal/chunk"
+)
+
+const (
+	pagePieces = 256
+	pageBits   = pagePieces * chunk.Bits
+
+	// Chunks and pages that encode this small live inside their parent.
+	maxInlineChunk = 128
+	maxInlinePage  = 256
+
+	// pieceWeight is the memory charged for a piece: itself and an inline encoding.
+	pieceWeight = 112 + maxInlineChunk
+)
+
+// Value is a string of bytes, most of which may be absent zeros.
+type Value struct {
+	pool   *Pool
+	pages  []*page
+	length int64
+	pieces int
+	// gen marks the pages and pieces that only this Value can reach, and may
+	// therefore change in place. It is zero in a frozen Value.
+	gen uint64
+}
+
+// home is the place of a page or piece in the file. Pool.mu guards it.
+type home struct {
+	blob    uint64 // 0 if it has no blob
+	loose   bool   // no checkpoint has adopted the blob
+	retired bool   // no live value refers to it any more
+}
+
+type page struct {
+	home
+	pieces []*piece
+	count  int64
+	gen    uint64
+}
+
+// A piece is one version of one chunk. Once stored it never changes.
+type piece struct {
+	// data is the chunk's bytes up to some point after its last set bit. It is
+	// nil only after size is set, and from then on blob and inline are readable
+	// without a lock.
+	data  atomic.Pointer[[]byte]
+	gen   uint64
+	count int32
+	size  atomic.Int32 // of the encoding; 0 until stored
+	home
+	inline []byte
+
+	used       atomic.Bool // read since eviction last passed it
+	prev, next *piece      // in the pool's dirty or clean list; guarded by Pool.mu
+}
+
+func (p *piece) stored() bool { return p.size.Load() != 0 }
+
+// New returns an empty live value.
+func (p *Pool) New() *Value { return &Value{pool: p, gen: p.gen.Add(1)} }
+
+// Len returns the length in bytes.
+func (v *Value) Len() int64 { return v.length }
+
+// Weight estimates the memory of v's directory.
+func (v *Value) Weight() int64 { return int64(128 + 8*len(v.pages) + v.pieces*pieceWeight) }
+
+// Freeze returns a copy that later changes to v do not reach. It shares all
+// the chunks. To read it outside the owner's lock, use Pin instead.
+func (v *Value) Freeze() *Value {
+	if v.gen == 0 {
+		return v
+	}
+	v.gen = v.pool.gen.Add(1)
+	return &Value{pool: v.pool, pages: slices.Clone(v.pages), length: v.length, pieces: v.pieces}
+}
+
+// Retire gives up the memory and disk space of a live value that is no longer
+// needed. Frozen copies stay readable.
+func (v *Value) Retire() {
+	v.pool.mu.Lock()
+	defer v.pool.mu.Unlock()
+	for _, pg := range v.pages {
+		if pg == nil {
+			continue
+		}
+		v.pool.retireHome(&pg.home)
+		for _, p := range pg.pieces {
+			if p != nil {
+				v.pool.retirePiece(p)
+			}
+		}
+	}
+}
+
+func (v *Value) page(n int) *page {
+	if n < len(v.pages) {
+		return v.pages[n]
+	}
+	return nil
+}
+
+// piece returns the piece of chunk i, or nil.
+func (v *Value) piece(i int) *piece {
+	if pg := v.page(i / pagePieces); pg != nil && i%pagePieces < len(pg.pieces) {
+		return pg.pieces[i%pagePieces]
+	}
+	return nil
+}
+
+// allPieces yields each piece with its chunk's index, in order.
+func (v *Value) allPieces(yield func(int, *piece) bool) {
+	for n, pg := range v.pages {
+		if pg == nil {
+			continue
+		}
+		for i, p := range pg.pieces {
+			if p != nil && !yield(n*pagePieces+i, p) {
+				return
+			}
+		}
+	}
+}
+
+// extend lengthens s with zeros so that s[i] exists.
+func extend[T any](s []T, i int) []T {
+	if i < len(s) {
+		return s
+	}
+	return append(s, make([]T, i+1-len(s))...)
+}

@@ -1,0 +1,190 @@
+package value
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/chunk"
+)
+
+// SetLen sets the length in bytes. No bit past a shorter length may be set.
+func (v *Value) SetLen(length int64) { v.length = length }
+
+// ownPage returns the page of chunk i, ready to be changed in place.
+func (v *Value) ownPage(i int) *page {
+	n := i / pagePieces
+	v.pages = extend(v.pages, n)
+	pg := v.pages[n]
+	if pg == nil {
+		pg = &page{gen: v.gen}
+	} else if pg.gen != v.gen {
+		v.pool.mu.Lock()
+		v.pool.retireHome(&pg.home)
+		v.pool.mu.Unlock()
+		pg = &page{gen: v.gen, count: pg.count, pieces: slices.Clone(pg.pieces)}
+	}
+	pg.pieces = extend(pg.pieces, i%pagePieces)
+	v.pages[n] = pg
+	return pg
+}
+
+// install makes p, which is new or nil, the piece of chunk i.
+func (v *Value) install(i int, p *piece) {
+	old := v.piece(i)
+	if old == nil && p == nil {
+		return
+	}
+	pg := v.ownPage(i)
+	pg.pieces[i%pagePieces] = p
+	if old != nil {
+		pg.count -= int64(old.count)
+		v.pieces--
+	}
+	if p != nil {
+		pg.count += int64(p.count)
+		v.pieces++
+	}
+	v.pool.replace(old, p)
+}
+
+// edit lets change rewrite the first size bytes of chunk i, and return by how
+// much that moved the count of set bits.
+func (v *Value) edit(i, size int, change func([]byte) int) error {
+	p := v.piece(i)
+	if p == nil || p.gen != v.gen || p.stored() || cap(*p.data.Load()) < size {
+		v.pool.makeRoom()
+		buf := NewBuffer()
+		defer buf.Release()
+		old, err := v.pool.peek(p, buf)
+		if err != nil {
+			return err
+		}
+		// Room doubles, so that a chunk written from left to right is copied rarely.
+		room := min(1<<bits.Len(uint(max(size, len(old), 8)-1)), chunk.Size)
+		data := append(make([]byte, 0, room), old...)
+		p = &piece{gen: v.gen, count: int32(v.ChunkCount(i))}
+		p.data.Store(&data)
+		v.install(i, p)
+	}
+	data := p.data.Load()
+	if len(*data) < size {
+		*data = (*data)[:size]
+	}
+	delta := change(*data)
+	p.count += int32(delta)
+	v.pages[i/pagePieces].count += int64(delta)
+	return nil
+}
+
+// SetField changes the field of type t at a bit offset from old, which it must
+// hold, to field. It leaves the length alone.
+func (v *Value) SetField(t engine.Type, offset uint64, old, field int64) error {
+	at := offset % chunk.Bits
+	if end := at + uint64(t.Bits()); end <= chunk.Bits {
+		return v.edit(int(offset/chunk.Bits), int(end+7)/8, func(b []byte) int {
+			t.Put(b, at, field)
+			spare := 64 - t.Bits()
+			return bits.OnesCount64(uint64(field)<<spare) - bits.OnesCount64(uint64(old)<<spare)
+		})
+	}
+	window := make([]byte, (int(offset%8)+t.Bits()+7)/8)
+	if err := v.Read(window, int64(offset/8)); err != nil {
+		return err
+	}
+	t.Put(window, offset%8, field)
+	return v.Write(window, int64(offset/8))
+}
+
+// Write copies src to a byte offset. It leaves the length alone, and reads
+// only the chunks at its two ends.
+func (v *Value) Write(src []byte, offset int64) error {
+	for len(src) > 0 {
+		i, at := int(offset/chunk.Size), int(offset%chunk.Size)
+		part := src[:min(len(src), chunk.Size-at)]
+		if len(part) == chunk.Size {
+			v.SetChunk(i, part)
+		} else if count := engine.Count(part); count > 0 || v.ChunkCount(i) > 0 {
+			err := v.edit(i, at+len(part), func(b []byte) int {
+				before := engine.Count(b[at : at+len(part)])
+				copy(b[at:], part)
+				return count - before
+			})
+			if err != nil {
+				return err
+			}
+		}
+		src, offset = src[len(part):], offset+int64(len(part))
+	}
+	return nil
+}
+
+// SetChunk replaces chunk i with a copy of b, padded with zeros.
+func (v *Value) SetChunk(i int, b []byte) {
+	count := engine.Count(b)
+	if count == 0 {
+		v.install(i, nil)
+		return
+	}
+	p := &piece{gen: v.gen, count: int32(count)}
+	if 2*count < maxInlineChunk || count == chunk.Bits {
+		p.inline = chunk.Encode(nil, b, count)
+		p.size.Store(int32(len(p.inline)))
+	} else {
+		v.pool.makeRoom()
+		data := slices.Clone(b)
+		p.data.Store(&data)
+	}
+	v.install(i, p)
+}
+
+// Combine returns a new live value: op applied to the sources, each padded
+// with zeros to the length of the longest.
+func (p *Pool) Combine(op engine.Operator, sources []*Value) (*Value, error) {
+	result := p.New()
+	for _, src := range sources {
+		result.length = max(result.length, src.length)
+	}
+	out := NewBuffer()
+	defer out.Release()
+	bufs, inputs := make([]*Buffer, len(sources)), make([][]byte, len(sources))
+	for n := range bufs {
+		bufs[n] = NewBuffer()
+		defer bufs[n].Release()
+	}
+	for i := 0; i < Chunks(result.length); i++ {
+		// Every operator but NOT maps zeros to zeros.
+		if op != engine.Not {
+			if i = nextInAny(sources, i); i < 0 {
+				break
+			}
+		}
+		for n, src := range sources {
+			var err error
+			if inputs[n], err = src.Chunk(i, bufs[n]); err != nil {
+				result.Retire()
+				return nil, err
+			}
+		}
+		dst := out[:min(chunk.Size, result.length-int64(i)*chunk.Size)]
+		for n := range inputs {
+			inputs[n] = inputs[n][:min(len(inputs[n]), len(dst))]
+		}
+		op.Combine(dst, inputs)
+		result.SetChunk(i, dst)
+	}
+	return result, nil
+}
+
+// nextInAny returns the first chunk from i on that has a set bit in any value, or -1.
+func nextInAny(values []*Value, i int) int {
+	first := -1
+	for _, v := range values {
+		if next := v.NextChunk(i); next == i {
+			return i
+		} else if next >= 0 && (first < 0 || next < first) {
+			first = next
+		}
+	}
+	return first
+}

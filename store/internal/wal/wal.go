@@ -1,0 +1,224 @@
+// Package wal is the write-ahead log of a single server: numbered payloads in
+// segment files that are filled with zeros before use, so that an append costs
+// one write and one data sync, and cannot run out of room halfway.
+package wal
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+)
+
+// Segments start small, for a quiet store, and double while they keep filling.
+const (
+	minSegment = 512 << 10
+	maxSegment = 8 << 20
+	spareName  = "spare"
+	suffix     = ".log"
+)
+
+// ErrUncertain marks a failed Append whose payload may yet be replayed.
+var ErrUncertain = errors.New("the write may or may not have reached the disk")
+
+// Log appends payloads durably. Trim may run beside Append; nothing else may
+// run concurrently.
+type Log struct {
+	dir   string
+	store uint64
+	next  uint64 // index of the next payload
+
+	file   *os.File // the segment being filled; nil if the next append starts one
+	header header
+	offset int64
+	buf    []byte
+	spare  chan spare // delivers the next segment; nil if none is being prepared
+
+	mu     sync.Mutex // guards firsts
+	firsts []uint64   // first index of each segment on disk, ascending; never empty
+}
+
+type spare struct {
+	size int64
+	err  error
+}
+
+// Create makes an empty log whose first payload will have index next,
+// replacing any log in dir.
+func Create(dir string, store, next uint64) error {
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	if err := fsutil.MakeDir(dir); err != nil {
+		return err
+	}
+	l := &Log{dir: dir, store: store, next: next}
+	return l.Close(true)
+}
+
+// Append returns the payload's index once it is on disk. After an error the
+// log stays usable, and the next payload takes the same index.
+func (l *Log) Append(payload []byte) (uint64, error) {
+	size := frameSize(len(payload))
+	if l.file == nil || l.offset+size > l.header.size {
+		if err := l.rotate(headerSize + size); err != nil {
+			return 0, err
+		}
+	}
+	l.buf = appendFrame(l.buf[:0], l.header.salt, l.offset, l.next, payload)
+	_, err := l.file.WriteAt(l.buf, l.offset)
+	if err == nil {
+		err = fsutil.SyncData(l.file)
+	}
+	if cap(l.buf) > maxSegment {
+		l.buf = nil
+	}
+	if err != nil {
+		// A second sync could report success for pages that the kernel has
+		// dropped. Leave this file; the next segment supersedes its tail.
+		l.closeFile()
+		return 0, fmt.Errorf("%w: %w", ErrUncertain, err)
+	}
+	l.offset += size
+	l.next++
+	if l.spare == nil && l.offset > l.header.size/2 {
+		l.prepareSpare(min(2*l.header.size, maxSegment))
+	}
+	return l.next - 1, nil
+}
+
+// Prepare readies the log for an append, and so tells whether one could work.
+func (l *Log) Prepare() error {
+	if l.file != nil {
+		return nil
+	}
+	return l.rotate(headerSize)
+}
+
+func (l *Log) prepareSpare(size int64) {
+	ready := make(chan spare, 1)
+	l.spare = ready
+	go func() { ready <- spare{size, l.fillSpare(size)} }()
+}
+
+func (l *Log) takeSpare() (size int64) {
+	if l.spare != nil {
+		if s := <-l.spare; s.err == nil {
+			size = s.size
+		}
+		l.spare = nil
+	}
+	return size
+}
+
+func (l *Log) fillSpare(size int64) error {
+	f, err := os.OpenFile(filepath.Join(l.dir, spareName), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	// Page-sized writes keep the kernel from caching the file in large units,
+	// each of which a later small append would have to process whole.
+	for at := int64(0); at < size && err == nil; at += 4096 {
+		_, err = f.Write(zeros[:min(4096, size-at)])
+	}
+	if err == nil {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err != nil {
+		_ = os.Remove(f.Name()) // gives back the room; the next attempt truncates it anyway
+	}
+	return err
+}
+
+// rotate starts a segment of at least the given size.
+func (l *Log) rotate(need int64) error {
+	l.closeFile()
+	size := l.takeSpare()
+	if size < need {
+		size = max(need, minSegment)
+		if err := l.fillSpare(size); err != nil {
+			return err
+		}
+	}
+	return l.activateSpare(size)
+}
+
+func (l *Log) activateSpare(size int64) error {
+	h := header{store: l.store, first: l.next, size: size, salt: rand.Uint32()}
+	from, to := filepath.Join(l.dir, spareName), l.path(h.first)
+	f, err := os.OpenFile(from, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(h.encode()); err == nil {
+		err = fsutil.SyncData(f)
+	}
+	if err = errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	if err := fsutil.Rename(from, to); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	if n := len(l.firsts); n == 0 || l.firsts[n-1] != h.first {
+		l.firsts = append(l.firsts, h.first)
+	}
+	l.mu.Unlock()
+	if f, err = os.OpenFile(to, os.O_WRONLY, 0); err != nil {
+		return err
+	}
+	l.file, l.header, l.offset = f, h, headerSize
+	return nil
+}
+
+func (l *Log) closeFile() {
+	if l.file != nil {
+		_ = l.file.Close() // all that matters in it was synced
+		l.file = nil
+	}
+}
+
+func (l *Log) path(first uint64) string {
+	return filepath.Join(l.dir, fmt.Sprintf("%016x%s", first, suffix))
+}
+
+// Trim deletes the segments that hold nothing after index applied. The newest
+// always stays, as the record of how far the log has come.
+func (l *Log) Trim(applied uint64) error {
+	for {
+		l.mu.Lock()
+		firsts := l.firsts
+		l.mu.Unlock()
+		if len(firsts) < 2 || firsts[1] > applied+1 {
+			return nil
+		}
+		if err := os.Remove(l.path(firsts[0])); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
+		}
+		l.mu.Lock()
+		l.firsts = l.firsts[1:]
+		l.mu.Unlock()
+	}
+}
+
+// Close releases the log. If every payload has been checkpointed, empty
+// shrinks it to a single header.
+func (l *Log) Close(empty bool) error {
+	defer l.closeFile()
+	l.closeFile()
+	l.takeSpare()
+	if !empty {
+		return nil
+	}
+	if err := l.fillSpare(headerSize); err != nil {
+		return err
+	}
+	if err := l.activateSpare(headerSize); err != nil {
+		return err
+	}
+	return l.Trim(l.next - 1)
+}

@@ -1,0 +1,119 @@
+// Package wire is the binary encoding of log records and stored metadata.
+//
+// A type describes its fields once, in a function that takes a Codec. The same
+// function then encodes and decodes, so the two cannot drift apart.
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+)
+
+// ErrMalformed reports input that no encoder produced.
+var ErrMalformed = errors.New("malformed record")
+
+// Codec encodes or decodes the fields that it is shown. Encoding only reads
+// them. After a decoding error, further fields decode as zero.
+type Codec struct {
+	buf      []byte
+	decoding bool
+	failed   bool
+}
+
+// Encoder returns a Codec that appends to buf.
+func Encoder(buf []byte) Codec { return Codec{buf: buf} }
+
+// Decoder returns a Codec that consumes buf.
+func Decoder(buf []byte) Codec { return Codec{buf: buf, decoding: true} }
+
+// Decoding reports whether c fills fields rather than reading them.
+func (c *Codec) Decoding() bool { return c.decoding }
+
+// Buffer returns what an encoder has produced, or what a decoder has left.
+func (c *Codec) Buffer() []byte { return c.buf }
+
+// Require makes decoding fail unless ok.
+func (c *Codec) Require(ok bool) {
+	if !ok && c.decoding {
+		c.failed, c.buf = true, nil
+	}
+}
+
+// Failed reports whether decoding has met an error.
+func (c *Codec) Failed() bool { return c.failed }
+
+// Finish reports whether a decoder consumed exactly its input.
+func (c *Codec) Finish() error {
+	if c.failed || len(c.buf) > 0 {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// Uint codes an integer that is never negative.
+func Uint[T ~uint8 | ~uint32 | ~uint64 | ~int | ~int32 | ~int64](c *Codec, v *T) {
+	if !c.decoding {
+		c.buf = binary.AppendUvarint(c.buf, uint64(*v))
+		return
+	}
+	u, n := binary.Uvarint(c.buf)
+	if *v = T(u); n <= 0 || *v < 0 || uint64(*v) != u {
+		*v = 0
+		c.Require(false)
+		return
+	}
+	c.buf = c.buf[n:]
+}
+
+// Int codes a signed integer.
+func Int(c *Codec, v *int64) {
+	zigzag := uint64(*v<<1) ^ uint64(*v>>63)
+	Uint(c, &zigzag)
+	if c.decoding {
+		*v = int64(zigzag>>1) ^ -int64(zigzag&1)
+	}
+}
+
+// Flags codes booleans as one integer. A later format may add flags at the end.
+func Flags(c *Codec, flags ...*bool) {
+	var packed uint64
+	for i, f := range flags {
+		if *f {
+			packed |= 1 << i
+		}
+	}
+	Uint(c, &packed)
+	if c.decoding {
+		c.Require(packed>>len(flags) == 0)
+		for i, f := range flags {
+			*f = packed>>i&1 == 1
+		}
+	}
+}
+
+// Bytes codes a string or byte slice. A decoded slice aliases the input.
+func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
+	n := c.count(len(*v))
+	if c.decoding {
+		*v, c.buf = T(c.buf[:n:n]), c.buf[n:]
+	} else {
+		c.buf = append(c.buf, *v...)
+	}
+}
+
+// Len codes the length of a slice, and allocates it when decoding. The caller
+// then codes each element, in at least one byte.
+func Len[T any](c *Codec, v *[]T) {
+	if n := c.count(len(*v)); c.decoding {
+		*v = make([]T, n)
+	}
+}
+
+func (c *Codec) count(n int) int {
+	Uint(c, &n)
+	if c.decoding && n > len(c.buf) {
+		c.Require(false)
+		return 0
+	}
+	return n
+}

@@ -1,0 +1,103 @@
+package store
+
+import (
+	"encoding/binary"
+
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// The log holds batches. A batch is the time in Unix milliseconds, as eight
+// bytes, then one record for each write. A record is a count, then that many
+// commands, each behind its kind.
+
+// A kind names a command in the log. The numbers are part of the format.
+type kind uint8
+
+const (
+	kindEach     kind = 1
+	kindBitfield kind = 2
+	kindBitOp    kind = 3
+	kindSet      kind = 4
+	kindPatch    kind = 5
+	kindAppend   kind = 6
+	kindDelete   kind = 7
+	kindExpire   kind = 8
+	kindPersist  kind = 9
+	kindFlush    kind = 10
+	kindRequire  kind = 11
+	kindReap     kind = 12
+	kindStage    kind = 13
+)
+
+var blankCommands = map[kind]func() logged{
+	kindEach:     func() logged { return new(Each) },
+	kindBitfield: func() logged { return new(Bitfield) },
+	kindBitOp:    func() logged { return new(BitOp) },
+	kindSet:      func() logged { return new(Set) },
+	kindPatch:    func() logged { return new(Patch) },
+	kindAppend:   func() logged { return new(Append) },
+	kindDelete:   func() logged { return new(Delete) },
+	kindExpire:   func() logged { return new(Expire) },
+	kindPersist:  func() logged { return new(Persist) },
+	kindFlush:    func() logged { return new(Flush) },
+	kindRequire:  func() logged { return new(Require) },
+	kindReap:     func() logged { return new(reap) },
+	kindStage:    func() logged { return new(stage) },
+}
+
+// codeCommands codes a record. It leaves out the commands that only read.
+func codeCommands(c *wire.Codec, commands *[]Command) {
+	if c.Decoding() {
+		decodeCommands(c, commands)
+		return
+	}
+	var n int
+	for _, cmd := range *commands {
+		if cmd.role() != reads {
+			n++
+		}
+	}
+	wire.Uint(c, &n)
+	for _, cmd := range *commands {
+		if cmd.role() != reads {
+			k := cmd.(logged).kind()
+			wire.Uint(c, &k)
+			cmd.(logged).code(c)
+		}
+	}
+}
+
+func decodeCommands(c *wire.Codec, commands *[]Command) {
+	var n int
+	for wire.Uint(c, &n); n > 0 && !c.Failed(); n-- {
+		var k kind
+		wire.Uint(c, &k)
+		blank := blankCommands[k]
+		if c.Require(blank != nil); blank != nil {
+			cmd := blank()
+			cmd.code(c)
+			*commands = append(*commands, cmd)
+		}
+	}
+}
+
+func encodeBatch(buf []byte, now int64, batch []*write) []byte {
+	buf = binary.BigEndian.AppendUint64(buf, uint64(now))
+	for _, w := range batch {
+		buf = append(buf, w.record.Buffer()...)
+	}
+	return buf
+}
+
+func decodeBatch(b []byte) (now int64, records [][]Command, err error) {
+	if len(b) < 8 {
+		return 0, nil, wire.ErrMalformed
+	}
+	c := wire.Decoder(b[8:])
+	for len(c.Buffer()) > 0 {
+		var commands []Command
+		codeCommands(&c, &commands)
+		records = append(records, commands)
+	}
+	return int64(binary.BigEndian.Uint64(b)), records, c.Finish()
+}

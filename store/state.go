@@ -1,0 +1,33 @@
+package store
+
+import "github.com/bitfield/bitfield/store/internal/wire"
+
+// state is what, beside the keys, follows from the log. A checkpoint stores it.
+type state struct {
+	id        uint64 // random; names this history
+	index     uint64 // of the last batch applied
+	seq       uint64 // writes applied; a key's version is the seq that last changed it
+	flushedAt uint64 // public keys with an earlier version are gone
+	keys      int64  // public keys since the last flush
+	flushed   int64  // keys that a flush has hidden and the reaper has not yet deleted
+}
+
+func (st *state) code(c *wire.Codec) {
+	wire.Uint(c, &st.id)
+	wire.Uint(c, &st.index)
+	wire.Uint(c, &st.seq)
+	wire.Uint(c, &st.flushedAt)
+	wire.Uint(c, &st.keys)
+	wire.Uint(c, &st.flushed)
+}
+
+func (st state) encode() []byte {
+	c := wire.Encoder(nil)
+	st.code(&c)
+	return c.Buffer()
+}
+
+// hides reports whether a flush has removed the key with this version.
+func (st *state) hides(key Key, version uint64) bool {
+	return version < st.flushedAt && key.public()
+}

@@ -1,0 +1,159 @@
+// Package store keeps keys durably, and runs commands on them.
+//
+// A write goes to the log first, sharing one sync with all who wait, and is
+// applied after that, in log order. So nobody can see a value that a crash
+// would take back. Checkpoints later move the changed chunks into a bbolt file
+// and let the log go.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bitfield/bitfield/store/internal/value"
+)
+
+const defaultCacheSize = 256 << 20
+
+// Options configure a Store.
+type Options struct {
+	// Dir holds everything that the store writes. It is created if missing.
+	Dir string
+	// CacheSize bounds the bytes of values held in memory. Zero means 256 MiB.
+	CacheSize int64
+	// Logger hears of background failures. Nil discards them.
+	Logger *slog.Logger
+
+	clock func() time.Time // nil means time.Now
+}
+
+// Store is an open data directory. It is safe for concurrent use.
+type Store struct {
+	opts Options
+	dir  *directory
+	pool *value.Pool
+
+	queue       queue
+	checkpoints checkpointer
+	reaper      sync.WaitGroup
+	stop        context.CancelFunc // ends the reaper
+	closing     sync.Once
+	closeErr    error
+
+	writes, syncs atomic.Uint64
+
+	// applying is held for a whole batch, so that a checkpoint falls between two.
+	applying sync.Mutex
+
+	mu     sync.Mutex // guards the rest, and every live value
+	state  state
+	keys   keyspace
+	feed   feed
+	halted error // why no command may run any more
+
+	fieldChanges []fieldChange // scratch for Bitfield
+}
+
+// Open opens or creates the store in opts.Dir, and replays its log.
+func Open(opts Options) (*Store, error) {
+	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
+	if opts.Logger == nil {
+		opts.Logger = slog.New(slog.DiscardHandler)
+	}
+	if opts.clock == nil {
+		opts.clock = time.Now
+	}
+	dir, state, err := openDirectory(opts.Dir)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{opts: opts, dir: dir, state: state}
+	if err := s.recover(); err != nil {
+		return nil, errors.Join(err, dir.close(false))
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	s.startCommitting()
+	s.startCheckpointing()
+	s.reaper.Go(func() { s.reapUntil(ctx) })
+	return s, nil
+}
+
+func (s *Store) recover() (err error) {
+	if s.pool, err = value.NewPool(s.dir.file, s.opts.CacheSize); err != nil {
+		return err
+	}
+	s.keys.init(s.dir.file, s.pool, s.opts.CacheSize/2)
+	s.feed.init(s.state.seq)
+	s.checkpoints.init(s.state.index)
+	return s.dir.openLog(s.state, s.replay)
+}
+
+// Close finishes the writes already accepted, checkpoints them and empties the
+// log. If it fails, the log still has them for the next Open.
+func (s *Store) Close() error {
+	s.closing.Do(func() {
+		s.stop()
+		s.reaper.Wait()
+		s.queue.close()
+		s.checkpoints.close()
+		err := s.checkpoint()
+		s.halt(ErrClosed)
+		if err = errors.Join(err, s.dir.close(err == nil)); err != nil {
+			s.closeErr = fmt.Errorf("closing the store: %w", err)
+		}
+	})
+	return s.closeErr
+}
+
+// halt refuses all further commands and checkpoints.
+func (s *Store) halt(why error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.halted = cmp.Or(s.halted, why)
+}
+
+// Ready returns nil if the store can take writes, and otherwise the reason.
+func (s *Store) Ready() error {
+	s.mu.Lock()
+	halted := s.halted
+	s.mu.Unlock()
+	return cmp.Or(halted, s.queue.failure.get(), s.checkpoints.failure.get())
+}
+
+// Stats are a store's gauges, and its counters since Open.
+type Stats struct {
+	Keys        int64 // includes expired keys for about a second
+	CacheBytes  int64 // chunks and directories in memory
+	DirtyBytes  int64 // the part of CacheBytes that awaits a checkpoint
+	DiskBytes   int64 // of the database file, free pages included
+	Writes      uint64
+	Syncs       uint64 // of the log; Writes/Syncs is the mean batch size
+	Checkpoints uint64
+	ChunkLoads  uint64 // chunks read from the file because the cache lacked them
+}
+
+// Stats returns the current figures.
+func (s *Store) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	cached, dirty := s.pool.Usage()
+	return Stats{
+		Keys:        s.state.keys,
+		CacheBytes:  cached + s.keys.weight,
+		DirtyBytes:  dirty + s.keys.unsavedWeight.Load(),
+		DiskBytes:   s.dir.file.Size(),
+		Writes:      s.writes.Load(),
+		Syncs:       s.syncs.Load(),
+		Checkpoints: s.checkpoints.done.Load(),
+		ChunkLoads:  s.pool.Loads(),
+	}
+}
+
+func (s *Store) now() int64 { return s.opts.clock().UnixMilli() }
