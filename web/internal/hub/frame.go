@@ -1,0 +1,64 @@
+package hub
+
+import (
+	"encoding/base64"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// frame is one encoded change or reset, shared by all who send it. A change
+// holds absolute bytes, so it brings a copy from any moment in [from, to] to to.
+type frame struct {
+	from, to store.Cursor
+	reset    bool
+	made     time.Time
+	text     []byte
+}
+
+// newFrame encodes c, which covers the time after from. It returns nil if c is empty.
+func newFrame(from store.Cursor, c store.Change) *frame {
+	f := &frame{from: from, to: c.Cursor, reset: c.Reset, made: time.Now()}
+	switch {
+	case c.Reset:
+		f.text = fmt.Appendf(nil, `{"type":"reset","cursor":"%s"}`, c.Cursor)
+	case c.Changed:
+		f.text = encodeChange(c)
+	default:
+		return nil
+	}
+	return f
+}
+
+// encodeChange needs no escaping: cursors are URL-safe, and data is base64.
+func encodeChange(c store.Change) []byte {
+	cursor := c.Cursor.String()
+	size := len(`{"type":"change","cursor":"","length":536870912,"patches":[]}`) + len(cursor)
+	for _, p := range c.Patches {
+		size += len(`{"offset":536870912,"data":""},`) + base64.StdEncoding.EncodedLen(len(p.Data))
+	}
+	b := fmt.Appendf(make([]byte, 0, size), `{"type":"change","cursor":"%s","length":%d,"patches":[`, cursor, c.Length)
+	for i, p := range c.Patches {
+		if i > 0 {
+			b = append(b, ',')
+		}
+		b = strconv.AppendInt(append(b, `{"offset":`...), p.Offset, 10)
+		b = base64.StdEncoding.AppendEncode(append(b, `,"data":"`...), p.Data)
+		b = append(b, `"}`...)
+	}
+	return append(b, "]}"...)
+}
+
+// presence is an encoded viewer count.
+type presence struct {
+	viewers int
+	beat    int // the topic's heartbeats so far
+	serial  int // the topic's announcements so far
+	text    []byte
+}
+
+func newPresence(viewers, beat, serial int) *presence {
+	return &presence{viewers, beat, serial, fmt.Appendf(nil, `{"type":"presence","viewers":%d}`, viewers)}
+}

@@ -1,0 +1,168 @@
+// Package hub streams the changes of keys to websockets.
+//
+// Each watched key has one topic, which merges the key's changes into frames,
+// encodes each frame once, and keeps the latest in a ring. A viewer is only a
+// cursor: it takes what follows that cursor from the ring, or from the store
+// once the ring has moved on. So no viewer has a queue, and none waits for another.
+package hub
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// tuning holds the hub's periods and bounds.
+type tuning struct {
+	minTick, maxTick time.Duration // between a topic's frames
+	chores           time.Duration // between a topic's looks at its viewer count and its age
+	heartbeat        time.Duration // between presence messages when the count is steady
+	linger           time.Duration // that a topic outlives its last viewer
+	ping             time.Duration // between pings, and the wait for each pong
+	ringAge          time.Duration
+	ringFrames       int
+	ringBytes        int
+	inFlightBytes    int // of large frames that sockets have yet to take
+}
+
+var defaults = tuning{
+	minTick:       15 * time.Millisecond,
+	maxTick:       time.Second,
+	chores:        time.Second,
+	heartbeat:     10 * time.Second,
+	linger:        15 * time.Second,
+	ping:          20 * time.Second,
+	ringAge:       time.Minute,
+	ringFrames:    1024,
+	ringBytes:     1 << 20,
+	inFlightBytes: 64 << 20,
+}
+
+// Hub serves the watchers of one store.
+type Hub struct {
+	store    *store.Store
+	logger   *slog.Logger
+	tuning   tuning
+	inFlight ledger
+	catchUps chan struct{} // a slot for each viewer that is reading the store
+
+	ctx     context.Context // ends with Close
+	cancel  context.CancelFunc
+	running sync.WaitGroup // topics and viewers
+
+	mu     sync.Mutex // guards topics, and orders admissions with Close; taken before a topic's
+	topics map[store.Key]*topic
+}
+
+// New returns a hub over st. Close it before st.
+func New(st *store.Store, logger *slog.Logger) *Hub { return newHub(st, logger, defaults) }
+
+func newHub(st *store.Store, logger *slog.Logger, tn tuning) *Hub {
+	ctx, cancel := context.WithCancel(context.Background())
+	return &Hub{
+		store:    st,
+		logger:   logger,
+		tuning:   tn,
+		inFlight: ledger{limit: tn.inFlightBytes, leases: make(map[*frame]*lease)},
+		catchUps: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
+		ctx:      ctx,
+		cancel:   cancel,
+		topics:   make(map[store.Key]*topic),
+	}
+}
+
+// Close ends every socket with status 1001 and refuses new ones. It returns
+// when all are gone, which a silent peer delays by about a second.
+func (h *Hub) Close() {
+	h.mu.Lock()
+	h.cancel()
+	h.mu.Unlock()
+	h.running.Wait()
+}
+
+// ServeHTTP upgrades a request to watch the route's {key}. It does not check
+// the request's origin. It returns right after the handshake, which frees the
+// request and the stack and buffers that net/http gave it.
+func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := h.watch(w, r); err != nil {
+		httpio.Fail(w, r, err)
+	}
+}
+
+func (h *Hub) watch(w http.ResponseWriter, r *http.Request) error {
+	// Read before the handshake, so that a client may write as soon as it is connected.
+	now := h.store.Cursor()
+	req, err := parseRequest(r, now)
+	if err != nil {
+		return err
+	}
+	if !h.admit() {
+		return store.ErrClosed
+	}
+	sock, err := accept(w, r)
+	if sock == nil {
+		h.running.Done()
+		return err
+	}
+	v := &viewer{hub: h, socket: sock, cursor: req.since, wantsPresence: req.presence}
+	if !req.since.SameStore(now) || now.Before(req.since) {
+		v.cursor, v.lost = now, true
+	}
+	go func() {
+		defer h.running.Done()
+		v.run(req.key)
+	}()
+	return nil
+}
+
+// admit counts a viewer as running, unless the hub is closed.
+func (h *Hub) admit() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.ctx.Err() != nil {
+		return false
+	}
+	h.running.Add(1)
+	return true
+}
+
+// join adds an admitted viewer to key's topic, which it starts if need be.
+func (h *Hub) join(key store.Key) (*topic, *presence) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	t := h.topics[key]
+	if t == nil {
+		t = newTopic(h, key)
+		h.topics[key] = t
+		h.running.Go(t.run)
+	}
+	return t, t.join()
+}
+
+// retire forgets t unless a viewer has just joined it.
+func (h *Hub) retire(t *topic) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !t.abandoned() {
+		return false
+	}
+	delete(h.topics, t.key)
+	return true
+}
+
+// changes returns what happened to key after since. A failure becomes a reset:
+// the watcher misses nothing, and learns the cause when it fetches the key.
+func (h *Hub) changes(key store.Key, since store.Cursor) store.Change {
+	c, err := h.store.Changes(key, since)
+	if err != nil {
+		h.logger.Error("cannot read a watched key's changes", "key", key.Name(), "error", err)
+		return store.Change{Cursor: h.store.Cursor(), Reset: true}
+	}
+	return c
+}

@@ -1,0 +1,164 @@
+package hub
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"nhooyr.io/websocket"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+const (
+	// Clients send only control frames, and a frame larger than the write
+	// buffer bypasses it, so net/http's 4 KiB each way would be wasted.
+	readBuffer  = 128
+	writeBuffer = 2 << 10
+	// kernelBuffer replaces a send buffer that would grow to megabytes of stale
+	// frames for a stalled viewer.
+	kernelBuffer = 128 << 10
+	// closeGrace is how long a peer has to take its last frame and answer the close.
+	closeGrace = time.Second
+)
+
+var (
+	errPeerGone  = errors.New("the peer has gone")
+	errPeerSpoke = errors.New("watch only sends: write through the HTTP API")
+)
+
+// socket is a websocket that only sends.
+type socket struct {
+	ws   *websocket.Conn
+	conn net.Conn
+	end  context.CancelCauseFunc
+
+	reading sync.WaitGroup
+
+	mu     sync.Mutex // guards the rest
+	pinger *time.Timer
+	missed bool // the last ping had no answer
+}
+
+// accept makes the handshake. If that fails it returns no socket, and an error
+// if the client is still owed a reply.
+func accept(w http.ResponseWriter, r *http.Request) (*socket, error) {
+	u := &upgrade{ResponseWriter: w}
+	ws, err := websocket.Accept(u, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	switch {
+	case err == nil:
+		return &socket{ws: ws, conn: u.conn}, nil
+	case u.switched:
+		return nil, nil
+	default:
+		return nil, httpio.Errorf(httpio.InvalidRequest, "connect to this route with a websocket client: %s", strings.TrimSpace(u.refusal))
+	}
+}
+
+// upgrade stands between the websocket library and the response. It holds back
+// the library's plain-text refusals, and gives the connection smaller buffers.
+type upgrade struct {
+	http.ResponseWriter
+	switched bool
+	refusal  string
+	conn     net.Conn
+}
+
+func (u *upgrade) WriteHeader(status int) {
+	if status == http.StatusSwitchingProtocols {
+		u.switched = true
+		u.ResponseWriter.WriteHeader(status)
+	}
+}
+
+func (u *upgrade) Write(b []byte) (int, error) {
+	u.refusal += string(b)
+	return len(b), nil
+}
+
+func (u *upgrade) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, rw, err := http.NewResponseController(u.ResponseWriter).Hijack()
+	if err != nil {
+		return nil, nil, fmt.Errorf("take over the connection: %w", err)
+	}
+	u.conn = conn
+	if wrapper, ok := conn.(interface{ NetConn() net.Conn }); ok { // TLS
+		conn = wrapper.NetConn()
+	}
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		_ = tcp.SetWriteBuffer(kernelBuffer) // the default only costs more
+	}
+	reader := rw.Reader
+	if reader.Buffered() == 0 {
+		reader = bufio.NewReaderSize(u.conn, readBuffer)
+	}
+	return u.conn, bufio.NewReadWriter(reader, bufio.NewWriterSize(u.conn, writeBuffer)), nil
+}
+
+// open starts reading and pinging. The returned context ends with parent, or
+// when the peer leaves; from then on no call on the socket outlasts closeGrace.
+func (s *socket) open(parent context.Context, ping time.Duration) context.Context {
+	ctx, end := context.WithCancelCause(parent)
+	s.end = end
+	context.AfterFunc(ctx, func() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) })
+	s.reading.Go(func() {
+		// Reader answers control frames, and returns at anything else.
+		if _, _, err := s.ws.Reader(context.Background()); err == nil {
+			end(errPeerSpoke)
+		}
+		end(errPeerGone)
+	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.pinger = time.AfterFunc(ping, func() { s.ping(ctx, ping) })
+	return ctx
+}
+
+// ping ends a socket at its second miss in a row. One miss proves little,
+// because a ping may wait behind a large frame on a slow link.
+func (s *socket) ping(open context.Context, period time.Duration) {
+	ctx, cancel := context.WithTimeout(context.Background(), period)
+	defer cancel()
+	missed := s.ws.Ping(ctx) != nil
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if missed && s.missed {
+		s.end(errPeerGone)
+	}
+	s.missed = missed
+	if open.Err() == nil {
+		s.pinger.Reset(period)
+	}
+}
+
+// write sends one message. If ctx ends first, so does the connection.
+func (s *socket) write(ctx context.Context, text []byte) error {
+	return s.ws.Write(ctx, websocket.MessageText, text)
+}
+
+// close tells the peer why the socket ends, if it may still be listening. ctx
+// is the one from open.
+func (s *socket) close(ctx context.Context) {
+	s.end(errPeerGone)
+	s.mu.Lock()
+	s.pinger.Stop()
+	s.mu.Unlock()
+
+	// The connection is released whether or not the peer answers.
+	switch cause := context.Cause(ctx); {
+	case errors.Is(cause, errPeerGone):
+		_ = s.ws.CloseNow()
+	case errors.Is(cause, errPeerSpoke):
+		_ = s.ws.Close(websocket.StatusUnsupportedData, cause.Error())
+	default:
+		_ = s.ws.Close(websocket.StatusGoingAway, "the server is stopping")
+	}
+	s.reading.Wait()
+}

@@ -1,0 +1,181 @@
+package hub
+
+import (
+	"sync"
+	"time"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// groupSize is how many viewers wake at once. Waking thousands together would
+// put every other request of the server behind them in the run queue.
+const groupSize = 128
+
+// group is some viewers that have sent all there is, and wait for more.
+type group struct {
+	size   int
+	wake   chan struct{}  // closed to wake them
+	asleep sync.WaitGroup // each is done as it wakes, before it writes, so a stalled socket holds up nobody
+}
+
+// topic turns one key's changes into frames.
+type topic struct {
+	hub *Hub
+	key store.Key
+
+	// Only run uses these.
+	polled   store.Cursor // the ring has every change up to here
+	lastBeat time.Time
+
+	mu       sync.Mutex // guards the rest
+	ring     ring
+	waiting  []*group
+	viewers  int
+	lastLeft time.Time
+	churned  bool // a viewer came or went after presence was made
+	presence *presence
+}
+
+func newTopic(h *Hub, key store.Key) *topic {
+	now := h.store.Cursor()
+	return &topic{hub: h, key: key, polled: now, lastBeat: time.Now(), ring: ring{base: now}, presence: &presence{}}
+}
+
+// run publishes until the hub closes or the topic has been without viewers for a while.
+func (t *topic) run() {
+	tn := &t.hub.tuning
+	changed, unsubscribe := t.hub.store.Subscribe(t.key)
+	defer unsubscribe()
+	chores := time.NewTicker(tn.chores)
+	defer chores.Stop()
+
+	// A change to a quiet key goes out at once. Then the topic rests, and merges
+	// what comes meanwhile. It rests at least as long as the fan-out took, so a
+	// crowd gets fewer and larger frames, and leaves time for the writers.
+	rest := time.NewTimer(0) // the first look finds what came before Subscribe
+	defer rest.Stop()
+	var signal <-chan struct{} // nil while resting
+	for {
+		select {
+		case <-t.hub.ctx.Done():
+			return
+		case <-chores.C:
+			if t.abandoned() && t.hub.retire(t) {
+				return
+			}
+			if t.doChores() {
+				t.wake()
+			}
+			continue
+		case <-signal:
+		case <-rest.C:
+		}
+		start := time.Now()
+		signal = changed
+		if t.poll() {
+			t.wake()
+			signal = nil
+			rest.Reset(min(max(time.Since(start), tn.minTick), tn.maxTick))
+		}
+	}
+}
+
+// poll adds a frame to the ring if the key has changed.
+func (t *topic) poll() bool {
+	c := t.hub.changes(t.key, t.polled)
+	t.polled = c.Cursor
+	// Only this goroutine alters the ring, so it may read it without the lock.
+	f := newFrame(t.ring.head(), c)
+	if f == nil {
+		return false
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.ring.push(f, t.hub.tuning.ringFrames, t.hub.tuning.ringBytes)
+	return true
+}
+
+// doChores ages the ring and announces the viewer count when that is due. It
+// reports whether there is something new to send.
+func (t *topic) doChores() bool {
+	now := time.Now()
+	beat := t.presence.beat
+	if now.Sub(t.lastBeat) >= t.hub.tuning.heartbeat {
+		t.lastBeat = now
+		beat++
+		// On a quiet key this keeps polled within the store's memory of changes.
+		t.poll()
+	}
+
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.ring.expire(now.Add(-t.hub.tuning.ringAge))
+	if !t.churned && beat == t.presence.beat {
+		return false
+	}
+	t.churned = false
+	t.presence = newPresence(t.viewers, beat, t.presence.serial+1)
+	return true
+}
+
+// wake rouses the waiting viewers, and returns when the last is on its way.
+func (t *topic) wake() {
+	t.mu.Lock()
+	groups := t.waiting
+	t.waiting = nil
+	t.mu.Unlock()
+	for _, g := range groups {
+		close(g.wake)
+		g.asleep.Wait()
+	}
+}
+
+// join counts a viewer, and returns the count to greet it with.
+func (t *topic) join() *presence {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.viewers++
+	t.churned = true
+	return newPresence(t.viewers, t.presence.beat, t.presence.serial)
+}
+
+func (t *topic) leave() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.viewers--
+	t.churned = true
+	t.lastLeft = time.Now()
+}
+
+func (t *topic) abandoned() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.viewers == 0 && time.Since(t.lastLeft) >= t.hub.tuning.linger
+}
+
+// step is what a viewer does next. With no field set, it asks the store.
+type step struct {
+	presence *presence
+	frame    *frame
+	wait     *group // the viewer is counted in it, and must call asleep.Done
+}
+
+// next returns the step for a viewer at cursor. seen is the last count that it
+// took, or nil if it wants none.
+func (t *topic) next(cursor store.Cursor, seen *presence) step {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if seen != nil && seen.serial != t.presence.serial {
+		return step{presence: t.presence}
+	}
+	if f, known := t.ring.after(cursor); f != nil || !known {
+		return step{frame: f}
+	}
+	if n := len(t.waiting); n == 0 || t.waiting[n-1].size == groupSize {
+		t.waiting = append(t.waiting, &group{wake: make(chan struct{})})
+	}
+	g := t.waiting[len(t.waiting)-1]
+	g.size++
+	g.asleep.Add(1)
+	return step{wait: g}
+}

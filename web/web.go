@@ -1,0 +1,41 @@
+// Package web serves what browsers use: the pages, and the websockets that keep
+// them up to date.
+package web
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/bitfield/bitfield/store"
+	"github.com/bitfield/bitfield/web/internal/hub"
+)
+
+// Options configures a [Site].
+type Options struct {
+	// Logger receives the site's own failures. Nil means [slog.Default].
+	Logger *slog.Logger
+}
+
+// Site is the pages and websockets of one store.
+type Site struct {
+	hub *hub.Hub
+}
+
+// New returns a site over st. Close it before st.
+func New(st *store.Store, opts Options) (*Site, error) {
+	return &Site{hub: hub.New(st, cmp.Or(opts.Logger, slog.Default()))}, nil
+}
+
+// Mount adds the site's routes to r. The middleware of r must refuse foreign
+// origins: browsers let any page open a websocket, and the site does not check.
+func (s *Site) Mount(r chi.Router) {
+	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.hub)
+	mountPages(r)
+}
+
+// Close ends every websocket with status 1001, which [http.Server.Shutdown]
+// does not, and refuses new ones. It takes about a second at most.
+func (s *Site) Close() { s.hub.Close() }
