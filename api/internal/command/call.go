@@ -71,8 +71,11 @@ func (c Call) AppendTo(cmds []store.Command) []store.Command {
 func (c Call) Reply(w Writer, errs ...error) error {
 	defer c.Release()
 	for _, err := range errs {
+		if errors.Is(err, store.ErrTooLarge) && c.appendsTooMuch() {
+			return errTooLong
+		}
 		if err != nil {
-			return c.translate(err)
+			return err
 		}
 	}
 	return c.spec.reply(c, w)
@@ -85,14 +88,6 @@ func (c Call) Release() {
 		c.get.Value.Close()
 		c.get.Value = nil
 	}
-}
-
-// translate gives Redis's text to the one error that depends on the data.
-func (c Call) translate(err error) error {
-	if _, ok := c.cmd.(*store.Append); ok && errors.Is(err, store.ErrTooLarge) {
-		return errTooLong
-	}
-	return err
 }
 
 func replyOK(_ Call, w Writer) error {

@@ -107,9 +107,17 @@ func replySetRange(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Pa
 // APPEND key value
 func parseAppend(args [][]byte) (Call, error) {
 	key, err := parseKey(args[1])
-	return Call{cmd: &store.Append{Key: key, Data: store.Bytes(args[2])}}, err
+	cmd := &store.Append{Key: key, Data: store.Bytes(args[2])}
+	return Call{cmd: &store.Stat{Key: key}, more: []store.Command{cmd}}, err
 }
 
-func replyAppend(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Append).Length) }
+// appendsTooMuch reports whether c is an APPEND past the longest value. Redis
+// has a text for that, but none for the store's limit on the size of one step.
+func (c Call) appendsTooMuch() bool {
+	return c.spec.Name == "append" &&
+		c.cmd.(*store.Stat).Info.Length+c.more[0].(*store.Append).Data.Len() > engine.MaxLength
+}
+
+func replyAppend(c Call, w Writer) error { return writeInt(w, c.more[0].(*store.Append).Length) }
 
 func replyStrlen(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Stat).Info.Length) }

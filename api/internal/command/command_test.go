@@ -1,0 +1,269 @@
+package command
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// reply is a Writer that spells a reply as testdata/cases.txt does.
+type reply struct {
+	strings.Builder
+	left int // elements that the open array still needs
+}
+
+func (r *reply) value(text string) {
+	r.WriteString(text)
+	if r.left == 1 {
+		r.WriteByte(']')
+	} else if r.left > 1 {
+		r.WriteByte(',')
+	}
+	r.left--
+}
+
+func (r *reply) Int(n int64)     { r.value(strconv.FormatInt(n, 10)) }
+func (r *reply) Null()           { r.value("null") }
+func (r *reply) Status(s string) { r.value(strconv.Quote(s)) }
+
+func (r *reply) Array(n int) {
+	r.WriteByte('[')
+	if r.left = n; n == 0 {
+		r.WriteByte(']')
+	}
+}
+
+func (r *reply) Bulk(from io.Reader, n int64) error {
+	data, err := io.ReadAll(from)
+	if err != nil || int64(len(data)) != n {
+		return fmt.Errorf("read %d of %d bytes: %w", len(data), n, err)
+	}
+	r.value(`{"base64":"` + base64.StdEncoding.EncodeToString(data) + `"}`)
+	return nil
+}
+
+// text returns the reply, or "! " and the Redis error that came in its place.
+func (r *reply) text(t *testing.T, err error) string {
+	t.Helper()
+	if err == nil {
+		return r.String()
+	}
+	if _, ok := errors.AsType[*Error](err); !ok || r.Len() > 0 {
+		t.Fatalf("wrote %q and failed with %#v", r.String(), err)
+	}
+	return "! " + err.Error()
+}
+
+func openStore(t *testing.T) *store.Store {
+	t.Helper()
+	st, err := store.Open(store.Options{Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := st.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return st
+}
+
+func split(t testing.TB, line string) [][]byte {
+	t.Helper()
+	args, err := Split([]byte(line))
+	if err != nil {
+		t.Fatalf("%s: %v", line, err)
+	}
+	return args
+}
+
+func parse(t *testing.T, line string) Call {
+	t.Helper()
+	call, err := Parse(split(t, line))
+	if err != nil {
+		t.Fatalf("%s: %v", line, err)
+	}
+	return call
+}
+
+func run(t *testing.T, st *store.Store, args [][]byte) string {
+	t.Helper()
+	var r reply
+	call, err := Parse(args)
+	if err == nil {
+		err = Run(t.Context(), st, call, &r)
+	}
+	return r.text(t, err)
+}
+
+func TestRecordedCases(t *testing.T) {
+	for _, file := range []string{"cases.txt", "edges.txt"} {
+		text, err := os.ReadFile("testdata/" + file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		groups := strings.Split(strings.ReplaceAll(string(text), "\r\n", "\n"), "\n## ")[1:]
+		if len(groups) == 0 {
+			t.Fatalf("%s has no cases", file)
+		}
+		for _, group := range groups {
+			lines := strings.Split(strings.TrimSpace(group), "\n")
+			t.Run(lines[0], func(t *testing.T) {
+				st := openStore(t)
+				for pair := range slices.Chunk(lines[1:], 2) {
+					if got := run(t, st, split(t, strings.TrimPrefix(pair[0], "> "))); got != pair[1] {
+						t.Errorf("%s\n got %s\nwant %s", pair[0], got, pair[1])
+					}
+				}
+			})
+		}
+	}
+}
+
+func TestCallsShareOneStepAndReplyAfterIt(t *testing.T) {
+	steps := [][2]string{
+		{"SET a old", `"OK"`},
+		{"SET a new GET", `{"base64":"b2xk"}`},
+		{"SETRANGE big 536870911 x", "536870912"},
+		{"APPEND big y", "! ERR string exceeds maximum allowed size (proto-max-bulk-len)"},
+		{"EXISTS a b a big", "3"},
+		{"GETRANGE a 1 -1", `{"base64":"ZXc="}`},
+		{"DEL a big", "2"},
+		{"GET a", "null"},
+	}
+	var calls []Call
+	var each store.Each
+	for _, step := range steps {
+		call := parse(t, step[0])
+		calls, each.Commands = append(calls, call), call.AppendTo(each.Commands)
+	}
+	if err := openStore(t).Do(t.Context(), &each); err != nil {
+		t.Fatal(err)
+	}
+	errs := each.Errs
+	for i, call := range calls {
+		var r reply
+		if got := r.text(t, call.Reply(&r, errs[:call.Len()]...)); got != steps[i][1] {
+			t.Errorf("%s: got %s, want %s", steps[i][0], got, steps[i][1])
+		}
+		errs = errs[call.Len():]
+	}
+}
+
+type brokenWriter struct{ reply }
+
+func (*brokenWriter) Bulk(io.Reader, int64) error { return io.ErrClosedPipe }
+
+func liveObjects() int {
+	runtime.GC()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return int(stats.HeapObjects)
+}
+
+// The store remembers every open snapshot, so one that is not closed stays on the heap.
+func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
+	const calls = 2000
+	st := openStore(t)
+	run(t, st, split(t, "SET k value"))
+	for name, c := range map[string]struct {
+		end   func(Call) error
+		want  error
+		leaks bool
+	}{
+		"reply":        {end: func(c Call) error { return c.Reply(&reply{}) }},
+		"failed write": {end: func(c Call) error { return c.Reply(&brokenWriter{}) }, want: io.ErrClosedPipe},
+		"store error":  {end: func(c Call) error { return c.Reply(&reply{}, nil, store.ErrDiskFull) }, want: store.ErrDiskFull},
+		"release":      {end: func(c Call) error { c.Release(); c.Release(); return nil }},
+		"no end":       {end: func(Call) error { return nil }, leaks: true},
+	} {
+		before := liveObjects()
+		for range calls {
+			call := parse(t, "GET k")
+			if err := st.Do(t.Context(), call.AppendTo(nil)...); err != nil {
+				t.Fatal(err)
+			}
+			if err := c.end(call); !errors.Is(err, c.want) {
+				t.Fatalf("%s: got %v, want %v", name, err, c.want)
+			}
+		}
+		if grown := liveObjects() - before; (grown > calls/2) != c.leaks {
+			t.Errorf("%s: %d calls left %d objects", name, calls, grown)
+		}
+	}
+}
+
+func TestAnOversizedStepIsNotBlamedOnTheValue(t *testing.T) {
+	call, err := Parse([][]byte{[]byte("APPEND"), []byte("k"), bytes.Repeat([]byte{1}, 65<<20)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err = Run(t.Context(), openStore(t), call, &reply{}); !errors.Is(err, store.ErrTooLarge) || errors.Is(err, errTooLong) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestTTLRoundsToTheNearestSecond(t *testing.T) {
+	for ms, want := range map[int64]string{1: "0", 499: "0", 500: "1", 1499: "1", 1500: "2"} {
+		call := parse(t, "TTL k")
+		call.cmd.(*store.Stat).Info = store.Info{Exists: true, ExpiresAt: 1, TTL: ms}
+		var r reply
+		if got := r.text(t, call.Reply(&r)); got != want {
+			t.Errorf("%d ms: got %s, want %s", ms, got, want)
+		}
+	}
+}
+
+func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
+	ops := "BITFIELD k" + strings.Repeat(" GET u1 0", maxOps)
+	key := "GET " + strings.Repeat("k", store.MaxKeyLength)
+	for line, want := range map[string]error{
+		ops:                                   nil,
+		ops + " GET u1 0":                     store.ErrTooLarge,
+		key:                                   nil,
+		key + "k":                             store.ErrInvalidKey,
+		`DEL a ""`:                            store.ErrInvalidKey,
+		"DEL" + strings.Repeat(" k", maxArgs): store.ErrTooLarge,
+		"SETRANGE k 9223372036854775807 abc":  store.ErrTooLarge,
+		" ":                                   errEmpty,
+	} {
+		args, err := Split([]byte(line))
+		if err == nil {
+			_, err = Parse(args)
+		}
+		if !errors.Is(err, want) {
+			t.Errorf("%.40s (%d bytes): got %v, want %v", line, len(line), err, want)
+		}
+	}
+}
+
+func TestParsingOneOpAllocatesOnlyKeyAndCommand(t *testing.T) {
+	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
+	if allocs := testing.AllocsPerRun(100, func() { _, _ = Parse(args) }); allocs > 2 {
+		t.Errorf("%v allocations", allocs)
+	}
+}
+
+func BenchmarkParse(b *testing.B) {
+	for _, ops := range []int{1, 100} {
+		args := split(b, "BITFIELD counters"+strings.Repeat(" INCRBY u4 #123456 1", ops))
+		b.Run(fmt.Sprintf("ops=%d", ops), func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				if _, err := Parse(args); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,170 @@
+package command
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const chunkBytes = 8192 // the store's unit, whose edges the generator aims at
+
+// A generator makes random commands on a few keys of up to some three chunks.
+type generator struct{ *rand.Rand }
+
+var keys = []string{"a", "b", "c", "d\x00\xff"}
+
+// strays are what a mistake puts in a command. Each is either harmless as an
+// offset or too large to be one.
+var strays = []string{
+	"", " ", "x", "0", "1", "2", "-1", "-0", "+1", "01", "1 ", "1.0", "1e3", "#", "#1", "#-1", "##1", "#01", "1\x00",
+	"4294967296", "#4294967296", "9223372036854775807", "9223372036854775808", "-9223372036854775808",
+	"-9223372036854775809", "9223372036854775", "9223372036854776", "-9223372036854775", "-9223372036854776",
+	"u8", "U8", "u64", "i64", "i65", "u0", "i", "u08", "u8\x00x", "get", "SET", "incrby", "overflow", "sat", "sat\x00x",
+	"bit", "BYTE", "bits", "nx", "XX", "gt", "lt", "ex", "px", "exat", "pxat", "keepttl", "persist", "not", "and",
+	"async", "a\r\nb\n", "\u017fet", "\u212aeepttl", "%s%d",
+}
+
+func pick[T any](g generator, options ...T) T { return options[g.IntN(len(options))] }
+
+func number[N int | int64](n N) string { return strconv.FormatInt(int64(n), 10) }
+
+// near returns a position near the start or near a chunk's edge, counting perByte positions to a byte.
+func (g generator) near(perByte int) int {
+	return max(0, (pick(g, 0, 0, 1, 1, 2, 3)*chunkBytes-9)*perByte+g.IntN(18*perByte))
+}
+
+func (g generator) rangeEnd(perByte int) string {
+	return number(pick(g, g.near(perByte), g.near(perByte), -g.near(perByte), -g.IntN(20), pick(g, math.MinInt, math.MaxInt)))
+}
+
+func (g generator) bitRange() []string {
+	if g.IntN(2) == 0 {
+		return []string{g.rangeEnd(8), g.rangeEnd(8), "BIT"}
+	}
+	return []string{g.rangeEnd(1), g.rangeEnd(1), "byte"}[:g.IntN(4)]
+}
+
+func (g generator) value() string {
+	b := make([]byte, pick(g, 0, g.IntN(20), g.near(1)))
+	fill := pick(g, -1, 0, 0xff) // -1 is random
+	for i := range b {
+		if b[i] = byte(fill); fill < 0 {
+			b[i] = byte(g.Uint32())
+		}
+	}
+	return string(b)
+}
+
+func (g generator) ops(kinds ...string) (args []string) {
+	for range g.IntN(6) {
+		if g.IntN(3) == 0 {
+			args = append(args, "OVERFLOW", pick(g, "wrap", "SAT", "Fail"))
+		}
+		bits, sign := 1+g.IntN(64), pick(g, "i", "u")
+		if bits == 64 {
+			sign = "i"
+		}
+		kind := pick(g, kinds...)
+		args = append(args, kind, sign+number(bits), pick(g, number(g.near(8)), "#"+number(g.near(8)/bits)))
+		if kind != "GET" {
+			edge := pick[int64](g, 0, 1<<bits, 1<<(bits-1), -1<<(bits-1), math.MinInt64, int64(g.Uint64())>>g.IntN(64))
+			args = append(args, number(edge+g.Int64N(3)-1))
+		}
+	}
+	return args
+}
+
+// lifetime returns seconds that are already over or too many to pass in a test.
+// They are spread widely, so that two clocks agree on which of two is later.
+func (g generator) lifetime() int64 {
+	return pick[int64](g, 1, 1, 1, 1, 0, -1) * (1 + g.Int64N(1e6)) * 1000
+}
+
+func (g generator) setOptions() (args []string) {
+	for range g.IntN(4) {
+		option := pick(g, "NX", "xx", "GET", "get", "KeepTTL", "EX", "PX", "EXAT", "PXAT")
+		args = append(args, option)
+		if strings.HasPrefix(option[1:], "X") && option != "NX" {
+			n := g.lifetime()
+			if strings.HasSuffix(option, "AT") {
+				n += pick[int64](g, 1, 1e10, 1e10) // long past, or far ahead
+			}
+			if option[0] == 'P' {
+				n *= 1000
+			}
+			args = append(args, number(n))
+		}
+	}
+	return args
+}
+
+func (g generator) some(limit int, options ...string) (args []string) {
+	for range g.IntN(limit + 1) {
+		args = append(args, pick(g, options...))
+	}
+	return args
+}
+
+func (g generator) command() []string {
+	key := pick(g, keys...)
+	with := func(tail []string, head ...string) []string { return append(head, tail...) }
+	switch name := pick(g, table...).Name; name {
+	case "bitfield", "bitfield_ro":
+		if g.IntN(8) == 0 {
+			return with(g.ops("GET", "GET", "GET", "SET"), "BITFIELD_RO", key)
+		}
+		return with(g.ops("GET", "SET", "incrby"), "BitField", key)
+	case "bitcount":
+		return with(g.bitRange(), name, key)
+	case "bitpos":
+		return with(g.bitRange(), name, key, pick(g, "0", "1"))
+	case "bitop":
+		return with(g.some(2, keys...), name, pick(g, "AND", "or", "Xor", "NOT"), key, pick(g, keys...))
+	case "getbit":
+		return []string{name, key, number(pick(g, g.near(8), g.near(8), 1<<32-1))}
+	case "setbit":
+		return []string{name, key, number(g.near(8)), pick(g, "0", "1")}
+	case "set":
+		return with(g.setOptions(), name, key, g.value())
+	case "getrange":
+		return []string{name, key, g.rangeEnd(1), g.rangeEnd(1)}
+	case "setrange":
+		return []string{name, key, number(g.near(1)), g.value()}
+	case "append":
+		return []string{name, key, g.value()}
+	case "del", "exists":
+		return with(g.some(2, keys...), name, key)
+	case "expire":
+		return with(g.some(2, "NX", "xx", "GT", "lt"), name, key, number(g.lifetime()))
+	case "flushall":
+		if g.IntN(8) > 0 { // let values grow old
+			return g.command()
+		}
+		return with(g.some(1, "sync", "ASYNC"), name)
+	case "get", "strlen", "ttl", "persist":
+		return []string{name, key}
+	default:
+		panic(fmt.Sprintf("the generator does not know %s", name))
+	}
+}
+
+// spoil makes a mistake or two in args.
+func (g generator) spoil(args []string) []string {
+	for range 1 + g.IntN(2) {
+		at := 1 + g.IntN(len(args))
+		switch mistake := g.IntN(20); {
+		case mistake == 0:
+			args[0] += pick(g, "z", "\r\n", "\x00", strings.Repeat("z", 200))
+		case mistake < 4 || at == len(args):
+			args = slices.Insert(args, at, pick(g, strays...))
+		case mistake < 7:
+			args = slices.Delete(args, at, at+1)
+		default:
+			args[at] = pick(g, strays...)
+		}
+	}
+	return args
+}

@@ -1,0 +1,196 @@
+package command
+
+import (
+	"bufio"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/store"
+)
+
+var (
+	seed  = flag.Uint64("seed", 1, "seed of the random commands")
+	steps = flag.Int("steps", 4000, "number of random commands")
+)
+
+// redis is a connection to a real server. Client libraries blur the kinds of
+// reply, which are what these tests compare.
+type redis struct {
+	t    *testing.T
+	conn net.Conn
+	in   *bufio.Reader
+}
+
+// dialRedis starts a server. The reference is Redis 7.0; later versions differ in details.
+func dialRedis(t *testing.T) *redis {
+	conn, err := net.Dial("tcp", testkit.Redis(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { conn.Close() })
+	return &redis{t, conn, bufio.NewReader(conn)}
+}
+
+func (r *redis) check(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+func (r *redis) do(args ...string) string {
+	request := fmt.Appendf(nil, "*%d\r\n", len(args))
+	for _, arg := range args {
+		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(arg), arg)
+	}
+	_, err := r.conn.Write(request)
+	r.check(err)
+	var w reply
+	r.read(&w)
+	return w.String()
+}
+
+func (r *redis) read(w *reply) {
+	line, err := r.in.ReadString('\n')
+	r.check(err)
+	kind, text := line[0], line[1:len(line)-2]
+	n, _ := strconv.ParseInt(text, 10, 64)
+	switch {
+	case kind == '-':
+		w.WriteString("! " + text)
+	case kind == '+':
+		w.Status(text)
+	case kind == ':':
+		w.Int(n)
+	case n < 0:
+		w.Null()
+	case kind == '$':
+		r.check(w.Bulk(io.LimitReader(r.in, n), n))
+		_, err = r.in.Discard(2)
+		r.check(err)
+	default:
+		w.Array(int(n))
+		for range n {
+			r.read(w)
+		}
+	}
+}
+
+func toBytes(args []string) (converted [][]byte) {
+	for _, arg := range args {
+		converted = append(converted, []byte(arg))
+	}
+	return converted
+}
+
+// differsOnPurpose reports whether args meets a documented difference from
+// Redis 7.0. The generator makes no #index whose product overflows.
+func differsOnPurpose(redis *redis, args []string) bool {
+	call, err := Parse(toBytes(args))
+	if errors.Is(err, store.ErrInvalidKey) {
+		return true
+	}
+	if cmd, ok := call.cmd.(*store.Bitfield); ok {
+		return slices.ContainsFunc(cmd.Ops, func(op engine.Op) bool {
+			return op.Kind == engine.Set && op.Overflow == engine.Sat &&
+				(op.Value < 0 && !op.Type.Signed() || op.Value < op.Type.Max()-math.MaxInt64 && op.Type.Bits() < 64)
+		})
+	}
+	if err == nil || len(args) < 3 || args[0] != "bitcount" && args[0] != "bitpos" {
+		return false
+	}
+	// Redis stops checking a range once it sees a missing key, or reversed negative ends.
+	if args[0] == "bitcount" && len(args) == 5 {
+		if r, err := parseRange(toBytes(args[2:4])); err == nil && r.End < r.Start && r.Start < 0 {
+			return true
+		}
+	}
+	return redis.do("EXISTS", args[1]) == "0"
+}
+
+// closeTTLs reports whether two positive TTLs differ only as two clocks may.
+func closeTTLs(a, b string) bool {
+	x, _ := strconv.ParseInt(a, 10, 64)
+	y, _ := strconv.ParseInt(b, 10, 64)
+	return x > 0 && y > 0 && max(x-y, y-x) < 100
+}
+
+func TestRandomCommandsAgreeWithRedis(t *testing.T) {
+	redis, st := dialRedis(t), openStore(t)
+	g := generator{rand.New(rand.NewPCG(*seed, 0))}
+	var last []string
+	compare := func(args ...string) string {
+		got, want := run(t, st, toBytes(args)), redis.do(args...)
+		if got != want && (args[0] != "ttl" || !closeTTLs(got, want)) {
+			t.Fatalf("seed %d, last random command %.40q\n%.40q\n  got %.300s\nRedis %.300s", *seed, last, args, got, want)
+		}
+		return got
+	}
+	compared, refused := 0, 0
+	for range *steps {
+		last = g.command()
+		spoiled := g.IntN(3) == 0
+		if spoiled {
+			last = g.spoil(last)
+		}
+		if differsOnPurpose(redis, last) {
+			continue
+		}
+		compared++
+		if strings.HasPrefix(compare(last...), "! ") {
+			refused++
+			continue
+		}
+		spec, _ := Lookup(toBytes(last))
+		if !spec.Write || spec.FirstKey == 0 {
+			continue
+		}
+		key := last[spec.FirstKey]
+		if spoiled && (spec.Name == "set" || spec.Name == "expire") {
+			// The key may be about to expire, at a different moment on each side.
+			redis.do("DEL", key)
+			run(t, st, toBytes([]string{"DEL", key}))
+		}
+		compare("get", key)
+		compare("ttl", key)
+		compare("bitcount", key)
+	}
+	for _, key := range keys {
+		compare("get", key)
+	}
+	if compared < *steps*8/10 || refused < compared/10 || refused > compared/2 {
+		t.Errorf("a poor mix: of %d commands, %d were compared and %d of those refused", *steps, compared, refused)
+	}
+}
+
+func TestTableAgreesWithRedis(t *testing.T) {
+	redis := dialRedis(t)
+	const script = `
+		local c = redis.call('COMMAND', 'INFO', ARGV[1])[1]
+		local write = 0
+		for _, flag in ipairs(c[3]) do
+			if flag.ok == 'write' then write = 1 end
+		end
+		return {c[2], write, c[4], c[5]}`
+	for _, spec := range Specs() {
+		write := 0
+		if spec.Write {
+			write = 1
+		}
+		got := fmt.Sprintf("[%d,%d,%d,%d]", spec.Arity, write, spec.FirstKey, spec.LastKey)
+		if want := redis.do("EVAL", script, "0", spec.Name); got != want {
+			t.Errorf("%s has arity, write flag and keys %s; in Redis %s", spec.Name, got, want)
+		}
+	}
+}
