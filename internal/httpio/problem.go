@@ -90,6 +90,7 @@ var causes = []struct {
 	log    bool
 }{
 	{store.ErrInvalidKey, InvalidKey, "a key must be 1 to 1024 bytes long", false},
+	{store.ErrInvalidCommand, InvalidRequest, "the store cannot run this request: check it against /openapi.yaml", true},
 	{store.ErrTooLarge, TooLarge, "a value holds at most 512 MiB", false},
 	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
@@ -97,8 +98,8 @@ var causes = []struct {
 	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
 	{store.ErrUnavailable, Unavailable, "the disk failed, so a write may or may not have applied: read before retrying", true},
 	{store.ErrClosed, Unavailable, "the server is shutting down: retry shortly", false},
-	{context.Canceled, Unavailable, "the request was cancelled, so a write may or may not have applied", false},
-	{context.DeadlineExceeded, Unavailable, "the request timed out, so a write may or may not have applied", false},
+	{context.Canceled, Unavailable, "the request was cancelled, and applied nothing", false},
+	{context.DeadlineExceeded, Unavailable, "the request timed out, and applied nothing", false},
 }
 
 // Codes lists every error code, sorted.
@@ -197,4 +198,10 @@ func explain(err error) (p *Problem, ours bool) {
 		}
 	}
 	return Errorf(Internal, "the server failed: see its log"), true
+}
+
+// Detail returns what Fail would tell a client of err.
+func Detail(err error) string {
+	p, _ := explain(err)
+	return p.Detail
 }

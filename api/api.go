@@ -1,0 +1,159 @@
+// Package api serves a store over HTTP, as openapi.yaml describes.
+package api
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"strings"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// Options configures the API. The zero value is ready to use.
+type Options struct {
+	// Logger hears of the server's own failures. The default is slog.Default.
+	Logger *slog.Logger
+	// Spec is the document served at /openapi.yaml. Without it there is no such route.
+	Spec []byte
+	// Hosts are the names, without ports, by which clients may reach the server
+	// besides localhost and IP addresses.
+	Hosts []string
+}
+
+type server struct {
+	store *store.Store
+	log   *slog.Logger
+}
+
+// New returns a router with the API's routes. Routes added to it later share
+// its guard against other sites.
+func New(st *store.Store, opts Options) chi.Router {
+	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default())}
+	r := chi.NewRouter()
+	r.Use(s.recoverPanics, guard{hosts: opts.Hosts}.wrap)
+	r.NotFound(s.handle(notFound))
+	r.MethodNotAllowed(s.handle(methodNotAllowed(r)))
+
+	// Whole patterns, because each sub-router costs a request another lookup.
+	const key = "/v1/keys/{key}"
+	r.Post(key+"/bitfield", s.keyed(s.bitfield))
+	r.Post(key+"/bitfield_ro", s.keyed(s.bitfieldRO))
+	r.Get(key+"/bitpos", s.keyed(s.bitPos))
+	r.Get(key+"/bitcount", s.keyed(s.bitCount))
+	r.Get(key+"/bits/{offset}", s.keyed(s.getBit))
+	r.Put(key+"/bits/{offset}", s.keyed(s.setBit))
+	r.Post(key+"/bitop", s.keyed(s.bitOp))
+	r.Get(key, s.keyed(s.getValue))
+	r.Head(key, s.keyed(s.getValue))
+	r.Put(key, s.keyed(s.putValue))
+	r.Patch(key, s.keyed(s.patchValue))
+	r.Delete(key, s.keyed(s.deleteKey))
+	r.Get(key+"/info", s.keyed(s.keyInfo))
+	r.Put(key+"/expiry", s.keyed(s.setExpiry))
+	r.Delete(key+"/expiry", s.keyed(s.clearExpiry))
+	r.Get("/v1/keys", s.handle(s.listKeys))
+	r.Post("/v1/command", s.handle(s.command))
+
+	r.Get("/healthz", s.handle(healthy))
+	r.Get("/readyz", s.handle(s.ready))
+	r.Get("/metrics", s.handle(metrics(st)))
+	if opts.Spec != nil {
+		r.Get("/openapi.yaml", s.handle(spec(opts.Spec)))
+	}
+	return r
+}
+
+// A handler returns an error only if it has sent nothing yet.
+type (
+	handler    func(http.ResponseWriter, *http.Request) error
+	keyHandler func(http.ResponseWriter, *http.Request, store.Key) error
+)
+
+func (s *server) handle(h handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if isRead(r) {
+			w.Header().Set("Cache-Control", "no-store")
+		}
+		if err := h(w, r); err != nil {
+			s.fail(w, r, err)
+		}
+	}
+}
+
+func (s *server) keyed(h keyHandler) http.HandlerFunc {
+	return s.handle(func(w http.ResponseWriter, r *http.Request) error {
+		key, err := httpio.Key(r)
+		if err != nil {
+			return err
+		}
+		return h(w, r, key)
+	})
+}
+
+func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	httpio.Fail(w, r.WithContext(httpio.WithLogger(r.Context(), s.log)), err)
+}
+
+// abort breaks the connection, which is the one way left to report a failure
+// once a reply has begun. It does not return.
+func (s *server) abort(r *http.Request, err error) {
+	if r.Context().Err() == nil {
+		s.log.Error("reply broken off", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
+	}
+	panic(http.ErrAbortHandler)
+}
+
+// recoverPanics turns a handler's panic into a problem. It does not wrap the
+// ResponseWriter, so it takes a Content-Type to mean that the reply has begun.
+func (s *server) recoverPanics(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer func() {
+			cause := recover()
+			if cause == nil {
+				return
+			}
+			if err, ok := cause.(error); ok && errors.Is(err, http.ErrAbortHandler) {
+				panic(cause)
+			}
+			err := fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			if w.Header().Get("Content-Type") != "" {
+				s.abort(r, err)
+			}
+			s.fail(w, r, err)
+		}()
+		next.ServeHTTP(w, r)
+	})
+}
+
+func isRead(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead
+}
+
+func notFound(_ http.ResponseWriter, r *http.Request) error {
+	return httpio.Errorf(httpio.NotFound, "no route matches %s: see /openapi.yaml, and write a slash in a key as %%2F", httpio.Quote(r.URL.EscapedPath()))
+}
+
+var methods = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
+
+func methodNotAllowed(routes chi.Routes) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		var allowed []string
+		for _, method := range methods {
+			if routes.Match(chi.NewRouteContext(), method, cmp.Or(r.URL.RawPath, r.URL.Path)) {
+				allowed = append(allowed, method)
+			}
+		}
+		if allowed == nil {
+			return notFound(w, r)
+		}
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
+		return httpio.Errorf(httpio.MethodNotAllowed, "this route takes %s, not %s", httpio.List(allowed, "or"), httpio.Quote(r.Method))
+	}
+}

@@ -1,0 +1,115 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+func (s *server) getBit(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	bit, err := s.runBit(r, key, engine.Get, 0)
+	if err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int64{"bit": bit})
+}
+
+func (s *server) setBit(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	var body struct {
+		Bit *int64 `json:"bit" validate:"required,oneof=0 1"`
+	}
+	if err := httpio.Decode(r, &body); err != nil {
+		return err
+	}
+	previous, err := s.runBit(r, key, engine.Set, *body.Bit)
+	if err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int64{"previous": previous})
+}
+
+// runBit runs one op on the bit at the route's {offset}.
+func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, value int64) (int64, error) {
+	text, err := httpio.Param(r, "offset")
+	if err != nil {
+		return 0, err
+	}
+	offset, ok := parseOffset(engine.Bit, []byte(text))
+	if !ok {
+		return 0, httpio.Errorf(httpio.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", httpio.Quote(text), uint32(engine.MaxOffset))
+	}
+	cmd := store.Bitfield{Key: key, Ops: []engine.Op{{Kind: kind, Type: engine.Bit, Offset: offset, Value: value}}}
+	if err := s.store.Do(r.Context(), &cmd); err != nil {
+		return 0, err
+	}
+	return cmd.Results[0].Value, nil
+}
+
+func (s *server) bitCount(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	var query struct {
+		Start int64       `json:"start"`
+		End   *int64      `json:"end"`
+		Unit  httpio.Word `json:"unit" validate:"omitempty,oneof=byte bit"`
+	}
+	if err := httpio.Query(r, &query); err != nil {
+		return err
+	}
+	cmd := store.BitCount{Key: key, Range: newRange(query.Start, query.End, query.Unit)}
+	if err := s.store.Do(r.Context(), &cmd); err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int64{"count": cmd.Count})
+}
+
+func (s *server) bitPos(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	var query struct {
+		Bit   *int64      `json:"bit" validate:"required,oneof=0 1"`
+		Start int64       `json:"start"`
+		End   *int64      `json:"end"`
+		Unit  httpio.Word `json:"unit" validate:"omitempty,oneof=byte bit"`
+	}
+	if err := httpio.Query(r, &query); err != nil {
+		return err
+	}
+	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit)}
+	if err := s.store.Do(r.Context(), &cmd); err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int64{"position": cmd.Position})
+}
+
+func newRange(start int64, end *int64, unit httpio.Word) engine.Range {
+	r := engine.Range{Start: start, Bits: unit == "bit"}
+	if end != nil {
+		r.End, r.HasEnd = *end, true
+	}
+	return r
+}
+
+func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	var body struct {
+		Op   httpio.Word `json:"op" validate:"required"`
+		Keys []store.Key `json:"keys" validate:"required,min=1" limit:"1024"`
+	}
+	if err := httpio.Decode(r, &body); err != nil {
+		return err
+	}
+	operator, ok := engine.ParseOperator(string(body.Op))
+	if !ok {
+		return httpio.Errorf(httpio.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", httpio.Quote(string(body.Op))).At("op")
+	}
+	if !operator.Accepts(len(body.Keys)) {
+		want := "at least two keys"
+		if operator == engine.Not {
+			want = "exactly one key"
+		}
+		return httpio.Errorf(httpio.InvalidValue, "%q takes %s", operator, want).At("keys")
+	}
+	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
+	if err := s.store.Do(r.Context(), &cmd); err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int64{"length": cmd.Length})
+}

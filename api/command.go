@@ -1,0 +1,126 @@
+package api
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+func (s *server) command(w http.ResponseWriter, r *http.Request) error {
+	call, err := readCommand(r)
+	if err != nil {
+		return redisProblem(err)
+	}
+	body := &lazyBody{w: w}
+	result := &resultWriter{out: bufio.NewWriter(body)}
+	result.write(`{"result":`)
+	err = command.Run(r.Context(), s.store, call, result)
+	if err != nil && body.begun {
+		s.abort(r, err)
+	}
+	if err != nil {
+		return redisProblem(err)
+	}
+	result.write("}\n")
+	_ = result.out.Flush() // fails only if the client has left
+	return nil
+}
+
+func readCommand(r *http.Request) (call command.Call, err error) {
+	text, err := httpio.ReadText(r)
+	if err != nil {
+		return call, err
+	}
+	// A second line would become arguments of the first: DEL would take them for keys.
+	text = bytes.Trim(text, " \t\r\n")
+	if len(text) == 0 || bytes.ContainsAny(text, "\r\n") {
+		return call, httpio.Errorf(httpio.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
+	}
+	args, err := command.Split(text)
+	if err != nil {
+		return call, err
+	}
+	return command.Parse(args)
+}
+
+func redisProblem(err error) error {
+	if redisErr, ok := errors.AsType[*command.Error](err); ok {
+		return httpio.Errorf(httpio.InvalidCommand, "%s", redisErr.Error())
+	}
+	return err
+}
+
+// lazyBody begins a JSON reply at the first write.
+type lazyBody struct {
+	w     http.ResponseWriter
+	begun bool
+}
+
+func (b *lazyBody) Write(p []byte) (int, error) {
+	if !b.begun {
+		b.begun = true
+		b.w.Header().Set("Content-Type", "application/json")
+	}
+	return httpio.Download(b.w).Write(p)
+}
+
+// resultWriter writes a Redis reply as JSON.
+type resultWriter struct {
+	out  *bufio.Writer
+	left []int // items still to come in each open list, innermost last
+}
+
+func (w *resultWriter) Int(n int64) { w.item(strconv.FormatInt(n, 10)) }
+
+func (w *resultWriter) Null() { w.item("null") }
+
+func (w *resultWriter) Status(text string) {
+	quoted, _ := json.Marshal(text) // a string always marshals
+	w.item(string(quoted))
+}
+
+func (w *resultWriter) Array(n int) {
+	if n == 0 {
+		w.item("[]")
+		return
+	}
+	w.write("[")
+	w.left = append(w.left, n)
+}
+
+func (w *resultWriter) Bulk(r io.Reader, n int64) error {
+	w.write(`{"base64":"`)
+	encoder := base64.NewEncoder(base64.StdEncoding, w.out)
+	if _, err := io.CopyN(encoder, r, n); err != nil {
+		return err
+	}
+	if err := encoder.Close(); err != nil {
+		return err
+	}
+	w.item(`"}`)
+	return nil
+}
+
+// item writes the text that ends a value, and closes the lists that it completes.
+func (w *resultWriter) item(text string) {
+	w.write(text)
+	for last := len(w.left) - 1; last >= 0; last-- {
+		if w.left[last]--; w.left[last] > 0 {
+			w.write(",")
+			return
+		}
+		w.write("]")
+		w.left = w.left[:last]
+	}
+}
+
+// write leaves any error in out, which keeps it for Bulk and Flush.
+func (w *resultWriter) write(text string) { _, _ = w.out.WriteString(text) }

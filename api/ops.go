@@ -1,0 +1,179 @@
+package api
+
+import (
+	"bytes"
+	"strconv"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+const (
+	maxOps = 100_000
+	// exactBits is the widest field that a JavaScript number holds exactly.
+	exactBits = 53
+)
+
+// The fields of an op, as indexes into opFields.
+const (
+	fieldOp = iota
+	fieldType
+	fieldOffset
+	fieldValue
+	fieldOverflow
+)
+
+// The values of "op", as indexes into opNames and opForms.
+const (
+	opGet = iota
+	opSet
+	opIncrBy
+	opOverflow
+)
+
+const (
+	addressFields = 1<<fieldOp | 1<<fieldType | 1<<fieldOffset
+	writeFields   = addressFields | 1<<fieldValue
+)
+
+var (
+	opFields      = []string{fieldOp: "op", fieldType: "type", fieldOffset: "offset", fieldValue: "value", fieldOverflow: "overflow"}
+	opNames       = []string{opGet: "get", opSet: "set", opIncrBy: "incrby", opOverflow: "overflow"}
+	overflowNames = []string{engine.Wrap: "wrap", engine.Sat: "sat", engine.Fail: "fail"}
+
+	opForms = [...]struct {
+		kind               engine.OpKind
+		required, optional httpio.Fields
+	}{
+		opGet:      {kind: engine.Get, required: addressFields},
+		opSet:      {kind: engine.Set, required: writeFields, optional: 1 << fieldOverflow},
+		opIncrBy:   {kind: engine.IncrBy, required: writeFields, optional: 1 << fieldOverflow},
+		opOverflow: {required: 1<<fieldOp | 1<<fieldOverflow},
+	}
+)
+
+// decodeOps appends a JSON list of ops to ops. It allocates nothing per op.
+func decodeOps(d *httpio.Decoder, ops []engine.Op, readOnly bool) ([]engine.Op, error) {
+	mode := engine.Wrap
+	err := d.Array(maxOps, func() error {
+		var (
+			op     = engine.Op{Overflow: mode}
+			name   int
+			offset []byte
+		)
+		given, err := d.Object(opFields, func(field int) (err error) {
+			switch field {
+			case fieldOp:
+				name, err = decodeChoice(d, opNames, httpio.InvalidOp, "an op")
+			case fieldType:
+				op.Type, err = decodeType(d)
+			case fieldOffset:
+				offset, err = d.Numeral()
+			case fieldValue:
+				op.Value, err = d.Int()
+			case fieldOverflow:
+				var i int
+				i, err = decodeChoice(d, overflowNames, httpio.InvalidOverflow, "an overflow mode")
+				op.Overflow = engine.Overflow(i)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		form := &opForms[name]
+		if given&^form.optional != form.required {
+			return wrongFields(name, given)
+		}
+		if name == opOverflow {
+			mode = op.Overflow
+			return nil
+		}
+		if op.Kind = form.kind; readOnly && op.Writes() {
+			return httpio.Errorf(httpio.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[name]).At("op")
+		}
+		var ok bool
+		if op.Offset, ok = parseOffset(op.Type, offset); !ok {
+			return httpio.Errorf(httpio.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
+				httpio.Quote(offset), uint32(engine.MaxOffset), op.Type).At("offset")
+		}
+		ops = append(ops, op)
+		return nil
+	})
+	return ops, err
+}
+
+func decodeChoice(d *httpio.Decoder, names []string, code httpio.Code, what string) (int, error) {
+	word, err := d.Word()
+	if err != nil {
+		return 0, err
+	}
+	i := httpio.Match(names, word)
+	if i < 0 {
+		return 0, httpio.Errorf(code, "%s is not %s: use %s", httpio.Quote(word), what, httpio.List(names, "or"))
+	}
+	return i, nil
+}
+
+func decodeType(d *httpio.Decoder) (engine.Type, error) {
+	word, err := d.Word()
+	if err != nil {
+		return engine.Type{}, err
+	}
+	t, err := engine.ParseType(word)
+	if err != nil {
+		return t, httpio.Errorf(httpio.InvalidType, "%s is not a field type: use i1 to i64 or u1 to u63", httpio.Quote(word))
+	}
+	return t, nil
+}
+
+func parseOffset(t engine.Type, text []byte) (uint32, bool) {
+	digits, indexed := bytes.CutPrefix(text, []byte("#"))
+	n, ok := httpio.ParseInt(digits)
+	if !ok {
+		return 0, false
+	}
+	offset, err := t.Offset(n, indexed)
+	return offset, err == nil
+}
+
+// wrongFields names the first field that the op lacks, or has to no purpose.
+func wrongFields(name int, given httpio.Fields) error {
+	form := opForms[name]
+	for i, field := range opFields {
+		switch {
+		case form.required.Has(i) && !given.Has(i):
+			return httpio.Missing(field)
+		case given.Has(i) && !(form.required | form.optional).Has(i):
+			return httpio.Errorf(httpio.UnknownField, "the op %q takes no %q: remove it", opNames[name], field).At(field)
+		}
+	}
+	return nil
+}
+
+// appendResults appends the JSON object that answers ops.
+func appendResults(b []byte, ops []engine.Op, results []engine.Result) []byte {
+	b = appendList(append(b, `{"results":`...), results, "")
+	for _, op := range ops {
+		if op.Type.Bits() > exactBits {
+			b = appendList(append(b, `,"results_text":`...), results, `"`)
+			break
+		}
+	}
+	return append(b, '}')
+}
+
+func appendList(b []byte, results []engine.Result, quote string) []byte {
+	b = append(b, '[')
+	for i, result := range results {
+		if i > 0 {
+			b = append(b, ',')
+		}
+		if result.Failed {
+			b = append(b, "null"...)
+			continue
+		}
+		b = append(strconv.AppendInt(append(b, quote...), result.Value, 10), quote...)
+	}
+	return append(b, ']')
+}

@@ -1,0 +1,26 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+func healthy(w http.ResponseWriter, _ *http.Request) error {
+	return httpio.Reply(w, map[string]string{"status": "ok"})
+}
+
+func (s *server) ready(w http.ResponseWriter, r *http.Request) error {
+	if err := s.store.Ready(); err != nil {
+		return httpio.Errorf(httpio.Unavailable, "not ready: %s", httpio.Detail(err))
+	}
+	return healthy(w, r)
+}
+
+func spec(document []byte) handler {
+	return func(w http.ResponseWriter, _ *http.Request) error {
+		w.Header().Set("Content-Type", "application/yaml")
+		_, _ = w.Write(document) // fails only if the client has left
+		return nil
+	}
+}

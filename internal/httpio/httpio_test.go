@@ -1,0 +1,163 @@
+package httpio
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"math/big"
+	"net/http"
+	"net/http/httptest"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+	"unicode/utf16"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+type node struct {
+	Name  string `json:"name"`
+	Kind  Word   `json:"kind" validate:"omitempty,oneof=leaf fork"`
+	Size  *int64 `json:"size" validate:"omitnil,max=9"`
+	Nodes []node `json:"nodes" validate:"dive" limit:"2"`
+}
+
+func post(body string) *http.Request {
+	return httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body))
+}
+
+func inUTF16(order binary.AppendByteOrder, text string) string {
+	var b []byte
+	for _, unit := range utf16.Encode([]rune(text)) {
+		b = order.AppendUint16(b, unit)
+	}
+	return string(b)
+}
+
+func TestSpellingsOfOneBodyReadTheSame(t *testing.T) {
+	const plain = `{"name":"É😀\\ud800","kind":"leaf","size":0}`
+	want := node{Name: `É😀\ud800`, Kind: "leaf", Size: new(int64(0))}
+	for _, body := range []string{
+		plain,
+		"\ufeff" + plain + "\r\n",
+		inUTF16(binary.LittleEndian, "\ufeff"+plain),
+		inUTF16(binary.BigEndian, "\ufeff"+plain),
+		` { "SIZE" : " 0.0 " , "Kind" : "LEAF" , "n\u0061me" : "\u00c9\ud83d\ude00\\ud800" , "nodes" : null } `,
+	} {
+		var got node
+		if err := Decode(post(body), &got); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v, %v", body, got, err)
+		}
+	}
+}
+
+func TestBadBodiesNameThePlaceAndCause(t *testing.T) {
+	for _, c := range []struct {
+		body            string
+		code            Code
+		pointer, detail string
+	}{
+		{"", InvalidJSON, "", "empty"},
+		{"[]", InvalidValue, "", "an object with name, kind, size and nodes"},
+		{`{"size":1`, InvalidJSON, "", "unexpected end"},
+		{`{"size":1,}`, InvalidJSON, "", "line 1, column 11"},
+		{`{"size":01}`, InvalidJSON, "/size", "column 10"},
+		{"{}\n x", InvalidJSON, "", "line 2, column 2"},
+		{"{}\x00", InvalidJSON, "", "after top-level value"},
+		{`{'size':1}`, InvalidJSON, "", "double quotes"},
+		{`{“size”:1}`, InvalidJSON, "", "U+201C"},
+		{"{\"name\":\"\xe9\"}", InvalidJSON, "", "0xE9 at line 1, column 10"},
+		{`{"name":"\ud800"}`, InvalidJSON, "", "surrogate"},
+		{inUTF16(binary.LittleEndian, "{}"), InvalidJSON, "", "without a byte-order mark"},
+		{"\xff\xfe{\x00\x00\xd8}\x00", InvalidJSON, "", "broken at byte 4"},
+		{"\xff\xfe{\x00}", InvalidJSON, "", "broken at byte 4"},
+		{`{"size":null,"Size":1}`, RepeatedField, "/size", "twice"},
+		{`{"size":true}`, InvalidValue, "/size", "JSON bool"},
+		{`{"nodes":[{},{"sise":1}]}`, UnknownField, "/nodes/1/sise", "size"},
+		{`{"nodes":[{},{"nodes":[{"size":10}]}]}`, InvalidValue, "/nodes/1/nodes/0/size", "at most 9, not 10"},
+		{`{"kind":"twig"}`, InvalidValue, "/kind", `leaf or fork, not "twig"`},
+		{`{"nodes":[{},{},{}]}`, TooLarge, "/nodes", "at most 2"},
+		{strings.Repeat(`{"nodes":[`, 100), TooLarge, strings.Repeat("/nodes/0", maxDepth), "deep"},
+	} {
+		p, ok := errors.AsType[*Problem](Decode(post(c.body), &node{}))
+		if !ok || p.Code != c.code || *p.Pointer != c.pointer || !strings.Contains(p.Detail, c.detail) {
+			got, _ := json.Marshal(p)
+			t.Errorf("%.60q: got %s, want %s at %q with %q", c.body, got, c.code, c.pointer, c.detail)
+		}
+	}
+}
+
+func TestBodyLimitIsExactWithOrWithoutALength(t *testing.T) {
+	full := "{}" + strings.Repeat(" ", MaxBody-2)
+	if err := Decode(post(full), &node{}); err != nil {
+		t.Error(err)
+	}
+	unsized, claimed := post(full+" "), post("")
+	unsized.ContentLength, claimed.ContentLength = -1, MaxBody+1
+	for _, r := range []*http.Request{unsized, claimed} {
+		if p, _ := explain(Decode(r, &node{})); p.Code != TooLarge {
+			t.Errorf("length %d: got %v", r.ContentLength, p)
+		}
+	}
+	r := post("12345")
+	r.ContentLength = -1
+	stream, err := Upload(httptest.NewRecorder(), r, 4)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = io.ReadAll(stream)
+	if p, _ := explain(err); p.Code != TooLarge {
+		t.Errorf("upload: got %v", err)
+	}
+}
+
+func TestFailKeepsTheServersErrorsInItsLog(t *testing.T) {
+	for err, status := range map[error]int{store.ErrDiskFull: 507, store.ErrCorrupt: 500, store.ErrUnavailable: 503, io.ErrNoProgress: 500} {
+		var log strings.Builder
+		w, r := httptest.NewRecorder(), post("")
+		Fail(w, r.WithContext(WithLogger(t.Context(), slog.New(slog.NewTextHandler(&log, nil)))), fmt.Errorf("/some/file: %w", err))
+		if w.Code != status || strings.Contains(w.Body.String(), "/some/file") || !strings.Contains(log.String(), "/some/file") {
+			t.Errorf("%v: got %d %s, logged %q", err, w.Code, w.Body, log.String())
+		}
+	}
+}
+
+func FuzzParseIntAgreesWithExactArithmetic(f *testing.F) {
+	for _, seed := range strings.Fields(`0 -0 +7 007 5.0 5.5 5. .5 1e3 1E+3 10e-1 1e-1 1e 0e999 0x10 1_0 1,000 - NaN
+		9223372036854775807 9223372036854775808 -9223372036854775808 -9223372036854775809 18446744073709551617
+		9007199254740993.0 9.223372036854775807e18 92233720368547758070e-1 1e18 1e19 0.00000000000000000000001e23`) {
+		f.Add(seed)
+	}
+	numeral := regexp.MustCompile(`^[-+]?\d+(\.\d+)?([eE][-+]?\d+)?$`)
+	hugeExponent := regexp.MustCompile(`[eE][-+]?\d{4}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		got, ok := ParseInt([]byte(text))
+		if hugeExponent.MatchString(text) {
+			return // too slow for big.Rat
+		}
+		want, parsed := new(big.Rat).SetString(text)
+		valid := numeral.MatchString(text) && parsed && want.IsInt() && want.Num().IsInt64()
+		if ok != valid || ok && got != want.Num().Int64() {
+			t.Errorf("%q: got %d, %v; want %v, %v", text, got, ok, want, valid)
+		}
+	})
+}
+
+func FuzzDecodeAcceptsOnlyJSON(f *testing.F) {
+	for _, seed := range []string{`{"nodes":[{"size":1},{"name":"a"}]}`, `{"nodes":[{},]}`, `{"size":1 "name":""}`, `{} {}`, `{"size":-}`, `{"name":"\`, `{"size":nul}`} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, body string) {
+		err := Decode(post(body), &node{})
+		if text, _ := toUTF8([]byte(body), InvalidJSON); err == nil && !json.Valid(text) {
+			t.Errorf("accepted %q", body)
+		}
+		if p, _ := explain(err); err != nil && p.Status >= 500 {
+			t.Errorf("%q: %v", body, err)
+		}
+	})
+}

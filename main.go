@@ -1,0 +1,75 @@
+// Command bitfield stores arrays of small integers and bits, and serves them
+// over HTTP with the semantics of Redis's BITFIELD.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// version is set for a release with -ldflags "-X main.version=...".
+var version string
+
+type cli struct {
+	Serve   serveCmd   `cmd:"" default:"withargs" help:"Run the server (the default)."`
+	Version versionCmd `cmd:"" help:"Print the version."`
+}
+
+// console is where a command prints its results and its log.
+type console struct {
+	out io.Writer
+	log *slog.Logger
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// run runs the program until its command ends or ctx is cancelled. It returns
+// the exit status: 1 for a failure, and 2 for a wrong command line.
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	helped := false
+	parser := kong.Must(&cli{},
+		kong.Name("bitfield"),
+		kong.Description("Arrays of small integers and bits, durable, over HTTP."),
+		kong.DefaultEnvars("BITFIELD"),
+		kong.Writers(stdout, stderr),
+		kong.Exit(func(int) { helped = true }),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+	)
+	command, err := parser.Parse(args)
+	if helped {
+		return 0
+	}
+	if err != nil {
+		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield serve --help)\n", err)
+		return 2
+	}
+	if err := command.Run(console{out: stdout, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {
+		_, _ = fmt.Fprintf(stderr, "bitfield: %v\n", err)
+		return 1
+	}
+	return 0
+}
+
+type versionCmd struct{}
+
+func (versionCmd) Run(c console) error {
+	v := version
+	if info, ok := debug.ReadBuildInfo(); ok && v == "" {
+		v = info.Main.Version
+	}
+	_, err := fmt.Fprintf(c.out, "bitfield %s %s %s/%s\n", v, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return err
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"maps"
+	"mime"
+	"net/http"
+	"net/url"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/go-chi/chi/v5"
+
+	"github.com/bitfield/bitfield/internal/apitest"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// isPage reports whether a route is for browsers, and so has no place in the spec.
+func isPage(route string) bool {
+	return route == "/" || route == "/favicon.ico" || strings.HasPrefix(route, "/static/")
+}
+
+func TestSpecAndRouterHaveTheSameRoutes(t *testing.T) {
+	st, err := store.Open(store.Options{Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = st.Close() }()
+	router, site, err := newRouter(st, "", slog.Default())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer site.Close()
+
+	described := map[string]bool{}
+	for path, item := range apitest.Spec(t).Paths.Map() {
+		for method := range item.Operations() {
+			described[method+" "+path] = true
+		}
+	}
+	err = chi.Walk(router, func(method, route string, _ http.Handler, _ ...func(http.Handler) http.Handler) error {
+		if !isPage(route) && !described[method+" "+route] {
+			t.Errorf("%s %s is missing from openapi.yaml", method, route)
+		}
+		delete(described, method+" "+route)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for route := range described {
+		t.Errorf("%s is in openapi.yaml but is not served", route)
+	}
+}
+
+func TestEveryErrorCodeIsDocumented(t *testing.T) {
+	codes := httpio.Codes()
+	if enum := apitest.Spec(t).Components.Schemas["ErrorCode"].Value.Enum; fmt.Sprint(enum) != fmt.Sprint(codes) {
+		t.Errorf("openapi.yaml lists %v, want %v", enum, codes)
+	}
+	manual, err := os.ReadFile("docs/api.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, code := range codes {
+		if !bytes.Contains(manual, []byte("`"+code+"`")) {
+			t.Errorf("docs/api.md lacks %s", code)
+		}
+	}
+}
+
+// examples returns a body's examples by name; a lone one is named "".
+func examples(media *openapi3.MediaType) map[string]any {
+	if len(media.Examples) == 0 {
+		return map[string]any{"": media.Example}
+	}
+	named := map[string]any{}
+	for name, example := range media.Examples {
+		named[name] = example.Value.Value
+	}
+	return named
+}
+
+func TestSpecExamplesRunAsShown(t *testing.T) {
+	base, _ := start(t, "--data-dir", t.TempDir())
+	for path, item := range apitest.Spec(t).Paths.Map() {
+		for method, op := range item.Operations() {
+			if op.Responses.Status(http.StatusSwitchingProtocols) != nil {
+				continue // the hub's tests speak websocket
+			}
+			bodies := map[string]any{"": ""}
+			if op.RequestBody != nil {
+				bodies = examples(slices.Collect(maps.Values(op.RequestBody.Value.Content))[0])
+			}
+			for name, body := range bodies {
+				t.Run(op.OperationID+"/"+name, func(t *testing.T) {
+					for _, command := range []string{"FLUSHALL", "SET mykey foobar"} {
+						apitest.Do(t, request(t, http.MethodPost, base+"/v1/command", strings.NewReader(command)))
+					}
+					status, header, got := apitest.Do(t, exampleRequest(t, method, base+path, slices.Concat(item.Parameters, op.Parameters), body))
+					if status/100 != 2 {
+						t.Fatalf("got %d %s", status, got)
+					}
+					kind, _, _ := mime.ParseMediaType(header.Get("Content-Type"))
+					if media := op.Responses.Status(status).Value.Content[kind]; media != nil && !shows(kind, got, examples(media)[name]) {
+						t.Errorf("got %.300s, but the example is %v", got, examples(media)[name])
+					}
+				})
+			}
+		}
+	}
+}
+
+func exampleRequest(t *testing.T, method, target string, params openapi3.Parameters, body any) *http.Request {
+	t.Helper()
+	query, header := url.Values{}, http.Header{}
+	for _, ref := range params {
+		switch p, value := ref.Value, fmt.Sprint(ref.Value.Example); {
+		case p.Example == nil:
+		case p.In == openapi3.ParameterInPath:
+			target = strings.Replace(target, "{"+p.Name+"}", url.PathEscape(value), 1)
+		case p.In == openapi3.ParameterInQuery:
+			query.Set(p.Name, value)
+		default:
+			header.Set(p.Name, value)
+		}
+	}
+	text, ok := body.(string)
+	if !ok {
+		encoded, err := json.Marshal(body)
+		if err != nil {
+			t.Fatal(err)
+		}
+		text = string(encoded)
+	}
+	req := request(t, method, target, strings.NewReader(text))
+	req.URL.RawQuery, req.Header = query.Encode(), header
+	return req
+}
+
+// shows reports whether a reply is what its example shows. The examples of long
+// documents are excerpts.
+func shows(kind string, got []byte, example any) bool {
+	switch kind {
+	case "application/json":
+		var value any
+		return json.Unmarshal(got, &value) == nil && reflect.DeepEqual(value, example)
+	case "application/yaml":
+		return bytes.Equal(got, openAPI)
+	case "text/plain":
+		return bytes.Contains(got, fmt.Append(nil, example))
+	default:
+		return string(got) == example
+	}
+}
