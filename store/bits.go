@@ -1,6 +1,8 @@
 package store
 
 import (
+	"fmt"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -52,6 +54,9 @@ func (b *BitPos) run(tx *txn) error {
 	return err
 }
 
+// maxSources bounds the buffers of one BitOp.
+const maxSources = 4096
+
 // BitOp replaces Dest with an operator's result on the sources. An empty
 // result deletes it.
 type BitOp struct {
@@ -74,6 +79,9 @@ func (b *BitOp) code(c *wire.Codec) {
 func (b *BitOp) run(tx *txn) (err error) {
 	if b.Operator > engine.One || !b.Operator.Accepts(len(b.Sources)) {
 		return invalid("operator %d cannot take %d sources", b.Operator, len(b.Sources))
+	}
+	if len(b.Sources) > maxSources {
+		return fmt.Errorf("%w: an operator takes up to %d keys", ErrTooLarge, maxSources)
 	}
 	sources := make([]*value.Value, len(b.Sources))
 	for i, key := range b.Sources {

@@ -98,8 +98,12 @@ func (tx *txn) runOne(c Command) error {
 	if tx.halted != nil {
 		return tx.halted
 	}
+	role := c.role()
+	if role == writes {
+		tx.state.seq++
+	}
 	err := c.run(tx)
-	if err != nil && c.role() != reads && errors.Is(err, ErrCorrupt) {
+	if err != nil && role != reads && errors.Is(err, ErrCorrupt) {
 		tx.damage = err
 	}
 	return err

@@ -204,7 +204,6 @@ func (tx *txn) apply(index uint64, commands []Command) error {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	tx.state.index = index
-	tx.state.seq++
 	return tx.run(commands)
 }
 

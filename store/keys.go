@@ -50,7 +50,6 @@ func (*Flush) code(*wire.Codec) {}
 
 func (*Flush) run(tx *txn) error {
 	st := &tx.state
-	st.seq++ // sets the keys of this step's earlier commands apart from its later ones
 	st.flushedAt, st.flushed, st.keys = st.seq, st.flushed+st.keys, 0
 	for key := range tx.feed.subscribers {
 		tx.feed.notify(key)

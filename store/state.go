@@ -6,7 +6,7 @@ import "github.com/bitfield/bitfield/store/internal/wire"
 type state struct {
 	id        uint64 // random; names this history
 	index     uint64 // of the last batch applied
-	seq       uint64 // writes applied; a key's version is the seq that last changed it
+	seq       uint64 // writing commands applied; a key's version is the seq that last changed it
 	flushedAt uint64 // public keys with an earlier version are gone
 	keys      int64  // public keys since the last flush
 	flushed   int64  // keys that a flush has hidden and the reaper has not yet deleted

@@ -1,0 +1,77 @@
+package store
+
+import (
+	"encoding/binary"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+)
+
+func (r *rig) refuses(words ...string) {
+	r.t.Helper()
+	s, err := Open(r.opts)
+	if err == nil {
+		_ = s.Close()
+		r.t.Fatal("the store opened")
+	}
+	for _, word := range append(words, r.opts.Dir) {
+		if !strings.Contains(err.Error(), word) {
+			r.t.Errorf("%q does not mention %q", err, word)
+		}
+	}
+}
+
+func TestANewerFormatIsRefused(t *testing.T) {
+	r := newRig(t, 0)
+	r.close()
+	db, err := bolt.Open(filepath.Join(r.opts.Dir, fileName), 0, nil)
+	r.must(err)
+	r.must(db.Update(func(tx *bolt.Tx) error {
+		name, version := []byte("format"), binary.BigEndian.AppendUint32(nil, disk.Format+1)
+		sum := fsutil.Checksum(fsutil.Checksum(0, name), version)
+		return tx.Bucket([]byte("meta")).Put(name, append(binary.BigEndian.AppendUint32(nil, sum), version...))
+	}))
+	r.must(db.Close())
+	r.refuses("run a newer release")
+}
+
+func TestASecondStoreOnTheDirectoryIsRefused(t *testing.T) {
+	newRig(t, 0).refuses("another bitfield process")
+}
+
+func TestMissingOrShortFilesAreRefused(t *testing.T) {
+	for name, damage := range map[string]func(dir string) error{
+		"no database":    func(dir string) error { return os.Remove(filepath.Join(dir, fileName)) },
+		"empty database": func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 0) },
+		"one page":       func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 4096) },
+		"short database": func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 64<<10) },
+		"no log":         func(dir string) error { return os.RemoveAll(filepath.Join(dir, logName)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, 0)
+			r.set("k", noise(1, 200<<10))
+			r.close()
+			r.must(damage(r.opts.Dir))
+			r.refuses("restore")
+		})
+	}
+}
+
+func TestACleanStopLeavesTheLogEmpty(t *testing.T) {
+	r := newRig(t, 0)
+	r.set("k", noise(1, 3<<20))
+	r.close()
+	entries, err := os.ReadDir(filepath.Join(r.opts.Dir, logName))
+	r.must(err)
+	info, err := entries[0].Info()
+	r.must(err)
+	if len(entries) != 1 || info.Size() > 64 {
+		t.Errorf("the log has %d files, the first of %d bytes", len(entries), info.Size())
+	}
+}

@@ -1,0 +1,152 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/bitfield/bitfield/engine"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A rig is a store with a clock that only the test moves. It is audited when
+// the test ends.
+type rig struct {
+	*Store
+	t     testing.TB
+	opts  Options
+	clock atomic.Int64 // Unix milliseconds
+}
+
+func newRig(t testing.TB, cacheSize int64) *rig {
+	r := &rig{t: t}
+	r.clock.Store(1_800_000_000_000)
+	r.opts = Options{Dir: t.TempDir(), CacheSize: cacheSize, clock: func() time.Time { return time.UnixMilli(r.clock.Load()) }}
+	r.open()
+	t.Cleanup(func() {
+		if r.Store != nil {
+			r.auditAndClose()
+		}
+	})
+	return r
+}
+
+func (r *rig) must(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+func (r *rig) open() {
+	r.t.Helper()
+	var err error
+	r.Store, err = Open(r.opts)
+	r.must(err)
+}
+
+func (r *rig) close() {
+	r.t.Helper()
+	r.must(r.Close())
+	r.Store = nil
+}
+
+func (r *rig) reopen() {
+	r.t.Helper()
+	r.close()
+	r.open()
+}
+
+// crash ends the store without a checkpoint, leaving its files as they are.
+func (r *rig) crash() {
+	r.stop()
+	r.reaper.Wait()
+	r.halt(ErrClosed)
+	_ = r.Close()
+	r.Store = nil
+}
+
+func (r *rig) auditAndClose() {
+	r.t.Helper()
+	r.stop()
+	r.reaper.Wait()
+	r.must(r.checkpoint())
+	r.checkpoints.mu.Lock()
+	err := r.audit(func(int64) {})
+	r.checkpoints.mu.Unlock()
+	if _, dirty := r.pool.Usage(); dirty != 0 || r.keys.unsavedWeight.Load() != 0 || r.keys.created.Len() != 0 {
+		r.t.Errorf("after a checkpoint: %d dirty bytes, %d unsaved, %d created keys", dirty, r.keys.unsavedWeight.Load(), r.keys.created.Len())
+	}
+	r.close()
+	r.must(err)
+}
+
+func (r *rig) do(commands ...Command) {
+	r.t.Helper()
+	r.must(r.Do(context.Background(), commands...))
+}
+
+func (r *rig) set(name string, b []byte) {
+	r.t.Helper()
+	data, err := r.Stage(context.Background(), bytes.NewReader(b))
+	r.must(err)
+	defer data.Discard()
+	r.do(&Set{Key: key(name), Data: data})
+}
+
+// get returns a key's bytes, or nil if it is missing, and their cursor.
+func (r *rig) get(name string) ([]byte, Cursor) {
+	r.t.Helper()
+	g := &Get{Key: key(name)}
+	r.do(g)
+	defer g.Value.Close()
+	if !g.Info.Exists {
+		return nil, g.Cursor
+	}
+	return r.readAll(g.Value), g.Cursor
+}
+
+func (r *rig) readAll(s *Snapshot) []byte {
+	r.t.Helper()
+	b := make([]byte, s.Len())
+	_, err := io.ReadFull(io.NewSectionReader(s, 0, s.Len()), b)
+	r.must(err)
+	return b
+}
+
+func (r *rig) want(name string, want []byte) {
+	r.t.Helper()
+	if got, _ := r.get(name); !bytes.Equal(got, want) || (got == nil) != (want == nil) {
+		r.t.Fatalf("key %q has %d bytes (%.16x), want %d (%.16x)", name, len(got), got, len(want), want)
+	}
+}
+
+// eventually waits for background work that signals nobody.
+func (r *rig) eventually(what string, done func() bool) {
+	r.t.Helper()
+	for deadline := time.Now().Add(30 * time.Second); !done(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			r.t.Fatalf("never happened: %s", what)
+		}
+	}
+}
+
+func key(name string) Key { return Key(publicSpace + name) }
+
+func fieldType(name string) engine.Type {
+	t, err := engine.ParseType(name)
+	if err != nil {
+		panic(err)
+	}
+	return t
+}
+
+func incr(name, typ string, offset uint32, by int64) *Bitfield {
+	return &Bitfield{Key: key(name), Ops: []engine.Op{{Kind: engine.IncrBy, Type: fieldType(typ), Offset: offset, Value: by}}}
+}

@@ -1,0 +1,71 @@
+package disk
+
+import (
+	"bytes"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// Audit verifies what no lookup does: that the blobs are exactly the referenced
+// and the loose ones, that the expiry index matches the records, and bbolt's
+// own structure. Call it after all the records and blobs have been read.
+func (f *File) Audit(referenced map[uint64]bool) error {
+	return f.view(func(tx *bolt.Tx) error {
+		loose := tx.Bucket(looseBucket)
+		err := tx.Bucket(blobsBucket).ForEach(func(key, _ []byte) error {
+			if id := be.Uint64(key); referenced[id] == has(loose, key) {
+				return f.Corrupt("blob %d is lost, or both in use and free", id)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		if err := f.auditExpiry(tx); err != nil {
+			return err
+		}
+		return f.auditPages(tx)
+	})
+}
+
+func has(b *bolt.Bucket, key []byte) bool {
+	found, _ := b.Cursor().Seek(key)
+	return bytes.Equal(found, key)
+}
+
+func (f *File) auditExpiry(tx *bolt.Tx) error {
+	index := tx.Bucket(expiryBucket)
+	unmatched := index.Stats().KeyN
+	err := tx.Bucket(keysBucket).ForEach(func(name, sealed []byte) error {
+		l, err := f.decodeLink(name, sealed)
+		if err != nil || l.ExpiresAt == 0 {
+			return err
+		}
+		if unmatched--; !has(index, expiryKey(l.ExpiresAt, name)) {
+			return f.Corrupt("the expiry index lacks key %.80q", name)
+		}
+		return nil
+	})
+	if err == nil && unmatched != 0 {
+		return f.Corrupt("the expiry index has %d stray entries", unmatched)
+	}
+	return err
+}
+
+func (f *File) auditPages(tx *bolt.Tx) (first error) {
+	// bbolt checks in a goroutine of its own, where a fault cannot be contained.
+	// Touch every page here first.
+	err := tx.ForEach(func(_ []byte, b *bolt.Bucket) error {
+		b.Stats()
+		return b.ForEach(func(_, _ []byte) error { return nil })
+	})
+	if err != nil {
+		return err
+	}
+	for err := range tx.Check() {
+		if first == nil {
+			first = f.Corrupt("%v", err)
+		}
+	}
+	return first
+}
