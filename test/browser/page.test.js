@@ -1,0 +1,4 @@
+// One process runs every suite that needs Chromium, so they share a build and a browser.
+import "./suites/live.js";
+import "./suites/input.js";
+import "./suites/origins.js";
