@@ -558,7 +558,8 @@ paths:
       summary: Run one Redis command
       description: |
         The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
-        refusal has the code `invalid_command`, and Redis's error text as its `detail`.
+        refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
+        limit, `too_large`.
       requestBody:
         required: true
         content:
@@ -946,8 +947,18 @@ components:
       required: [result]
       properties:
         result:
-          nullable: true
-          description: 'An integer, `null`, a status such as `"OK"`, `{"base64":"..."}` for bytes, or a list of these.'
+          description: An integer or `null`, a status such as `OK`, bytes, or BITFIELD's list.
+          anyOf:
+            - {type: integer, format: int64, nullable: true}
+            - {type: string}
+            - $ref: "#/components/schemas/Base64"
+            - type: array
+              items: {type: integer, format: int64, nullable: true}
+    Base64:
+      type: object
+      required: [base64]
+      properties:
+        base64: {type: string, format: byte}
     WatchMessage:
       type: object
       description: |

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"log/slog"
@@ -14,9 +15,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/go-chi/chi/v5"
+	"nhooyr.io/websocket" //nolint:staticcheck // the same library as the server uses
 
 	"github.com/bitfield/bitfield/internal/apitest"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -94,7 +97,7 @@ func TestSpecExamplesRunAsShown(t *testing.T) {
 	for path, item := range apitest.Spec(t).Paths.Map() {
 		for method, op := range item.Operations() {
 			if op.Responses.Status(http.StatusSwitchingProtocols) != nil {
-				continue // the hub's tests speak websocket
+				continue // see TestWatchMessagesFitTheSpec
 			}
 			bodies := map[string]any{"": ""}
 			if op.RequestBody != nil {
@@ -159,5 +162,26 @@ func shows(kind string, got []byte, example any) bool {
 		return bytes.Contains(got, fmt.Append(nil, example))
 	default:
 		return string(got) == example
+	}
+}
+
+//nolint:staticcheck // nhooyr.io/websocket has only moved to another path
+func TestWatchMessagesFitTheSpec(t *testing.T) {
+	base, _ := start(t, "--data-dir", t.TempDir())
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	conn, _, err := websocket.Dial(ctx, base+"/v1/keys/k/watch?presence=true", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = conn.CloseNow() }()
+	for _, c := range []struct{ command, want string }{{"GET k", "presence"}, {"SETBIT k 9 1", "change"}, {"DEL k", "reset"}} {
+		apitest.Do(t, request(t, http.MethodPost, base+"/v1/command", strings.NewReader(c.command)))
+		for message := []byte(nil); !bytes.Contains(message, []byte(`"type":"`+c.want+`"`)); {
+			if _, message, err = conn.Read(ctx); err != nil {
+				t.Fatalf("waiting for %s: %v", c.want, err)
+			}
+			apitest.CheckSchema(t, "WatchMessage", message)
+		}
 	}
 }

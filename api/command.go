@@ -12,6 +12,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
 )
 
 func (s *server) command(w http.ResponseWriter, r *http.Request) error {
@@ -52,10 +53,15 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 }
 
 func redisProblem(err error) error {
-	if redisErr, ok := errors.AsType[*command.Error](err); ok {
-		return httpio.Errorf(httpio.InvalidCommand, "%s", redisErr.Error())
+	redisErr, ok := errors.AsType[*command.Error](err)
+	if !ok {
+		return err
 	}
-	return err
+	code := httpio.InvalidCommand
+	if errors.Is(err, store.ErrTooLarge) {
+		code = httpio.TooLarge
+	}
+	return httpio.Errorf(code, "%s", redisErr.Error())
 }
 
 // lazyBody begins a JSON reply at the first write.

@@ -102,7 +102,7 @@ func (s *server) patchValue(w http.ResponseWriter, r *http.Request, key store.Ke
 	}
 	room := max(engine.MaxLength-*query.Offset, 0)
 	if r.ContentLength > room {
-		return store.ErrTooLarge
+		return httpio.Errorf(httpio.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", engine.MaxLength)
 	}
 	cmd := store.Patch{Key: key, Offset: *query.Offset}
 	if err := s.upload(w, r, key, room, &cmd.Data, &cmd); err != nil {

@@ -3,6 +3,7 @@
 package httpio
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -81,17 +82,17 @@ var statuses = map[Code]int{
 	DiskFull:            http.StatusInsufficientStorage,
 }
 
-// causes words the store's errors for clients. The errors' own text may name
-// files, so it goes only to the log.
+// causes words the store's errors for clients. Their own text may name files,
+// so it is shown only where detail is empty.
 var causes = []struct {
 	err    error
 	code   Code
 	detail string
 	log    bool
 }{
-	{store.ErrInvalidKey, InvalidKey, "a key must be 1 to 1024 bytes long", false},
-	{store.ErrInvalidCommand, InvalidRequest, "the store cannot run this request: check it against /openapi.yaml", true},
-	{store.ErrTooLarge, TooLarge, "a value holds at most 512 MiB", false},
+	{store.ErrInvalidKey, InvalidKey, "", false},
+	{store.ErrInvalidCommand, InvalidRequest, "", false},
+	{store.ErrTooLarge, TooLarge, "", false},
 	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
 	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
@@ -194,7 +195,7 @@ func explain(err error) (p *Problem, ours bool) {
 	}
 	for _, c := range causes {
 		if errors.Is(err, c.err) {
-			return Errorf(c.code, "%s", c.detail), c.log
+			return Errorf(c.code, "%s", cmp.Or(c.detail, err.Error())), c.log
 		}
 	}
 	return Errorf(Internal, "the server failed: see its log"), true
