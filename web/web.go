@@ -37,5 +37,5 @@ func (s *Site) Mount(r chi.Router) {
 }
 
 // Close ends every websocket with status 1001, which [http.Server.Shutdown]
-// does not, and refuses new ones. It takes about a second at most.
+// does not, and refuses new ones. A silent peer delays it by a second or two.
 func (s *Site) Close() { s.hub.Close() }

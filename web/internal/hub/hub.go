@@ -78,7 +78,7 @@ func newHub(st *store.Store, logger *slog.Logger, tn tuning) *Hub {
 }
 
 // Close ends every socket with status 1001 and refuses new ones. It returns
-// when all are gone, which a silent peer delays by about a second.
+// when all are gone, which a silent peer delays by a second or two.
 func (h *Hub) Close() {
 	h.mu.Lock()
 	h.cancel()

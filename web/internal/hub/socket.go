@@ -106,7 +106,7 @@ func (u *upgrade) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 func (s *socket) open(parent context.Context, ping time.Duration) context.Context {
 	ctx, end := context.WithCancelCause(parent)
 	s.end = end
-	context.AfterFunc(ctx, func() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) })
+	context.AfterFunc(ctx, s.hurry)
 	s.reading.Go(func() {
 		// Reader answers control frames, and returns at anything else.
 		if _, _, err := s.ws.Reader(context.Background()); err == nil {
@@ -119,6 +119,9 @@ func (s *socket) open(parent context.Context, ping time.Duration) context.Contex
 	s.pinger = time.AfterFunc(ping, func() { s.ping(ctx, ping) })
 	return ctx
 }
+
+// hurry makes reads and writes fail after closeGrace.
+func (s *socket) hurry() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) }
 
 // ping ends a socket at its second miss in a row. One miss proves little,
 // because a ping may wait behind a large frame on a slow link.
@@ -151,6 +154,8 @@ func (s *socket) close(ctx context.Context) {
 	s.pinger.Stop()
 	s.mu.Unlock()
 
+	// In a crowd, the first grace may have passed before this socket's turn came.
+	s.hurry()
 	// The connection is released whether or not the peer answers.
 	switch cause := context.Cause(ctx); {
 	case errors.Is(cause, errPeerGone):
