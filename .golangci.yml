@@ -20,6 +20,9 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      - linters: [staticcheck] # nhooyr.io/websocket has only moved to another path
+        text: "SA1019: .*coder now maintains this library"
     paths:
       - node_modules
 

@@ -19,7 +19,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/go-chi/chi/v5"
-	"nhooyr.io/websocket" //nolint:staticcheck // the same library as the server uses
+	"nhooyr.io/websocket"
 
 	"github.com/bitfield/bitfield/internal/apitest"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -165,7 +165,6 @@ func shows(kind string, got []byte, example any) bool {
 	}
 }
 
-//nolint:staticcheck // nhooyr.io/websocket has only moved to another path
 func TestWatchMessagesFitTheSpec(t *testing.T) {
 	base, _ := start(t, "--data-dir", t.TempDir())
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)

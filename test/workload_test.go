@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
@@ -57,7 +58,7 @@ const stride = 1<<36 + 1<<18 + 1
 func newCounter(key string, fields int, shift int64) *counter {
 	c := &counter{key: key}
 	for i := range int64(fields) {
-		c.offsets = append(c.offsets, (i+1)*(64<<10)*8-35+shift)
+		c.offsets = append(c.offsets, (i+1)*8*chunk.Bits-35+shift)
 	}
 	return c
 }

@@ -7,9 +7,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-const chunkBytes = 8192 // the store's unit, whose edges the generator aims at
+const chunkBytes = chunk.Size // the store's unit, whose edges the generator aims at
 
 // A generator makes random commands on a few keys of up to some three chunks.
 type generator struct{ *rand.Rand }
