@@ -52,9 +52,8 @@ type counter struct {
 // that is torn at a chunk's edge holds no multiple of it.
 const stride = 1<<36 + 1<<18 + 1
 
-// newCounter puts a field across every multiple of 64 KiB in a span, and so
-// across a chunk's edge for any chunk size that divides it. With a shift, the
-// fields lie that many bits further on.
+// newCounter puts a field across the edge of every eighth chunk. With a shift,
+// the fields lie that many bits further on.
 func newCounter(key string, fields int, shift int64) *counter {
 	c := &counter{key: key}
 	for i := range int64(fields) {
