@@ -37,7 +37,7 @@ func TestSpecAndRouterHaveTheSameRoutes(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = st.Close() }()
-	router, site, err := newRouter(st, "", slog.Default())
+	router, site, err := newRouter(st, nil, slog.Default())
 	if err != nil {
 		t.Fatal(err)
 	}

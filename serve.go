@@ -15,6 +15,7 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/bitfield/bitfield/api"
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web"
@@ -54,7 +55,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 	}
 	defer func() { err = errors.Join(err, st.Close()) }()
 
-	router, site, err := newRouter(st, host, c.log)
+	router, site, err := newRouter(st, &access.Policy{Hosts: []string{host}}, c.log)
 	if err != nil {
 		return err
 	}
@@ -67,13 +68,13 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 	return serve(ctx, listener, router, c.log)
 }
 
-// newRouter wires every route. host is the name that the server listens on.
-func newRouter(st *store.Store, host string, log *slog.Logger) (chi.Router, *web.Site, error) {
-	site, err := web.New(st, web.Options{Logger: log})
+// newRouter wires every route.
+func newRouter(st *store.Store, policy *access.Policy, log *slog.Logger) (chi.Router, *web.Site, error) {
+	site, err := web.New(st, web.Options{Logger: log, Access: policy})
 	if err != nil {
 		return nil, nil, err
 	}
-	router := api.New(st, api.Options{Logger: log, Spec: openAPI, Hosts: []string{host}})
+	router := api.New(st, api.Options{Logger: log, Spec: openAPI, Access: policy})
 	site.Mount(router)
 	return router, site, nil
 }

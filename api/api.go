@@ -12,6 +12,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
@@ -22,48 +23,53 @@ type Options struct {
 	Logger *slog.Logger
 	// Spec is the document served at /openapi.yaml. Without it there is no such route.
 	Spec []byte
-	// Hosts are the names, without ports, by which clients may reach the server
-	// besides localhost and IP addresses.
-	Hosts []string
+	// Access says who may do what. Nil lets programs do everything, and keeps
+	// out the pages of other sites.
+	Access *access.Policy
 }
 
 type server struct {
-	store *store.Store
-	log   *slog.Logger
+	store  *store.Store
+	log    *slog.Logger
+	access *access.Policy
 }
 
 // New returns a router with the API's routes. Routes added to it later share
-// its guard against other sites.
+// its guard against other sites, but must each require their own role.
 func New(st *store.Store, opts Options) chi.Router {
-	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default())}
+	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), access: opts.Access}
 	r := chi.NewRouter()
-	r.Use(s.recoverPanics, guard{hosts: opts.Hosts}.wrap)
+	r.Use(s.recoverPanics, guard{opts.Access}.wrap)
 	r.NotFound(s.handle(notFound))
 	r.MethodNotAllowed(s.handle(methodNotAllowed(r)))
 
+	route := func(role access.Role, method, pattern string, h http.Handler) {
+		r.Method(method, pattern, s.access.Require(role, h))
+	}
 	// Whole patterns, because each sub-router costs a request another lookup.
 	const key = "/v1/keys/{key}"
-	r.Post(key+"/bitfield", s.keyed(s.bitfield))
-	r.Post(key+"/bitfield_ro", s.keyed(s.bitfieldRO))
-	r.Get(key+"/bitpos", s.keyed(s.bitPos))
-	r.Get(key+"/bitcount", s.keyed(s.bitCount))
-	r.Get(key+"/bits/{offset}", s.keyed(s.getBit))
-	r.Put(key+"/bits/{offset}", s.keyed(s.setBit))
-	r.Post(key+"/bitop", s.keyed(s.bitOp))
-	r.Get(key, s.keyed(s.getValue))
-	r.Head(key, s.keyed(s.getValue))
-	r.Put(key, s.keyed(s.putValue))
-	r.Patch(key, s.keyed(s.patchValue))
-	r.Delete(key, s.keyed(s.deleteKey))
-	r.Get(key+"/info", s.keyed(s.keyInfo))
-	r.Put(key+"/expiry", s.keyed(s.setExpiry))
-	r.Delete(key+"/expiry", s.keyed(s.clearExpiry))
-	r.Get("/v1/keys", s.handle(s.listKeys))
-	r.Post("/v1/command", s.handle(s.command))
+	route(access.Admin, http.MethodPost, key+"/bitfield", s.keyed(s.bitfield))
+	route(access.Reader, http.MethodPost, key+"/bitfield_ro", s.keyed(s.bitfieldRO))
+	route(access.Reader, http.MethodGet, key+"/bitpos", s.keyed(s.bitPos))
+	route(access.Reader, http.MethodGet, key+"/bitcount", s.keyed(s.bitCount))
+	route(access.Reader, http.MethodGet, key+"/bits/{offset}", s.keyed(s.getBit))
+	route(access.Admin, http.MethodPut, key+"/bits/{offset}", s.keyed(s.setBit))
+	route(access.Admin, http.MethodPost, key+"/bitop", s.keyed(s.bitOp))
+	route(access.Reader, http.MethodGet, key, s.keyed(s.getValue))
+	route(access.Reader, http.MethodHead, key, s.keyed(s.getValue))
+	route(access.Admin, http.MethodPut, key, s.keyed(s.putValue))
+	route(access.Admin, http.MethodPatch, key, s.keyed(s.patchValue))
+	route(access.Admin, http.MethodDelete, key, s.keyed(s.deleteKey))
+	route(access.Reader, http.MethodGet, key+"/info", s.keyed(s.keyInfo))
+	route(access.Admin, http.MethodPut, key+"/expiry", s.keyed(s.setExpiry))
+	route(access.Admin, http.MethodDelete, key+"/expiry", s.keyed(s.clearExpiry))
+	route(access.Reader, http.MethodGet, "/v1/keys", s.handle(s.listKeys))
+	route(access.Reader, http.MethodPost, "/v1/command", s.handle(s.command)) // Admin for a command that writes
+	route(access.Reader, http.MethodGet, "/metrics", s.handle(metrics(st)))
 
+	// Open to all.
 	r.Get("/healthz", s.handle(healthy))
 	r.Get("/readyz", s.handle(s.ready))
-	r.Get("/metrics", s.handle(metrics(st)))
 	if opts.Spec != nil {
 		r.Get("/openapi.yaml", s.handle(spec(opts.Spec)))
 	}

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
@@ -19,6 +20,11 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	call, err := readCommand(r)
 	if err != nil {
 		return redisProblem(err)
+	}
+	if call.Spec().Write {
+		if err := s.access.Check(r, access.Admin); err != nil {
+			return err
+		}
 	}
 	body := &lazyBody{w: w}
 	result := &resultWriter{out: bufio.NewWriter(body)}

@@ -2,11 +2,9 @@ package api
 
 import (
 	"net/http"
-	"net/netip"
-	"net/url"
-	"slices"
 	"strings"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 )
 
@@ -14,7 +12,7 @@ import (
 // server. It goes by headers that a page cannot forge; programs such as curl
 // send no Origin or Sec-Fetch-Site, and pass.
 type guard struct {
-	hosts []string
+	policy *access.Policy
 }
 
 func (g guard) wrap(next http.Handler) http.Handler {
@@ -25,28 +23,36 @@ func (g guard) wrap(next http.Handler) http.Handler {
 			w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 		}
-		switch {
-		case !g.knowsHost(r.Host):
-			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenHost, "this server does not answer to the name %s: use localhost or its IP address", httpio.Quote(r.Host)))
+		if g.policy != nil && len(g.policy.Origins) > 0 {
+			w.Header().Add("Vary", "Origin")
+		}
+		switch origin := r.Header.Get("Origin"); {
+		case !g.policy.AllowsHost(r.Host):
+			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenHost, "this server does not answer to the name %s: use its IP address, or start it with --allow-host", httpio.Quote(r.Host)))
+		case g.policy.AllowsOrigin(origin):
+			share(w, r, origin, next)
 		case crossSite(r):
-			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenOrigin, "a page from another site may not use this server: call it from a program or from its own pages"))
+			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenOrigin, "a page from another site may not use this server, unless --allow-origin names that site"))
 		default:
 			next.ServeHTTP(w, r)
 		}
 	})
 }
 
-// knowsHost stops DNS rebinding, which needs a name that a stranger controls.
-// Addresses and localhost are not such names.
-func (g guard) knowsHost(host string) bool {
-	name := strings.ToLower(strings.TrimSuffix((&url.URL{Host: host}).Hostname(), "."))
-	if name == "" || name == "localhost" || strings.HasSuffix(name, ".localhost") {
-		return true
+// share serves a page of an allowed origin by CORS. It never allows
+// credentials: such a page acts by a token, not by its visitor's cookie.
+func share(w http.ResponseWriter, r *http.Request, origin string, next http.Handler) {
+	h := w.Header()
+	h.Set("Access-Control-Allow-Origin", origin)
+	if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {
+		h.Set("Access-Control-Allow-Methods", strings.Join(methods, ", "))
+		h.Set("Access-Control-Allow-Headers", "Authorization, *") // the wildcard leaves that one out
+		h.Set("Access-Control-Max-Age", "7200")
+		w.WriteHeader(http.StatusNoContent)
+		return
 	}
-	if _, err := netip.ParseAddr(name); err == nil {
-		return true
-	}
-	return slices.ContainsFunc(g.hosts, func(known string) bool { return strings.EqualFold(known, name) })
+	h.Set("Access-Control-Expose-Headers", "Bitfield-Cursor, Bitfield-Canvas-Version, ETag, Retry-After, Content-Range, Accept-Ranges, Allow")
+	next.ServeHTTP(w, r)
 }
 
 func crossSite(r *http.Request) bool {

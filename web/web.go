@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web/internal/hub"
 )
@@ -17,22 +18,25 @@ import (
 type Options struct {
 	// Logger receives the site's own failures. Nil means [slog.Default].
 	Logger *slog.Logger
+	// Access says who may do what. Nil lets everyone do everything.
+	Access *access.Policy
 }
 
 // Site is the pages and websockets of one store.
 type Site struct {
-	hub *hub.Hub
+	hub    *hub.Hub
+	access *access.Policy
 }
 
 // New returns a site over st. Close it before st.
 func New(st *store.Store, opts Options) (*Site, error) {
-	return &Site{hub: hub.New(st, cmp.Or(opts.Logger, slog.Default()))}, nil
+	return &Site{hub: hub.New(st, cmp.Or(opts.Logger, slog.Default()), opts.Access), access: opts.Access}, nil
 }
 
 // Mount adds the site's routes to r. The middleware of r must refuse foreign
 // origins: browsers let any page open a websocket, and the site does not check.
 func (s *Site) Mount(r chi.Router) {
-	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.hub)
+	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.access.Require(access.Reader, s.hub))
 	mountPages(r)
 }
 

@@ -36,6 +36,9 @@ const (
 	MissingField        Code = "missing_field"
 	UnknownField        Code = "unknown_field"
 	RepeatedField       Code = "repeated_field"
+	Unauthorized        Code = "unauthorized"
+	Forbidden           Code = "forbidden"
+	TooManySockets      Code = "too_many_sockets"
 	ForbiddenOrigin     Code = "forbidden_origin"
 	ForbiddenHost       Code = "forbidden_host"
 	NotFound            Code = "not_found"
@@ -66,6 +69,9 @@ var statuses = map[Code]int{
 	MissingField:        http.StatusBadRequest,
 	UnknownField:        http.StatusBadRequest,
 	RepeatedField:       http.StatusBadRequest,
+	Unauthorized:        http.StatusUnauthorized,
+	Forbidden:           http.StatusForbidden,
+	TooManySockets:      http.StatusTooManyRequests,
 	ForbiddenOrigin:     http.StatusForbidden,
 	ForbiddenHost:       http.StatusForbidden,
 	NotFound:            http.StatusNotFound,
@@ -184,6 +190,9 @@ func Fail(w http.ResponseWriter, r *http.Request, err error) {
 	h.Set("X-Content-Type-Options", "nosniff")
 	if p.Status == http.StatusServiceUnavailable {
 		h.Set("Retry-After", "1")
+	}
+	if p.Status == http.StatusUnauthorized {
+		h.Set("WWW-Authenticate", "Bearer")
 	}
 	w.WriteHeader(p.Status)
 	_ = json.NewEncoder(w).Encode(p) // fails only if the client has left

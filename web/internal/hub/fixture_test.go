@@ -43,7 +43,7 @@ func setup(t *testing.T, tune ...func(*tuning)) *fixture {
 	for _, change := range tune {
 		change(&tn)
 	}
-	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), tn)
+	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), nil, tn)
 	router := chi.NewRouter()
 	router.Method(http.MethodGet, "/{key}", f.hub)
 	server := httptest.NewServer(router)
@@ -181,7 +181,7 @@ func (w *watcher) read() testkit.Message {
 	}
 	m, err := w.Apply(text)
 	w.f.must(err)
-	if m.Type != "presence" {
+	if m.Type == "change" || m.Type == "reset" {
 		c := w.f.parseCursor(m.Cursor)
 		if w.last.SameStore(c) && !w.last.Before(c) {
 			w.f.Fatalf("cursor %v came after %v", c, w.last)

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
@@ -48,6 +49,7 @@ var defaults = tuning{
 type Hub struct {
 	store    *store.Store
 	logger   *slog.Logger
+	policy   *access.Policy
 	tuning   tuning
 	inFlight ledger
 	catchUps chan struct{} // a slot for each viewer that is reading the store
@@ -60,14 +62,17 @@ type Hub struct {
 	topics map[store.Key]*topic
 }
 
-// New returns a hub over st. Close it before st.
-func New(st *store.Store, logger *slog.Logger) *Hub { return newHub(st, logger, defaults) }
+// New returns a hub over st, within policy's limits on sockets. Close it before st.
+func New(st *store.Store, logger *slog.Logger, policy *access.Policy) *Hub {
+	return newHub(st, logger, policy, defaults)
+}
 
-func newHub(st *store.Store, logger *slog.Logger, tn tuning) *Hub {
+func newHub(st *store.Store, logger *slog.Logger, policy *access.Policy, tn tuning) *Hub {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Hub{
 		store:    st,
 		logger:   logger,
+		policy:   policy,
 		tuning:   tn,
 		inFlight: ledger{limit: tn.inFlightBytes, leases: make(map[*frame]*lease)},
 		catchUps: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
@@ -86,39 +91,79 @@ func (h *Hub) Close() {
 	h.running.Wait()
 }
 
-// ServeHTTP upgrades a request to watch the route's {key}. It does not check
-// the request's origin. It returns right after the handshake, which frees the
-// request and the stack and buffers that net/http gave it.
+// ServeHTTP is Watch for the route's {key}.
 func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if err := h.watch(w, r); err != nil {
+	key, err := httpio.Key(r)
+	if err == nil {
+		err = h.Watch(w, r, key, "")
+	}
+	if err != nil {
 		httpio.Fail(w, r, err)
 	}
 }
 
-func (h *Hub) watch(w http.ResponseWriter, r *http.Request) error {
+// Watch upgrades a request to a stream of key's changes. It checks neither the
+// request's origin nor its role. It returns right after the handshake, which
+// frees the request and the stack and buffers that net/http gave it; after an
+// error nothing has been sent.
+//
+// Unless settings is empty, a viewer that asks for presence is also told that
+// key's version, first and whenever it changes. A key has one settings key.
+func (h *Hub) Watch(w http.ResponseWriter, r *http.Request, key, settings store.Key) error {
 	// Read before the handshake, so that a client may write as soon as it is connected.
 	now := h.store.Cursor()
 	req, err := parseRequest(r, now)
 	if err != nil {
 		return err
 	}
+	release, err := h.policy.AdmitSocket(r)
+	if err != nil {
+		return err
+	}
 	if !h.admit() {
+		release()
 		return store.ErrClosed
+	}
+	done := func() {
+		release()
+		h.running.Done()
 	}
 	sock, err := accept(w, r)
 	if sock == nil {
-		h.running.Done()
+		done()
 		return err
 	}
-	v := &viewer{hub: h, socket: sock, cursor: req.since, wantsPresence: req.presence}
+	v := &viewer{hub: h, socket: sock, cursor: req.since, arrived: now, wantsPresence: req.presence}
+	if req.presence {
+		v.settingsKey = settings
+	}
 	if !req.since.SameStore(now) || now.Before(req.since) {
 		v.cursor, v.lost = now, true
 	}
 	go func() {
-		defer h.running.Done()
-		v.run(req.key)
+		defer done()
+		v.run(key)
 	}()
 	return nil
+}
+
+// Keep holds key's recent frames ready even while nobody watches, until the hub
+// closes or Forget is called. Calling it again changes nothing.
+func (h *Hub) Keep(key store.Key) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.ctx.Err() == nil {
+		h.topic(key).kept.Store(true)
+	}
+}
+
+// Forget undoes Keep.
+func (h *Hub) Forget(key store.Key) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if t := h.topics[key]; t != nil {
+		t.kept.Store(false)
+	}
 }
 
 // admit counts a viewer as running, unless the hub is closed.
@@ -132,17 +177,24 @@ func (h *Hub) admit() bool {
 	return true
 }
 
-// join adds an admitted viewer to key's topic, which it starts if need be.
-func (h *Hub) join(key store.Key) (*topic, *presence) {
+// join adds an admitted viewer to key's topic.
+func (h *Hub) join(key store.Key) *topic {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	t := h.topic(key)
+	t.join()
+	return t
+}
+
+// topic returns key's topic, which it starts if need be. The caller holds mu.
+func (h *Hub) topic(key store.Key) *topic {
 	t := h.topics[key]
 	if t == nil {
 		t = newTopic(h, key)
 		h.topics[key] = t
 		h.running.Go(t.run)
 	}
-	return t, t.join()
+	return t
 }
 
 // retire forgets t unless a viewer has just joined it.

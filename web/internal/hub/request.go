@@ -7,19 +7,14 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// request is what a client asks to watch.
+// request is how a client asks to watch.
 type request struct {
-	key      store.Key
 	since    store.Cursor
 	presence bool
 }
 
 // parseRequest reads r. Without a cursor, the watch starts at now.
 func parseRequest(r *http.Request, now store.Cursor) (request, error) {
-	key, err := httpio.Key(r)
-	if err != nil {
-		return request{}, err
-	}
 	var query struct {
 		Since    string      `json:"since"`
 		Presence httpio.Word `json:"presence" validate:"omitempty,oneof=true false"`
@@ -27,9 +22,10 @@ func parseRequest(r *http.Request, now store.Cursor) (request, error) {
 	if err := httpio.Query(r, &query); err != nil {
 		return request{}, err
 	}
-	req := request{key: key, since: now, presence: query.Presence == "true"}
+	req := request{since: now, presence: query.Presence == "true"}
 	// A blank cursor is refused: its sender meant to resume, and would miss changes.
 	if query.Since != "" || r.URL.Query().Has("since") {
+		var err error
 		if req.since, err = store.ParseCursor(query.Since); err != nil {
 			return request{}, httpio.Errorf(httpio.InvalidCursor,
 				"%s is not a cursor: use a Bitfield-Cursor header or a message's cursor, or leave since out", httpio.Quote(query.Since))

@@ -13,6 +13,7 @@ import (
 
 	"nhooyr.io/websocket"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 )
 
@@ -50,7 +51,7 @@ type socket struct {
 // if the client is still owed a reply.
 func accept(w http.ResponseWriter, r *http.Request) (*socket, error) {
 	u := &upgrade{ResponseWriter: w}
-	ws, err := websocket.Accept(u, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
+	ws, err := websocket.Accept(u, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: []string{access.Subprotocol}})
 	switch {
 	case err == nil:
 		return &socket{ws: ws, conn: u.conn}, nil

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bitfield/bitfield/store"
@@ -20,8 +21,14 @@ type group struct {
 
 // topic turns one key's changes into frames.
 type topic struct {
-	hub *Hub
-	key store.Key
+	hub  *Hub
+	key  store.Key
+	kept atomic.Bool // it stays without viewers
+
+	settingsMu    sync.Mutex // guards settingsKey, and orders the reads of that key
+	settingsKey   store.Key
+	settings      atomic.Pointer[settings]
+	settingsMoved chan struct{} // tells run to wake the viewers
 
 	// Only run uses these.
 	polled   store.Cursor // the ring has every change up to here
@@ -38,7 +45,10 @@ type topic struct {
 
 func newTopic(h *Hub, key store.Key) *topic {
 	now := h.store.Cursor()
-	return &topic{hub: h, key: key, polled: now, lastBeat: time.Now(), ring: ring{base: now}, presence: &presence{}}
+	return &topic{
+		hub: h, key: key, settingsMoved: make(chan struct{}, 1),
+		polled: now, lastBeat: time.Now(), ring: ring{base: now}, presence: &presence{},
+	}
 }
 
 // run publishes until the hub closes or the topic has been without viewers for a while.
@@ -46,6 +56,7 @@ func (t *topic) run() {
 	tn := &t.hub.tuning
 	changed, unsubscribe := t.hub.store.Subscribe(t.key)
 	defer unsubscribe()
+	var settingsChanged <-chan struct{} // nil until there is a settings key
 	chores := time.NewTicker(tn.chores)
 	defer chores.Stop()
 
@@ -63,9 +74,22 @@ func (t *topic) run() {
 			if t.abandoned() && t.hub.retire(t) {
 				return
 			}
+			t.readSettings()
 			if t.doChores() {
 				t.wake()
 			}
+			continue
+		case <-settingsChanged:
+			t.readSettings()
+			continue
+		case <-t.settingsMoved:
+			if settingsChanged == nil {
+				var unsubscribe func()
+				settingsChanged, unsubscribe = t.hub.store.Subscribe(t.followed())
+				defer unsubscribe()
+				t.readSettings()
+			}
+			t.wake()
 			continue
 		case <-signal:
 		case <-rest.C:
@@ -89,6 +113,7 @@ func (t *topic) poll() bool {
 	if f == nil {
 		return false
 	}
+	t.readSettings()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.ring.push(f, t.hub.tuning.ringFrames, t.hub.tuning.ringBytes)
@@ -130,12 +155,17 @@ func (t *topic) wake() {
 	}
 }
 
-// join counts a viewer, and returns the count to greet it with.
-func (t *topic) join() *presence {
+func (t *topic) join() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.viewers++
 	t.churned = true
+}
+
+// greeting returns the present count, for a viewer that has had none.
+func (t *topic) greeting() *presence {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	return newPresence(t.viewers, t.presence.beat, t.presence.serial)
 }
 
@@ -150,25 +180,28 @@ func (t *topic) leave() {
 func (t *topic) abandoned() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.viewers == 0 && time.Since(t.lastLeft) >= t.hub.tuning.linger
+	return !t.kept.Load() && t.viewers == 0 && time.Since(t.lastLeft) >= t.hub.tuning.linger
 }
 
 // step is what a viewer does next. With no field set, it asks the store.
 type step struct {
+	settings *settings
 	presence *presence
 	frame    *frame
 	wait     *group // the viewer is counted in it, and must call asleep.Done
 }
 
-// next returns the step for a viewer at cursor. seen is the last count that it
-// took, or nil if it wants none.
-func (t *topic) next(cursor store.Cursor, seen *presence) step {
+// next returns v's step.
+func (t *topic) next(v *viewer) step {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if seen != nil && seen.serial != t.presence.serial {
+	if s := v.newSettings(t); s != nil {
+		return step{settings: s}
+	}
+	if v.seen != nil && v.seen.serial != t.presence.serial {
 		return step{presence: t.presence}
 	}
-	if f, known := t.ring.after(cursor); f != nil || !known {
+	if f, known := t.ring.after(v.cursor); f != nil || !known || v.awaitsGreeting() {
 		return step{frame: f}
 	}
 	if n := len(t.waiting); n == 0 || t.waiting[n-1].size == groupSize {

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"sync"
 
 	"github.com/bitfield/bitfield/store"
 )
@@ -11,70 +12,106 @@ type viewer struct {
 	hub           *Hub
 	socket        *socket
 	cursor        store.Cursor // the client has been sent every change up to here
+	arrived       store.Cursor // the moment at which it connected
 	lost          bool         // the client asked for a moment that is not in this store's past
 	wantsPresence bool
+	settingsKey   store.Key // empty if it wants no settings
+
+	// The last of each that it took.
+	seen     *presence
+	settings *settings
 }
 
 // run sends key's changes until the socket fails or the hub closes.
 func (v *viewer) run(key store.Key) {
 	ctx := v.socket.open(v.hub.ctx, v.hub.tuning.ping)
 	defer v.socket.close(ctx)
-	t, greeting := v.hub.join(key)
+	t := v.hub.join(key)
 	defer t.leave()
 
-	var seen *presence
-	var err error
-	if v.wantsPresence {
-		seen = greeting
-		err = v.socket.write(context.Background(), seen.text)
+	if v.settingsKey != "" {
+		aside(func() { t.follow(v.settingsKey) })
 	}
+	err := v.sendSettings(v.newSettings(t))
 	if err == nil && v.lost {
 		err = v.send(newFrame(v.cursor, store.Change{Cursor: v.cursor, Reset: true}))
 	}
 	for err == nil && ctx.Err() == nil {
-		switch s := t.next(v.cursor, seen); {
+		if v.awaitsGreeting() && !v.cursor.Before(v.arrived) {
+			v.seen = t.greeting()
+			err = v.socket.write(context.Background(), v.seen.text)
+			continue
+		}
+		switch s := t.next(v); {
 		case s.wait != nil:
 			select {
 			case <-s.wait.wake:
 			case <-ctx.Done():
 			}
 			s.wait.asleep.Done()
+		case s.settings != nil:
+			err = v.sendSettings(s.settings)
 		case s.presence != nil:
-			if s.presence.viewers != seen.viewers || s.presence.beat != seen.beat {
+			if s.presence.viewers != v.seen.viewers || s.presence.beat != v.seen.beat {
 				err = v.socket.write(context.Background(), s.presence.text)
 			}
-			seen = s.presence
+			v.seen = s.presence
 		case s.frame != nil:
 			err = v.send(s.frame)
 		default:
-			err = v.catchUp(ctx, key)
+			err = v.catchUp(ctx, t)
 		}
 	}
 }
 
+// awaitsGreeting reports whether the first presence message is still owed. It
+// follows every change made before the viewer arrived, and so means "you are current".
+func (v *viewer) awaitsGreeting() bool { return v.wantsPresence && v.seen == nil }
+
+// newSettings returns t's settings if the viewer wants them and lacks them.
+func (v *viewer) newSettings(t *topic) *settings {
+	if s := t.settings.Load(); v.settingsKey != "" && s != v.settings {
+		return s
+	}
+	return nil
+}
+
+func (v *viewer) sendSettings(s *settings) error {
+	if s == nil {
+		return nil
+	}
+	v.settings = s
+	return v.socket.write(context.Background(), s.text)
+}
+
 // catchUp sends all that follows the cursor as one frame of the viewer's own.
 // Few viewers build one at a time, which bounds what a reconnecting crowd costs.
-func (v *viewer) catchUp(ctx context.Context, key store.Key) error {
+func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 	select {
 	case v.hub.catchUps <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	// The store's calls run deep. On this goroutine they would leave every
-	// viewer that ever caught up with a large stack.
-	built := make(chan *frame, 1)
-	go func() {
-		c := v.hub.changes(key, v.cursor)
-		f := newFrame(v.cursor, c)
+	var f *frame
+	aside(func() {
+		c := v.hub.changes(t.key, v.cursor)
+		f = newFrame(v.cursor, c)
 		v.cursor = c.Cursor
-		built <- f
-	}()
-	f := <-built
+		t.readSettings()
+	})
 	<-v.hub.catchUps
-	if f == nil {
-		return nil
+	if err := v.sendSettings(v.newSettings(t)); err != nil || f == nil {
+		return err
 	}
 	return v.send(f)
+}
+
+// aside runs f on another goroutine, and waits. The store's calls run deep, and
+// would leave every viewer that ever made one with a large stack.
+func aside(f func()) {
+	var done sync.WaitGroup
+	done.Go(f)
+	done.Wait()
 }
 
 func (v *viewer) send(f *frame) error {

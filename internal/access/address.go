@@ -1,0 +1,72 @@
+package access
+
+import (
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// ParseProxy reads an IP address or a CIDR range.
+func ParseProxy(text string) (netip.Prefix, error) {
+	if addr, err := netip.ParseAddr(text); err == nil {
+		addr = plain(addr)
+		return netip.PrefixFrom(addr, addr.BitLen()), nil
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil || prefix.Addr().Is4In6() {
+		return netip.Prefix{}, fmt.Errorf("%q is not an address or a range, such as 127.0.0.1 or 10.0.0.0/8", text)
+	}
+	return prefix.Masked(), nil
+}
+
+// Address returns the caller's network: an IPv4 /32, or an IPv6 /64 because one
+// machine commonly holds a whole one.
+//
+// Each proxy appends its own peer to X-Forwarded-For, so the list is read from
+// the right for as long as its writer is trusted. The rest is the caller's say.
+func (p *Policy) Address(r *http.Request) netip.Prefix {
+	addr := parseHop(r.RemoteAddr)
+	if p.trusts(addr) {
+		for rest := forwarded(r, "X-Forwarded-For"); rest != "" && p.trusts(addr); {
+			comma := strings.LastIndexByte(rest, ',')
+			hop := parseHop(rest[comma+1:])
+			if !hop.IsValid() {
+				break
+			}
+			addr, rest = hop, rest[:max(comma, 0)]
+		}
+	}
+	prefix, _ := addr.Prefix(min(addr.BitLen(), 64)) // the length always fits
+	return prefix
+}
+
+// Secure reports whether the caller uses TLS, to this server or to a trusted proxy.
+func (p *Policy) Secure(r *http.Request) bool {
+	if r.TLS != nil {
+		return true
+	}
+	// In a list, the first is the caller's own hop.
+	scheme, _, _ := strings.Cut(forwarded(r, "X-Forwarded-Proto"), ",")
+	return strings.EqualFold(strings.TrimSpace(scheme), "https") && p.trusts(parseHop(r.RemoteAddr))
+}
+
+func (p *Policy) trusts(addr netip.Addr) bool {
+	return p != nil && slices.ContainsFunc(p.Proxies, func(proxy netip.Prefix) bool { return proxy.Contains(addr) })
+}
+
+// forwarded joins a header's lines, since a proxy may add one of its own.
+func forwarded(r *http.Request, name string) string { return strings.Join(r.Header[name], ",") }
+
+// parseHop reads an address with or without a port. Anything else gives the zero Addr.
+func parseHop(text string) netip.Addr {
+	text = strings.TrimSpace(text)
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return plain(withPort.Addr())
+	}
+	addr, _ := netip.ParseAddr(text)
+	return plain(addr)
+}
+
+func plain(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }

@@ -1,0 +1,47 @@
+package access
+
+import (
+	"net/http"
+	"net/netip"
+	"sync"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+// sockets counts open websockets.
+type sockets struct {
+	mu        sync.Mutex // guards the rest
+	total     int
+	byAddress map[netip.Prefix]int
+}
+
+// AdmitSocket counts a websocket for r's caller until release is called, once.
+// Past a limit it returns a 429 or 503 problem.
+func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
+	if p == nil {
+		return func() {}, nil
+	}
+	s, addr := &p.sockets, p.Address(r)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if limit := p.MaxSocketsPerAddress; limit > 0 && s.byAddress[addr] >= limit {
+		return nil, httpio.Errorf(httpio.TooManySockets,
+			"this address has its %d websockets: close one, or have the server raise --max-sockets-per-address or name its proxy with --trusted-proxy", limit)
+	}
+	if limit := p.MaxSockets; limit > 0 && s.total >= limit {
+		return nil, httpio.Errorf(httpio.Overloaded, "the server has its %d websockets: retry shortly, or have it raise --max-sockets", limit)
+	}
+	if s.byAddress == nil {
+		s.byAddress = map[netip.Prefix]int{}
+	}
+	s.total++
+	s.byAddress[addr]++
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.total--
+		if s.byAddress[addr]--; s.byAddress[addr] == 0 {
+			delete(s.byAddress, addr)
+		}
+	}, nil
+}
