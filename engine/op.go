@@ -8,6 +8,14 @@ const (
 	Get    OpKind = iota // reply with the value
 	Set                  // store Value, and reply with the old value
 	IncrBy               // add Value, and reply with the new value
+
+	// The checks reply with the value, and fail unless it compares so to Value.
+	CheckEq
+	CheckNe
+	CheckLt
+	CheckLe
+	CheckGt
+	CheckGe
 )
 
 // Op is one step of a BITFIELD command. It carries its own overflow mode, so
@@ -23,12 +31,12 @@ type Op struct {
 // Result is the reply to an [Op].
 type Result struct {
 	Value  int64
-	Failed bool // the op overflowed under Fail, and Value means nothing
+	Failed bool // a check is false; or a write overflowed under Fail, and Value means nothing
 }
 
 // Writes reports whether op may change its field. Such an op grows the value to
 // [Op.End] bytes even when it fails.
-func (op Op) Writes() bool { return op.Kind != Get }
+func (op Op) Writes() bool { return op.Kind == Set || op.Kind == IncrBy }
 
 // End returns the number of bytes that a value needs to hold the field.
 func (op Op) End() int64 { return (int64(op.Offset) + int64(op.Type.bits) + 7) / 8 }
@@ -45,7 +53,25 @@ func (op Op) Apply(old int64) (stored int64, r Result) {
 			return v, Result{Value: v}
 		}
 	default:
-		return old, Result{Value: old}
+		return old, Result{Value: old, Failed: !op.holds(old)}
 	}
 	return old, Result{Failed: true}
+}
+
+func (op Op) holds(field int64) bool {
+	switch op.Kind {
+	case CheckEq:
+		return field == op.Value
+	case CheckNe:
+		return field != op.Value
+	case CheckLt:
+		return field < op.Value
+	case CheckLe:
+		return field <= op.Value
+	case CheckGt:
+		return field > op.Value
+	case CheckGe:
+		return field >= op.Value
+	}
+	return true
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/bitfield/bitfield/engine"
@@ -12,7 +13,8 @@ import (
 const maxLockedOps = 128
 
 // Bitfield runs ops on a key's fields, all or none. If any op writes, the key
-// is created or grown to hold the furthest such field, even if that op fails.
+// is created or grown to hold the furthest such field, even if that op
+// overflows. A false check op gives a *CheckError.
 type Bitfield struct {
 	Key Key
 	Ops []engine.Op
@@ -21,10 +23,15 @@ type Bitfield struct {
 }
 
 func (b *Bitfield) role() role {
-	if slices.ContainsFunc(b.Ops, engine.Op.Writes) {
-		return writes
+	r := reads
+	for _, op := range b.Ops {
+		if op.Writes() {
+			return writes
+		} else if op.Kind != engine.Get {
+			r = guards
+		}
 	}
-	return reads
+	return r
 }
 
 func (*Bitfield) kind() kind { return kindBitfield }
@@ -38,24 +45,30 @@ func (b *Bitfield) code(c *wire.Codec) {
 }
 
 func codeOp(c *wire.Codec, op *engine.Op) {
-	action, width := uint8(op.Kind)<<2|uint8(op.Overflow), uint8(op.Type.Bits())<<1
-	if op.Type.Signed() {
-		width |= 1
-	}
+	action := uint32(op.Kind)<<2 | uint32(min(op.Overflow, 3))
 	wire.Uint(c, &action)
-	wire.Uint(c, &width)
+	codeType(c, &op.Type)
 	wire.Uint(c, &op.Offset)
 	wire.Int(c, &op.Value)
 	if c.Decoding() {
 		op.Kind, op.Overflow = engine.OpKind(action>>2), engine.Overflow(action&3)
-		op.Type, _ = engine.NewType(width&1 == 1, int(width>>1)) // run refuses the zero Type
+	}
+}
+
+func codeType(c *wire.Codec, t *engine.Type) {
+	width := uint8(t.Bits()) << 1
+	if t.Signed() {
+		width |= 1
+	}
+	if wire.Uint(c, &width); c.Decoding() {
+		*t, _ = engine.NewType(width&1 == 1, int(width>>1)) // commands refuse the zero Type
 	}
 }
 
 func (b *Bitfield) run(tx *txn) error {
 	var end int64
 	for i, op := range b.Ops {
-		if op.Type.Bits() == 0 || op.Kind > engine.IncrBy || op.Overflow > engine.Fail {
+		if op.Type.Bits() == 0 || op.Kind > engine.CheckGe || op.Overflow > engine.Fail {
 			return invalid("op %d has no valid type, kind or overflow", i)
 		}
 		if op.Writes() {
@@ -77,13 +90,23 @@ func (b *Bitfield) run(tx *txn) error {
 		return tx.undo(e, v, changes, err)
 	}
 	for _, c := range changes {
-		first := c.offset / 8
-		tx.feed.add(e, tx.state.seq, extent{first, (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8})
+		tx.feed.add(e, tx.state.seq, c.extent())
 	}
 	if len(changes) > 0 || end > v.Len() {
 		tx.edited(e, v, end)
 	}
+	tx.journalFields(b.Key, changes)
 	return nil
+}
+
+// CheckError reports a false check op.
+type CheckError struct {
+	Op    int   // its index
+	Value int64 // what the field held
+}
+
+func (e *CheckError) Error() string {
+	return fmt.Sprintf("the check in op %d is false: the field holds %d", e.Op, e.Value)
 }
 
 func (b *Bitfield) read(tx *txn) error {
@@ -91,7 +114,7 @@ func (b *Bitfield) read(tx *txn) error {
 	if err != nil {
 		return err
 	}
-	if len(b.Ops) <= maxLockedOps {
+	if len(b.Ops) <= maxLockedOps || b.role() == guards {
 		_, err = b.apply(v, nil)
 		return err
 	}
@@ -111,6 +134,10 @@ type fieldChange struct {
 	old, new int64
 }
 
+func (c fieldChange) extent() extent {
+	return extent{c.offset / 8, (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8}
+}
+
 // apply runs the ops on v until one fails, and appends the changes made.
 func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, error) {
 	for i, op := range b.Ops {
@@ -120,6 +147,9 @@ func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, 
 		}
 		var stored int64
 		if stored, b.Results[i] = op.Apply(old); stored == old {
+			if b.Results[i].Failed && !op.Writes() {
+				return changes, &CheckError{Op: i, Value: old}
+			}
 			continue
 		}
 		if err := v.SetField(op.Type, uint64(op.Offset), old, stored); err != nil {

@@ -103,7 +103,7 @@ func (tx *txn) runOne(c Command) error {
 		tx.state.seq++
 	}
 	err := c.run(tx)
-	if err != nil && role != reads && errors.Is(err, ErrCorrupt) {
+	if err = cmp.Or(tx.halted, err); err != nil && role != reads && errors.Is(err, ErrCorrupt) {
 		tx.damage = err
 	}
 	return err

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -50,6 +51,10 @@ func (*Flush) code(*wire.Codec) {}
 
 func (*Flush) run(tx *txn) error {
 	st := &tx.state
+	journaled := slices.DeleteFunc(slices.Sorted(maps.Keys(st.journals)), func(k Key) bool { return !k.public() })
+	if err := (&Delete{Keys: journaled}).run(tx); err != nil {
+		return err
+	}
 	st.flushedAt, st.flushed, st.keys = st.seq, st.flushed+st.keys, 0
 	for key := range tx.feed.subscribers {
 		tx.feed.notify(key)

@@ -27,6 +27,11 @@ const (
 	kindRequire  kind = 11
 	kindReap     kind = 12
 	kindStage    kind = 13
+	kindAllow    kind = 14
+	kindExtend   kind = 15
+	kindJournal  kind = 16
+	kindNote     kind = 17
+	kindReshape  kind = 18
 )
 
 var blankCommands = map[kind]func() logged{
@@ -43,6 +48,11 @@ var blankCommands = map[kind]func() logged{
 	kindRequire:  func() logged { return new(Require) },
 	kindReap:     func() logged { return new(reap) },
 	kindStage:    func() logged { return new(stage) },
+	kindAllow:    func() logged { return new(Allow) },
+	kindExtend:   func() logged { return new(Extend) },
+	kindJournal:  func() logged { return new(Journal) },
+	kindNote:     func() logged { return new(Note) },
+	kindReshape:  func() logged { return new(Reshape) },
 }
 
 // codeCommands codes a record. It leaves out the commands that only read.

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -147,11 +148,16 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
+	var before *value.Value
+	if tx.state.journals[key] != nil {
+		before = v.Freeze()
+	}
 	if err := data.copyTo(v, offset, source); err != nil {
 		return 0, tx.abandon(err)
 	}
 	tx.feed.add(e, tx.state.seq, extent{uint32(offset), uint32(data.length)})
 	tx.edited(e, v, end)
+	tx.journalBytes(key, before, v, offset, end)
 	if source != nil {
 		if err := (&Delete{Keys: []Key{data.staged}}).run(tx); err != nil {
 			return 0, tx.abandon(err)

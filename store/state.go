@@ -1,6 +1,11 @@
 package store
 
-import "github.com/bitfield/bitfield/store/internal/wire"
+import (
+	"maps"
+	"slices"
+
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
 
 // state is what, beside the keys, follows from the log. A checkpoint stores it.
 type state struct {
@@ -10,6 +15,8 @@ type state struct {
 	flushedAt uint64 // public keys with an earlier version are gone
 	keys      int64  // public keys since the last flush
 	flushed   int64  // keys that a flush has hidden and the reaper has not yet deleted
+
+	journals map[Key]*journal
 }
 
 func (st *state) code(c *wire.Codec) {
@@ -19,6 +26,17 @@ func (st *state) code(c *wire.Codec) {
 	wire.Uint(c, &st.flushedAt)
 	wire.Uint(c, &st.keys)
 	wire.Uint(c, &st.flushed)
+	journaled := slices.Sorted(maps.Keys(st.journals))
+	codeKeys(c, &journaled)
+	if c.Decoding() {
+		st.journals = map[Key]*journal{}
+	}
+	for _, key := range journaled {
+		if c.Decoding() {
+			st.journals[key] = new(journal)
+		}
+		st.journals[key].code(c)
+	}
 }
 
 func (st state) encode() []byte {

@@ -58,6 +58,7 @@ type Store struct {
 	halted error // why no command may run any more
 
 	fieldChanges []fieldChange // scratch for Bitfield
+	editBuffer   []byte        // scratch for journals
 }
 
 // Open opens or creates the store in opts.Dir, and replays its log.

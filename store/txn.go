@@ -12,6 +12,8 @@ type txn struct {
 	*Store
 	now int64 // Unix milliseconds
 
+	note []byte // for the journal entries of the commands to come
+
 	expired  []Key          // read as missing, but still there
 	pinned   []*value.Value // handed to commands; released if the step fails
 	deferred []deferred
@@ -87,7 +89,8 @@ func (tx *txn) findValue(key Key) (*value.Value, error) {
 }
 
 // open returns key's entry, to be changed before any other key is looked up.
-// If the key has expired or been flushed, open deletes it first.
+// If the key has expired or been flushed, open deletes it first. A journal's
+// writes look keys up too, so they come after an entry is marked dirty.
 func (tx *txn) open(key Key) (*entry, error) {
 	e, err := tx.keys.get(key)
 	if err == nil && e.value != nil && (tx.state.hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
@@ -105,6 +108,13 @@ func (tx *txn) replace(e *entry, v *value.Value) {
 
 // swap is replace, but hands the old value to the caller.
 func (tx *txn) swap(e *entry, v *value.Value) (old *value.Value) {
+	if old = tx.swapUnjournaled(e, v); old != v {
+		tx.journalBytes(e.key, old, v, 0, value.MaxLength)
+	}
+	return old
+}
+
+func (tx *txn) swapUnjournaled(e *entry, v *value.Value) (old *value.Value) {
 	if old = e.value; old == nil && v == nil {
 		return nil
 	}

@@ -1,0 +1,85 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/bitfield/bitfield/engine"
+)
+
+func TestARateLimitAllowsItsBurstAndSurvivesACrash(t *testing.T) {
+	r := newRig(t, 0)
+	limit := PrivateKey("limit")
+	try := func() error {
+		return r.Do(context.Background(), &Allow{Key: limit, Slack: 200}, &Extend{Key: limit, By: 100}, incr("k", "u8", 0, 1))
+	}
+	for range 3 {
+		r.must(try())
+	}
+	r.crash()
+	r.open()
+	r.clock.Add(30)
+	var throttled *ThrottledError
+	if err := try(); !errors.As(err, &throttled) || throttled.Wait != 70*time.Millisecond || r.Stats().Syncs != 0 {
+		t.Fatalf("got %v after %d syncs", err, r.Stats().Syncs)
+	}
+	r.clock.Add(70)
+	r.must(try())
+	r.want("k", []byte{4})
+}
+
+func TestAFalseCheckTakesBackItsWholeCommand(t *testing.T) {
+	r := newRig(t, 0)
+	r.set("k", []byte{5})
+	since := r.Cursor()
+	for _, name := range []string{"k", "missing"} {
+		cmd := incr(name, "u8", 0, 1)
+		cmd.Ops = append(cmd.Ops, incr(name, "u8", 1<<20, 1).Ops[0], engine.Op{Kind: engine.CheckGt, Type: fieldType("u8"), Value: 6})
+		var failed *CheckError
+		if err := r.Do(context.Background(), cmd); !errors.As(err, &failed) || failed.Op != 2 {
+			t.Fatalf("got %v", err)
+		}
+		if got := r.changes(name, since); got.Changed || got.Reset {
+			t.Errorf("watchers were told %+v", got)
+		}
+	}
+	r.reopen()
+	r.want("k", []byte{5})
+	r.want("missing", nil)
+}
+
+func TestEachCheckComparesTheFieldToItsValue(t *testing.T) {
+	r := newRig(t, 0)
+	r.set("k", []byte{0xFF})
+	for kind, want := range map[engine.OpKind][3]bool{
+		engine.CheckEq: {false, true, false}, engine.CheckNe: {true, false, true},
+		engine.CheckLt: {false, false, true}, engine.CheckLe: {false, true, true},
+		engine.CheckGt: {true, false, false}, engine.CheckGe: {true, true, false},
+	} {
+		for i, holds := range want {
+			op := engine.Op{Kind: kind, Type: fieldType("i8"), Value: int64(i - 2)}
+			if err := r.Do(context.Background(), &Bitfield{Key: key("k"), Ops: []engine.Op{op}}); (err == nil) != holds {
+				t.Errorf("%+v on -1 gave %v", op, err)
+			}
+		}
+	}
+}
+
+func TestReshapeKeepsEveryFieldOrRefuses(t *testing.T) {
+	r := newRig(t, 0)
+	small, large := Grid{fieldType("u3"), 3, 2}, Grid{fieldType("u8"), 4, 3}
+	r.set("k", []byte{0b001_010_01, 0b1_100_101_1, 0b11_111111, 0xFF})
+	r.do(&Reshape{Key: key("k"), From: small, To: large})
+	want := []byte{1, 2, 3, 0, 4, 5, 7, 0, 0, 0, 0, 0}
+	r.want("k", want)
+	for _, to := range []Grid{{fieldType("u2"), 4, 3}, {large.Type, 2, 3}, {large.Type, 4, 1}} {
+		if err := r.Do(context.Background(), &Reshape{Key: key("k"), From: large, To: to}); !errors.Is(err, ErrLossy) {
+			t.Errorf("%+v gave %v", to, err)
+		}
+	}
+	r.crash()
+	r.open()
+	r.want("k", want)
+}
