@@ -1,9 +1,10 @@
-// Package web serves what browsers use: the pages, and the websockets that keep
-// them up to date.
+// Package web serves what browsers use: the pages, the canvases, and the
+// websockets that keep them up to date.
 package web
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net/http"
 
@@ -11,6 +12,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/store"
+	"github.com/bitfield/bitfield/web/internal/canvas"
 	"github.com/bitfield/bitfield/web/internal/hub"
 )
 
@@ -22,21 +24,30 @@ type Options struct {
 	Access *access.Policy
 }
 
-// Site is the pages and websockets of one store.
+// Site is the pages, canvases and websockets of one store.
 type Site struct {
-	hub    *hub.Hub
-	access *access.Policy
+	hub      *hub.Hub
+	canvases *canvas.Service
+	access   *access.Policy
 }
 
-// New returns a site over st. Close it before st.
+// New returns a site over st, and creates the canvas main if st lacks it.
+// Close it before st.
 func New(st *store.Store, opts Options) (*Site, error) {
-	return &Site{hub: hub.New(st, cmp.Or(opts.Logger, slog.Default()), opts.Access), access: opts.Access}, nil
+	h := hub.New(st, cmp.Or(opts.Logger, slog.Default()), opts.Access)
+	canvases, err := canvas.New(context.Background(), st, h, opts.Access)
+	if err != nil {
+		h.Close()
+		return nil, err
+	}
+	return &Site{hub: h, canvases: canvases, access: opts.Access}, nil
 }
 
 // Mount adds the site's routes to r. The middleware of r must refuse foreign
 // origins: browsers let any page open a websocket, and the site does not check.
 func (s *Site) Mount(r chi.Router) {
 	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.access.Require(access.Reader, s.hub))
+	s.canvases.Mount(r)
 	mountPages(r)
 }
 

@@ -18,7 +18,7 @@ import (
 type Word string
 
 // Decode reads a JSON body into the struct that v points to, and checks its
-// validate tags. Fields are named by json tags, and are int64, string, Word,
+// validate tags. Fields are named by json tags, and are int64, bool, string, Word,
 // store.Key, or structs, slices and pointers of those. A required integer must
 // be a pointer, since 0 is a value. A slice's limit tag, by default MaxItems,
 // is enforced while reading.
@@ -49,6 +49,10 @@ func (d *Decoder) bind(v reflect.Value, limit int) error {
 	case reflect.Int64:
 		n, err := d.Int()
 		v.SetInt(n)
+		return err
+	case reflect.Bool:
+		b, err := d.Bool()
+		v.SetBool(b)
 		return err
 	default:
 		text, err := d.Text()

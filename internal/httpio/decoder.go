@@ -191,6 +191,18 @@ func (d *Decoder) Int() (int64, error) {
 	return n, nil
 }
 
+// Bool reads true or false.
+func (d *Decoder) Bool() (bool, error) {
+	if d.json.Next() != jx.Bool {
+		return false, d.mismatch("true or false")
+	}
+	b, err := d.json.Bool()
+	if err != nil {
+		return false, syntaxError(d.text)
+	}
+	return b, nil
+}
+
 // mismatch explains that the next value is not of the wanted kind.
 func (d *Decoder) mismatch(want string) error {
 	got := d.json.Next()

@@ -43,6 +43,12 @@ const (
 	ForbiddenHost       Code = "forbidden_host"
 	NotFound            Code = "not_found"
 	KeyNotFound         Code = "key_not_found"
+	CanvasNotFound      Code = "canvas_not_found"
+	InvalidImage        Code = "invalid_image"
+	Banned              Code = "banned"
+	Frozen              Code = "frozen"
+	WouldLosePixels     Code = "would_lose_pixels"
+	CoolingDown         Code = "cooling_down"
 	MethodNotAllowed    Code = "method_not_allowed"
 	PreconditionFailed  Code = "precondition_failed"
 	TooLarge            Code = "too_large"
@@ -76,6 +82,12 @@ var statuses = map[Code]int{
 	ForbiddenHost:       http.StatusForbidden,
 	NotFound:            http.StatusNotFound,
 	KeyNotFound:         http.StatusNotFound,
+	CanvasNotFound:      http.StatusNotFound,
+	InvalidImage:        http.StatusBadRequest,
+	Banned:              http.StatusForbidden,
+	Frozen:              http.StatusConflict,
+	WouldLosePixels:     http.StatusConflict,
+	CoolingDown:         http.StatusTooManyRequests,
 	MethodNotAllowed:    http.StatusMethodNotAllowed,
 	PreconditionFailed:  http.StatusPreconditionFailed,
 	TooLarge:            http.StatusRequestEntityTooLarge,
@@ -120,6 +132,9 @@ type Problem struct {
 	// Pointer is the place in a JSON body, where "" is the whole body. It is
 	// nil if the fault is not in a JSON body.
 	Pointer *string `json:"pointer,omitempty"`
+	// RetryAfterMS is how long to wait, if that is known. Retry-After gives it
+	// in seconds, rounded up.
+	RetryAfterMS int64 `json:"retry_after_ms,omitempty"`
 }
 
 // Errorf returns a problem whose detail should say what to change.
@@ -193,6 +208,9 @@ func Fail(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	if p.Status == http.StatusUnauthorized {
 		h.Set("WWW-Authenticate", "Bearer")
+	}
+	if p.RetryAfterMS > 0 {
+		h.Set("Retry-After", strconv.FormatInt((p.RetryAfterMS+999)/1000, 10))
 	}
 	w.WriteHeader(p.Status)
 	_ = json.NewEncoder(w).Encode(p) // fails only if the client has left

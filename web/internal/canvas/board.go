@@ -1,0 +1,103 @@
+package canvas
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"net/http"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	// snapshotAge is how long a crowd shares a board that has since changed.
+	snapshotAge = time.Second
+	verifyEvery = 50 // milliseconds
+
+	present = math.MaxInt64 // a time after every edit
+)
+
+// moment is a canvas's pixels at one point in the store's history.
+type moment struct {
+	*canvas
+	store              *store.Store
+	board              []byte // the key, padded or cropped to the layout
+	cursor, keyVersion store.Cursor
+}
+
+func (s *Service) capture(ctx context.Context, c *canvas) (*moment, error) {
+	get := &store.Get{Key: c.key}
+	if err := s.store.Do(ctx, c.unchanged(), get); err != nil {
+		return nil, err
+	}
+	defer get.Value.Close()
+	m := &moment{canvas: c, store: s.store, board: make([]byte, c.grid.Len()), cursor: get.Cursor, keyVersion: get.Info.Version}
+	_, err := get.Value.ReadAt(m.board[:min(c.grid.Len(), get.Value.Len())], 0)
+	return m, err
+}
+
+func (s *Service) getBoard(w http.ResponseWriter, r *http.Request, name string) error {
+	at, err := timeParam(r)
+	if err != nil {
+		return err
+	}
+	if at != present {
+		return s.show(w, r, name, s.viewAt(at, octetStream, func(m *moment, pixels []byte) ([]byte, error) {
+			return m.Layout.pack(pixels), nil
+		}))
+	}
+	return s.show(w, r, name, view{
+		name: "board", contentType: octetStream, lane: s.boards, watchable: true,
+		render: func(_ context.Context, m *moment) ([]byte, error) {
+			s.hub.Keep(m.key) // so that those who load it catch up from shared frames
+			return m.board, nil
+		},
+		fresh: func(p *picture, changed bool) bool {
+			return !changed || (time.Since(p.built) < snapshotAge && s.canCatchUp(pixelsKey(name), p))
+		},
+	})
+}
+
+// canCatchUp reports whether a watch from p's cursor would get patches, and not
+// a reset that sends its viewer straight back here. A crowd shares the answer.
+func (s *Service) canCatchUp(key store.Key, p *picture) bool {
+	now := time.Now().UnixMilli()
+	if now-p.verified.Load() < verifyEvery {
+		return true
+	}
+	if change, err := s.store.Changes(key, p.cursor); err != nil || change.Reset {
+		return false
+	}
+	p.verified.Store(now)
+	return true
+}
+
+// viewAt shows the pixels as they were at a time. It is never out of date.
+func (s *Service) viewAt(at int64, contentType string, encode func(m *moment, pixels []byte) ([]byte, error)) view {
+	return view{
+		name: fmt.Sprint(contentType, "@", at), contentType: contentType, lane: s.renders,
+		render: func(ctx context.Context, m *moment) ([]byte, error) {
+			pixels := m.Layout.unpack(m.board)
+			if err := m.rewind(ctx, pixels, m.Layout.bounds(), at); err != nil {
+				return nil, err
+			}
+			return encode(m, pixels)
+		},
+		fresh: func(p *picture, changed bool) bool {
+			// An edit gets its time before its sync, so the last moments are not settled.
+			settled := at < p.started.Add(-10*time.Second).UnixMilli()
+			return (!changed || settled) && time.Since(p.built) < time.Minute
+		},
+	}
+}
+
+// timeParam returns the query's at, or present.
+func timeParam(r *http.Request) (int64, error) {
+	query := struct {
+		At int64 `json:"at" validate:"min=0"`
+	}{present}
+	err := httpio.Query(r, &query)
+	return query.At, err
+}

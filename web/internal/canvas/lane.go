@@ -1,0 +1,40 @@
+package canvas
+
+import (
+	"context"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+const maxQueueTime = 10 * time.Second
+
+// lane bounds how many jobs of one kind run at once, and how many wait.
+type lane struct{ running, admitted chan struct{} }
+
+func newLane(running, waiting int) *lane {
+	return &lane{make(chan struct{}, running), make(chan struct{}, running+waiting)}
+}
+
+// run runs job in its turn, or refuses it if the queue is too long or too slow.
+func (l *lane) run(ctx context.Context, job func() error) error {
+	select {
+	case l.admitted <- struct{}{}:
+		defer func() { <-l.admitted }()
+	default:
+		return busy()
+	}
+	select {
+	case l.running <- struct{}{}:
+		defer func() { <-l.running }()
+		return job()
+	case <-time.After(maxQueueTime):
+		return busy()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func busy() error {
+	return httpio.Errorf(httpio.Overloaded, "too many requests of this kind are under way: retry shortly")
+}

@@ -1,0 +1,105 @@
+package canvas
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+const maxDisplayName = 32 // characters
+
+type placement struct {
+	X     *int64 `json:"x" validate:"required"`
+	Y     *int64 `json:"y" validate:"required"`
+	Color *int64 `json:"color" validate:"required"`
+	Name  string `json:"name"`
+}
+
+func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string) error {
+	var req placement
+	if err := httpio.Decode(r, &req); err != nil {
+		return err
+	}
+	req.Name = strings.TrimSpace(req.Name)
+	if p := checkDisplayName(req.Name); p != nil {
+		return p.At("name")
+	}
+	v := s.identify(r)
+	return s.with(r.Context(), name, func(c *canvas) error {
+		if err := s.place(r.Context(), c, v, &req); err != nil {
+			return err
+		}
+		w.Header().Set(cursorHeader, s.store.Cursor().String())
+		httpio.ReplyRaw(w, append(strconv.AppendInt([]byte(`{"cooldown_ms":`), c.Cooldown, 10), "}\n"...))
+		return nil
+	})
+}
+
+// place checks the rules and writes the pixel in one step.
+func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placement) error {
+	if p := checkRanges(
+		bounded{"x", *req.X, 0, int64(c.Layout.Width) - 1},
+		bounded{"y", *req.Y, 0, int64(c.Layout.Height) - 1},
+		c.colorField(*req.Color),
+	); p != nil {
+		return p
+	}
+	if c.Frozen {
+		return httpio.Errorf(httpio.Frozen, "the canvas is frozen: wait for a moderator to open it")
+	}
+	if wait := c.inheritedWait(v); wait > 0 {
+		return s.refuse(ctx, c, v, wait)
+	}
+	step := c.appendGuards(append(make([]store.Command, 0, 10), c.unchanged()), v)
+	step = append(step,
+		&store.Note{Text: placementNote(v, req.Name)},
+		&store.Bitfield{Key: c.key, Ops: []engine.Op{c.op(engine.Set, int(*req.X), int(*req.Y), *req.Color)}},
+	)
+	err := s.store.Do(ctx, c.appendCharges(step, v)...)
+	if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
+		return s.refuse(ctx, c, v, throttled.Wait.Milliseconds())
+	} else if errors.Is(err, store.ErrPrecondition) {
+		return s.refuse(ctx, c, v, 0)
+	}
+	return err
+}
+
+// refuse explains a refused placement, given a wait that is known already. If
+// no rule stands in the way, the settings have changed: store.ErrPrecondition.
+func (s *Service) refuse(ctx context.Context, c *canvas, v visitor, wait int64) error {
+	standing, err := s.standing(ctx, c, v)
+	switch {
+	case err != nil:
+		return err
+	case standing.banned:
+		return httpio.Errorf(httpio.Banned, "a moderator has banned you or your network from this canvas")
+	case wait == 0:
+		return store.ErrPrecondition
+	}
+	wait = max(wait, standing.wait)
+	p := httpio.Errorf(httpio.CoolingDown, "your next pixel is due in %d ms", wait)
+	p.RetryAfterMS = wait
+	return p
+}
+
+// checkDisplayName refuses what could break a line or reorder the text around
+// the name. Markup is ordinary text.
+func checkDisplayName(name string) *httpio.Problem {
+	if n := utf8.RuneCountInString(name); n > maxDisplayName {
+		return httpio.Errorf(httpio.InvalidValue, "a name has at most %d characters, not %d", maxDisplayName, n)
+	}
+	for _, c := range name {
+		if c == utf8.RuneError || unicode.In(c, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
+			return httpio.Errorf(httpio.InvalidValue, "a name is one line of plain text: remove the character %U", c)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,160 @@
+package canvas
+
+import (
+	"context"
+	"errors"
+	"image"
+	"net/http"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// maxUndone bounds the pixels of one visitor that one step takes back.
+const maxUndone = 100_000
+
+func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) error {
+	var req struct {
+		Time    *int64  `json:"time" validate:"required,min=0"`
+		Visitor *string `json:"visitor"`
+		Area    *area   `json:"area"`
+	}
+	if err := httpio.Decode(r, &req); err != nil {
+		return err
+	}
+	// An empty id is an error too: taken as none, it would roll back everyone.
+	if req.Visitor != nil {
+		if p := checkID(*req.Visitor); p != nil {
+			return p.At("visitor")
+		}
+	}
+	ctx := r.Context()
+	return s.with(ctx, name, func(c *canvas) error {
+		if c.History == 0 {
+			return httpio.Errorf(httpio.InvalidRequest, "this canvas keeps no history to roll back: set history_ms")
+		}
+		rect := c.Layout.bounds()
+		if req.Area != nil {
+			var p *httpio.Problem
+			if rect, p = req.Area.on(c.Layout); p != nil {
+				return p.At("area")
+			}
+		}
+		var changed int
+		err := s.edits.run(ctx, func() error {
+			m, err := s.capture(ctx, c)
+			if err != nil {
+				return err
+			}
+			if req.Visitor != nil {
+				changed, err = m.undoVisitor(ctx, rect, *req.Time, *req.Visitor)
+			} else {
+				changed, err = m.undoArea(ctx, rect, *req.Time)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		return httpio.Reply(w, map[string]int{"changed": changed})
+	})
+}
+
+func (c *canvas) rollbackStep() []store.Command {
+	return []store.Command{c.unchanged(), &store.Note{Text: note{rollbackKind}}}
+}
+
+// undoArea gives an area the pixels that it had at a time.
+func (m *moment) undoArea(ctx context.Context, area image.Rectangle, to int64) (changed int, err error) {
+	pixels := m.Layout.unpack(m.board)
+	if err := m.rewind(ctx, pixels, area, to); err != nil {
+		return 0, err
+	}
+	var spans []span // in each row, from the first change to the last
+	for y := area.Min.Y; y < area.Max.Y; y++ {
+		var row span
+		for x := area.Min.X; x < area.Max.X; x++ {
+			i := y*m.Layout.Width + x
+			if int64(pixels[i]) == m.grid.Type.Get(m.board, m.grid.Offset(x, y)) {
+				continue
+			}
+			if row.end == 0 {
+				row.start = i
+			}
+			row.end = i + 1
+			changed++
+		}
+		if row.end != 0 {
+			spans = appendSpan(spans, row)
+		}
+	}
+	if changed == 0 {
+		return 0, nil
+	}
+	return changed, m.store.Do(ctx, m.appendPaint(m.rollbackStep(), m.Layout.pack(pixels), spans)...)
+}
+
+// undoVisitor takes back the pixels that id placed after a time and that still show.
+func (m *moment) undoVisitor(ctx context.Context, area image.Rectangle, after int64, id string) (changed int, err error) {
+	undo, err := m.visibleFlips(ctx, area, after, id)
+	if err != nil {
+		return 0, err
+	}
+	// Each pixel is a compare-and-set, which spares one that is painted over meanwhile.
+	swaps := new(store.Each)
+	for i, state := range undo {
+		if state.flips == 0 {
+			continue
+		}
+		if len(swaps.Commands) == maxUndone {
+			return 0, httpio.Errorf(httpio.TooLarge, "a rollback takes back at most %d pixels of a visitor: give it a smaller area", maxUndone)
+		}
+		x, y := i%m.Layout.Width, i/m.Layout.Width
+		now := m.grid.Type.Get(m.board, m.grid.Offset(x, y))
+		if before := int64(m.Layout.fit(byte(now) ^ state.flips)); before != now {
+			ops := []engine.Op{m.op(engine.CheckEq, x, y, now), m.op(engine.Set, x, y, before)}
+			swaps.Commands = append(swaps.Commands, &store.Bitfield{Key: m.key, Ops: ops})
+		}
+	}
+	if len(swaps.Commands) == 0 {
+		return 0, nil
+	}
+	if err := m.store.Do(ctx, append(m.rollbackStep(), swaps)...); err != nil {
+		return 0, err
+	}
+	for _, err := range swaps.Errs {
+		if _, lost := errors.AsType[*store.CheckError](err); err == nil {
+			changed++
+		} else if !lost {
+			return changed, err
+		}
+	}
+	return changed, nil
+}
+
+// pixelUndo is the state of a walk back through one pixel's changes.
+type pixelUndo struct {
+	flips   byte // of the visitor's placements on top
+	skipped byte // of a rollback and the changes that it took back; zero once all are passed
+	covered bool // someone else's change has been reached
+}
+
+// visibleFlips finds what id has done to each pixel since anyone else did. An
+// earlier rollback and what it took back cancel out, so two vandals who painted
+// over each other can be rolled back in turn.
+func (m *moment) visibleFlips(ctx context.Context, area image.Rectangle, after int64, id string) ([]pixelUndo, error) {
+	undo := make([]pixelUndo, m.Layout.Width*m.Layout.Height)
+	return undo, m.walk(ctx, area, after, func(pixel int, flips byte, e *store.Edit) bool {
+		switch u, n := &undo[pixel], note(e.Note); {
+		case u.covered:
+		case u.skipped != 0 || n.isRollback():
+			u.skipped ^= flips
+		case n.isBy(id):
+			u.flips ^= flips
+		default:
+			u.covered = true
+		}
+		return true
+	})
+}

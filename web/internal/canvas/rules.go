@@ -1,0 +1,104 @@
+package canvas
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+func (c *canvas) banPrefix() string { return "canvas/ban/" + c.ID + "/" }
+
+func (c *canvas) banKey(id string) store.Key { return store.PrivateKey(c.banPrefix() + id) }
+
+// cooldownKey expires when id may place again. Its name holds the cooldown's
+// length, so that correcting a cooldown that was set too long frees everyone.
+func (c *canvas) cooldownKey(id string) store.Key {
+	return store.PrivateKey("canvas/wait/" + c.ID + "/" + strconv.FormatInt(c.Cooldown, 36) + "/" + id)
+}
+
+// crowdKey holds the debt of all the visitors on a network.
+func (c *canvas) crowdKey(network string) store.Key { return c.cooldownKey("all/" + network) }
+
+// crowdShare is what one placement adds to that debt, in milliseconds.
+func (c *canvas) crowdShare() int64 { return max(c.Cooldown/c.VisitorsPerAddress, 1) }
+
+// appendGuards adds what must hold for v to place a pixel.
+func (c *canvas) appendGuards(commands []store.Command, v visitor) []store.Command {
+	commands = append(commands, &store.Require{Key: c.banKey(v.network)})
+	if v.hasCookie() {
+		commands = append(commands, &store.Require{Key: c.banKey(v.id)})
+	}
+	if c.Cooldown == 0 {
+		return commands
+	}
+	return append(commands,
+		&store.Allow{Key: c.cooldownKey(v.id)},
+		&store.Allow{Key: c.crowdKey(v.network), Slack: (c.VisitorsPerAddress - 1) * c.crowdShare()},
+	)
+}
+
+// appendCharges adds the writes that start the cooldowns of v and its address.
+func (c *canvas) appendCharges(commands []store.Command, v visitor) []store.Command {
+	if c.Cooldown == 0 {
+		return commands
+	}
+	if v.hasCookie() {
+		commands = append(commands, &store.Extend{Key: c.cooldownKey(v.id), By: c.Cooldown})
+	}
+	return append(commands,
+		&store.Set{Key: c.cooldownKey(v.network), Expiry: store.After(c.Cooldown)},
+		&store.Extend{Key: c.crowdKey(v.network), By: c.crowdShare()},
+	)
+}
+
+// inheritedWait returns the milliseconds left of the wait that v's cookie was made with.
+func (c *canvas) inheritedWait(v visitor) int64 {
+	return max(min(v.owedUntil, v.minted+c.Cooldown)-time.Now().UnixMilli(), 0)
+}
+
+// addressDebt returns when a network's last cooldown ends. It looks at every
+// canvas, because a cookie from one is good on all.
+func (s *Service) addressDebt(ctx context.Context, network string) (until int64, err error) {
+	canvases, err := s.all(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for _, c := range canvases {
+		// Allow, unlike Stat, spends no sync on a key that has just expired.
+		err := s.store.Do(ctx, &store.Allow{Key: c.cooldownKey(network)})
+		if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
+			until = max(until, time.Now().Add(throttled.Wait).UnixMilli())
+		} else if err != nil {
+			return 0, err
+		}
+	}
+	return until, nil
+}
+
+// standing is what keeps a visitor from placing.
+type standing struct {
+	banned bool
+	wait   int64 // the longest of the waits, in milliseconds
+}
+
+// standing tries every guard, where a placement stops at the first that fails.
+func (s *Service) standing(ctx context.Context, c *canvas, v visitor) (standing, error) {
+	st := standing{wait: c.inheritedWait(v)}
+	guards := &store.Each{Commands: c.appendGuards(nil, v)}
+	if err := s.store.Do(ctx, guards); err != nil {
+		return st, err
+	}
+	for _, err := range guards.Errs {
+		if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
+			st.wait = max(st.wait, throttled.Wait.Milliseconds())
+		} else if errors.Is(err, store.ErrPrecondition) {
+			st.banned = true
+		} else if err != nil {
+			return st, err
+		}
+	}
+	return st, nil
+}

@@ -1,0 +1,124 @@
+// Package canvas serves pixel canvases: their settings, rules, visitors,
+// history and moderation.
+//
+// All state is in the store, and a canvas's pixels are an ordinary key. Each
+// step that depends on a canvas's settings starts with a guard on their
+// version, and is planned again if they have changed meanwhile.
+package canvas
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"sync"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+	"github.com/bitfield/bitfield/web/internal/hub"
+)
+
+// Service serves the canvases of one store.
+type Service struct {
+	store  *store.Store
+	hub    *hub.Hub
+	access *access.Policy
+	signer *signer
+
+	parsed   sync.Map // name to *canvas; used only while its version is the store's
+	pictures *pictureCache
+
+	// Each kind of heavy work has its own lane, so that a crowd scrubbing through
+	// history keeps nobody from loading the page, and no moderator from acting.
+	boards, renders, lookups, edits, imports *lane
+}
+
+// New returns the canvases of st, and creates main if it is missing. It writes
+// nothing to a store that has main.
+func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *access.Policy) (*Service, error) {
+	s := &Service{
+		store: st, hub: h, access: policy,
+		pictures: newPictureCache(64<<20, 256<<20),
+		boards:   newLane(2, maxCanvases),
+		renders:  newLane(1, 16),
+		lookups:  newLane(2, 128),
+		edits:    newLane(1, 16),
+		imports:  newLane(1, 4),
+	}
+	var err error
+	if s.signer, err = loadSigner(ctx, st); err != nil {
+		return nil, fmt.Errorf("preparing the visitors' secret: %w", err)
+	}
+	if err := s.ensureMain(ctx); err != nil {
+		return nil, fmt.Errorf("preparing the canvas %q: %w", mainName, err)
+	}
+	return s, nil
+}
+
+// Mount adds the routes to r.
+func (s *Service) Mount(r chi.Router) {
+	const one = "/v1/canvases/{name}"
+	for _, route := range []struct {
+		role            access.Role
+		method, pattern string
+		serve           handler
+	}{
+		{access.Visitor, http.MethodGet, "/v1/canvases", s.listCanvases},
+		{access.Visitor, http.MethodGet, one, named(s.getCanvas)},
+		{access.Admin, http.MethodPut, one, named(s.putCanvas)},
+		{access.Admin, http.MethodDelete, one, named(s.deleteCanvas)},
+		{access.Visitor, http.MethodGet, one + "/visitor", named(s.getVisitor)},
+		{access.Visitor, http.MethodPost, one + "/pixels", named(s.placePixel)},
+		{access.Visitor, http.MethodGet, one + "/pixels/{x}/{y}", named(s.getPixel)},
+		{access.Visitor, http.MethodGet, one + "/board", named(s.getBoard)},
+		{access.Visitor, http.MethodGet, one + "/watch", named(s.watch)},
+		{access.Visitor, http.MethodGet, one + "/history", named(s.getHistory)},
+		{access.Visitor, http.MethodGet, one + "/heatmap", named(s.getHeatmap)},
+		{access.Visitor, http.MethodGet, one + "/image.png", named(s.getImage)},
+		{access.Admin, http.MethodPut, one + "/image.png", named(s.putImage)},
+		{access.Admin, http.MethodPut, one + "/frozen", named(s.putFrozen)},
+		{access.Admin, http.MethodPost, one + "/fill", named(s.fill)},
+		{access.Admin, http.MethodPost, one + "/rollback", named(s.rollback)},
+		{access.Admin, http.MethodGet, one + "/bans", named(s.listBans)},
+		{access.Admin, http.MethodPut, one + "/bans/{id}", named(s.changeBan)},
+		{access.Admin, http.MethodDelete, one + "/bans/{id}", named(s.changeBan)},
+	} {
+		r.Method(route.method, route.pattern, s.access.Require(route.role, route.serve))
+	}
+}
+
+// A handler returns an error only if it has sent nothing yet.
+type handler func(http.ResponseWriter, *http.Request) error
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method == http.MethodGet {
+		w.Header().Set("Cache-Control", "no-store")
+	}
+	if err := h(w, r); err != nil {
+		httpio.Fail(w, r, err)
+	}
+}
+
+// named hands h the route's {name}, once it is known to be a canvas's name.
+func named(h func(w http.ResponseWriter, r *http.Request, name string) error) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		name, err := httpio.Param(r, "name")
+		if err != nil {
+			return err
+		}
+		if !namePattern.MatchString(name) {
+			return httpio.Errorf(httpio.InvalidRequest, "%s is not a canvas name: use 1 to 64 lower-case letters, digits, - or _", httpio.Quote(name))
+		}
+		return h(w, r, name)
+	}
+}
+
+func (s *Service) watch(w http.ResponseWriter, r *http.Request, name string) error {
+	c, err := s.load(r.Context(), name)
+	if err != nil {
+		return err
+	}
+	return s.hub.Watch(w, r, c.key, c.settingsKey)
+}

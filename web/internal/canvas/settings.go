@@ -1,0 +1,237 @@
+package canvas
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"math/bits"
+	"net/http"
+	"reflect"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	mainName = "main"
+	// unknownColor draws a stored index that is outside the palette.
+	unknownColor = "#FF00FF"
+
+	hour           = 60 * 60 * 1000
+	defaultHistory = 7 * 24 * hour
+	defaultCrowd   = 50
+)
+
+var (
+	palette2017 = strings.Fields("#FFFFFF #E4E4E4 #888888 #222222 #FFA7D1 #E50000 #E59500 #A06A42 " +
+		"#E5D900 #94E044 #02BE01 #00D3DD #0083C7 #0000EA #CF6EE4 #820080")
+	colorPattern = regexp.MustCompile(`^#[0-9A-Fa-f]{6}$`)
+
+	// rosterKey changes with each creation, so that two cannot take the last place.
+	rosterKey = store.PrivateKey("canvas/roster")
+)
+
+type canvasReply struct {
+	Name               string   `json:"name"`
+	Width              int      `json:"width"`
+	Height             int      `json:"height"`
+	Palette            []string `json:"palette"`
+	Cooldown           int64    `json:"cooldown_ms"`
+	Key                string   `json:"key"`
+	Type               string   `json:"type"`
+	Frozen             bool     `json:"frozen"`
+	History            int64    `json:"history_ms"`
+	VisitorsPerAddress int64    `json:"visitors_per_address"`
+	UnknownColor       string   `json:"unknown_color"`
+	Version            string   `json:"version"`
+}
+
+func (c *canvas) reply() canvasReply {
+	return canvasReply{
+		Name: c.name, Width: c.Layout.Width, Height: c.Layout.Height, Palette: c.Palette,
+		Cooldown: c.Cooldown, Key: c.key.Name(), Type: c.grid.Type.String(), Frozen: c.Frozen,
+		History: c.History, VisitorsPerAddress: c.VisitorsPerAddress,
+		UnknownColor: unknownColor, Version: c.version.String(),
+	}
+}
+
+type settingsRequest struct {
+	Width              *int64   `json:"width" validate:"required,min=1,max=4096"`
+	Height             *int64   `json:"height" validate:"required,min=1,max=4096"`
+	Palette            []string `json:"palette" validate:"required,min=2,max=256" limit:"4096"`
+	Cooldown           *int64   `json:"cooldown_ms" validate:"required,min=0,max=31536000000"`
+	History            *int64   `json:"history_ms" validate:"omitnil,min=0,max=315360000000"`
+	VisitorsPerAddress *int64   `json:"visitors_per_address" validate:"omitnil,min=1,max=1000000"`
+
+	// These are ignored, so that a reply can be edited and sent back.
+	Name         string `json:"name"`
+	Key          string `json:"key"`
+	Type         string `json:"type"`
+	Frozen       bool   `json:"frozen"`
+	UnknownColor string `json:"unknown_color"`
+	Version      string `json:"version"`
+}
+
+// applyTo returns set with the request's changes.
+func (req *settingsRequest) applyTo(set settings) settings {
+	set.Palette, set.Cooldown = req.Palette, *req.Cooldown
+	if req.History != nil {
+		set.History = *req.History
+	}
+	if req.VisitorsPerAddress != nil {
+		set.VisitorsPerAddress = *req.VisitorsPerAddress
+	}
+	old := set.Layout
+	next := layout{Generation: old.Generation, Width: int(*req.Width), Height: int(*req.Height), Bits: bits.Len(uint(len(req.Palette) - 1))}
+	if old != (layout{}) && next != old {
+		next.Generation++
+		old.Ended = time.Now().UnixMilli()
+		// The extra hour allows for the store's clock being ahead of this one.
+		set.Earlier = slices.DeleteFunc(append([]layout{old}, set.Earlier...), func(l layout) bool {
+			return l.Ended+set.History+hour < old.Ended
+		})
+	}
+	if set.Layout = next; set.History == 0 {
+		set.Earlier = nil
+	}
+	return set
+}
+
+func (s *Service) ensureMain(ctx context.Context) error {
+	req := &settingsRequest{Width: new(int64(1000)), Height: new(int64(1000)), Palette: palette2017, Cooldown: new(int64(1000))}
+	return retry(func() error {
+		c, err := s.find(ctx, mainName)
+		if c == nil && err == nil {
+			_, err = s.create(ctx, mainName, req)
+		}
+		return err
+	})
+}
+
+// create adopts whatever the canvas's key holds, and does not make the key.
+func (s *Service) create(ctx context.Context, name string, req *settingsRequest) (*canvas, error) {
+	roster := &store.Stat{Key: rosterKey}
+	others := &store.List{Private: true, Prefix: settingsPrefix, Limit: maxCanvases}
+	if err := s.store.Do(ctx, roster, others); err != nil {
+		return nil, err
+	}
+	if len(others.Keys) == maxCanvases {
+		return nil, httpio.Errorf(httpio.TooLarge, "a server holds at most %d canvases: delete one first", maxCanvases)
+	}
+	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultCrowd})
+	return s.commit(ctx, newCanvas(name, set, store.Cursor{}), set, requireVersion(rosterKey, roster.Info.Version), &store.Set{Key: rosterKey})
+}
+
+func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas, error) {
+	if reflect.DeepEqual(set, c.settings) {
+		return c, nil
+	}
+	if set.Layout == c.Layout {
+		return s.commit(ctx, c, set)
+	}
+	next, err := s.commit(ctx, c, set, &store.Reshape{Key: c.key, From: c.grid, To: set.Layout.grid()})
+	if errors.Is(err, store.ErrLossy) {
+		err = httpio.Errorf(httpio.WouldLosePixels, "some pixels lie outside the new size, or have a colour that %s cannot hold: fill them with colour 0 first", set.Layout.grid().Type)
+	}
+	return next, err
+}
+
+// commit runs the commands and replaces c's settings, in one step.
+func (s *Service) commit(ctx context.Context, c *canvas, set settings, commands ...store.Command) (*canvas, error) {
+	journal := &store.Journal{Key: c.key, Generation: set.Layout.Generation, Bytes: set.Layout.grid().Len(), Retention: set.History}
+	save := c.save(set)
+	if err := s.store.Do(ctx, slices.Concat([]store.Command{c.unchanged()}, commands, []store.Command{journal, save})...); err != nil {
+		return nil, err
+	}
+	return newCanvas(c.name, set, save.Version), nil
+}
+
+func (s *Service) listCanvases(w http.ResponseWriter, r *http.Request) error {
+	canvases, err := s.all(r.Context())
+	if err != nil {
+		return err
+	}
+	replies := make([]canvasReply, len(canvases))
+	for i, c := range canvases {
+		replies[i] = c.reply()
+	}
+	return httpio.Reply(w, map[string]any{"canvases": replies})
+}
+
+func (s *Service) getCanvas(w http.ResponseWriter, r *http.Request, name string) error {
+	c, err := s.load(r.Context(), name)
+	if err != nil {
+		return err
+	}
+	if _, err := s.welcome(w, r); err != nil {
+		return err
+	}
+	return httpio.Reply(w, c.reply())
+}
+
+func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string) error {
+	var req settingsRequest
+	if err := httpio.Decode(r, &req); err != nil {
+		return err
+	}
+	for i, text := range req.Palette {
+		req.Palette[i] = "#" + strings.TrimPrefix(strings.TrimSpace(text), "#")
+		if !colorPattern.MatchString(req.Palette[i]) {
+			return httpio.Errorf(httpio.InvalidValue, "%s is not a colour: use six hex digits, as in #E50000", httpio.Quote(text)).At("palette", strconv.Itoa(i))
+		}
+	}
+	return retry(func() error {
+		c, err := s.find(r.Context(), name)
+		if c != nil {
+			c, err = s.change(r.Context(), c, req.applyTo(c.settings))
+		} else if err == nil {
+			c, err = s.create(r.Context(), name, &req)
+		}
+		if err != nil {
+			return err
+		}
+		return httpio.Reply(w, c.reply())
+	})
+}
+
+func (s *Service) putFrozen(w http.ResponseWriter, r *http.Request, name string) error {
+	var req struct {
+		Frozen *bool `json:"frozen" validate:"required"`
+	}
+	if err := httpio.Decode(r, &req); err != nil {
+		return err
+	}
+	return s.with(r.Context(), name, func(c *canvas) error {
+		set := c.settings
+		set.Frozen = *req.Frozen
+		c, err := s.change(r.Context(), c, set)
+		if err != nil {
+			return err
+		}
+		return httpio.Reply(w, c.reply())
+	})
+}
+
+func (s *Service) deleteCanvas(w http.ResponseWriter, r *http.Request, name string) error {
+	if name == mainName {
+		return httpio.Errorf(httpio.InvalidRequest, "the canvas %q always exists: freeze it, or fill it with colour 0", mainName)
+	}
+	return s.with(r.Context(), name, func(c *canvas) error {
+		bans, err := s.privateKeys(r.Context(), c.banPrefix())
+		if err != nil {
+			return err
+		}
+		err = s.store.Do(r.Context(), c.unchanged(), &store.Journal{Key: c.key}, &store.Delete{Keys: append(bans, c.key, c.settingsKey)})
+		if err == nil {
+			s.parsed.Delete(name)
+			s.hub.Forget(c.key)
+			w.WriteHeader(http.StatusNoContent)
+		}
+		return err
+	})
+}
