@@ -159,7 +159,8 @@ func (g generator) spoil(args []string) []string {
 		at := 1 + g.IntN(len(args))
 		switch mistake := g.IntN(20); {
 		case mistake == 0:
-			args[0] += pick(g, "z", "\r\n", "\x00", strings.Repeat("z", 200))
+			// Not a bare NUL: Redis would find the command or not, by its random hash seed.
+			args[0] += pick(g, "z", "\r\n", "z\x00", strings.Repeat("z", 200))
 		case mistake < 4 || at == len(args):
 			args = slices.Insert(args, at, pick(g, strays...))
 		case mistake < 7:
