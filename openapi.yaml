@@ -10,14 +10,16 @@ info:
     up to 16 MiB. Field names and enumerated words take any letter case. Integers may be numbers
     or strings. Unknown and repeated fields are errors. Every error is a `Problem`.
 
-    In each example, `mykey` starts as the six bytes `foobar` and is the only key.
+    In each example, `mykey` starts as the six bytes `foobar` and is the only key. In those of
+    canvases, `demo` has 4 by 2 pixels and four colours, and its key holds the bytes `fo`.
   license:
     name: MIT
     url: https://opensource.org/license/mit
 servers:
   - url: /
     description: The server that serves this document; by default http://127.0.0.1:8080.
-security: []
+security:
+  - bearer: []
 tags:
   - name: fields
     description: Integers of any width at any bit offset.
@@ -29,6 +31,10 @@ tags:
     description: Listing, size, expiry and deletion.
   - name: redis
     description: Commands in Redis syntax.
+  - name: canvases
+    description: Pixel canvases, and what their visitors may do. Times are Unix milliseconds.
+  - name: moderation
+    description: Freezing, painting, rolling back and banning on a canvas.
   - name: server
     description: Probes, metrics and this document.
 paths:
@@ -82,6 +88,10 @@ paths:
                   value: {results: [-7], results_text: ["-7"]}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
@@ -113,6 +123,10 @@ paths:
               example: {results: [111]}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
@@ -148,6 +162,10 @@ paths:
               example: {position: 9}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bitcount:
@@ -172,6 +190,10 @@ paths:
               example: {count: 22}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bits/{offset}:
@@ -198,6 +220,10 @@ paths:
               example: {bit: 0}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
     put:
@@ -222,6 +248,10 @@ paths:
               example: {previous: 0}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bitop:
@@ -251,6 +281,10 @@ paths:
               example: {length: 6}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
@@ -317,6 +351,10 @@ paths:
               example: foo
         "304":
           $ref: "#/components/responses/NotModified"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/NoValue"
         "412":
@@ -338,6 +376,10 @@ paths:
               $ref: "#/components/headers/Cursor"
         "304":
           $ref: "#/components/responses/NotModified"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           description: There is no such key.
           headers:
@@ -365,6 +407,10 @@ paths:
           headers:
             ETag:
               $ref: "#/components/headers/ETag"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "412":
           $ref: "#/components/responses/PreconditionFailed"
         "413":
@@ -395,6 +441,10 @@ paths:
               example: {length: 9}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "412":
           $ref: "#/components/responses/PreconditionFailed"
         "413":
@@ -409,6 +459,10 @@ paths:
       responses:
         "204":
           description: The key was deleted.
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
         "412":
@@ -431,6 +485,10 @@ paths:
               schema:
                 $ref: "#/components/schemas/KeyInfo"
               example: {length: 6, count: 26, stored_bytes: 7}
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
         default:
@@ -455,6 +513,10 @@ paths:
           description: The expiry is set.
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
         default:
@@ -467,6 +529,10 @@ paths:
       responses:
         "204":
           description: The key now has no expiry.
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
         default:
@@ -514,6 +580,10 @@ paths:
                   value: {type: presence, viewers: 3}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys:
@@ -547,6 +617,10 @@ paths:
               example: {keys: [mykey]}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
@@ -596,14 +670,657 @@ paths:
                   value: {result: null}
         "400":
           $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases:
+    get:
+      operationId: listCanvases
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: List the canvases
+      responses:
+        "200":
+          description: Every canvas, by name.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/CanvasList"
+              example:
+                canvases:
+                  - name: demo
+                    width: 4
+                    height: 2
+                    palette: ["#FFFFFF", "#222222", "#E50000", "#0083C7"]
+                    cooldown_ms: 5000
+                    key: canvas:demo
+                    type: u2
+                    frozen: false
+                    history_ms: 604800000
+                    visitors_per_address: 50
+                    unknown_color: "#FF00FF"
+                    version: opaque
+                  - name: main
+                    width: 1000
+                    height: 1000
+                    palette: ["#FFFFFF", "#E4E4E4", "#888888", "#222222", "#FFA7D1", "#E50000", "#E59500", "#A06A42",
+                      "#E5D900", "#94E044", "#02BE01", "#00D3DD", "#0083C7", "#0000EA", "#CF6EE4", "#820080"]
+                    cooldown_ms: 1000
+                    key: canvas:main
+                    type: u4
+                    frozen: false
+                    history_ms: 604800000
+                    visitors_per_address: 50
+                    unknown_color: "#FF00FF"
+                    version: opaque
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getCanvas
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Get a canvas's settings
+      responses:
+        "200":
+          description: The settings.
+          headers:
+            Set-Cookie:
+              $ref: "#/components/headers/VisitorCookie"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Canvas"
+              example:
+                name: demo
+                width: 4
+                height: 2
+                palette: ["#FFFFFF", "#222222", "#E50000", "#0083C7"]
+                cooldown_ms: 5000
+                key: canvas:demo
+                type: u2
+                frozen: false
+                history_ms: 604800000
+                visitors_per_address: 50
+                unknown_color: "#FF00FF"
+                version: opaque
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+    put:
+      operationId: putCanvas
+      tags: [canvases]
+      summary: Create or change a canvas
+      description: |
+        A new canvas shows whatever its key holds already. A new size or field width keeps the
+        picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
+        up to 100 canvases.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/CanvasRequest"
+            example:
+              width: 8
+              height: 4
+              palette: ["#FFFFFF", "#222222", "#E50000", "#0083C7"]
+              cooldown_ms: 5000
+      responses:
+        "200":
+          description: The settings now.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Canvas"
+              example:
+                name: demo
+                width: 8
+                height: 4
+                palette: ["#FFFFFF", "#222222", "#E50000", "#0083C7"]
+                cooldown_ms: 5000
+                key: canvas:demo
+                type: u2
+                frozen: false
+                history_ms: 604800000
+                visitors_per_address: 50
+                unknown_color: "#FF00FF"
+                version: opaque
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "409":
+          $ref: "#/components/responses/WouldLosePixels"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+    delete:
+      operationId: deleteCanvas
+      tags: [canvases]
+      summary: Delete a canvas
+      description: |
+        Deletes its key, history and bans too. `main` cannot be deleted.
+      responses:
+        "204":
+          description: Done.
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/visitor:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getVisitor
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Get your own standing
+      responses:
+        "200":
+          description: Who you are, and whether you may place.
+          headers:
+            Set-Cookie:
+              $ref: "#/components/headers/VisitorCookie"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Visitor"
+              example: {id: v3f9a1c0e7b2d4856, role: admin, cooldown_ms: 0, banned: false, now: 1797566400000}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/pixels:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    post:
+      operationId: placePixel
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Place a pixel
+      description: |
+        The rules are checked in the same atomic step as the write, and hold for token holders too.
+        A caller without a visitor cookie counts as its address. A ban is a 403 with the code
+        `banned`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/Placement"
+            example: {x: 3, "y": 1, color: 2, name: early bird}
+      responses:
+        "200":
+          description: The pixel is on disk. The cursor is a moment that includes it.
+          headers:
+            Bitfield-Cursor:
+              $ref: "#/components/headers/Cursor"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/PlacementReply"
+              example: {cooldown_ms: 5000}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        "409":
+          $ref: "#/components/responses/Frozen"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "429":
+          $ref: "#/components/responses/CoolingDown"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/pixels/{x}/{y}:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+      - {name: x, in: path, required: true, schema: {type: integer, minimum: 0}, example: 1}
+      - {name: "y", in: path, required: true, schema: {type: integer, minimum: 0}, example: 0}
+    get:
+      operationId: getPixel
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Get a pixel and who placed it
+      responses:
+        "200":
+          description: The pixel.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Pixel"
+              example: {x: 1, "y": 0, color: 2, placed: {time: 1797566400000}}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/board:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getBoard
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Download the pixels
+      description: |
+        The canvas's key, padded with zeros or cropped to the board, with gzip if the client accepts
+        it. All callers share one snapshot, which may be a second old: watch from its cursor to
+        catch up. With `at` there is no cursor.
+      parameters:
+        - $ref: "#/components/parameters/At"
+      responses:
+        "200":
+          description: A field of `type` for each pixel, row by row, with no padding between rows.
+          headers:
+            Bitfield-Cursor:
+              description: Where to watch from. Absent with `at`.
+              schema: {type: string}
+            Bitfield-Canvas-Version:
+              $ref: "#/components/headers/CanvasVersion"
+          content:
+            application/octet-stream:
+              schema: {type: string, format: binary}
+              example: "fo"
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/watch:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: watchCanvas
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Follow a canvas over a websocket
+      description: |
+        The stream of `/v1/keys/{key}/watch` for the canvas's key. With `presence` it also sends
+        `settings`, at the start and whenever the settings change.
+      parameters:
+        - name: since
+          in: query
+          description: The `Bitfield-Cursor` of the board, or the `cursor` of the last change applied.
+          schema: {type: string}
+        - name: presence
+          in: query
+          description: Also send `presence` and `settings` messages.
+          schema: {type: boolean}
+          example: true
+      responses:
+        "101":
+          description: The websocket is open. The schema is that of each message.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/WatchMessage"
+              example: {type: settings, version: opaque}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/history:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getHistory
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Get the span of the history
+      responses:
+        "200":
+          description: The times between which `at` is useful.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/HistorySpan"
+              example: {first: 1797566400000, last: 1797566400000, now: 1797566400000}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/heatmap:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getHeatmap
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Download how recently each pixel changed
+      description: |
+        Sent with gzip if the client accepts it. It may be two seconds old.
+      parameters:
+        - name: window_ms
+          in: query
+          description: How far to look back. The default is an hour.
+          schema: {type: integer, format: int64, minimum: 1, maximum: 315360000000}
+          example: 600000
+      responses:
+        "200":
+          description: A byte for each pixel, row by row. 0 is unchanged in the window, and 1 to 255 rise towards now.
+          headers:
+            Bitfield-Canvas-Version:
+              $ref: "#/components/headers/CanvasVersion"
+          content:
+            application/octet-stream:
+              schema: {type: string, format: binary}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/image.png:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: getImage
+      tags: [canvases]
+      security: [{}, {bearer: []}]
+      summary: Download the board as a PNG
+      parameters:
+        - $ref: "#/components/parameters/At"
+      responses:
+        "200":
+          description: An indexed PNG of the size of the canvas.
+          headers:
+            Bitfield-Canvas-Version:
+              $ref: "#/components/headers/CanvasVersion"
+          content:
+            image/png:
+              schema: {type: string, format: binary}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+    put:
+      operationId: putImage
+      tags: [moderation]
+      summary: Replace the board with a PNG
+      description: |
+        The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
+        and one that is more than half transparent takes colour 0.
+      requestBody:
+        required: true
+        content:
+          image/png:
+            schema: {type: string, format: binary}
+      responses:
+        "204":
+          description: Done.
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/frozen:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    put:
+      operationId: setFrozen
+      tags: [moderation]
+      summary: Freeze or open a canvas
+      description: |
+        A frozen canvas refuses placements. Moderation and writes to its key still work.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/FrozenRequest"
+            example: {frozen: true}
+      responses:
+        "200":
+          description: The settings now.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Canvas"
+              example:
+                name: demo
+                width: 4
+                height: 2
+                palette: ["#FFFFFF", "#222222", "#E50000", "#0083C7"]
+                cooldown_ms: 5000
+                key: canvas:demo
+                type: u2
+                frozen: true
+                history_ms: 604800000
+                visitors_per_address: 50
+                unknown_color: "#FF00FF"
+                version: opaque
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/fill:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    post:
+      operationId: fillArea
+      tags: [moderation]
+      summary: Fill a rectangle
+      description: |
+        It must lie wholly on the board.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/FillRequest"
+            example: {x: 1, "y": 0, width: 2, height: 2, color: 3}
+      responses:
+        "204":
+          description: Done.
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/rollback:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    post:
+      operationId: rollBack
+      tags: [moderation]
+      summary: Roll back an area or a visitor
+      description: |
+        Gives pixels the colours that they had at `time`, or at the start of the history if that is
+        later. With `visitor`, it takes back only that visitor's placements after `time`, and only
+        where nobody has painted over them.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/RollbackRequest"
+            example:
+              time: 0
+              area: {x: 0, "y": 0, width: 2, height: 1}
+      responses:
+        "200":
+          description: How many pixels changed colour.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/ChangedReply"
+              example: {changed: 2}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/bans:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+    get:
+      operationId: listBans
+      tags: [moderation]
+      summary: List the bans
+      responses:
+        "200":
+          description: Every ban on this canvas.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/BanList"
+              example: {bans: []}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/canvases/{name}/bans/{id}:
+    parameters:
+      - $ref: "#/components/parameters/CanvasName"
+      - name: id
+        in: path
+        required: true
+        schema:
+          $ref: "#/components/schemas/VisitorId"
+        example: v3f9a1c0e7b2d4856
+    put:
+      operationId: ban
+      tags: [moderation]
+      summary: Ban a visitor or a network
+      responses:
+        "204":
+          description: Done.
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
+        default:
+          $ref: "#/components/responses/Problem"
+    delete:
+      operationId: liftBan
+      tags: [moderation]
+      summary: Lift a ban
+      description: |
+        It is no error if there is none.
+      responses:
+        "204":
+          description: Done.
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "404":
+          $ref: "#/components/responses/CanvasNotFound"
         default:
           $ref: "#/components/responses/Problem"
   /healthz:
     get:
       operationId: checkHealth
       tags: [server]
+      security: []
       summary: Check that the process is alive
       description: Does not touch the store.
       responses:
@@ -615,6 +1332,7 @@ paths:
     get:
       operationId: checkReady
       tags: [server]
+      security: []
       summary: Check that the server can serve
       description: Answers 503, with the reason, while the store cannot take writes.
       responses:
@@ -637,12 +1355,15 @@ paths:
             text/plain:
               schema: {type: string}
               example: "bitfield_keys 1\n"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
   /openapi.yaml:
     get:
       operationId: getSpec
       tags: [server]
+      security: []
       summary: Get this document
       description: The description of the running version.
       responses:
@@ -655,7 +1376,29 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
 components:
+  securitySchemes:
+    bearer:
+      type: http
+      scheme: bearer
+      description: |
+        `--token` allows everything. `--read-token` allows reading keys and metrics. Viewing a
+        canvas and placing pixels need neither, and a server without `--token` asks for none.
+        A browser's websocket offers the subprotocols `bitfield` and `bearer.TOKEN` instead, with
+        the token percent-encoded.
   parameters:
+    CanvasName:
+      name: name
+      in: path
+      required: true
+      schema: {type: string, pattern: "^[a-z0-9_-]{1,64}$"}
+      example: demo
+    At:
+      name: at
+      in: query
+      description: |
+        Show the board as it was at this time, in its present size and palette. A time before the
+        history shows the oldest board known.
+      schema: {type: integer, format: int64, minimum: 0}
     Key:
       name: key
       in: path
@@ -683,6 +1426,13 @@ components:
         $ref: "#/components/schemas/RangeUnit"
       example: byte
   headers:
+    CanvasVersion:
+      description: The `version` of the settings for which the reply is laid out.
+      required: true
+      schema: {type: string}
+    VisitorCookie:
+      description: Sets `bitfield_visitor`, if the request had no valid one.
+      schema: {type: string}
     ETag:
       required: true
       description: The version of the key, which every write to it changes.
@@ -728,7 +1478,7 @@ components:
             pointer: /ops/1/type
             detail: '"u64" is not a field type: use i1 to i64 or u1 to u63'
     Forbidden:
-      description: The request came from another site's page, or for an unknown host name.
+      description: The caller may not do this, or the request came from another site's page or for an unknown host name.
       content:
         application/problem+json:
           schema:
@@ -737,6 +1487,62 @@ components:
             status: 403
             code: forbidden_host
             detail: 'this server does not answer to the name "other.example": use localhost or its IP address'
+    Unauthorized:
+      description: The token is missing or wrong.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 401
+            code: unauthorized
+            detail: 'this needs the header "Authorization: Bearer TOKEN", with the server''s --token'
+    CanvasNotFound:
+      description: There is no such canvas.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 404
+            code: canvas_not_found
+            detail: 'there is no canvas "other": GET /v1/canvases lists them'
+    Frozen:
+      description: The canvas is frozen.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 409
+            code: frozen
+            detail: 'the canvas is frozen: wait for a moderator to open it'
+    WouldLosePixels:
+      description: The new shape cannot hold the picture, and nothing was applied.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 409
+            code: would_lose_pixels
+            detail: 'some pixels lie outside the new size, or have a colour that u2 cannot hold: fill them with colour 0 first'
+    CoolingDown:
+      description: The visitor or its address must wait.
+      headers:
+        Retry-After:
+          description: Seconds to wait, rounded up.
+          required: true
+          schema: {type: integer}
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 429
+            code: cooling_down
+            detail: 'your next pixel is due in 3200 ms'
+            retry_after_ms: 3200
     KeyNotFound:
       description: There is no such key.
       content:
@@ -965,12 +1771,13 @@ components:
         On `change`, resize your copy to `length`, padding with zeros, and store each patch. On
         `reset`, download the key again and watch from that reply's cursor: the gap is too old,
         the key was replaced or deleted, or the store was restored. A `presence` message comes only
-        if asked for, and holds only `viewers`.
+        if asked for, and holds only `viewers`; the first one means that you have caught up. On a
+        canvas, `settings` comes with it: if `version` is not yours, get the canvas and its board again.
       required: [type]
       properties:
         type:
           type: string
-          enum: [change, reset, presence]
+          enum: [change, reset, presence, settings]
         cursor: {type: string, description: Where to resume after a `change`.}
         length: {type: integer, format: int64, description: The value's length in bytes after a `change`.}
         patches:
@@ -978,12 +1785,187 @@ components:
           items:
             $ref: "#/components/schemas/Patch"
         viewers: {type: integer, description: How many sockets are watching the key.}
+        version: {type: string, description: The canvas's `version` in a `settings` message.}
     Patch:
       type: object
       required: [offset, data]
       properties:
         offset: {type: integer, format: int64, description: In bytes.}
         data: {type: string, format: byte, description: The bytes to store there.}
+    Palette:
+      type: array
+      description: Colours as `#RRGGBB`. A pixel holds an index into this list, and starts as 0.
+      minItems: 2
+      maxItems: 256
+      items: {type: string}
+    CanvasRequest:
+      type: object
+      description: The other fields of a `Canvas` are taken and ignored, so that one can be sent back.
+      required: [width, height, palette, cooldown_ms]
+      properties:
+        width: {type: integer, minimum: 1, maximum: 4096}
+        height: {type: integer, minimum: 1, maximum: 4096}
+        palette:
+          $ref: "#/components/schemas/Palette"
+        cooldown_ms:
+          type: integer
+          format: int64
+          minimum: 0
+          maximum: 31536000000
+          description: The wait between one visitor's pixels.
+        history_ms:
+          type: integer
+          format: int64
+          minimum: 0
+          maximum: 315360000000
+          description: How long history is kept; 0 deletes it and keeps none. Seven days at first, and unchanged if left out.
+        visitors_per_address:
+          type: integer
+          minimum: 1
+          maximum: 1000000
+          description: How many pixels one address may place per cooldown. 50 at first, and unchanged if left out.
+    Canvas:
+      type: object
+      required:
+        [name, width, height, palette, cooldown_ms, key, type, frozen, history_ms, visitors_per_address, unknown_color, version]
+      properties:
+        name: {type: string}
+        width: {type: integer}
+        height: {type: integer}
+        palette:
+          $ref: "#/components/schemas/Palette"
+        cooldown_ms: {type: integer, format: int64}
+        key: {type: string, description: The ordinary key that holds the pixels.}
+        type: {type: string, description: "The narrowest of `u1` to `u8` that holds the palette."}
+        frozen: {type: boolean}
+        history_ms: {type: integer, format: int64}
+        visitors_per_address: {type: integer}
+        unknown_color: {type: string, description: The colour of a stored index that is outside the palette.}
+        version: {type: string, description: Opaque. It changes whenever the settings do.}
+    CanvasList:
+      type: object
+      required: [canvases]
+      properties:
+        canvases:
+          type: array
+          items:
+            $ref: "#/components/schemas/Canvas"
+    VisitorId:
+      type: string
+      description: Starts with `v` for a visitor's cookie, and with `n` for a network or a caller without a cookie.
+      pattern: "^[vn][0-9a-f]{16}$"
+    Visitor:
+      type: object
+      required: [id, role, cooldown_ms, banned, now]
+      properties:
+        id:
+          $ref: "#/components/schemas/VisitorId"
+        role:
+          type: string
+          enum: [visitor, reader, admin]
+        cooldown_ms: {type: integer, format: int64, description: How long until you may place.}
+        banned: {type: boolean}
+        now: {type: integer, format: int64, description: The server's time.}
+    Placement:
+      type: object
+      required: [x, "y", color]
+      additionalProperties: false
+      properties:
+        x: {type: integer, minimum: 0}
+        "y": {type: integer, minimum: 0}
+        color: {type: integer, minimum: 0, description: An index into the palette.}
+        name:
+          type: string
+          maxLength: 32
+          description: A display name. Control and text-direction characters are refused.
+    PlacementReply:
+      type: object
+      required: [cooldown_ms]
+      properties:
+        cooldown_ms: {type: integer, format: int64, description: How long until your next pixel.}
+    Pixel:
+      type: object
+      required: [x, "y", color]
+      properties:
+        x: {type: integer}
+        "y": {type: integer}
+        color: {type: integer}
+        placed:
+          $ref: "#/components/schemas/Placed"
+    Placed:
+      type: object
+      description: |
+        The last change of a pixel's colour, absent if history has none. Moderation and writes
+        straight to the key have only a `time`. Only the full token is told the `network`.
+      required: [time]
+      properties:
+        time: {type: integer, format: int64}
+        visitor:
+          $ref: "#/components/schemas/VisitorId"
+        name: {type: string, description: Plain text that the visitor chose. Escape it in HTML.}
+        network:
+          $ref: "#/components/schemas/VisitorId"
+    HistorySpan:
+      type: object
+      required: [now]
+      properties:
+        first: {type: integer, format: int64, description: Every change from this time on is known. Absent without history.}
+        last: {type: integer, format: int64, description: The time of the latest change. Absent likewise.}
+        now: {type: integer, format: int64, description: The server's time.}
+    FrozenRequest:
+      type: object
+      required: [frozen]
+      additionalProperties: false
+      properties:
+        frozen: {type: boolean}
+    Area:
+      type: object
+      required: [x, "y", width, height]
+      additionalProperties: false
+      properties:
+        x: {type: integer, minimum: 0}
+        "y": {type: integer, minimum: 0}
+        width: {type: integer, minimum: 1}
+        height: {type: integer, minimum: 1}
+    FillRequest:
+      type: object
+      required: [x, "y", width, height, color]
+      additionalProperties: false
+      properties:
+        x: {type: integer, minimum: 0}
+        "y": {type: integer, minimum: 0}
+        width: {type: integer, minimum: 1}
+        height: {type: integer, minimum: 1}
+        color: {type: integer, minimum: 0}
+    RollbackRequest:
+      type: object
+      required: [time]
+      additionalProperties: false
+      properties:
+        time: {type: integer, format: int64, minimum: 0}
+        visitor:
+          $ref: "#/components/schemas/VisitorId"
+        area:
+          $ref: "#/components/schemas/Area"
+    ChangedReply:
+      type: object
+      required: [changed]
+      properties:
+        changed: {type: integer, format: int64}
+    BanList:
+      type: object
+      required: [bans]
+      properties:
+        bans:
+          type: array
+          items:
+            $ref: "#/components/schemas/Ban"
+    Ban:
+      type: object
+      required: [id]
+      properties:
+        id:
+          $ref: "#/components/schemas/VisitorId"
     Health:
       type: object
       required: [status]
@@ -1001,17 +1983,24 @@ components:
         pointer:
           type: string
           description: The place in a JSON body, as a JSON pointer. Empty for the whole body.
+        retry_after_ms: {type: integer, format: int64, description: How long a cooldown has left.}
     ErrorCode:
       type: string
       description: A stable name for the kind of error. Later versions may add names.
       enum:
+        - banned
+        - canvas_not_found
+        - cooling_down
         - corrupt
         - disk_full
+        - forbidden
         - forbidden_host
         - forbidden_origin
+        - frozen
         - internal
         - invalid_command
         - invalid_cursor
+        - invalid_image
         - invalid_json
         - invalid_key
         - invalid_offset
@@ -1029,6 +2018,9 @@ components:
         - range_not_satisfiable
         - repeated_field
         - too_large
+        - too_many_sockets
+        - unauthorized
         - unavailable
         - unknown_field
         - unsupported_encoding
+        - would_lose_pixels

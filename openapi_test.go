@@ -11,11 +11,12 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/go-chi/chi/v5"
@@ -108,6 +109,11 @@ func TestSpecExamplesRunAsShown(t *testing.T) {
 					for _, command := range []string{"FLUSHALL", "SET mykey foobar"} {
 						apitest.Do(t, request(t, http.MethodPost, base+"/v1/command", strings.NewReader(command)))
 					}
+					if strings.HasPrefix(path, "/v1/canvases") {
+						if png := prepareDemo(t, base); body == nil {
+							body = png
+						}
+					}
 					status, header, got := apitest.Do(t, exampleRequest(t, method, base+path, slices.Concat(item.Parameters, op.Parameters), body))
 					if status/100 != 2 {
 						t.Fatalf("got %d %s", status, got)
@@ -120,6 +126,27 @@ func TestSpecExamplesRunAsShown(t *testing.T) {
 			}
 		}
 	}
+}
+
+// prepareDemo makes the canvas of the examples afresh, and returns it as a PNG.
+func prepareDemo(t *testing.T, base string) string {
+	t.Helper()
+	demo := base + "/v1/canvases/demo"
+	const settings = `{"width":4,"height":2,"palette":["#FFFFFF","#222222","#E50000","#0083C7"],"cooldown_ms":5000}`
+	apitest.Do(t, request(t, http.MethodDelete, demo, nil))
+	apitest.Do(t, request(t, http.MethodPut, demo, strings.NewReader(settings)))
+	apitest.Do(t, request(t, http.MethodPut, base+"/v1/keys/canvas:demo", strings.NewReader("fo")))
+	_, _, png := apitest.Do(t, request(t, http.MethodGet, demo+"/image.png", nil))
+	return string(png)
+}
+
+// varying matches the times and opaque marks that no example can foretell.
+var varying = regexp.MustCompile(`"(version|id|now|time|first|last)":("[^"]+"|\d+)`)
+
+// steady returns JSON in one form, without the values that vary.
+func steady(value any) string {
+	text, _ := json.Marshal(value) // it was decoded from JSON or YAML
+	return varying.ReplaceAllString(string(text), "$1")
 }
 
 func exampleRequest(t *testing.T, method, target string, params openapi3.Parameters, body any) *http.Request {
@@ -150,18 +177,18 @@ func exampleRequest(t *testing.T, method, target string, params openapi3.Paramet
 }
 
 // shows reports whether a reply is what its example shows. The examples of long
-// documents are excerpts.
+// documents are excerpts, and bytes that are not text have none.
 func shows(kind string, got []byte, example any) bool {
 	switch kind {
 	case "application/json":
 		var value any
-		return json.Unmarshal(got, &value) == nil && reflect.DeepEqual(value, example)
+		return json.Unmarshal(got, &value) == nil && steady(value) == steady(example)
 	case "application/yaml":
 		return bytes.Equal(got, openAPI)
 	case "text/plain":
 		return bytes.Contains(got, fmt.Append(nil, example))
 	default:
-		return string(got) == example
+		return string(got) == example || (example == nil && !utf8.Valid(got))
 	}
 }
 

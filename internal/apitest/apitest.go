@@ -21,6 +21,7 @@ import (
 )
 
 var load = sync.OnceValues(func() (*openapi3.T, error) {
+	openapi3filter.RegisterBodyDecoder("image/png", openapi3filter.FileBodyDecoder)
 	dir, err := os.Getwd()
 	if err != nil {
 		return nil, err

@@ -120,6 +120,9 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 		case errors.Is(err, io.EOF):
 			return buf, nil
 		case err != nil:
+			if over, ok := errors.AsType[*http.MaxBytesError](err); ok { // a route's own, lower limit
+				return buf, tooLarge(over.Limit)
+			}
 			return buf, cutShort()
 		}
 	}

@@ -14,7 +14,11 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const maxDisplayName = 32 // characters
+const (
+	maxDisplayName = 32 // characters
+	// maxPlacement bounds the one body that anyone may send.
+	maxPlacement = 16 << 10
+)
 
 type placement struct {
 	X     *int64 `json:"x" validate:"required"`
@@ -24,6 +28,7 @@ type placement struct {
 }
 
 func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string) error {
+	r.Body = http.MaxBytesReader(w, r.Body, maxPlacement)
 	var req placement
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
