@@ -19,9 +19,9 @@ import (
 const contentPolicy = "default-src 'self'; object-src 'none'; base-uri 'none'; form-action 'self'; " +
 	"frame-ancestors 'none'; require-trusted-types-for 'script'"
 
-// pageRoutes gives the address of each page. Other files are served under /static/.
-var pageRoutes = map[string]string{
-	"canvas.html": "/",
+// pageRoutes gives the addresses of each page. Other files are served under /static/.
+var pageRoutes = map[string][]string{
+	"canvas.html": {"/", "/c/{name}"},
 }
 
 // assetTypes is fixed because package mime asks the host, and some Windows
@@ -43,12 +43,14 @@ func mountPages(r chi.Router) {
 		if err != nil {
 			return err
 		}
-		route, isPage := pageRoutes[name]
+		routes, isPage := pageRoutes[name]
 		if !isPage {
-			route = "/static/" + name
+			routes = []string{"/static/" + name}
 		}
-		r.Method(http.MethodGet, route, file)
-		r.Method(http.MethodHead, route, file)
+		for _, route := range routes {
+			r.Method(http.MethodGet, route, file)
+			r.Method(http.MethodHead, route, file)
+		}
 		return nil
 	})
 	if err != nil {

@@ -2,51 +2,58 @@
 
 const TILE = 64;
 
-/** How a stored index with no palette entry is drawn. */
-export const UNKNOWN_COLOR = "#000000";
-
 /** The board as an image, one image pixel to a field. Only changed tiles are decoded again. */
 export class Bitmap {
   #board;
   #context;
-  #columns;
-  #colors;
+  #columns = 1;
+  #colors = new Uint32Array();
   #tile = new ImageData(TILE, TILE);
   /** @type {Set<number>} */
   #dirty = new Set();
 
   /**
    * @param {Board} board
-   * @param {string[]} palette
+   * @param {() => void} onChange Called when the image must be drawn again.
    */
-  constructor(board, palette) {
+  constructor(board, onChange) {
     const canvas = document.createElement("canvas");
-    canvas.width = board.width;
-    canvas.height = board.height;
     this.#context = context2d(canvas);
     this.#board = board;
-    this.#columns = Math.ceil(board.width / TILE);
-    this.#colors = colorTable(palette, 1 << board.bits);
-    board.subscribe((from, to) => this.#mark(from, to));
+    board.subscribe((from, to) => {
+      this.#mark(from, to);
+      onChange();
+    });
+    // The browser may throw the image away under memory pressure.
+    canvas.addEventListener("contextrestored", () => {
+      this.#mark(0, board.width * board.height);
+      onChange();
+    });
   }
 
-  /** Returns the image, up to date. It is transparent until the board is loaded. */
+  get board() {
+    return this.#board;
+  }
+
+  /**
+   * Sets the colours, and takes the board's present shape.
+   * @param {string[]} palette As #RRGGBB or #RRGGBBAA.
+   * @param {string} unknown For an index past the palette.
+   */
+  configure(palette, unknown) {
+    const { width, height, bits } = this.#board;
+    Object.assign(this.#context.canvas, { width, height });
+    this.#columns = Math.ceil(width / TILE);
+    this.#colors = colorTable(Array.from({ length: 1 << bits }, (_, i) => palette[i] ?? unknown));
+    this.#dirty.clear();
+    this.#mark(0, width * height);
+  }
+
+  /** Returns the image, up to date. It is transparent until it is configured. */
   current() {
     for (const tile of this.#dirty) this.#decode(tile);
     this.#dirty.clear();
     return this.#context.canvas;
-  }
-
-  /**
-   * Calls listener when the browser has thrown the image away, as it may under memory
-   * pressure, and it is ready to be drawn again.
-   * @param {() => void} listener
-   */
-  onRestored(listener) {
-    this.#context.canvas.addEventListener("contextrestored", () => {
-      this.#mark(0, this.#board.width * this.#board.height);
-      listener();
-    });
   }
 
   /**
@@ -89,13 +96,12 @@ export function context2d(canvas) {
 
 /**
  * Returns each index's RGBA bytes as one word.
- * @param {string[]} palette
- * @param {number} size
+ * @param {string[]} colors
  */
-function colorTable(palette, size) {
-  const view = new DataView(new ArrayBuffer(size * 4));
-  for (let i = 0; i < size; i++) {
-    view.setUint32(i * 4, Number.parseInt(`${(palette[i] ?? UNKNOWN_COLOR).slice(1)}ff`, 16));
+function colorTable(colors) {
+  const view = new DataView(new ArrayBuffer(colors.length * 4));
+  for (const [i, color] of colors.entries()) {
+    view.setUint32(i * 4, Number.parseInt(color.slice(1).padEnd(8, "f"), 16));
   }
   return new Uint32Array(view.buffer);
 }

@@ -2,36 +2,47 @@
 
 /** @typedef {{x: number, y: number}} Point */
 
-const MAX_SIDE = 4096;
+/** @typedef {{width: number, height: number, bits: number}} Shape */
+
+export const MAX_SIDE = 4096;
 
 /**
  * The server's bytes, read as rows of unsigned fields. Only the server changes it.
  * Bytes that the key lacks are zeros, and bytes past the last pixel are dropped.
  */
 export class Board {
+  width = 0;
+  height = 0;
+  bits = 0;
+  byteLength = 0;
   /** Has a spare zero at the end, so that every field can be read from two bytes. */
-  #bytes;
+  #bytes = new Uint8Array(1);
   /** Every byte from here on is zero. */
   #length = 0;
   /** @type {((from: number, to: number) => void)[]} */
   #listeners = [];
 
-  /** @param {{width: number, height: number, bits: number}} shape */
-  constructor({ width, height, bits }) {
+  /** @param {Shape} shape */
+  constructor(shape = { width: 1, height: 1, bits: 1 }) {
+    this.reshape(shape);
+  }
+
+  /**
+   * Blanks the board in a new shape. Listeners hear of it with the load that must follow.
+   * @param {Shape} shape
+   */
+  reshape({ width, height, bits }) {
     if (!within(width, MAX_SIDE) || !within(height, MAX_SIDE) || !within(bits, 8)) {
       throw new RangeError(
         `a board has sides of 1 to ${MAX_SIDE} and 1 to 8 bits a pixel, not ${width}×${height} with ${bits}`,
       );
     }
-    /** @readonly */
     this.width = width;
-    /** @readonly */
     this.height = height;
-    /** @readonly */
     this.bits = bits;
-    /** @readonly */
     this.byteLength = Math.ceil((width * height * bits) / 8);
     this.#bytes = new Uint8Array(this.byteLength + 1);
+    this.#length = 0;
   }
 
   /** @param {Point} pixel */

@@ -56,6 +56,21 @@ export class Camera {
     return { x: this.#width / 2, y: (this.#insets.top + this.#height - this.#insets.bottom) / 2 };
   }
 
+  /** The board point in the middle and the zoom, or null while the whole board is fitted. */
+  get view() {
+    if (this.#fitted) return null;
+    const { x, y } = this.center;
+    const zoom = this.#zoom;
+    return { x: (x - this.#origin.x) / zoom - 0.5, y: (y - this.#origin.y) / zoom - 0.5, zoom };
+  }
+
+  /** @param {Point & {zoom: number}} view */
+  lookAt({ x, y, zoom }) {
+    const { center } = this;
+    this.zoomBy(zoom / this.#zoom, center);
+    this.#moveTo(center.x - (x + 0.5) * this.#zoom, center.y - (y + 0.5) * this.#zoom);
+  }
+
   /**
    * @param {number} width
    * @param {number} height

@@ -42,6 +42,12 @@ export class Cursor {
     this.#onChange();
   }
 
+  /** @param {Point} pixel */
+  moveTo(pixel) {
+    this.#target = { pixel };
+    this.#onChange();
+  }
+
   /** Stops following the mouse, and stays on the current pixel. */
   rest() {
     const { pixel } = this;
@@ -61,8 +67,7 @@ export class Cursor {
         ? { x: current.x + dx, y: current.y + dy }
         : this.#camera.pixelAt(this.#camera.center);
     const pixel = { x: clamp(x, 0, this.#board.width - 1), y: clamp(y, 0, this.#board.height - 1) };
-    this.#target = { pixel };
     this.#camera.reveal(pixel);
-    this.#onChange();
+    this.moveTo(pixel);
   }
 }

@@ -1,24 +1,24 @@
 import { byId, setText } from "../lib/dom.js";
-import { UNKNOWN_COLOR } from "./bitmap.js";
 import { clamp } from "./camera.js";
-import { colorName } from "./config.js";
 import { snap } from "./renderer.js";
 
 /** @import { Board, Point } from "./board.js" */
 /** @import { Camera } from "./camera.js" */
 
+/** @typedef {Point & {width: number, height: number}} Area */
+
 /** The reticle's smallest side, in CSS pixels, so that it can be found at any zoom. */
 const MIN_RETICLE = 7;
-/** The sheet is cut off this far outside the window, so it never becomes a huge layer. */
+/** A frame is cut off this far outside the window, so it never becomes a huge layer. */
 const BLEED = 64;
 
 /** What is shown around the picture: its shadow, the cursor, coordinates and the zoom level. */
 export class Hud {
   #board;
   #camera;
-  #palette;
   #sheet = byId("sheet", HTMLElement);
   #reticle = byId("reticle", HTMLElement);
+  #marquee = byId("marquee", HTMLElement);
   #chip = byId("cursor-color", HTMLElement);
   #position = byId("cursor-position", HTMLElement);
   #detail = byId("cursor-detail", HTMLElement);
@@ -27,58 +27,46 @@ export class Hud {
   /**
    * @param {Board} board
    * @param {Camera} camera
-   * @param {string[]} palette
    */
-  constructor(board, camera, palette) {
+  constructor(board, camera) {
     this.#board = board;
     this.#camera = camera;
-    this.#palette = palette;
   }
 
   /**
-   * @param {Point | null} pixel Where the cursor is.
-   * @param {number} brush The chosen colour.
+   * @param {object} state
+   * @param {{pixel: Point, color: string, name: string} | null} state.aim What the cursor is on.
+   * @param {string} state.brush The chosen colour.
+   * @param {string} state.hint What a click would do, if that needs saying.
+   * @param {Area | null} state.marked
    */
-  draw(pixel, brush) {
-    const { zoom } = this.#camera;
-    setText(this.#zoom, `${Number(zoom.toPrecision(2))}×`);
-    this.#drawSheet();
-    this.#drawReadout(pixel);
-    this.#reticle.hidden = !pixel;
-    if (pixel) this.#drawReticle(pixel, brush);
-  }
+  draw({ aim, brush, hint, marked }) {
+    setText(this.#zoom, `${Number(this.#camera.zoom.toPrecision(2))}×`);
+    this.#frame(this.#sheet, { x: 0, y: 0, width: this.#board.width, height: this.#board.height });
+    this.#marquee.hidden = !marked;
+    if (marked) this.#frame(this.#marquee, marked);
 
-  #drawSheet() {
-    const [x, y, width, height] = this.#box({ x: 0, y: 0 }, this.#board.width, this.#board.height);
-    const [left, right] = [x, x + width].map((n) => clamp(n, -BLEED, innerWidth + BLEED));
-    const [top, bottom] = [y, y + height].map((n) => clamp(n, -BLEED, innerHeight + BLEED));
-    position(this.#sheet, left, top, right - left, bottom - top);
-  }
-
-  /**
-   * @param {Point} pixel
-   * @param {number} brush
-   */
-  #drawReticle(pixel, brush) {
-    const [x, y, width, height] = this.#box(pixel, 1, 1);
+    setText(this.#position, aim ? `${aim.pixel.x}, ${aim.pixel.y}` : "");
+    setText(this.#detail, hint || (aim?.name ?? "Pick a colour, then a pixel"));
+    this.#chip.hidden = !aim;
+    this.#reticle.hidden = !aim;
+    if (!aim) return;
+    this.#chip.style.setProperty("--color", aim.color);
+    const [x, y, width, height] = this.#box(aim.pixel, 1, 1);
     const pad = Math.max(0, Math.round((MIN_RETICLE - width) / 2));
     position(this.#reticle, x - pad, y - pad, width + 2 * pad, height + 2 * pad);
-    this.#reticle.style.setProperty("--color", this.#palette[brush]);
+    this.#reticle.style.setProperty("--color", brush);
   }
 
-  /** @param {Point | null} pixel */
-  #drawReadout(pixel) {
-    this.#chip.hidden = !pixel;
-    if (!pixel) {
-      setText(this.#position, "");
-      setText(this.#detail, "Pick a colour, then a pixel");
-      return;
-    }
-    const stored = this.#board.get(this.#board.indexOf(pixel));
-    const color = this.#palette[stored];
-    this.#chip.style.setProperty("--color", color ?? UNKNOWN_COLOR);
-    setText(this.#position, `${pixel.x}, ${pixel.y}`);
-    setText(this.#detail, color ? colorName(color) : `Colour ${stored}`);
+  /**
+   * @param {HTMLElement} element
+   * @param {Area} area
+   */
+  #frame(element, area) {
+    const [x, y, width, height] = this.#box(area, area.width, area.height);
+    const [left, right] = [x, x + width].map((n) => clamp(n, -BLEED, innerWidth + BLEED));
+    const [top, bottom] = [y, y + height].map((n) => clamp(n, -BLEED, innerHeight + BLEED));
+    position(element, left, top, right - left, bottom - top);
   }
 
   /**

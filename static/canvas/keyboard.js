@@ -8,18 +8,34 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 /**
  * Handles the shortcuts that the page's help lists. A focused control keeps the keys it uses.
  * @param {HTMLElement} surface
- * @param {{camera: Camera, cursor: Cursor, palette: Palette, place: () => void}} page
+ * @param {object} page
+ * @param {Camera} page.camera
+ * @param {Cursor} page.cursor
+ * @param {Palette} page.palette
+ * @param {() => void} page.onMove Called when a key has moved the cursor.
+ * @param {() => void} page.onEnter Called with the cursor in sight.
+ * @param {Record<string, () => void>} page.keys Further shortcuts, in lower case.
  */
-export function bindKeyboard(surface, { camera, cursor, palette, place }) {
+export function bindKeyboard(surface, { camera, cursor, palette, onMove, onEnter, keys }) {
   /** @type {Record<string, (() => void) | undefined>} */
   const shortcuts = {
+    ...keys,
     "+": () => camera.step(1, cursor.anchor),
     "=": () => camera.step(1, cursor.anchor),
     "-": () => camera.step(-1, cursor.anchor),
-    Home: () => camera.fit(),
+    home: () => camera.fit(),
     "[": () => palette.cycle(-1),
     "]": () => palette.cycle(1),
   };
+
+  /**
+   * @param {number} dx
+   * @param {number} dy
+   */
+  function move(dx, dy) {
+    cursor.moveBy(dx, dy);
+    onMove();
+  }
 
   /**
    * @param {KeyboardEvent} event
@@ -30,7 +46,7 @@ export function bindKeyboard(surface, { camera, cursor, palette, place }) {
     if (arrow) {
       if (target instanceof HTMLInputElement) return false;
       const stride = shiftKey ? 10 : 1;
-      cursor.moveBy(arrow[0] * stride, arrow[1] * stride);
+      move(arrow[0] * stride, arrow[1] * stride);
       surface.focus();
       return true;
     }
@@ -38,29 +54,32 @@ export function bindKeyboard(surface, { camera, cursor, palette, place }) {
       if (target !== surface && target !== document.body) return false;
       if (repeat) return true;
       // Never place out of sight: the first press only brings the cursor back.
-      if (cursor.pixel && camera.shows(cursor.pixel)) place();
-      else cursor.moveBy(0, 0);
+      if (cursor.pixel && camera.shows(cursor.pixel)) onEnter();
+      else move(0, 0);
       return true;
     }
-    const shortcut = shortcuts[key];
+    const shortcut = shortcuts[key.toLowerCase()];
     shortcut?.();
     return shortcut !== undefined || palette.selectByKey(key);
   }
 
   // The cursor is the board's focus ring.
   surface.addEventListener("focus", () => {
-    if (!cursor.pixel && surface.matches(":focus-visible")) cursor.moveBy(0, 0);
+    if (!cursor.pixel && surface.matches(":focus-visible")) move(0, 0);
   });
 
   document.addEventListener("keydown", (event) => {
     // Many layouts need AltGr or Option to type a bracket.
     const bracket = event.altKey && (event.key === "[" || event.key === "]");
     if ((event.ctrlKey || event.metaKey || event.altKey) && !bracket) return;
-    if (!isTextField(event.target) && handle(event)) event.preventDefault();
+    if (document.body.dataset.canvas !== "ready") return;
+    if (!keepsKey(event) && handle(event)) event.preventDefault();
   });
 }
 
-/** @param {EventTarget | null} target */
-function isTextField(target) {
-  return target instanceof Element && target.matches("input:not([type=radio]), textarea, select");
+/** @param {KeyboardEvent} event */
+function keepsKey({ target, key }) {
+  if (!(target instanceof Element)) return false;
+  if (target.closest("dialog")) return true;
+  return key !== "Escape" && target.matches("input:not([type=radio]), select, .card, .card *");
 }

@@ -1,26 +1,43 @@
-import { colorName } from "./config.js";
+import { colorName } from "./colors.js";
 
 /** A colour's hotkey is its index in hexadecimal, just as the key stores it. */
 const HOTKEYS = [..."0123456789ABCDEF"];
 
+/** Red, in the palette that `main` starts with. */
+const FIRST_COLOR = 5;
+
 /** The colour picker: a group of radio buttons. */
 export class Palette {
-  #inputs;
+  #container;
   #onChange;
+  /** @type {HTMLInputElement[]} */
+  #inputs = [];
+  #colors = "";
 
   /**
    * @param {HTMLElement} container
-   * @param {string[]} colors
-   * @param {number} initial
    * @param {(byPointer: boolean) => void} onChange
    */
-  constructor(container, colors, initial, onChange) {
+  constructor(container, onChange) {
+    this.#container = container;
     this.#onChange = onChange;
-    this.#inputs = colors.map(swatch);
-    this.#inputs[initial].checked = true;
-    container.replaceChildren(...this.#inputs);
     // Arrow keys also click a radio button, with a click count of zero.
     container.addEventListener("click", (event) => onChange(event.detail > 0));
+  }
+
+  /**
+   * Offers these colours, and keeps the choice if it can.
+   * @param {string[]} colors
+   */
+  setColors(colors) {
+    if (colors.join() === this.#colors) return;
+    this.#colors = colors.join();
+    const chosen = this.selected < 0 ? FIRST_COLOR : this.selected;
+    this.#inputs = colors.map(swatch);
+    this.#inputs[Math.min(chosen, colors.length - 1)].checked = true;
+    this.#container.replaceChildren(...this.#inputs);
+    document.body.style.setProperty("--colors", `${colors.length}`);
+    document.body.style.setProperty("--swatch-rows", `${Math.ceil(colors.length / 16)}`);
   }
 
   /** The index of the chosen colour. */

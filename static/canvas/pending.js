@@ -1,4 +1,4 @@
-/** @import { Board } from "./board.js" */
+/** @import { Board, Point } from "./board.js" */
 
 /**
  * @typedef {object} Placement
@@ -28,7 +28,7 @@ export class PendingPixels {
 
   /**
    * @param {Board} board
-   * @param {(index: number, color: number) => Promise<void>} send
+   * @param {(pixel: Point, color: number) => Promise<void>} send
    * @param {() => void} onChange
    */
   constructor(board, send, onChange) {
@@ -50,6 +50,11 @@ export class PendingPixels {
     return this.#shown;
   }
 
+  /** Forgets every pixel, as when their indexes have changed meaning. */
+  clear() {
+    this.#shown.clear();
+  }
+
   /**
    * Shows a pixel at once and sends it. If that fails, the pixel reverts and this rejects.
    * @param {number} index
@@ -60,7 +65,9 @@ export class PendingPixels {
     this.#shown.set(index, placement);
     this.#onChange();
 
-    const send = () => this.#send(index, color);
+    // The board may have grown by the time that a queued pixel is sent.
+    const pixel = this.#board.pixelOf(index);
+    const send = () => this.#send(pixel, color);
     const request = this.#requests.get(index)?.then(send, send) ?? send();
     this.#requests.set(index, request);
     try {

@@ -10,12 +10,12 @@ const TOUCH_SLOP = 10;
 const WHEEL_UNITS = [1, 32, 400];
 
 /**
- * Handles mouse, pen and touch: drag to pan, pinch or wheel to zoom, click to place.
+ * Handles mouse, pen and touch: drag to pan, pinch or wheel to zoom, click to act.
  * A press that ever became a drag or a pinch is no click, even if it ends where it began.
  * @param {HTMLElement} surface Fills the window.
  * @param {Camera} camera
  * @param {Cursor} cursor
- * @param {() => void} onClick Called with the cursor on the pixel that was pressed.
+ * @param {(touch: boolean) => void} onClick Called with the cursor on the pixel that was pressed.
  */
 export function bindPointer(surface, camera, cursor, onClick) {
   /**
@@ -64,8 +64,9 @@ export function bindPointer(surface, camera, cursor, onClick) {
     pressed.delete(event.pointerId);
     if (event.type === "pointerup" && !dragging) {
       cursor.follow(start);
-      if (event.pointerType === "touch") cursor.rest();
-      onClick();
+      const touch = event.pointerType === "touch";
+      if (touch) cursor.rest();
+      onClick(touch);
     }
     if (pressed.size === 0) setDragging(false);
   };

@@ -1,54 +1,89 @@
-import { Bitmap, context2d } from "./bitmap.js";
+import { context2d } from "./bitmap.js";
 import { clamp } from "./camera.js";
 
-/** @import { Board } from "./board.js" */
+/** @import { Bitmap } from "./bitmap.js" */
+/** @import { Board, Point } from "./board.js" */
 /** @import { Camera, Rect } from "./camera.js" */
+
+/**
+ * An image laid on the board, one of its pixels to each of the board's.
+ * @typedef {Point & {image: HTMLCanvasElement | ImageBitmap, opacity: number}} Layer
+ *
+ * @typedef {object} Scene
+ * @property {Bitmap} picture
+ * @property {{pixel: Point, color: string}[]} pending
+ * @property {(Layer | null)[]} layers From the bottom up.
+ * @property {boolean} grid
+ */
+
+/** Below this zoom, grid lines would hide the picture. */
+export const GRID_ZOOM = 6;
 
 /** Draws the visible part of the board on a window-sized canvas. CSS scaling would blur it. */
 export class Renderer {
   #context;
-  #board;
-  #palette;
-  #bitmap;
+  #camera;
 
   /**
    * @param {HTMLCanvasElement} canvas
-   * @param {Board} board
-   * @param {string[]} palette
-   * @param {() => void} onLost Called when the browser has cleared the picture.
+   * @param {Camera} camera
    */
-  constructor(canvas, board, palette, onLost) {
+  constructor(canvas, camera) {
     this.#context = context2d(canvas);
-    this.#board = board;
-    this.#palette = palette;
-    this.#bitmap = new Bitmap(board, palette);
-    this.#bitmap.onRestored(onLost);
-    canvas.addEventListener("contextrestored", onLost);
+    this.#camera = camera;
+  }
+
+  /** @param {Scene} scene */
+  draw({ picture, pending, layers, grid }) {
+    const context = this.#context;
+    context.clearRect(0, 0, context.canvas.width, context.canvas.height);
+    // Below one device pixel each, pixels are averaged so that none drops out.
+    context.imageSmoothingEnabled = this.#camera.scale < 0.999;
+    context.imageSmoothingQuality = "high";
+
+    this.#drawLayer({ image: picture.current(), x: 0, y: 0, opacity: 1 });
+    for (const { pixel, color } of pending) {
+      context.fillStyle = color;
+      context.fillRect(...snap(this.#camera.deviceRect(pixel)));
+    }
+    for (const layer of layers) if (layer) this.#drawLayer(layer);
+    if (grid && this.#camera.zoom >= GRID_ZOOM) this.#drawGrid(picture.board);
+  }
+
+  /** @param {Layer} layer */
+  #drawLayer(layer) {
+    const { x, y, columns, rows, to } = this.#visible(layer, layer.image);
+    const context = this.#context;
+    context.globalAlpha = layer.opacity;
+    context.drawImage(layer.image, x, y, columns, rows, to.left, to.top, to.width, to.height);
+    context.globalAlpha = 1;
+  }
+
+  /** @param {Board} board */
+  #drawGrid(board) {
+    const { columns, rows, to } = this.#visible({ x: 0, y: 0 }, board);
+    const [left, top, width, height] = snap(to);
+    const { scale } = this.#camera;
+    const lines = new Path2D();
+    for (let i = 1; i < columns; i++) lines.rect(Math.round(to.left + i * scale), top, 1, height);
+    for (let i = 1; i < rows; i++) lines.rect(left, Math.round(to.top + i * scale), width, 1);
+    this.#context.fillStyle = "rgb(110 112 124 / 45%)";
+    this.#context.fill(lines);
   }
 
   /**
-   * @param {Camera} camera
-   * @param {ReadonlyMap<number, {color: number}>} overlay Pixels to draw on top, by index.
+   * Returns the part of a block of pixels that is in the window, and where it is drawn.
+   * @param {Point} corner
+   * @param {{width: number, height: number}} size
    */
-  draw(camera, overlay) {
-    const context = this.#context;
-    const { width, height } = context.canvas;
-    context.clearRect(0, 0, width, height);
-
-    const whole = camera.deviceRect({ x: 0, y: 0 });
-    const [x, columns] = visibleSpan(whole.left, width, camera.scale, this.#board.width);
-    const [y, rows] = visibleSpan(whole.top, height, camera.scale, this.#board.height);
-    const to = camera.deviceRect({ x, y }, columns, rows);
-    // Below one device pixel each, pixels are averaged so that none drops out.
-    context.imageSmoothingEnabled = camera.scale < 0.999;
-    context.imageSmoothingQuality = "high";
-    const image = this.#bitmap.current();
-    context.drawImage(image, x, y, columns, rows, to.left, to.top, to.width, to.height);
-
-    for (const [index, { color }] of overlay) {
-      context.fillStyle = this.#palette[color];
-      context.fillRect(...snap(camera.deviceRect(this.#board.pixelOf(index))));
-    }
+  #visible(corner, size) {
+    const camera = this.#camera;
+    const { width, height } = this.#context.canvas;
+    const { left, top } = camera.deviceRect(corner);
+    const [x, columns] = visibleSpan(left, width, camera.scale, size.width);
+    const [y, rows] = visibleSpan(top, height, camera.scale, size.height);
+    const to = camera.deviceRect({ x: corner.x + x, y: corner.y + y }, columns, rows);
+    return { x, y, columns, rows, to };
   }
 }
 

@@ -6,6 +6,7 @@
  * @param {HTMLCanvasElement} canvas
  * @param {Camera} camera
  * @param {() => void} redraw Resizing clears the canvas, so this must draw at once.
+ * @returns {() => void} Measures again, for when the margins or the board have changed.
  */
 export function trackViewport(canvas, camera, redraw) {
   const observer = new ResizeObserver(([entry]) => {
@@ -26,11 +27,15 @@ export function trackViewport(canvas, camera, redraw) {
   const observe = () => {
     observer.disconnect();
     observer.observe(canvas);
-    matchMedia(`(resolution: ${devicePixelRatio}dppx)`).addEventListener("change", observe, {
+  };
+  const followRatio = () => {
+    observe();
+    matchMedia(`(resolution: ${devicePixelRatio}dppx)`).addEventListener("change", followRatio, {
       once: true,
     });
   };
-  observe();
+  followRatio();
+  return observe;
 }
 
 /**

@@ -4,12 +4,13 @@
 export class Problem extends Error {
   /**
    * @param {number} status
-   * @param {{code?: string, detail?: string}} body
+   * @param {{code?: string, detail?: string, retry_after_ms?: number}} body
    */
   constructor(status, body) {
     super(body.detail ?? `The server answered ${status}.`);
     this.status = status;
     this.code = body.code;
+    this.retryAfterMs = body.retry_after_ms;
   }
 
   /** @param {Response} reply */
@@ -19,27 +20,67 @@ export class Problem extends Error {
   }
 }
 
-/** @param {string} key */
-export function keyPath(key) {
-  return `/v1/keys/${encodeURIComponent(key)}`;
-}
-
-const POST_TIMEOUT_MS = 10_000;
+const TIMEOUT_MS = 30_000;
 
 /**
- * Sends JSON and returns the reply's. Rejects with a Problem if the server refuses.
- * After any other error the outcome is unknown.
- * @param {string} path
- * @param {unknown} body
- * @returns {Promise<unknown>}
+ * @typedef {object} Options
+ * @property {unknown} [body] Sent as JSON.
+ * @property {string} [token]
+ * @property {AbortSignal} [signal] Takes the place of the time limit.
  */
-export async function post(path, body) {
+
+/**
+ * Makes a request. Rejects with a Problem if the server refuses.
+ * After any other error the outcome is unknown.
+ * @param {string} method
+ * @param {string} path
+ * @param {Options} [options]
+ */
+export async function request(method, path, { body, token, signal } = {}) {
+  const headers = new Headers();
+  if (body !== undefined) headers.set("Content-Type", "application/json");
+  if (token) headers.set("Authorization", `Bearer ${token}`);
   const reply = await fetch(path, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
+    method,
+    headers,
     body: JSON.stringify(body),
-    signal: AbortSignal.timeout(POST_TIMEOUT_MS),
+    cache: "no-store",
+    signal: signal ?? AbortSignal.timeout(TIMEOUT_MS),
   });
   if (!reply.ok) throw await Problem.from(reply);
-  return reply.json();
+  return reply;
+}
+
+/**
+ * Like request, but returns the reply's JSON, if it has any.
+ * @param {string} method
+ * @param {string} path
+ * @param {Options} [options]
+ */
+export async function call(method, path, options) {
+  const reply = await request(method, path, options);
+  return reply.status === 204 ? undefined : reply.json();
+}
+
+/**
+ * Reads a reply's body.
+ * @param {Response} reply
+ * @param {() => void} onProgress Called whenever bytes arrive.
+ */
+export async function readBytes(reply, onProgress) {
+  const watched = new TransformStream({
+    transform(part, out) {
+      onProgress();
+      out.enqueue(part);
+    },
+  });
+  return new Uint8Array(await new Response(reply.body?.pipeThrough(watched)).arrayBuffer());
+}
+
+/**
+ * Says why a request failed, to follow a colon.
+ * @param {unknown} error
+ */
+export function reason(error) {
+  return error instanceof Problem ? error.message : "the server did not answer";
 }

@@ -1,6 +1,3 @@
-import { keyPath } from "./api.js";
-import { fetchSnapshot } from "./snapshot.js";
-
 /**
  * In any state but "live", the listener's copy may be behind the server's.
  * @typedef {"loading" | "live" | "reconnecting"} State
@@ -8,13 +5,17 @@ import { fetchSnapshot } from "./snapshot.js";
  * @typedef {{offset: number, bytes: Uint8Array}} Patch
  *
  * @typedef {object} Listener
- * @property {(bytes: Uint8Array) => void} onSnapshot Replace the copy.
+ * @property {(cursor: string, signal: AbortSignal, onProgress: () => void) => Promise<string>} prepare
+ *   Runs before each connection, and returns the cursor to watch from. It must download a new
+ *   copy if cursor is empty, and change nothing once signal is aborted.
+ * @property {(version: string) => boolean} hasSettings If it does not, prepare runs again.
  * @property {(length: number, patches: Patch[]) => void} onChange Resize the copy, then patch it.
  * @property {(state: State) => void} onState
  * @property {(viewers: number) => void} onViewers
  *
  * @typedef {{type: "change", cursor: string, length: number, patches?: {offset: number, data: string}[]}
  *   | {type: "reset"}
+ *   | {type: "settings", version: string}
  *   | {type: "presence", viewers: number}} Message
  */
 
@@ -30,8 +31,7 @@ const LAST_RETRY_MS = 10_000;
  * change after it. A dropped connection resumes from the last change received.
  */
 export class LiveKey {
-  #key;
-  #maxBytes;
+  #path;
   #listener;
   /** The moment that the listener's copy shows; empty when it needs a snapshot. */
   #cursor = "";
@@ -50,13 +50,11 @@ export class LiveKey {
   #closed = new AbortController();
 
   /**
-   * @param {string} key
-   * @param {number} maxBytes Snapshots are cropped to this. Patches are not.
+   * @param {string} path The key's watch route.
    * @param {Listener} listener
    */
-  constructor(key, maxBytes, listener) {
-    this.#key = key;
-    this.#maxBytes = maxBytes;
+  constructor(path, listener) {
+    this.#path = path;
     this.#listener = listener;
 
     const { signal } = this.#closed;
@@ -78,15 +76,12 @@ export class LiveKey {
     const { signal } = this.#attempt;
     this.#heard();
     try {
-      if (!this.#cursor) {
-        const snapshot = await fetchSnapshot(this.#key, this.#maxBytes, signal, () => {
-          if (!signal.aborted) this.#heard();
-        });
-        signal.throwIfAborted();
-        this.#listener.onSnapshot(snapshot.bytes);
-        this.#cursor = snapshot.cursor;
-      }
-      if (!signal.aborted) this.#watch(signal);
+      const cursor = await this.#listener.prepare(this.#cursor, signal, () => {
+        if (!signal.aborted) this.#heard();
+      });
+      signal.throwIfAborted();
+      this.#cursor = cursor;
+      this.#watch(signal);
     } catch {
       if (!signal.aborted) this.#retry();
     }
@@ -94,7 +89,7 @@ export class LiveKey {
 
   /** @param {AbortSignal} signal */
   #watch(signal) {
-    const url = new URL(`${keyPath(this.#key)}/watch`, location.href);
+    const url = new URL(this.#path, location.href);
     url.protocol = url.protocol.replace("http", "ws");
     url.search = new URLSearchParams({ since: this.#cursor, presence: "true" }).toString();
     const socket = new WebSocket(url);
@@ -130,15 +125,22 @@ export class LiveKey {
         this.#cursor = "";
         this.#connectWithin(FIRST_RETRY_MS, "loading");
         return;
+      case "settings":
+        // The changes that follow may be in a new layout, so none of them is applied.
+        if (!this.#listener.hasSettings(message.version)) {
+          this.#connectWithin(FIRST_RETRY_MS, "loading");
+        }
+        break;
       case "change":
         this.#listener.onChange(message.length, (message.patches ?? []).map(decodePatch));
         this.#cursor = message.cursor;
         break;
       case "presence":
         this.#listener.onViewers(message.viewers);
+        // The first of these follows the catch-up.
+        this.#setState("live");
         break;
     }
-    this.#setState("live");
   }
 
   #retry() {

@@ -1,9 +1,16 @@
+import { announce } from "./announce.js";
 import { byId, setText } from "./dom.js";
 
 /** @import { State } from "./live.js" */
 
 /** @type {Record<State, string>} */
 const LABELS = { loading: "Loading", live: "Live", reconnecting: "Reconnecting" };
+
+/** A state that passes sooner than this is not worth a screen reader's time. */
+const SETTLE_MS = 1000;
+
+let settling = 0;
+let lost = false;
 
 /**
  * Shows the connection's state, and sets it on the body for style sheets to mark stale data.
@@ -13,6 +20,13 @@ export function showState(state) {
   document.body.dataset.state = state;
   setText(byId("connection", HTMLElement), LABELS[state]);
   if (state === "reconnecting") byId("viewers", HTMLElement).hidden = true;
+
+  window.clearTimeout(settling);
+  if (state === "loading" || lost === (state === "reconnecting")) return;
+  settling = window.setTimeout(() => {
+    lost = !lost;
+    announce(lost ? "Connection lost. Reconnecting." : "Live again.");
+  }, SETTLE_MS);
 }
 
 /** @param {number} viewers */

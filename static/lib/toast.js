@@ -1,15 +1,16 @@
+import { byId } from "./dom.js";
+
 const SHOWN_MS = 5000;
 
+let timer = 0;
+
 /**
- * Returns a function that shows a message in element for a few seconds.
- * @param {HTMLElement} element
- * @returns {(message: string) => void}
+ * Shows a message for a few seconds. Screen readers say it at once.
+ * @param {string} message Empty to take the last one away.
  */
-export function toaster(element) {
-  let timer = 0;
-  return (message) => {
-    element.textContent = message;
-    window.clearTimeout(timer);
-    timer = window.setTimeout(() => element.replaceChildren(), SHOWN_MS);
-  };
+export function toast(message) {
+  const element = byId("toast", HTMLElement);
+  element.textContent = message;
+  window.clearTimeout(timer);
+  timer = window.setTimeout(() => element.replaceChildren(), SHOWN_MS);
 }

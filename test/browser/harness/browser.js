@@ -11,7 +11,7 @@ import { Server } from "./server.js";
 /**
  * @typedef {object} Fixture
  * @property {TestContext} t
- * @property {Server} server A new, empty one.
+ * @property {Server} server A new, empty one, whose `main` has no cooldown.
  * @property {(options?: BrowserContextOptions) => Promise<Page>} newPage A new visitor's blank tab.
  * @property {(pattern: RegExp) => void} allowError Lets matching console errors pass.
  */
@@ -41,8 +41,8 @@ export function browserTest(name, body) {
 
     /** @type {string[]} */
     const errors = [];
-    // Chromium logs the 404 by which the API says that a key is empty.
-    const allowed = [/status of 404 .*\/v1\/keys\/[^/]+$/];
+    /** @type {RegExp[]} */
+    const allowed = [];
     /** @type {Fixture["newPage"]} */
     const newPage = async (options) => {
       const page = await browser.newPage(options);
@@ -55,6 +55,7 @@ export function browserTest(name, body) {
     };
 
     try {
+      await server.configure("main", { cooldown_ms: 0 });
       await body({ t, server, newPage, allowError: (pattern) => allowed.push(pattern) });
       const unexpected = errors.filter((text) => !allowed.some((pattern) => pattern.test(text)));
       assert.deepEqual(unexpected, []);

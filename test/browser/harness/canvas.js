@@ -13,6 +13,19 @@ export const [WHITE, LIGHT_GREY, RED, GREEN, BLUE] = [
   "#0000ea",
 ];
 
+/** A window in which a small canvas is clear of the panels. */
+export const WIDE = { viewport: { width: 1300, height: 760 } };
+
+/**
+ * Creates the canvas `small`, 20 pixels square, and returns its page's address.
+ * @param {Server} server
+ * @param {object} [settings]
+ */
+export async function smallCanvas(server, settings) {
+  await server.configure("small", { width: 20, height: 20, cooldown_ms: 0, ...settings });
+  return `${server.url}/c/small`;
+}
+
 /** A window in which the whole board is drawn at one screen pixel each. */
 export const ONE_TO_ONE = { viewport: { width: 1100, height: 1220 } };
 
@@ -59,6 +72,20 @@ export class CanvasPage {
     return this.page.locator("#connection").getByText(label, { exact: true }).waitFor();
   }
 
+  /** @param {string} name */
+  press(name) {
+    return this.page.getByRole("button", { name, exact: true }).click();
+  }
+
+  /**
+   * Waits for text in the element with this id.
+   * @param {string} id
+   * @param {string | RegExp} text
+   */
+  waitForText(id, text) {
+    return this.page.locator(`#${id}`).filter({ hasText: text }).waitFor();
+  }
+
   /** @param {number} count */
   waitForViewers(count) {
     return this.page.locator("#viewer-count").getByText(`${count}`, { exact: true }).waitFor();
@@ -83,7 +110,8 @@ export class CanvasPage {
    */
   async pointOf({ x, y }) {
     const box = await this.outline();
-    const size = box.width / SIDE;
+    const label = await this.page.locator("#board").getAttribute("aria-label");
+    const size = box.width / Number(label?.match(/\d+/));
     return { x: box.x + (x + 0.5) * size, y: box.y + (y + 0.5) * size };
   }
 

@@ -61,7 +61,7 @@ export class Server {
   }
 
   /**
-   * Makes a request as `curl -d` does, and returns the reply's text. It must succeed.
+   * Makes a request as `curl -d` does, with the server's token, and returns the reply's text. It must succeed.
    * @param {string} method
    * @param {string} path
    * @param {BodyInit} [body]
@@ -69,10 +69,25 @@ export class Server {
   async call(method, path, body) {
     // No connection is kept, so none is left dead by a kill.
     const headers = { "Content-Type": "application/x-www-form-urlencoded", Connection: "close" };
+    const token = this.#flags.find((flag) => flag.startsWith("--token="))?.slice("--token=".length);
+    if (token) Object.assign(headers, { Authorization: `Bearer ${token}` });
     const reply = await fetch(this.url + path, { method, headers, body });
     const text = await reply.text();
     assert.ok(reply.ok, `${method} ${path}: ${reply.status} ${text}`);
     return text;
+  }
+
+  /**
+   * Changes some of a canvas's settings. A new canvas starts with those of `main`.
+   * @param {string} name
+   * @param {object} changes
+   */
+  async configure(name, changes) {
+    const { canvases } = JSON.parse(await this.call("GET", "/v1/canvases"));
+    const named = (/** @type {string} */ wanted) =>
+      canvases.find((/** @type {{name: string}} */ canvas) => canvas.name === wanted);
+    const settings = { ...(named(name) ?? named("main")), ...changes };
+    await this.call("PUT", `/v1/canvases/${name}`, JSON.stringify(settings));
   }
 
   /**

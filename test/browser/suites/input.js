@@ -67,34 +67,71 @@ browserTest(
     }
     assert.deepEqual(await canvas.cursor(), { x: 510, y: 499 });
     assert.equal(await canvas.page.locator("#zoom-level").innerText(), "4×");
+    await keyboard.press("ArrowLeft");
+    await keyboard.press("ArrowRight");
+    await canvas.waitForText("announcer", "510, 499, White");
 
     await canvas.placing(() => keyboard.press("Enter"));
     assert.equal(await storedPixel(server, { x: 510, y: 499 }), 13);
+    await canvas.waitForText("announcer", "Placed Blue at 510, 499.");
+    await keyboard.press("i");
+    await canvas.waitForText("announcer", "510, 499, Blue. Anonymous");
+    await keyboard.press("Escape");
     await keyboard.press("Home");
     await canvas.waitForPixel({ x: 510, y: 499 }, BLUE);
   },
 );
 
-browserTest("on a phone a pinch zooms and only a tap places", async ({ server, newPage }) => {
-  const viewport = { width: 390, height: 780 };
-  const page = await newPage({ viewport, deviceScaleFactor: 2, isMobile: true, hasTouch: true });
-  const canvas = await CanvasPage.open(page, server.url);
-  const writes = canvas.record("POST");
-  const before = await canvas.outline();
+browserTest(
+  "on a phone a pinch zooms, a tap selects, and a button places",
+  async ({ server, newPage }) => {
+    const viewport = { width: 390, height: 780 };
+    const page = await newPage({ viewport, deviceScaleFactor: 2, isMobile: true, hasTouch: true });
+    const canvas = await CanvasPage.open(page, server.url);
+    const writes = canvas.record("POST");
+    const before = await canvas.outline();
 
-  const devtools = await page.context().newCDPSession(page);
-  const fingers = (/** @type {number} */ gap) =>
-    [-gap, gap].map((dx, id) => ({ x: 195 + dx, y: 340, id }));
-  await devtools.send("Input.dispatchTouchEvent", {
-    type: "touchStart",
-    touchPoints: fingers(100),
-  });
-  await devtools.send("Input.dispatchTouchEvent", { type: "touchMove", touchPoints: fingers(75) });
-  await devtools.send("Input.dispatchTouchEvent", { type: "touchEnd", touchPoints: [] });
-  const after = await canvas.outline();
-  assert.ok(Math.abs(after.width - before.width * 0.75) <= 1, `${before.width} to ${after.width}`);
+    const devtools = await page.context().newCDPSession(page);
+    const fingers = (/** @type {number} */ gap) =>
+      [-gap, gap].map((dx, id) => ({ x: 195 + dx, y: 340, id }));
+    await devtools.send("Input.dispatchTouchEvent", {
+      type: "touchStart",
+      touchPoints: fingers(100),
+    });
+    await devtools.send("Input.dispatchTouchEvent", {
+      type: "touchMove",
+      touchPoints: fingers(75),
+    });
+    await devtools.send("Input.dispatchTouchEvent", { type: "touchEnd", touchPoints: [] });
+    const after = await canvas.outline();
+    assert.ok(
+      Math.abs(after.width - before.width * 0.75) <= 1,
+      `${before.width} to ${after.width}`,
+    );
 
-  await canvas.placing(() => page.touchscreen.tap(180, 300));
-  assert.equal(writes.length, 1);
-  assert.equal(await storedPixel(server, await canvas.cursor()), 5);
+    await page.touchscreen.tap(180, 300);
+    const first = await canvas.cursor();
+    // The tap has zoomed in on its pixel, so the next can correct it.
+    const box = await page.locator("#reticle").boundingBox();
+    assert.ok(box && box.width >= 12);
+    await page.touchscreen.tap(box.x + 3.5 * box.width, box.y + 0.5 * box.height);
+    const second = await canvas.cursor();
+    assert.deepEqual(second, { x: first.x + 3, y: first.y });
+
+    await canvas.placing(() => page.getByRole("button", { name: "Place pixel" }).tap());
+    assert.equal(writes.length, 1);
+    assert.equal(await storedPixel(server, first), 0);
+    assert.equal(await storedPixel(server, second), 5);
+  },
+);
+
+browserTest("the address holds the view", async ({ server, newPage }) => {
+  const canvas = await CanvasPage.open(await newPage(), `${server.url}/#x=120&y=340&zoom=8`);
+  await canvas.waitForText("zoom-level", "8×");
+  await canvas.page.keyboard.press("Tab");
+  assert.deepEqual(await canvas.cursor(), { x: 120, y: 340 });
+  await canvas.press("Zoom in");
+  await canvas.page.waitForURL(/#x=120&y=340&zoom=16$/);
+  await canvas.press("Show the whole canvas");
+  await canvas.page.waitForURL(`${server.url}/`);
 });

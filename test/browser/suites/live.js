@@ -68,6 +68,7 @@ browserTest(
 
     relay.cut();
     await canvas.waitForState("Reconnecting");
+    await canvas.waitForText("announcer", "Connection lost");
     await canvas.page.waitForFunction(() => {
       const board = document.querySelector("canvas");
       return board && Number(getComputedStyle(board).opacity) < 0.5;
@@ -77,7 +78,10 @@ browserTest(
 
     await canvas.waitForState("Live");
     await canvas.waitForPixel({ x: 1, y: 1 }, BLUE);
-    assert.deepEqual(downloads, []);
+    assert.deepEqual(
+      downloads.filter((url) => url.includes("/board")),
+      [],
+    );
   },
 );
 
@@ -111,7 +115,7 @@ browserTest(
     const [pixel, neighbor] = [10, 11].map((x) => ({ x, y: 10 }));
     const canvas = await CanvasPage.open(await newPage(ONE_TO_ONE), server.url);
     /** @type {Promise<import("playwright-core").Route>} */
-    const held = new Promise((resolve) => canvas.page.route("**/bitfield", resolve));
+    const held = new Promise((resolve) => canvas.page.route("**/pixels", resolve));
 
     await canvas.click(pixel);
     await canvas.waitForPixel(pixel, RED);
