@@ -53,7 +53,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return 0
 	}
 	if err != nil {
-		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield serve --help)\n", err)
+		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield serve --help)\n", withoutSecrets(err, args))
 		return 2
 	}
 	if err := command.Run(console{out: stdout, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {

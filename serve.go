@@ -32,6 +32,8 @@ type serveCmd struct {
 	Addr      string   `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address for HTTP, websockets and the web pages; port 0 picks a free one. Default: ${default}."`
 	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
 	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
+
+	Access accessFlags `embed:""`
 }
 
 func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
@@ -43,7 +45,16 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 	if cmd.DataDir == "" {
 		return errors.New("--data-dir is empty: name a directory")
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cmd.Addr)
+	// Resolved once, so that the address which is judged is the one which is served.
+	addr, err := net.ResolveTCPAddr("tcp", cmd.Addr)
+	if err != nil {
+		return fmt.Errorf("%w: choose another address with --addr", err)
+	}
+	policy, err := cmd.Access.policy(host, addr.IP)
+	if err != nil {
+		return err
+	}
+	listener, err := net.ListenTCP("tcp", addr)
 	if err != nil {
 		return fmt.Errorf("%w: choose another address with --addr", err)
 	}
@@ -55,14 +66,14 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 	}
 	defer func() { err = errors.Join(err, st.Close()) }()
 
-	router, site, err := newRouter(st, &access.Policy{Hosts: []string{host}}, c.log)
+	router, site, err := newRouter(st, policy, c.log)
 	if err != nil {
 		return err
 	}
 	defer site.Close()
 
-	if addr, ok := listener.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() {
-		c.log.Warn("anyone who can reach this address can read and write every key", "addr", addr)
+	if policy.Open() && (!addr.IP.IsLoopback() || len(policy.Proxies) > 0) {
+		c.log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listener.Addr())
 	}
 	_, _ = fmt.Fprintf(c.out, "bitfield: listening on http://%s\n", listener.Addr())
 	return serve(ctx, listener, router, c.log)

@@ -37,7 +37,7 @@ func startIn(t testing.TB, dir string) *fixture {
 	if err != nil {
 		t.Fatal(err)
 	}
-	router := api.New(st, api.Options{Logger: log, Hosts: []string{"Bits.Test"}})
+	router := api.New(st, api.Options{Logger: log, Access: &access.Policy{Hosts: []string{"bits.test"}, Origins: []string{"https://app.test"}}})
 	server := httptest.NewServer(router)
 	t.Cleanup(func() {
 		server.Close()

@@ -62,3 +62,17 @@ func TestMiddlewareLeavesTheConnectionOpenToWebsockets(t *testing.T) {
 	})
 	f.play(t, step{request: "GET /upgrade", status: 400, want: "invalid_request", detail: "hijacker: true"})
 }
+
+func TestAllowedOriginIsServedByCORSWithoutCredentials(t *testing.T) {
+	const app = "https://app.test"
+	preflight := func(origin string) headers {
+		return headers{"Origin": origin, "Sec-Fetch-Site": "cross-site", "Access-Control-Request-Method": "PATCH"}
+	}
+	shared := headers{"Access-Control-Allow-Origin": app, "Access-Control-Allow-Credentials": "", "Vary": "Origin"}
+	f := start(t)
+	f.play(t,
+		step{request: "GET /v1/keys/k", header: headers{"Origin": app, "Sec-Fetch-Site": "cross-site"}, status: 404, want: "key_not_found", wantHeader: shared},
+		step{request: "OPTIONS /v1/keys/k", header: preflight(app + ".other.example"), status: 403, want: "forbidden_origin", detail: "--allow-origin", wantHeader: headers{"Access-Control-Allow-Origin": ""}},
+		step{request: "GET /v1/keys/k", header: headers{"Origin": app, "Host": "other.example"}, status: 403, want: "forbidden_host", detail: "--allow-host"},
+	)
+}

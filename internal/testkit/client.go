@@ -26,7 +26,12 @@ type Reply struct {
 
 // NewClient returns a client of the server at url, with connections of its own.
 func NewClient(t testing.TB, url string) *Client {
-	c := &http.Client{Timeout: patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+	return WrapClient(t, url, &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}})
+}
+
+// WrapClient is NewClient over c, which it takes over.
+func WrapClient(t testing.TB, url string, c *http.Client) *Client {
+	c.Timeout = patience
 	t.Cleanup(c.CloseIdleConnections)
 	return &Client{URL: url, t: t, http: c}
 }
@@ -38,17 +43,22 @@ func (c *Client) Try(method, path, body string, header ...string) (Reply, error)
 	if err != nil {
 		return Reply{}, err
 	}
+	return Send(c.http, req, header...)
+}
+
+// Send makes req with more headers, as names and values in turn, and reads the reply.
+func Send(client *http.Client, req *http.Request, header ...string) (Reply, error) {
 	for i := 0; i < len(header); i += 2 {
 		req.Header.Add(header[i], header[i+1])
 	}
-	resp, err := c.http.Do(req)
+	resp, err := client.Do(req)
 	if err != nil {
 		return Reply{}, err
 	}
 	defer func() { _ = resp.Body.Close() }()
 	data, err := io.ReadAll(resp.Body)
 	if err != nil {
-		return Reply{}, fmt.Errorf("%s %s: %w", method, path, err)
+		return Reply{}, fmt.Errorf("%s %s: %w", req.Method, req.URL.RequestURI(), err)
 	}
 	return Reply{Status: resp.StatusCode, Header: resp.Header, Body: data}, nil
 }

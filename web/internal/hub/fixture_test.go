@@ -15,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 	"nhooyr.io/websocket"
 
+	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
@@ -43,9 +44,14 @@ func setup(t *testing.T, tune ...func(*tuning)) *fixture {
 	for _, change := range tune {
 		change(&tn)
 	}
-	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), nil, tn)
+	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), &access.Policy{}, tn)
 	router := chi.NewRouter()
 	router.Method(http.MethodGet, "/{key}", f.hub)
+	router.Get("/{key}/settings", func(w http.ResponseWriter, r *http.Request) {
+		if err := f.hub.Watch(w, r, f.key, settingsKey); err != nil {
+			t.Error(err)
+		}
+	})
 	server := httptest.NewServer(router)
 	f.url = server.URL + "/a%2Fb"
 	t.Cleanup(func() {

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/bitfield/bitfield/internal/access"
+)
+
+const defaultMaxSockets = 50_000
+
+// accessFlags are the flags of serve that make its access policy.
+type accessFlags struct {
+	Token                secret   `placeholder:"TOKEN" help:"Bearer token for full access. With it set, other callers can only view canvases and place pixels."`
+	ReadToken            secret   `placeholder:"TOKEN" help:"Bearer token for reading only. Needs --token."`
+	Open                 bool     `help:"Serve a non-loopback address without --token: anyone who can reach it has full access."`
+	AllowOrigin          []string `placeholder:"ORIGIN" help:"Other sites whose pages may use the API, such as https://app.example.com."`
+	AllowHost            []string `placeholder:"NAME" help:"Names by which clients reach the server, besides localhost, IP addresses and the name in --addr."`
+	TrustedProxy         []string `placeholder:"CIDR" help:"Addresses or ranges of proxies whose X-Forwarded-For and X-Forwarded-Proto are believed."`
+	MaxSockets           *int     `placeholder:"N" help:"Most websockets in all. Default: 50000, or three quarters of the limit on open files if that is less."`
+	MaxSocketsPerAddress int      `default:"256" placeholder:"N" help:"Most websockets from one IPv4 address or IPv6 /64. Default: ${default}."`
+}
+
+// policy checks the flags for a server that is known as host and listens on ip.
+func (f *accessFlags) policy(host string, ip net.IP) (p *access.Policy, err error) {
+	if err := f.checkTokens(ip); err != nil {
+		return nil, err
+	}
+	p = &access.Policy{Token: f.Token.text, ReadToken: f.ReadToken.text, MaxSocketsPerAddress: f.MaxSocketsPerAddress}
+	if p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, access.ParseOrigin); err != nil {
+		return nil, err
+	}
+	if p.Hosts, err = parseEach("--allow-host", f.AllowHost, access.ParseHost); err != nil {
+		return nil, err
+	}
+	if name, err := access.ParseHost(host); err == nil {
+		p.Hosts = append(p.Hosts, name)
+	}
+	if p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, access.ParseProxy); err != nil {
+		return nil, err
+	}
+	if f.MaxSocketsPerAddress < 1 {
+		return nil, errors.New("--max-sockets-per-address must be at least 1")
+	}
+	p.MaxSockets, err = socketLimit(f.MaxSockets, fileLimit())
+	return p, err
+}
+
+func (f *accessFlags) checkTokens(ip net.IP) error {
+	token, read := f.Token.text, f.ReadToken.text
+	switch {
+	case f.Token.given && token == "":
+		// Most likely an unset shell variable, which must not open the server.
+		return errors.New("--token (or BITFIELD_TOKEN) is empty: give a token, or leave it out")
+	case strings.ContainsFunc(token+read, func(c rune) bool { return c <= ' ' || c > '~' }):
+		return errors.New("--token and --read-token take printable ASCII without spaces or line breaks")
+	case token == "" && read != "":
+		return errors.New("--read-token needs --token: without one, everyone has full access")
+	case token != "" && token == read:
+		return errors.New("--read-token must differ from --token")
+	case token != "" && f.Open:
+		return errors.New("--open contradicts --token: give only one")
+	case token == "" && !f.Open && !ip.IsLoopback():
+		return errors.New("--addr is not a loopback address, so anyone who can reach it could read and write every key: set --token (or BITFIELD_TOKEN), or pass --open to allow that")
+	}
+	return nil
+}
+
+// socketLimit leaves a quarter of the process's files to requests and the
+// store, so that a crowd of viewers cannot lock everyone else out.
+func socketLimit(asked *int, files int) (int, error) {
+	room := files - files/4
+	switch {
+	case asked == nil:
+		return min(defaultMaxSockets, room), nil
+	case *asked < 1:
+		return 0, errors.New("--max-sockets must be at least 1")
+	case *asked > room:
+		return 0, fmt.Errorf("--max-sockets can be at most %d while the process may open %d files: lower it, or raise ulimit -n", room, files)
+	}
+	return *asked, nil
+}
+
+func parseEach[T any](flag string, texts []string, parse func(string) (T, error)) ([]T, error) {
+	values := make([]T, len(texts))
+	for i, text := range texts {
+		var err error
+		if values[i], err = parse(strings.TrimSpace(text)); err != nil {
+			return nil, fmt.Errorf("%s: %w", flag, err)
+		}
+	}
+	return values, nil
+}
+
+// secret is a flag whose value no error repeats.
+type secret struct {
+	text  string
+	given bool
+}
+
+func (s *secret) Decode(ctx *kong.DecodeContext) error {
+	if ctx.Scan.PopValueInto("token", &s.text) != nil {
+		return errors.New(`expected a token; join one that starts with "-" to its flag with "="`)
+	}
+	s.given = true
+	return nil
+}
+
+// withoutSecrets rewords a command-line error that could quote a token which has
+// strayed from its flag, as in "--token= TOKEN" or "--token:TOKEN".
+func withoutSecrets(err error, args []string) string {
+	text := err.Error()
+	quotes := strings.HasPrefix(text, "unexpected argument") || strings.HasPrefix(text, "unknown flag")
+	if quotes && strings.Contains(strings.ToLower(strings.Join(args, " ")), "token") {
+		return "unknown flag or stray argument, not shown because it may be a token"
+	}
+	return text
+}
