@@ -1,0 +1,27 @@
+// Command bench measures the real server, which it builds and starts on
+// loopback. docs/performance.md gives the methods and the results.
+package main
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+
+	"github.com/alecthomas/kong"
+)
+
+type cli struct {
+	Viewers viewersCmd `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	command := kong.Parse(&cli{},
+		kong.Name("bench"),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.BindTo(os.Stdout, (*io.Writer)(nil)),
+	)
+	command.FatalIfErrorf(command.Run())
+}

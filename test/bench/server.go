@@ -1,0 +1,74 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+// server is the real binary on a data directory of its own.
+type server struct {
+	*testkit.Process
+	url    string
+	dir    string
+	client *http.Client
+}
+
+func startServer(flags ...string) (*server, error) {
+	binary, err := testkit.Build(false)
+	if err != nil {
+		return nil, err
+	}
+	s := &server{client: &http.Client{
+		Timeout:   time.Minute,
+		Transport: &http.Transport{MaxIdleConnsPerHost: 1024, DisableCompression: true},
+	}}
+	if s.dir, err = os.MkdirTemp("", "bitfield-bench-"); err != nil {
+		return nil, err
+	}
+	if s.Process, s.url, err = testkit.Launch(binary, "127.0.0.1:0", s.dir, flags...); err != nil {
+		_ = os.RemoveAll(s.dir)
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *server) close() {
+	s.Kill()
+	s.client.CloseIdleConnections()
+	_ = os.RemoveAll(s.dir)
+}
+
+// call makes a request that must succeed. header holds names and values in turn.
+func (s *server) call(ctx context.Context, method, path string, body []byte, header ...string) (testkit.Reply, error) {
+	req, err := http.NewRequestWithContext(ctx, method, s.url+path, bytes.NewReader(body))
+	if err != nil {
+		return testkit.Reply{}, err
+	}
+	reply, err := testkit.Send(s.client, req, header...)
+	if err == nil && reply.Status/100 != 2 {
+		err = fmt.Errorf("%s %s: status %d: %s", method, path, reply.Status, reply.Body)
+	}
+	return reply, err
+}
+
+// peakMemory returns the server's highest private memory while work runs, or 0
+// on a system that does not tell.
+func (s *server) peakMemory(work func() error) (peak int64, err error) {
+	done := make(chan error)
+	go func() { done <- work() }()
+	for tick := time.Tick(100 * time.Millisecond); ; {
+		now, _ := s.PrivateMemory()
+		peak = max(peak, now)
+		select {
+		case err := <-done:
+			return peak, err
+		case <-tick:
+		}
+	}
+}
