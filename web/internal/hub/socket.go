@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"strings"
@@ -117,7 +118,8 @@ func (s *socket) open(parent context.Context, ping time.Duration) context.Contex
 	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.pinger = time.AfterFunc(ping, func() { s.ping(ctx, ping) })
+	// A crowd that arrived together must not be pinged together.
+	s.pinger = time.AfterFunc(rand.N(ping), func() { s.ping(ctx, ping) })
 	return ctx
 }
 

@@ -222,6 +222,23 @@ func TestStalledWatcherDelaysNobodyAndThenCatchesUp(t *testing.T) {
 	}
 }
 
+func TestWatchersBehindTheRingShareOneCatchUp(t *testing.T) {
+	f := setup(t, func(tn *tuning) { tn.ringFrames, tn.chores = 1, time.Hour })
+	f.patch(0, "-")
+	old := f.snapshot()
+	live := f.resume(old)
+	f.flood(live, 3, 8)
+	first := f.resume(old).expect("change")
+
+	f.patch(100, "x")
+	live.converge()
+	second := f.resume(old)
+	if m := second.expect("change"); m.Cursor != first.Cursor {
+		t.Errorf("the second watcher was brought to %s, not to %s like the first", m.Cursor, first.Cursor)
+	}
+	second.converge()
+}
+
 func TestWatcherThatStallsForTooLongGetsAReset(t *testing.T) {
 	f := setup(t)
 	f.patch(0, "-")

@@ -36,6 +36,7 @@ type topic struct {
 
 	mu       sync.Mutex // guards the rest
 	ring     ring
+	caughtUp *frame // the latest that a viewer built for itself, kept for a moment
 	waiting  []*group
 	viewers  int
 	lastLeft time.Time
@@ -135,6 +136,9 @@ func (t *topic) doChores() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.ring.expire(now.Add(-t.hub.tuning.ringAge))
+	if t.caughtUp != nil && now.Sub(t.caughtUp.made) > t.hub.tuning.chores {
+		t.caughtUp = nil
+	}
 	if !t.churned && beat == t.presence.beat {
 		return false
 	}
@@ -153,6 +157,25 @@ func (t *topic) wake() {
 		close(g.wake)
 		g.asleep.Wait()
 	}
+}
+
+// share offers a viewer's own frame to the others that are behind the ring.
+func (t *topic) share(f *frame) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if f != nil && !f.reset {
+		t.caughtUp = f
+	}
+}
+
+// sharedCatchUp returns a frame that leads from c into the ring, or nil.
+func (t *topic) sharedCatchUp(c store.Cursor) *frame {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if f := t.caughtUp; f != nil && !c.Before(f.from) && c.Before(f.to) && !f.to.Before(t.ring.base) {
+		return f
+	}
+	return nil
 }
 
 func (t *topic) join() {

@@ -84,21 +84,24 @@ func (v *viewer) sendSettings(s *settings) error {
 	return v.socket.write(context.Background(), s.text)
 }
 
-// catchUp sends all that follows the cursor as one frame of the viewer's own.
-// Few viewers build one at a time, which bounds what a reconnecting crowd costs.
+// catchUp sends all that follows the cursor as one frame. Few viewers build
+// one at a time, and the rest share theirs, which bounds what a reconnecting crowd costs.
 func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 	select {
 	case v.hub.catchUps <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	var f *frame
-	aside(func() {
-		c := v.hub.changes(t.key, v.cursor)
-		f = newFrame(v.cursor, c)
-		v.cursor = c.Cursor
-		t.readSettings()
-	})
+	f := t.sharedCatchUp(v.cursor)
+	if f == nil {
+		aside(func() {
+			c := v.hub.changes(t.key, v.cursor)
+			f = newFrame(v.cursor, c)
+			v.cursor = c.Cursor
+			t.readSettings()
+			t.share(f)
+		})
+	}
 	<-v.hub.catchUps
 	if err := v.sendSettings(v.newSettings(t)); err != nil || f == nil {
 		return err
