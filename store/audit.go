@@ -10,13 +10,14 @@ import (
 // The file must hold the present state, and nothing may write meanwhile.
 func (s *Store) audit(progress func(bytes int64)) error {
 	owned := map[uint64]bool{}
-	var keys, flushed int64
+	var found census
+	var flushed int64
 	err := s.eachRecord(func(key Key, r disk.Record) error {
 		version, directory := splitRecord(r.Body)
 		if s.state.hides(key, version) {
 			flushed++
 		} else if key.public() {
-			keys++
+			found.add(r.ExpiresAt, 1)
 		}
 		v, err := s.pool.Load(directory)
 		if err == nil {
@@ -31,8 +32,8 @@ func (s *Store) audit(progress func(bytes int64)) error {
 	if err != nil {
 		return err
 	}
-	if keys != s.state.keys || flushed != s.state.flushed {
-		return s.dir.file.Corrupt("it holds %d keys instead of %d", keys+flushed, s.state.keys+s.state.flushed)
+	if found != s.state.census || flushed != s.state.flushed {
+		return s.dir.file.Corrupt("its %d keys disagree with the count of %d", found.keys+flushed, s.state.census.keys+s.state.flushed)
 	}
 	return s.dir.file.Audit(owned)
 }

@@ -92,7 +92,16 @@ func (b *Bitfield) run(tx *txn) error {
 	for _, c := range changes {
 		tx.feed.add(e, tx.state.seq, c.extent())
 	}
-	if len(changes) > 0 || end > v.Len() {
+	if end > v.Len() {
+		// Redis counts every write of a command that grows its key.
+		for i, op := range b.Ops {
+			if op.Writes() && !b.Results[i].Failed {
+				tx.changed(b.Key, 1)
+			}
+		}
+		tx.edited(e, v, end)
+	} else if len(changes) > 0 {
+		tx.changed(b.Key, len(changes))
 		tx.edited(e, v, end)
 	}
 	tx.journalFields(b.Key, changes)

@@ -100,6 +100,9 @@ func (b *BitOp) run(tx *txn) (err error) {
 	if b.Length = result.Len(); b.Length == 0 {
 		result = nil
 	}
+	if result != nil || dest.value != nil {
+		tx.changed(b.Dest, 1)
+	}
 	tx.replace(dest, result)
 	return nil
 }

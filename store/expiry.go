@@ -42,6 +42,10 @@ func (tx *txn) expire(e *entry, at int64) {
 func (tx *txn) setExpiry(e *entry, at int64) {
 	tx.feed.add(e, tx.state.seq, unseen)
 	tx.touch(e)
+	if e.key.public() {
+		tx.state.census.add(e.expiresAt, -1)
+		tx.state.census.add(at, 1)
+	}
 	e.expiresAt = at
 }
 
@@ -78,6 +82,7 @@ func (x *Expire) run(tx *txn) error {
 		(x.IfLater && (!some || at <= e.expiresAt)) || (x.IfEarlier && some && at >= e.expiresAt)
 	if x.Done = !refused; x.Done {
 		tx.expire(e, at)
+		tx.changed(x.Key, 1)
 	}
 	return nil
 }
@@ -101,6 +106,7 @@ func (p *Persist) run(tx *txn) error {
 	}
 	if p.Exists, p.Done = e.value != nil, e.expiresAt != 0; p.Done {
 		tx.setExpiry(e, 0)
+		tx.changed(p.Key, 1)
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"hash/maphash"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -65,12 +64,12 @@ type feed struct {
 	heads       [feedSlots]uint64
 	start       uint64 // seq at which the feed began
 	floor       uint64 // every event after this seq is still here
-	subscribers map[Key][]chan struct{}
+	subscribers map[Key][]subscriber
 }
 
 func (f *feed) init(seq uint64) {
 	f.seed, f.start, f.floor = maphash.MakeSeed(), seq, seq
-	f.subscribers = map[Key][]chan struct{}{}
+	f.subscribers = map[Key][]subscriber{}
 }
 
 // add records that write seq changed e. Call it before e's version moves.
@@ -117,29 +116,6 @@ func (f *feed) since(key Key, seq uint64) (extents []extent, known bool) {
 	}
 	// A key that had been quiet since seq has lost nothing to the ring's turning.
 	return extents, known || (oldest != nil && oldest.seq > f.floor && oldest.previous != 0 && oldest.previous <= seq)
-}
-
-func (f *feed) notify(key Key) {
-	for _, c := range f.subscribers[key] {
-		signal(c)
-	}
-}
-
-// Subscribe returns a channel that is signalled after key changes, until cancel.
-// Signals do not pile up.
-func (s *Store) Subscribe(key Key) (changed <-chan struct{}, cancel func()) {
-	c := make(chan struct{}, 1)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	all := s.feed.subscribers
-	all[key] = append(all[key], c)
-	return c, sync.OnceFunc(func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if all[key] = slices.DeleteFunc(all[key], func(d chan struct{}) bool { return d == c }); len(all[key]) == 0 {
-			delete(all, key)
-		}
-	})
 }
 
 // Changes merges all that has happened to a key from ParseKey after since.

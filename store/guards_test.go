@@ -83,3 +83,40 @@ func TestReshapeKeepsEveryFieldOrRefuses(t *testing.T) {
 	r.open()
 	r.want("k", want)
 }
+
+func TestAWatchTripsOnEveryChangeAndNoOther(t *testing.T) {
+	remove := &Delete{Keys: []Key{key("k")}}
+	for name, c := range map[string]struct {
+		exists bool
+		then   []Command
+		trips  bool
+	}{
+		"edited":              {true, []Command{incr("k", "u8", 0, 1)}, true},
+		"given an expiry":     {true, []Command{&Expire{Key: key("k"), Expiry: After(99)}}, true},
+		"flushed":             {true, []Command{&Flush{}}, true},
+		"written unchanged":   {true, []Command{incr("k", "u8", 0, 0)}, false},
+		"created and deleted": {false, []Command{incr("k", "u8", 0, 1), remove}, true},
+		"missing throughout":  {false, []Command{remove, &Flush{}, incr("other", "u8", 0, 1)}, false},
+	} {
+		r := newRig(t, 0)
+		if c.exists {
+			r.set("k", []byte{1})
+		}
+		w, err := r.Watch(context.Background(), key("k"))
+		r.must(err)
+		r.do(c.then...)
+		if err := r.Do(context.Background(), w.Guard()); errors.Is(err, ErrPrecondition) != c.trips {
+			t.Errorf("%s: got %v", name, err)
+		}
+		w.Close()
+	}
+}
+
+func TestKeysAndTheirExpiriesAreCounted(t *testing.T) {
+	r := newRig(t, 0)
+	count := &CountKeys{}
+	r.do(&Set{Key: key("a"), Expiry: After(100)}, &Set{Key: key("b"), Expiry: After(300)}, &Set{Key: key("c")}, &Set{Key: PrivateKey("d")}, count)
+	if want := (CountKeys{3, 2, 200}); *count != want {
+		t.Errorf("got %+v, want %+v", *count, want)
+	}
+}

@@ -35,6 +35,7 @@ func (d *Delete) run(tx *txn) error {
 	for _, e := range doomed {
 		if e.value != nil { // a key may be named twice
 			tx.replace(e, nil)
+			tx.changed(e.key, 1)
 			d.Count++
 		}
 	}
@@ -55,10 +56,9 @@ func (*Flush) run(tx *txn) error {
 	if err := (&Delete{Keys: journaled}).run(tx); err != nil {
 		return err
 	}
-	st.flushedAt, st.flushed, st.keys = st.seq, st.flushed+st.keys, 0
-	for key := range tx.feed.subscribers {
-		tx.feed.notify(key)
-	}
+	tx.changes += uint64(st.census.keys)
+	st.flushedAt, st.flushed, st.census = st.seq, st.flushed+st.census.keys, census{}
+	tx.feed.notifyFlush()
 	return nil
 }
 

@@ -34,7 +34,7 @@ func TestRandomCommandsAgreeWithAPlainModel(t *testing.T) {
 			w := &walk{newRig(t, cache), rand.New(rand.NewPCG(uint64(seed), 1)), map[string]*plain{}, map[*Snapshot][]byte{}, map[string]replica{}}
 			steps := []func(string){
 				w.fields, w.fields, w.fields, w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp,
-				w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.disturb,
+				w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.disturb,
 			}
 			for range 800 {
 				name := walkKeys[w.rand.IntN(len(walkKeys))]
@@ -261,4 +261,24 @@ func (w *walk) disturb(string) {
 	default:
 		w.must(w.checkpoint())
 	}
+}
+
+func (w *walk) move(name string) {
+	to := walkKeys[w.rand.IntN(len(walkKeys))]
+	cmd, copying := &Rename{From: key(name), To: key(to), Replace: w.rand.IntN(3) > 0}, w.rand.IntN(2) == 0
+	if copying {
+		w.do((*Copy)(cmd))
+	} else {
+		w.do(cmd)
+	}
+	p := w.model[name]
+	if done := p != nil && to != name && (cmd.Replace || w.model[to] == nil); cmd.Found != (p != nil) || cmd.Done != done {
+		w.t.Fatalf("got %+v", cmd)
+	}
+	if cmd.Done {
+		if w.model[to] = (&plain{slices.Clone(p.bytes), p.expiresAt}); !copying {
+			delete(w.model, name)
+		}
+	}
+	w.compare(to)
 }

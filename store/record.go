@@ -32,6 +32,8 @@ const (
 	kindJournal  kind = 16
 	kindNote     kind = 17
 	kindReshape  kind = 18
+	kindRename   kind = 19
+	kindCopy     kind = 20
 )
 
 var blankCommands = map[kind]func() logged{
@@ -53,6 +55,8 @@ var blankCommands = map[kind]func() logged{
 	kindJournal:  func() logged { return new(Journal) },
 	kindNote:     func() logged { return new(Note) },
 	kindReshape:  func() logged { return new(Reshape) },
+	kindRename:   func() logged { return new(Rename) },
+	kindCopy:     func() logged { return new(Copy) },
 }
 
 // codeCommands codes a record. It leaves out the commands that only read.

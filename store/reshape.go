@@ -71,7 +71,8 @@ func (r *Reshape) run(tx *txn) error {
 	if old := tx.swapUnjournaled(e, v); old != nil {
 		old.Retire()
 	}
-	e.expiresAt = expiresAt
+	tx.setExpiry(e, expiresAt)
+	tx.changed(r.Key, 1)
 	return nil
 }
 

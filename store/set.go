@@ -60,10 +60,11 @@ func (s *Set) run(tx *txn) error {
 	kept := e.expiresAt
 	tx.replace(e, v)
 	if s.KeepExpiry {
-		e.expiresAt = kept
+		tx.setExpiry(e, kept)
 	} else if s.Expiry != (Expiry{}) {
 		tx.expire(e, s.Expiry.at(tx.now))
 	}
+	tx.changed(s.Key, 1)
 	s.Done, s.Created, s.Version = true, !exists, tx.cursorAt(tx.state.seq)
 	return nil
 }
@@ -112,10 +113,18 @@ func (a *Append) code(c *wire.Codec) {
 }
 
 func (a *Append) run(tx *txn) (err error) {
-	if a.Length, err = tx.patch(a.Key, atEnd, &a.Data); err == nil && a.Length == 0 {
-		err = (&Set{Key: a.Key, If: IfMissing}).run(tx)
+	if a.Length, err = tx.patch(a.Key, atEnd, &a.Data); err != nil || a.Data.length > 0 {
+		return err
 	}
-	return err
+	// Appending nothing still creates the key, and counts as a change.
+	e, err := tx.open(a.Key)
+	if err != nil {
+		return err
+	}
+	tx.feed.add(e, tx.state.seq, grown)
+	tx.edited(e, tx.editable(e), 0)
+	tx.changed(a.Key, 1)
+	return nil
 }
 
 // atEnd, as an offset, stands for the value's length.
@@ -157,6 +166,7 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	}
 	tx.feed.add(e, tx.state.seq, extent{uint32(offset), uint32(data.length)})
 	tx.edited(e, v, end)
+	tx.changed(key, 1)
 	tx.journalBytes(key, before, v, offset, end)
 	if source != nil {
 		if err := (&Delete{Keys: []Key{data.staged}}).run(tx); err != nil {

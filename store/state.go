@@ -13,7 +13,7 @@ type state struct {
 	index     uint64 // of the last batch applied
 	seq       uint64 // writing commands applied; a key's version is the seq that last changed it
 	flushedAt uint64 // public keys with an earlier version are gone
-	keys      int64  // public keys since the last flush
+	census    census // of the public keys since the last flush
 	flushed   int64  // keys that a flush has hidden and the reaper has not yet deleted
 
 	journals map[Key]*journal
@@ -24,7 +24,7 @@ func (st *state) code(c *wire.Codec) {
 	wire.Uint(c, &st.index)
 	wire.Uint(c, &st.seq)
 	wire.Uint(c, &st.flushedAt)
-	wire.Uint(c, &st.keys)
+	st.census.code(c)
 	wire.Uint(c, &st.flushed)
 	journaled := slices.Sorted(maps.Keys(st.journals))
 	codeKeys(c, &journaled)

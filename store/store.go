@@ -51,11 +51,12 @@ type Store struct {
 	// applying is held for a whole batch, so that a checkpoint falls between two.
 	applying sync.Mutex
 
-	mu     sync.Mutex // guards the rest, and every live value
-	state  state
-	keys   keyspace
-	feed   feed
-	halted error // why no command may run any more
+	mu      sync.Mutex // guards the rest, and every live value
+	state   state
+	keys    keyspace
+	feed    feed
+	changes uint64 // see Stats
+	halted  error  // why no command may run any more
 
 	fieldChanges []fieldChange // scratch for Bitfield
 	editBuffer   []byte        // scratch for journals
@@ -93,7 +94,9 @@ func (s *Store) recover() (err error) {
 	s.keys.init(s.dir.file, s.pool, s.opts.CacheSize/2)
 	s.feed.init(s.state.seq)
 	s.checkpoints.init(s.state.index)
-	return s.dir.openLog(s.state, s.replay)
+	err = s.dir.openLog(s.state, s.replay)
+	s.changes = 0
+	return err
 }
 
 // Close finishes the writes already accepted, checkpoints them and empties the
@@ -113,6 +116,10 @@ func (s *Store) Close() error {
 	return s.closeErr
 }
 
+// Checkpoint moves every acknowledged write from the log into the database
+// file now. Durability never depends on it.
+func (s *Store) Checkpoint() error { return diskError(s.checkpoint()) }
+
 // halt refuses all further commands and checkpoints.
 func (s *Store) halt(why error) {
 	s.mu.Lock()
@@ -130,10 +137,11 @@ func (s *Store) Ready() error {
 
 // Stats are a store's gauges, and its counters since Open.
 type Stats struct {
-	Keys        int64 // includes expired keys for about a second
-	CacheBytes  int64 // chunks and directories in memory
-	DirtyBytes  int64 // the part of CacheBytes that awaits a checkpoint
-	DiskBytes   int64 // of the database file, free pages included
+	Keys        int64  // includes expired keys for about a second
+	CacheBytes  int64  // chunks and directories in memory
+	DirtyBytes  int64  // the part of CacheBytes that awaits a checkpoint
+	DiskBytes   int64  // of the database file, free pages included
+	Changes     uint64 // made to public keys, counted as Redis counts them
 	Writes      uint64
 	Syncs       uint64 // of the log; Writes/Syncs is the mean batch size
 	Checkpoints uint64
@@ -146,10 +154,11 @@ func (s *Store) Stats() Stats {
 	defer s.mu.Unlock()
 	cached, dirty := s.pool.Usage()
 	return Stats{
-		Keys:        s.state.keys,
+		Keys:        s.state.census.keys,
 		CacheBytes:  cached + s.keys.weight,
 		DirtyBytes:  dirty + s.keys.unsavedWeight.Load(),
 		DiskBytes:   s.dir.file.Size(),
+		Changes:     s.changes,
 		Writes:      s.writes.Load(),
 		Syncs:       s.syncs.Load(),
 		Checkpoints: s.checkpoints.done.Load(),

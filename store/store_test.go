@@ -201,7 +201,7 @@ func TestExpiredAndFlushedKeysLeaveTheFileUnasked(t *testing.T) {
 		r.must(r.checkpoint())
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return r.state.keys+r.state.flushed == 0
+		return r.state.census.keys+r.state.flushed == 0
 	}
 	fill(After(1000))
 	changed, cancel := r.Subscribe(key("k7"))

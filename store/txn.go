@@ -133,10 +133,10 @@ func (tx *txn) assign(e *entry, v *value.Value) {
 		if e.value != nil && tx.state.hides(e.key, e.version) {
 			tx.state.flushed--
 		} else if e.value != nil {
-			tx.state.keys--
+			tx.state.census.add(e.expiresAt, -1)
 		}
 		if v != nil {
-			tx.state.keys++
+			tx.state.census.add(0, 1)
 		}
 	}
 	if e.value == nil || v == nil {
@@ -175,6 +175,13 @@ func (tx *txn) touch(e *entry) {
 	}
 	tx.keys.weigh(e)
 	tx.feed.notify(e.key)
+}
+
+// changed counts a command's changes to key, for Stats.
+func (tx *txn) changed(key Key, n int) {
+	if key.public() {
+		tx.changes += uint64(n)
+	}
 }
 
 // abandon stops the store after a failure that has left a command half done.
