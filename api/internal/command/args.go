@@ -22,9 +22,9 @@ func cString(arg []byte) []byte {
 	return arg
 }
 
-// is reports whether arg is the lower-case keyword in any ASCII letter case.
+// Is reports whether arg is the lower-case keyword in any ASCII letter case.
 // As in [cString], a NUL ends arg.
-func is(arg []byte, keyword string) bool {
+func Is(arg []byte, keyword string) bool {
 	if len(arg) < len(keyword) || len(arg) > len(keyword) && arg[len(keyword)] != 0 {
 		return false
 	}
@@ -36,9 +36,9 @@ func is(arg []byte, keyword string) bool {
 	return true
 }
 
-// parseInt reads an int64 in its one canonical form: no plus sign, leading
+// ParseInt reads an int64 in its one canonical form: no plus sign, leading
 // zero or "-0", which strconv accepts and Redis refuses.
-func parseInt(arg []byte) (int64, error) {
+func ParseInt(arg []byte) (int64, error) {
 	digits, limit := arg, uint64(math.MaxInt64)
 	negative := len(arg) > 0 && arg[0] == '-'
 	if negative {

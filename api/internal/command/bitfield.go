@@ -34,7 +34,7 @@ func parseBitfield(args [][]byte) (Call, error) {
 	cmd := newBitfield(key, min(len(args)/3, maxOps))
 	mode := engine.Wrap
 	for len(args) > 0 {
-		if len(args) >= 2 && is(args[0], "overflow") {
+		if len(args) >= 2 && Is(args[0], "overflow") {
 			if mode, err = parseOverflow(args[1]); err != nil {
 				return Call{}, err
 			}
@@ -64,11 +64,11 @@ func parseBitfieldRO(args [][]byte) (Call, error) {
 
 func parseOverflow(arg []byte) (engine.Overflow, error) {
 	switch {
-	case is(arg, "wrap"):
+	case Is(arg, "wrap"):
 		return engine.Wrap, nil
-	case is(arg, "sat"):
+	case Is(arg, "sat"):
 		return engine.Sat, nil
-	case is(arg, "fail"):
+	case Is(arg, "fail"):
 		return engine.Fail, nil
 	default:
 		return 0, errOverflow
@@ -78,11 +78,11 @@ func parseOverflow(arg []byte) (engine.Overflow, error) {
 // parseOp reads the GET, SET or INCRBY at the start of args.
 func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	switch {
-	case len(args) >= 3 && is(args[0], "get"):
+	case len(args) >= 3 && Is(args[0], "get"):
 		op.Kind = engine.Get
-	case len(args) >= 4 && is(args[0], "set"):
+	case len(args) >= 4 && Is(args[0], "set"):
 		op.Kind = engine.Set
-	case len(args) >= 4 && is(args[0], "incrby"):
+	case len(args) >= 4 && Is(args[0], "incrby"):
 		op.Kind = engine.IncrBy
 	default:
 		return op, nil, errSyntax
@@ -101,12 +101,12 @@ func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	if !op.Writes() {
 		return op, args[3:], nil
 	}
-	op.Value, err = parseInt(args[3])
+	op.Value, err = ParseInt(args[3])
 	return op, args[4:], err
 }
 
 func parseOffset(t engine.Type, arg []byte, indexed bool) (uint32, error) {
-	n, err := parseInt(arg)
+	n, err := ParseInt(arg)
 	if err != nil {
 		return 0, errBitOffset
 	}
@@ -151,7 +151,7 @@ func parseSetBit(args [][]byte) (Call, error) {
 	if err != nil {
 		return Call{}, err
 	}
-	bit, err := parseInt(args[3])
+	bit, err := ParseInt(args[3])
 	if err != nil || bit&^1 != 0 {
 		return Call{}, errBit
 	}

@@ -29,7 +29,7 @@ func replyBitCount(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Bi
 
 // BITPOS key bit [start [end [BYTE|BIT]]]
 func parseBitPos(args [][]byte) (Call, error) {
-	bit, err := parseInt(args[2])
+	bit, err := ParseInt(args[2])
 	switch {
 	case err != nil:
 		return Call{}, err
@@ -41,7 +41,7 @@ func parseBitPos(args [][]byte) (Call, error) {
 	var inBits bool
 	if len(args) == 6 {
 		// Of several mistakes, Redis reports the start's, then the unit's, then the end's.
-		if _, err = parseInt(args[3]); err != nil {
+		if _, err = ParseInt(args[3]); err != nil {
 			return Call{}, err
 		}
 		if inBits, err = parseUnit(args[5]); err != nil {
@@ -62,17 +62,17 @@ func replyBitPos(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitP
 // parseRange reads [start [end]].
 func parseRange(args [][]byte) (r engine.Range, err error) {
 	if len(args) > 0 {
-		r.Start, err = parseInt(args[0])
+		r.Start, err = ParseInt(args[0])
 	}
 	if len(args) > 1 && err == nil {
-		r.End, err = parseInt(args[1])
+		r.End, err = ParseInt(args[1])
 		r.HasEnd = true
 	}
 	return r, err
 }
 
 func parseUnit(arg []byte) (inBits bool, err error) {
-	if inBits = is(arg, "bit"); !inBits && !is(arg, "byte") {
+	if inBits = Is(arg, "bit"); !inBits && !Is(arg, "byte") {
 		return false, errSyntax
 	}
 	return inBits, nil
@@ -88,7 +88,7 @@ func parseBitOp(args [][]byte) (Call, error) {
 		if operator == engine.Not {
 			return Call{}, errNotSources
 		}
-		return Call{}, errorf("BITOP %s must be called with at least two source keys.", strings.ToUpper(operator.String()))
+		return Call{}, Errorf("BITOP %s must be called with at least two source keys.", strings.ToUpper(operator.String()))
 	}
 	keys, err := parseKeys(args[2:])
 	if err != nil {

@@ -19,32 +19,33 @@ func (e *Error) Error() string { return e.text }
 func (e *Error) Unwrap() error { return e.cause }
 
 var (
-	errSyntax      = errorf("syntax error")
-	errInteger     = errorf("value is not an integer or out of range")
-	errBitOffset   = errorf("bit offset is not an integer or out of range")
-	errBit         = errorf("bit is not an integer or out of range")
-	errBitArgument = errorf("The bit argument must be 1 or 0.")
-	errType        = errorf("Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
-	errOverflow    = errorf("Invalid OVERFLOW type specified")
-	errReadOnly    = errorf("BITFIELD_RO only supports the GET subcommand")
-	errNotSources  = errorf("BITOP NOT must be called with a single source key.")
-	errOffset      = errorf("offset is out of range")
-	errExpireNX    = errorf("NX and XX, GT or LT options at the same time are not compatible")
-	errExpireGTLT  = errorf("GT and LT options at the same time are not compatible")
-	errQuotes      = errorf("Protocol error: unbalanced quotes in request")
-	errTooLong     = errorf("string exceeds maximum allowed size (proto-max-bulk-len)").wrap(store.ErrTooLarge)
+	errSyntax      = Errorf("syntax error")
+	errInteger     = Errorf("value is not an integer or out of range")
+	errBitOffset   = Errorf("bit offset is not an integer or out of range")
+	errBit         = Errorf("bit is not an integer or out of range")
+	errBitArgument = Errorf("The bit argument must be 1 or 0.")
+	errType        = Errorf("Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
+	errOverflow    = Errorf("Invalid OVERFLOW type specified")
+	errReadOnly    = Errorf("BITFIELD_RO only supports the GET subcommand")
+	errNotSources  = Errorf("BITOP NOT must be called with a single source key.")
+	errOffset      = Errorf("offset is out of range")
+	errExpireNX    = Errorf("NX and XX, GT or LT options at the same time are not compatible")
+	errExpireGTLT  = Errorf("GT and LT options at the same time are not compatible")
+	errQuotes      = Errorf("Protocol error: unbalanced quotes in request")
+	errTooLong     = Errorf("string exceeds maximum allowed size (proto-max-bulk-len)").wrap(store.ErrTooLarge)
 
 	// Redis has no counterpart to these.
-	errEmpty       = errorf("empty command")
-	errKey         = errorf("a key must be 1 to %d bytes long", store.MaxKeyLength).wrap(store.ErrInvalidKey)
-	errTooManyOps  = errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
-	errTooManyArgs = errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)
+	errEmpty       = Errorf("empty command")
+	errKey         = Errorf("a key must be 1 to %d bytes long", store.MaxKeyLength).wrap(store.ErrInvalidKey)
+	errTooManyOps  = Errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
+	errTooManyArgs = Errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)
 )
 
 // oneLine keeps a user's text from ending an error reply early.
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
-func errorf(format string, args ...any) *Error {
+// Errorf returns an error reply of the kind ERR.
+func Errorf(format string, args ...any) *Error {
 	text := strings.TrimRight(fmt.Sprintf(format, args...), "\r\n")
 	return &Error{text: "ERR " + oneLine.Replace(text)}
 }
@@ -54,8 +55,8 @@ func (e *Error) wrap(cause error) *Error { return &Error{text: e.text, cause: ca
 // maxQuoted is how many bytes of a user's text an error repeats.
 const maxQuoted = 128
 
-// quoted returns the start of arg, as C's "%.*s" prints it.
-func quoted(arg []byte, limit int) []byte { return cString(arg[:min(len(arg), limit)]) }
+// Quoted returns the start of arg, as C's "%.*s" prints it.
+func Quoted(arg []byte, limit int) []byte { return cString(arg[:min(len(arg), limit)]) }
 
 func unknownCommand(args [][]byte) *Error {
 	var list []byte
@@ -63,7 +64,7 @@ func unknownCommand(args [][]byte) *Error {
 		if len(list) >= maxQuoted {
 			break
 		}
-		list = fmt.Appendf(list, "'%s' ", quoted(arg, maxQuoted-len(list)))
+		list = fmt.Appendf(list, "'%s' ", Quoted(arg, maxQuoted-len(list)))
 	}
-	return errorf("unknown command '%s', with args beginning with: %s", quoted(args[0], maxQuoted), list)
+	return Errorf("unknown command '%s', with args beginning with: %s", Quoted(args[0], maxQuoted), list)
 }

@@ -23,7 +23,7 @@ var (
 
 func findTimeUnit(option []byte) *timeUnit {
 	for _, unit := range [...]*timeUnit{seconds, milliseconds, unixSeconds, unixMillis} {
-		if is(option, unit.option) {
+		if Is(option, unit.option) {
 			return unit
 		}
 	}
@@ -33,7 +33,7 @@ func findTimeUnit(option []byte) *timeUnit {
 // parse reads a time of at least least units for the named command. The clock
 // serves only to refuse a moment beyond int64; the store fixes the moment itself.
 func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry, error) {
-	n, err := parseInt(arg)
+	n, err := ParseInt(arg)
 	if err != nil {
 		return store.Expiry{}, err
 	}
@@ -43,7 +43,7 @@ func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry,
 	}
 	switch {
 	case n < least || n < math.MinInt64/u.ms || n > limit/u.ms:
-		return store.Expiry{}, errorf("invalid expire time in '%s' command", command)
+		return store.Expiry{}, Errorf("invalid expire time in '%s' command", command)
 	case u.absolute:
 		return store.At(n * u.ms), nil
 	default:
@@ -56,16 +56,16 @@ func parseExpire(args [][]byte) (Call, error) {
 	cmd := &store.Expire{}
 	for _, option := range args[3:] {
 		switch {
-		case is(option, "nx"):
+		case Is(option, "nx"):
 			cmd.IfNone = true
-		case is(option, "xx"):
+		case Is(option, "xx"):
 			cmd.IfSome = true
-		case is(option, "gt"):
+		case Is(option, "gt"):
 			cmd.IfLater = true
-		case is(option, "lt"):
+		case Is(option, "lt"):
 			cmd.IfEarlier = true
 		default:
-			return Call{}, errorf("Unsupported option %s", quoted(option, maxQuoted))
+			return Call{}, Errorf("Unsupported option %s", Quoted(option, maxQuoted))
 		}
 	}
 	if cmd.IfNone && (cmd.IfSome || cmd.IfLater || cmd.IfEarlier) {

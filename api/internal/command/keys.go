@@ -42,7 +42,7 @@ func replyDel(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Delete)
 
 // FLUSHALL [SYNC|ASYNC], which mean the same here.
 func parseFlush(args [][]byte) (Call, error) {
-	if len(args) > 2 || len(args) == 2 && !is(args[1], "sync") && !is(args[1], "async") {
+	if len(args) > 2 || len(args) == 2 && !Is(args[1], "sync") && !Is(args[1], "async") {
 		return Call{}, errSyntax
 	}
 	return Call{cmd: &store.Flush{}}, nil

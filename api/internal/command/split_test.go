@@ -66,8 +66,8 @@ func FuzzLine(f *testing.F) {
 			}
 			want, _ := strconv.ParseInt(string(arg), 10, 64)
 			canonical := strconv.FormatInt(want, 10) == string(arg)
-			if got, err := parseInt(arg); (err == nil) != canonical || canonical && got != want {
-				t.Fatalf("parseInt(%q) = %d, %v", arg, got, err)
+			if got, err := ParseInt(arg); (err == nil) != canonical || canonical && got != want {
+				t.Fatalf("ParseInt(%q) = %d, %v", arg, got, err)
 			}
 		}
 	})

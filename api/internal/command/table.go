@@ -73,7 +73,7 @@ func Lookup(args [][]byte) (*Spec, error) {
 		return nil, unknownCommand(args)
 	}
 	if len(args) < -spec.Arity || spec.Arity > 0 && len(args) != spec.Arity {
-		return nil, errorf("wrong number of arguments for '%s' command", spec.Name)
+		return nil, Errorf("wrong number of arguments for '%s' command", spec.Name)
 	}
 	return spec, nil
 }

@@ -49,13 +49,13 @@ func parseSet(args [][]byte) (Call, error) {
 	var when []byte
 	for rest := args[3:]; len(rest) > 0; rest = rest[1:] {
 		switch option := rest[0]; {
-		case is(option, "nx") && set.If != store.IfExists:
+		case Is(option, "nx") && set.If != store.IfExists:
 			set.If = store.IfMissing
-		case is(option, "xx") && set.If != store.IfMissing:
+		case Is(option, "xx") && set.If != store.IfMissing:
 			set.If = store.IfExists
-		case is(option, "get"):
+		case Is(option, "get"):
 			call.get = &store.Get{Key: key}
-		case is(option, "keepttl") && unit == nil:
+		case Is(option, "keepttl") && unit == nil:
 			set.KeepExpiry = true
 		default:
 			named := findTimeUnit(option)
@@ -86,7 +86,7 @@ func replySet(c Call, w Writer) error {
 
 // SETRANGE key offset value
 func parseSetRange(args [][]byte) (Call, error) {
-	offset, err := parseInt(args[2])
+	offset, err := ParseInt(args[2])
 	value := args[3]
 	switch {
 	case err != nil:
