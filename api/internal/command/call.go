@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"strings"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
@@ -30,12 +31,16 @@ type Call struct {
 	more []store.Command
 
 	span engine.Range // the part of get's value that GETRANGE shows
+	walk *walk        // what KEYS or SCAN looks for
 }
 
 // Run runs c and writes its reply. An error is an [*Error] where Redis has one,
 // and otherwise the store's or that of w.Bulk. Only in the last case has
 // anything been written.
 func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
+	if c.walk != nil {
+		return c.Reply(w, c.walk.readPages(ctx, st))
+	}
 	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
 }
 
@@ -81,12 +86,21 @@ func (c Call) Reply(w Writer, errs ...error) error {
 	return c.spec.reply(c, w)
 }
 
-// Release ends a call without a reply, and frees the snapshot it may hold.
+// Release ends a call without a reply, and frees the snapshots it may hold.
 // It does nothing to a call that has ended or never ran.
 func (c Call) Release() {
-	if c.get != nil && c.get.Value != nil {
-		c.get.Value.Close()
-		c.get.Value = nil
+	release(c.get)
+	for _, cmd := range c.more {
+		if get, ok := cmd.(*store.Get); ok {
+			release(get)
+		}
+	}
+}
+
+func release(get *store.Get) {
+	if get != nil && get.Value != nil {
+		get.Value.Close()
+		get.Value = nil
 	}
 }
 
@@ -106,3 +120,5 @@ func writeBool(w Writer, b bool) error {
 	}
 	return writeInt(w, 0)
 }
+
+func writeString(w Writer, s string) error { return w.Bulk(strings.NewReader(s), int64(len(s))) }

@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/bitfield/bitfield/store"
@@ -32,11 +33,18 @@ var (
 	errExpireNX    = Errorf("NX and XX, GT or LT options at the same time are not compatible")
 	errExpireGTLT  = Errorf("GT and LT options at the same time are not compatible")
 	errQuotes      = Errorf("Protocol error: unbalanced quotes in request")
+	errNoKey       = Errorf("no such key")
+	errSameKey     = Errorf("source and destination objects are the same")
+	errDatabase    = Errorf("DB index is out of range")
+	errInt32       = Errorf("value is out of range, value must between %d and %d", math.MinInt32, math.MaxInt32)
+	errCursor      = Errorf("invalid cursor")
 	errTooLong     = Errorf("string exceeds maximum allowed size (proto-max-bulk-len)").wrap(store.ErrTooLarge)
 
 	// Redis has no counterpart to these.
 	errEmpty       = Errorf("empty command")
 	errKey         = Errorf("a key must be 1 to %d bytes long", store.MaxKeyLength).wrap(store.ErrInvalidKey)
+	errKeysCut     = Errorf("too many deleted keys are still being freed for KEYS to run in a transaction")
+	errLongPattern = Errorf("a pattern may have at most %d bytes", maxPattern).wrap(store.ErrTooLarge)
 	errTooManyOps  = Errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
 	errTooManyArgs = Errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)
 )
@@ -67,4 +75,8 @@ func unknownCommand(args [][]byte) *Error {
 		list = fmt.Appendf(list, "'%s' ", Quoted(arg, maxQuoted-len(list)))
 	}
 	return Errorf("unknown command '%s', with args beginning with: %s", Quoted(args[0], maxQuoted), list)
+}
+
+func wrongArity(name string) *Error {
+	return Errorf("wrong number of arguments for '%s' command", name)
 }

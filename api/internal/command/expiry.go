@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"math"
 	"time"
 
@@ -32,7 +33,7 @@ func findTimeUnit(option []byte) *timeUnit {
 
 // parse reads a time of at least least units for the named command. The clock
 // serves only to refuse a moment beyond int64; the store fixes the moment itself.
-func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry, error) {
+func (u *timeUnit) parse(arg []byte, least int64, command []byte) (store.Expiry, error) {
 	n, err := ParseInt(arg)
 	if err != nil {
 		return store.Expiry{}, err
@@ -43,7 +44,7 @@ func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry,
 	}
 	switch {
 	case n < least || n < math.MinInt64/u.ms || n > limit/u.ms:
-		return store.Expiry{}, Errorf("invalid expire time in '%s' command", command)
+		return store.Expiry{}, Errorf("invalid expire time in '%s' command", bytes.ToLower(command))
 	case u.absolute:
 		return store.At(n * u.ms), nil
 	default:
@@ -51,8 +52,8 @@ func (u *timeUnit) parse(arg []byte, least int64, command string) (store.Expiry,
 	}
 }
 
-// EXPIRE key seconds [NX|XX|GT|LT]...
-func parseExpire(args [][]byte) (Call, error) {
+// EXPIRE|PEXPIRE|EXPIREAT|PEXPIREAT key time [NX|XX|GT|LT]...
+func (u *timeUnit) parseExpire(args [][]byte) (Call, error) {
 	cmd := &store.Expire{}
 	for _, option := range args[3:] {
 		switch {
@@ -75,7 +76,7 @@ func parseExpire(args [][]byte) (Call, error) {
 		return Call{}, errExpireGTLT
 	}
 	var err error
-	if cmd.Expiry, err = seconds.parse(args[2], math.MinInt64, "expire"); err != nil {
+	if cmd.Expiry, err = u.parse(args[2], math.MinInt64, args[0]); err != nil {
 		return Call{}, err
 	}
 	cmd.Key, err = parseKey(args[1])
@@ -92,13 +93,16 @@ func parsePersist(args [][]byte) (Call, error) {
 
 func replyPersist(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Persist).Done) }
 
-func replyTTL(c Call, w Writer) error {
+// replyExpiry answers TTL, PTTL, EXPIRETIME and PEXPIRETIME, to the nearest unit.
+func (u *timeUnit) replyExpiry(c Call, w Writer) error {
 	switch info := c.cmd.(*store.Stat).Info; {
 	case !info.Exists:
 		return writeInt(w, -2)
 	case info.ExpiresAt == 0:
 		return writeInt(w, -1)
+	case u.absolute:
+		return writeInt(w, (info.ExpiresAt+u.ms/2)/u.ms)
 	default:
-		return writeInt(w, (info.TTL+500)/1000)
+		return writeInt(w, (info.TTL+u.ms/2)/u.ms)
 	}
 }

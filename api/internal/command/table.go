@@ -6,7 +6,12 @@
 // run those under one [store.Each], and give each call its errors with [Call.Reply].
 package command
 
-import "slices"
+import (
+	"bytes"
+	"slices"
+
+	"github.com/bitfield/bitfield/store"
+)
 
 // Spec describes a command in the terms of Redis's COMMAND.
 type Spec struct {
@@ -15,33 +20,105 @@ type Spec struct {
 	Write bool   // some form of the command changes data
 
 	// FirstKey and LastKey are the positions of the first and last key among
-	// the arguments. Both are 0 without keys; -1 is the last argument.
-	FirstKey, LastKey int
+	// the arguments, and KeyStep leads from one key to the next. All are 0
+	// without keys; -1 is the last argument.
+	FirstKey, LastKey, KeyStep int
 
-	parse func(args [][]byte) (Call, error) // may rely on Arity
-	reply func(Call, Writer) error
+	// Value is the position of the argument that [ParseStaged] replaces, or 0.
+	Value int
+	// Paged means that the command may visit many keys. [Run] reads them page
+	// by page, while as part of a step it holds up writers throughout.
+	Paged bool
+
+	// One of the parsers is set, by whether there is a Value. They may rely on Arity.
+	parse      parser
+	parseValue valueParser
+	reply      replier
 }
 
+type (
+	parser      func(args [][]byte) (Call, error)
+	valueParser func(args [][]byte, value store.Data) (Call, error)
+	replier     func(Call, Writer) error
+
+	keyPositions struct{ first, last, step int }
+)
+
+var (
+	noKeys  = keyPositions{}
+	oneKey  = keyPositions{1, 1, 1}
+	twoKeys = keyPositions{1, 2, 1}
+	allKeys = keyPositions{1, -1, 1}
+)
+
 var table = []Spec{
-	{"append", 3, true, 1, 1, parseAppend, replyAppend},
-	{"bitcount", -2, false, 1, 1, parseBitCount, replyBitCount},
-	{"bitfield", -2, true, 1, 1, parseBitfield, replyBitfield},
-	{"bitfield_ro", -2, false, 1, 1, parseBitfieldRO, replyBitfield},
-	{"bitop", -4, true, 2, -1, parseBitOp, replyBitOp},
-	{"bitpos", -3, false, 1, 1, parseBitPos, replyBitPos},
-	{"del", -2, true, 1, -1, parseDel, replyDel},
-	{"exists", -2, false, 1, -1, parseExists, replyExists},
-	{"expire", -3, true, 1, 1, parseExpire, replyExpire},
-	{"flushall", -1, true, 0, 0, parseFlush, replyOK},
-	{"get", 2, false, 1, 1, parseGet, replyGet},
-	{"getbit", 3, false, 1, 1, parseGetBit, replyBit},
-	{"getrange", 4, false, 1, 1, parseGetRange, replyGetRange},
-	{"persist", 2, true, 1, 1, parsePersist, replyPersist},
-	{"set", -3, true, 1, 1, parseSet, replySet},
-	{"setbit", 4, true, 1, 1, parseSetBit, replyBit},
-	{"setrange", 4, true, 1, 1, parseSetRange, replySetRange},
-	{"strlen", 2, false, 1, 1, parseStat, replyStrlen},
-	{"ttl", 2, false, 1, 1, parseStat, replyTTL},
+	stores("append", 3, 2, parseAppend, replyAppend),
+	reads("bitcount", -2, oneKey, parseBitCount, replyBitCount),
+	writes("bitfield", -2, oneKey, parseBitfield, replyBitfield),
+	reads("bitfield_ro", -2, oneKey, parseBitfieldRO, replyBitfield),
+	writes("bitop", -4, keyPositions{2, -1, 1}, parseBitOp, replyBitOp),
+	reads("bitpos", -3, oneKey, parseBitPos, replyBitPos),
+	writes("copy", -3, twoKeys, parseCopy, replyCopy),
+	reads("dbsize", 1, noKeys, parseDBSize, replyDBSize),
+	writes("del", -2, allKeys, parseDel, replyDel),
+	reads("exists", -2, allKeys, parseExists, replyExists),
+	writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
+	writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
+	reads("expiretime", 2, oneKey, parseStat, unixSeconds.replyExpiry),
+	writes("flushall", -1, noKeys, parseFlush, replyOK),
+	writes("flushdb", -1, noKeys, parseFlush, replyOK),
+	reads("get", 2, oneKey, parseGet, replyGet),
+	reads("getbit", 3, oneKey, parseGetBit, replyBit),
+	writes("getdel", 2, oneKey, parseGetDel, replyGet),
+	reads("getrange", 4, oneKey, parseGetRange, replyGetRange),
+	stores("getset", 3, 2, parseGetSet, replyGet),
+	lists("keys", 2, parseKeysPattern, replyKeys),
+	reads("memory", -2, noKeys, parseMemory, replyMemory),
+	reads("mget", -2, allKeys, parseMGet, replyMGet),
+	writes("mset", -3, keyPositions{1, -1, 2}, parseMSet, replyOK),
+	writes("persist", 2, oneKey, parsePersist, replyPersist),
+	writes("pexpire", -3, oneKey, milliseconds.parseExpire, replyExpire),
+	writes("pexpireat", -3, oneKey, unixMillis.parseExpire, replyExpire),
+	reads("pexpiretime", 2, oneKey, parseStat, unixMillis.replyExpiry),
+	stores("psetex", 4, 3, milliseconds.parseSetEx, replyOK),
+	reads("pttl", 2, oneKey, parseStat, milliseconds.replyExpiry),
+	writes("rename", 3, twoKeys, parseRename, replyRename),
+	writes("renamenx", 3, twoKeys, parseRenameNX, replyRename),
+	lists("scan", -2, parseScan, replyScan),
+	stores("set", -3, 2, parseSet, replySet),
+	writes("setbit", 4, oneKey, parseSetBit, replyBit),
+	stores("setex", 4, 3, seconds.parseSetEx, replyOK),
+	stores("setnx", 3, 2, parseSetNX, replySetNX),
+	stores("setrange", 4, 3, parseSetRange, replySetRange),
+	reads("strlen", 2, oneKey, parseStat, replyStrlen),
+	reads("ttl", 2, oneKey, parseStat, seconds.replyExpiry),
+	reads("type", 2, oneKey, parseStat, replyType),
+	writes("unlink", -2, allKeys, parseDel, replyDel),
+}
+
+func reads(name string, arity int, keys keyPositions, parse parser, reply replier) Spec {
+	return Spec{
+		Name: name, Arity: arity, FirstKey: keys.first, LastKey: keys.last, KeyStep: keys.step,
+		parse: parse, reply: reply,
+	}
+}
+
+func writes(name string, arity int, keys keyPositions, parse parser, reply replier) Spec {
+	spec := reads(name, arity, keys, parse, reply)
+	spec.Write = true
+	return spec
+}
+
+func stores(name string, arity, value int, parse valueParser, reply replier) Spec {
+	spec := writes(name, arity, oneKey, nil, reply)
+	spec.Value, spec.parseValue = value, parse
+	return spec
+}
+
+func lists(name string, arity int, parse parser, reply replier) Spec {
+	spec := reads(name, arity, noKeys, parse, reply)
+	spec.Paged = true
+	return spec
 }
 
 var byName = func() map[string]*Spec {
@@ -55,41 +132,74 @@ var byName = func() map[string]*Spec {
 // Specs returns every command, in order of name.
 func Specs() []Spec { return slices.Clone(table) }
 
-// Lookup finds the command that args[0] names, in any letter case, and checks
-// the number of arguments. These are the checks that Redis makes as it queues a
-// command in a transaction; it reports those of [Parse] only on EXEC.
+// Find returns the command with the given name, in any letter case, or nil.
 // The Spec is shared and must not be changed.
+func Find(name []byte) *Spec {
+	var folded [32]byte
+	n := copy(folded[:], name) // no command is this long, so a cut name matches none
+	for i, c := range folded[:n] {
+		folded[i] = lower(c)
+	}
+	return byName[string(folded[:n])]
+}
+
+// Lookup is [Find] for args[0], but checks any subcommand and the number of
+// arguments too. These are the checks that Redis makes as it queues a command
+// in a transaction; it reports those of [Parse] only on EXEC.
 func Lookup(args [][]byte) (*Spec, error) {
 	if len(args) == 0 {
 		return nil, errEmpty
 	}
-	var name [32]byte
-	n := copy(name[:], args[0]) // no command is this long, so a cut name matches none
-	for i, c := range name[:n] {
-		name[i] = lower(c)
-	}
-	spec := byName[string(name[:n])]
+	spec := Find(args[0])
 	if spec == nil {
 		return nil, unknownCommand(args)
 	}
 	if len(args) < -spec.Arity || spec.Arity > 0 && len(args) != spec.Arity {
-		return nil, Errorf("wrong number of arguments for '%s' command", spec.Name)
+		return nil, wrongArity(spec.Name)
+	}
+	if spec.Name == "memory" {
+		if err := checkMemorySubcommand(args); err != nil {
+			return nil, err
+		}
 	}
 	return spec, nil
 }
 
 // Parse validates a command, whose name is args[0]. Its error is an [*Error].
-// The Call refers to the bytes of any value in args, which must not change
-// until it has run.
+// The Call shares no memory with args.
 func Parse(args [][]byte) (Call, error) {
 	spec, err := Lookup(args)
+	switch {
+	case err != nil:
+		return Call{}, err
+	case spec.Value == 0:
+		return spec.own(spec.parse(args))
+	default:
+		return spec.own(spec.parseValue(args, cloneValue(args[spec.Value])))
+	}
+}
+
+// ParseStaged is [Parse] with value in place of the argument at [Spec.Value].
+// The caller discards value once the call has ended.
+func ParseStaged(args [][]byte, value store.Data) (Call, error) {
+	spec, err := Lookup(args)
+	switch {
+	case err != nil:
+		return Call{}, err
+	case spec.Value == 0:
+		return Call{}, Errorf("the '%s' command takes no streamed value", spec.Name)
+	default:
+		return spec.own(spec.parseValue(args, value))
+	}
+}
+
+// own completes the outcome of one of s's parsers.
+func (s *Spec) own(call Call, err error) (Call, error) {
 	if err != nil {
 		return Call{}, err
 	}
-	call, err := spec.parse(args)
-	if err != nil {
-		return Call{}, err
-	}
-	call.spec = spec
+	call.spec = s
 	return call, nil
 }
+
+func cloneValue(arg []byte) store.Data { return store.Bytes(bytes.Clone(arg)) }

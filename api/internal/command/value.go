@@ -2,6 +2,7 @@ package command
 
 import (
 	"io"
+	"slices"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
@@ -13,12 +14,36 @@ func parseGet(args [][]byte) (Call, error) {
 	return Call{get: &store.Get{Key: key}}, err
 }
 
-func replyGet(c Call, w Writer) error {
-	if !c.get.Info.Exists {
+func replyGet(c Call, w Writer) error { return writeValue(w, c.get) }
+
+func writeValue(w Writer, get *store.Get) error {
+	if !get.Info.Exists {
 		w.Null()
 		return nil
 	}
-	return replyGetRange(c, w)
+	return w.Bulk(io.NewSectionReader(get.Value, 0, get.Value.Len()), get.Value.Len())
+}
+
+// MGET key...
+func parseMGet(args [][]byte) (Call, error) {
+	return forEachKey(args[1:], func(key store.Key) store.Command { return &store.Get{Key: key} })
+}
+
+func replyMGet(c Call, w Writer) error {
+	w.Array(len(c.more))
+	for _, cmd := range c.more {
+		if err := writeValue(w, cmd.(*store.Get)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// GETDEL key
+func parseGetDel(args [][]byte) (Call, error) {
+	call, err := parseGet(args)
+	call.cmd = &store.Delete{Keys: []store.Key{call.get.Key}}
+	return call, err
 }
 
 // GETRANGE key start end
@@ -38,12 +63,12 @@ func replyGetRange(c Call, w Writer) error {
 // SET key value [NX|XX] [GET] [EX seconds|PX ms|EXAT seconds|PXAT ms|KEEPTTL]
 //
 // An option may be repeated, but not joined by another of its group.
-func parseSet(args [][]byte) (Call, error) {
+func parseSet(args [][]byte, value store.Data) (Call, error) {
 	key, err := parseKey(args[1])
 	if err != nil {
 		return Call{}, err
 	}
-	set := &store.Set{Key: key, Data: store.Bytes(args[2])}
+	set := &store.Set{Key: key, Data: value}
 	call := Call{cmd: set}
 	var unit *timeUnit
 	var when []byte
@@ -67,7 +92,7 @@ func parseSet(args [][]byte) (Call, error) {
 		}
 	}
 	if unit != nil {
-		set.Expiry, err = unit.parse(when, 1, "set")
+		set.Expiry, err = unit.parse(when, 1, args[0])
 	}
 	return call, err
 }
@@ -84,30 +109,70 @@ func replySet(c Call, w Writer) error {
 	}
 }
 
+// SETEX|PSETEX key time value
+func (u *timeUnit) parseSetEx(args [][]byte, value store.Data) (Call, error) {
+	expiry, err := u.parse(args[2], 1, args[0])
+	if err != nil {
+		return Call{}, err
+	}
+	key, err := parseKey(args[1])
+	return Call{cmd: &store.Set{Key: key, Data: value, Expiry: expiry}}, err
+}
+
+// SETNX key value
+func parseSetNX(args [][]byte, value store.Data) (Call, error) {
+	key, err := parseKey(args[1])
+	return Call{cmd: &store.Set{Key: key, Data: value, If: store.IfMissing}}, err
+}
+
+func replySetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Set).Done) }
+
+// GETSET key value
+func parseGetSet(args [][]byte, value store.Data) (Call, error) {
+	call, err := parseGet(args)
+	call.cmd = &store.Set{Key: call.get.Key, Data: value}
+	return call, err
+}
+
+// MSET key value [key value]...
+func parseMSet(args [][]byte) (Call, error) {
+	if len(args)%2 == 0 {
+		return Call{}, wrongArity("mset")
+	}
+	cmds := make([]store.Command, 0, len(args)/2)
+	for pair := range slices.Chunk(args[1:], 2) {
+		key, err := parseKey(pair[0])
+		if err != nil {
+			return Call{}, err
+		}
+		cmds = append(cmds, &store.Set{Key: key, Data: cloneValue(pair[1])})
+	}
+	return Call{more: cmds}, nil
+}
+
 // SETRANGE key offset value
-func parseSetRange(args [][]byte) (Call, error) {
+func parseSetRange(args [][]byte, value store.Data) (Call, error) {
 	offset, err := ParseInt(args[2])
-	value := args[3]
 	switch {
 	case err != nil:
 		return Call{}, err
 	case offset < 0:
 		return Call{}, errOffset
-	case len(value) == 0:
+	case value.Len() == 0:
 		offset = 0 // writing nothing is allowed at any offset
-	case offset > engine.MaxLength-int64(len(value)):
+	case offset > engine.MaxLength-value.Len():
 		return Call{}, errTooLong
 	}
 	key, err := parseKey(args[1])
-	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: store.Bytes(value)}}, err
+	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: value}}, err
 }
 
 func replySetRange(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Patch).Length) }
 
 // APPEND key value
-func parseAppend(args [][]byte) (Call, error) {
+func parseAppend(args [][]byte, value store.Data) (Call, error) {
 	key, err := parseKey(args[1])
-	cmd := &store.Append{Key: key, Data: store.Bytes(args[2])}
+	cmd := &store.Append{Key: key, Data: value}
 	return Call{cmd: &store.Stat{Key: key}, more: []store.Command{cmd}}, err
 }
 

@@ -1,0 +1,77 @@
+package command
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"strconv"
+	"sync"
+)
+
+// Clients keep SCAN's cursor in a number, often a float, so it cannot hold the
+// key after which the walk goes on. It holds that key's hash instead. The
+// recent ones are remembered; any other is found by hashing the keys again.
+const (
+	maxCursor = 1<<53 - 1
+	// cursorGeneration is how many newer cursors one outlives, at least.
+	// Twice as many keys may be held: 16 MiB if all have the greatest length.
+	cursorGeneration = 8192
+)
+
+// cursorOf returns the same number from 1 to maxCursor in every process.
+func cursorOf(name string) uint64 {
+	sum := sha256.Sum256([]byte(name))
+	return binary.BigEndian.Uint64(sum[:])%maxCursor + 1
+}
+
+// parseCursor reads a cursor as C's strtoul does, but for leading space.
+func parseCursor(arg []byte) (uint64, error) {
+	if arg = cString(arg); len(arg) == 0 {
+		return 0, nil
+	}
+	digits, negative := bytes.CutPrefix(arg, []byte("-"))
+	if !negative {
+		digits = bytes.TrimPrefix(arg, []byte("+"))
+	}
+	n, err := strconv.ParseUint(string(digits), 10, 64)
+	if err != nil {
+		return 0, errCursor
+	}
+	if negative {
+		n = -n
+	}
+	return n, nil
+}
+
+// cursors serves every store, as a hash means the same name in all of them.
+var cursors cursorCache
+
+type cursorCache struct {
+	mu         sync.Mutex // guards both generations
+	young, old map[uint64]string
+}
+
+// issue returns the cursor for going on after name, or 0 if that is empty.
+func (c *cursorCache) issue(name string) uint64 {
+	if name == "" {
+		return 0
+	}
+	cursor := cursorOf(name)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.young == nil || len(c.young) == cursorGeneration {
+		c.young, c.old = map[uint64]string{}, c.young
+	}
+	c.young[cursor] = name
+	return cursor
+}
+
+// recall returns the name for which cursor was issued, or "" if it is forgotten.
+func (c *cursorCache) recall(cursor uint64) string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if name, ok := c.young[cursor]; ok {
+		return name
+	}
+	return c.old[cursor]
+}

@@ -1,0 +1,150 @@
+package command
+
+import (
+	"bytes"
+	"context"
+	"math"
+	"strconv"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	// pageKeys is how many keys are read at once, while writers wait.
+	pageKeys = 1000
+	// maxPattern bounds the time that matching one key can take. It leaves room
+	// to escape every byte of the longest key.
+	maxPattern = 4 * store.MaxKeyLength
+)
+
+// A walk examines keys in byte order, and collects those that fit a pattern.
+type walk struct {
+	list    store.List // the whole walk as one page
+	pattern []byte
+	lost    uint64 // a cursor whose key is not remembered, or 0
+
+	found []store.Key
+}
+
+// newWalk returns a call that examines up to count keys from cursor on.
+func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
+	if len(pattern) > maxPattern {
+		return Call{}, errLongPattern
+	}
+	w := &walk{
+		list:    store.List{Prefix: literalPrefix(pattern), Limit: int(min(count, math.MaxInt))},
+		pattern: bytes.Clone(pattern),
+	}
+	if cursor != 0 && cursor <= maxCursor {
+		if w.list.After = cursors.recall(cursor); w.list.After == "" {
+			w.lost = cursor
+		}
+	}
+	return Call{cmd: &w.list, walk: w}, nil
+}
+
+// readPages does the work of w.list in short steps.
+func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
+	page := w.list
+	if w.lost != 0 {
+		if page.After, err = findCursor(ctx, st, page.Prefix, w.lost); err != nil {
+			return err
+		}
+	}
+	for left := w.list.Limit; left > 0; left -= page.Limit {
+		page.Limit = min(left, pageKeys)
+		if err := st.Do(ctx, &page); err != nil {
+			return err
+		}
+		w.collect(page.Keys)
+		if page.After = page.Next; page.Next == "" {
+			break
+		}
+	}
+	w.list.Next = page.Next
+	return nil
+}
+
+// findCursor returns the name that has the given cursor. If that key is gone it
+// returns "", and the walk starts again: SCAN may repeat keys, but not miss any.
+func findCursor(ctx context.Context, st *store.Store, prefix string, cursor uint64) (string, error) {
+	for page := (store.List{Prefix: prefix, Limit: pageKeys}); ; page.After = page.Next {
+		if err := st.Do(ctx, &page); err != nil {
+			return "", err
+		}
+		for _, key := range page.Keys {
+			if cursorOf(key.Name()) == cursor {
+				return key.Name(), nil
+			}
+		}
+		if page.Next == "" {
+			return "", nil
+		}
+	}
+}
+
+func (w *walk) collect(keys []store.Key) {
+	for _, key := range keys {
+		if Match(w.pattern, []byte(key.Name())) {
+			w.found = append(w.found, key)
+		}
+	}
+}
+
+func (w *walk) writeKeys(out Writer) error {
+	w.collect(w.list.Keys) // there are some only if the walk was part of a step
+	out.Array(len(w.found))
+	for _, key := range w.found {
+		if err := writeString(out, key.Name()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// KEYS pattern
+func parseKeysPattern(args [][]byte) (Call, error) { return newWalk(args[1], 0, math.MaxInt64) }
+
+func replyKeys(c Call, w Writer) error {
+	if c.walk.list.Next != "" {
+		return errKeysCut
+	}
+	return c.walk.writeKeys(w)
+}
+
+// SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
+func parseScan(args [][]byte) (Call, error) {
+	cursor, err := parseCursor(args[1])
+	if err != nil {
+		return Call{}, err
+	}
+	pattern, count, wantsStrings := []byte("*"), int64(10), true
+	for rest := args[2:]; len(rest) > 0; rest = rest[2:] {
+		switch {
+		case len(rest) < 2:
+			return Call{}, errSyntax
+		case Is(rest[0], "match"):
+			pattern = rest[1]
+		case Is(rest[0], "count"):
+			if count, err = parseAtLeast(rest[1], 1); err != nil {
+				return Call{}, err
+			}
+		case Is(rest[0], "type"):
+			wantsStrings = Is(rest[1], "string")
+		default:
+			return Call{}, errSyntax
+		}
+	}
+	if !wantsStrings {
+		pattern = nil // fits no key
+	}
+	return newWalk(pattern, cursor, count)
+}
+
+func replyScan(c Call, w Writer) error {
+	w.Array(2)
+	if err := writeString(w, strconv.FormatUint(cursors.issue(c.walk.list.Next), 10)); err != nil {
+		return err
+	}
+	return c.walk.writeKeys(w)
+}
