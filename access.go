@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"net"
 	"strings"
 
 	"github.com/alecthomas/kong"
@@ -25,10 +24,12 @@ type accessFlags struct {
 	MaxSocketsPerAddress int      `default:"256" placeholder:"N" help:"Most websockets from one IPv4 address or IPv6 /64. Default: ${default}."`
 }
 
-// policy checks the flags for a server that is known as host and listens on ip.
-func (f *accessFlags) policy(host string, ip net.IP) (p *access.Policy, err error) {
-	if err := f.checkTokens(ip); err != nil {
-		return nil, err
+// policy checks the flags for a server that listens on endpoints, of which the first is for HTTP.
+func (f *accessFlags) policy(endpoints ...endpoint) (p *access.Policy, err error) {
+	for _, e := range endpoints {
+		if err := f.checkTokens(e); err != nil {
+			return nil, err
+		}
 	}
 	p = &access.Policy{Token: f.Token.text, ReadToken: f.ReadToken.text, MaxSocketsPerAddress: f.MaxSocketsPerAddress}
 	if p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, access.ParseOrigin); err != nil {
@@ -37,7 +38,7 @@ func (f *accessFlags) policy(host string, ip net.IP) (p *access.Policy, err erro
 	if p.Hosts, err = parseEach("--allow-host", f.AllowHost, access.ParseHost); err != nil {
 		return nil, err
 	}
-	if name, err := access.ParseHost(host); err == nil {
+	if name, err := access.ParseHost(endpoints[0].host); err == nil {
 		p.Hosts = append(p.Hosts, name)
 	}
 	if p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, access.ParseProxy); err != nil {
@@ -50,7 +51,7 @@ func (f *accessFlags) policy(host string, ip net.IP) (p *access.Policy, err erro
 	return p, err
 }
 
-func (f *accessFlags) checkTokens(ip net.IP) error {
+func (f *accessFlags) checkTokens(e endpoint) error {
 	token, read := f.Token.text, f.ReadToken.text
 	switch {
 	case f.Token.given && token == "":
@@ -64,8 +65,8 @@ func (f *accessFlags) checkTokens(ip net.IP) error {
 		return errors.New("--read-token must differ from --token")
 	case token != "" && f.Open:
 		return errors.New("--open contradicts --token: give only one")
-	case token == "" && !f.Open && !ip.IsLoopback():
-		return errors.New("--addr is not a loopback address, so anyone who can reach it could read and write every key: set --token (or BITFIELD_TOKEN), or pass --open to allow that")
+	case token == "" && !f.Open && !e.addr.IP.IsLoopback():
+		return errors.New(e.flag + " is not a loopback address, so anyone who can reach it could read and write every key: set --token (or BITFIELD_TOKEN), or pass --open to allow that")
 	}
 	return nil
 }

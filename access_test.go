@@ -193,7 +193,11 @@ func TestOnlyLoopbackIsServedWithoutATokenOrConsent(t *testing.T) {
 	for ip, loopback := range map[string]bool{"127.0.0.1": true, "::1": true, "": false, "0.0.0.0": false, "::": false, "192.0.2.1": false} {
 		check := func(f accessFlags) error {
 			f.MaxSocketsPerAddress = 1
-			_, err := f.policy(ip, net.ParseIP(ip))
+			e := endpoint{"--addr", ip, &net.TCPAddr{IP: net.ParseIP(ip)}}
+			_, err := f.policy(e)
+			if _, second := f.policy(endpoint{addr: &net.TCPAddr{IP: net.IPv6loopback}}, e); (second == nil) != (err == nil) {
+				t.Errorf("%q as the Redis port: %v", ip, second)
+			}
 			return err
 		}
 		if err := check(accessFlags{}); (err == nil) != loopback || err != nil && !regexp.MustCompile("--token.*--open").MatchString(err.Error()) {

@@ -100,6 +100,8 @@ func TestStartUpErrorsAreOneClearLine(t *testing.T) {
 	}{
 		{"--addr=" + strings.TrimPrefix(url, "http://"), 1, "choose another address"},
 		{"--addr=8080", 1, "HOST:PORT"},
+		{"--resp-addr=6379", 1, "--resp-addr \"6379\" is not HOST:PORT"},
+		{"--resp-addr=" + strings.TrimPrefix(url, "http://"), 1, "another address with --resp-addr"},
 		{"--addr=", 1, "HOST:PORT"},
 		{"--data-dir=" + file, 1, file},
 		{"--cache-size=lots", 2, "such as 256MiB"},

@@ -13,8 +13,10 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/go-chi/chi/v5"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/bitfield/bitfield/api"
+	"github.com/bitfield/bitfield/api/resp"
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
@@ -28,8 +30,12 @@ var openAPI []byte
 // to close the store within the 10 s that Docker allows.
 const drainTimeout = 5 * time.Second
 
+// maxRedisClients is Redis's own default.
+const maxRedisClients = 10_000
+
 type serveCmd struct {
 	Addr      string   `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address for HTTP, websockets and the web pages; port 0 picks a free one. Default: ${default}."`
+	RESPAddr  string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
 	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
 	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
 
@@ -37,28 +43,27 @@ type serveCmd struct {
 }
 
 func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
-	// This also refuses "", which would listen on every interface.
-	host, _, err := net.SplitHostPort(cmd.Addr)
-	if err != nil {
-		return fmt.Errorf("--addr %q is not HOST:PORT, such as 127.0.0.1:8080", cmd.Addr)
-	}
 	if cmd.DataDir == "" {
 		return errors.New("--data-dir is empty: name a directory")
 	}
-	// Resolved once, so that the address which is judged is the one which is served.
-	addr, err := net.ResolveTCPAddr("tcp", cmd.Addr)
-	if err != nil {
-		return fmt.Errorf("%w: choose another address with --addr", err)
-	}
-	policy, err := cmd.Access.policy(host, addr.IP)
+	endpoints, err := cmd.endpoints()
 	if err != nil {
 		return err
 	}
-	listener, err := net.ListenTCP("tcp", addr)
+	policy, err := cmd.Access.policy(endpoints...)
 	if err != nil {
-		return fmt.Errorf("%w: choose another address with --addr", err)
+		return err
 	}
-	defer func() { _ = listener.Close() }() // for the paths that never serve
+	listeners := make([]net.Listener, len(endpoints))
+	for i, e := range endpoints {
+		if listeners[i], err = e.listen(); err != nil {
+			return err
+		}
+		defer func() { _ = listeners[i].Close() }() // for the paths that never serve
+		if policy.Open() && (!e.addr.IP.IsLoopback() || i == 0 && len(policy.Proxies) > 0) {
+			c.log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listeners[i].Addr())
+		}
+	}
 
 	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), Logger: c.log})
 	if err != nil {
@@ -72,11 +77,25 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 	}
 	defer site.Close()
 
-	if policy.Open() && (!addr.IP.IsLoopback() || len(policy.Proxies) > 0) {
-		c.log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listener.Addr())
+	servers, ctx := errgroup.WithContext(ctx)
+	if len(listeners) > 1 {
+		redis := resp.New(st, resp.Options{Logger: c.log, Access: policy, MaxClients: min(maxRedisClients, fileLimit()/8), Version: programVersion()})
+		_, _ = fmt.Fprintf(c.out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
+		servers.Go(func() error { return serveRESP(ctx, listeners[1], redis) })
 	}
-	_, _ = fmt.Fprintf(c.out, "bitfield: listening on http://%s\n", listener.Addr())
-	return serve(ctx, listener, router, c.log)
+	_, _ = fmt.Fprintf(c.out, "bitfield: listening on http://%s\n", listeners[0].Addr())
+	servers.Go(func() error { return serve(ctx, listeners[0], router, c.log) })
+	return servers.Wait()
+}
+
+// endpoints returns the address for HTTP, and then any for the Redis protocol.
+func (cmd *serveCmd) endpoints() ([]endpoint, error) {
+	web, err := resolve("--addr", cmd.Addr, "127.0.0.1:8080")
+	if err != nil || cmd.RESPAddr == "" {
+		return []endpoint{web}, err
+	}
+	redis, err := resolve("--resp-addr", cmd.RESPAddr, "127.0.0.1:6379")
+	return []endpoint{web, redis}, err
 }
 
 // newRouter wires every route.
@@ -121,6 +140,20 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		return server.Close()
 	}
 	return nil
+}
+
+// serveRESP is serve for the Redis port.
+func serveRESP(ctx context.Context, listener net.Listener, server *resp.Server) (err error) {
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	server.Shutdown(drain)
+	return err
 }
 
 // byteSize is a flag such as 256MiB or 1.5GB.

@@ -9,6 +9,7 @@ import (
 
 var (
 	listening = regexp.MustCompile(`bitfield: listening on (\S+)\n`)
+	respAddr  = regexp.MustCompile(`bitfield: Redis protocol on (\S+)\n`)
 	crashed   = regexp.MustCompile(`WARNING: DATA RACE|panic|fatal error:`)
 )
 
@@ -32,7 +33,8 @@ func Launch(binary, addr, dir string, args ...string) (*Process, string, error) 
 type Server struct {
 	*Process
 	*Client
-	Dir string // the data directory
+	Dir      string // the data directory
+	RESPAddr string // set by StartRESP
 
 	binary string
 	args   []string
@@ -43,6 +45,23 @@ type Server struct {
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
 	return start(t, Binary(t), args)
+}
+
+// StartRESP is Start with the Redis port open.
+func StartRESP(t testing.TB, args ...string) *Server {
+	t.Helper()
+	s := Start(t, append([]string{"--resp-addr", "127.0.0.1:0"}, args...)...)
+	s.RESPAddr = RESPAddr(s.Process)
+	s.args[1] = s.RESPAddr
+	return s
+}
+
+// RESPAddr returns the Redis port of a launched server, or "" if it has none.
+func RESPAddr(p *Process) string {
+	if m := respAddr.FindStringSubmatch(p.Output()); m != nil {
+		return m[1]
+	}
+	return ""
 }
 
 // StartPlain is Start without the race detector, which distorts memory use.

@@ -1,0 +1,175 @@
+package resp
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"net"
+	"runtime/debug"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/store"
+)
+
+// A client is one connection. Only its own goroutine uses it.
+type client struct {
+	server *Server
+	link   link
+	in     parser
+	out    writer
+
+	id      int64
+	name    string
+	role    access.Role // Visitor until it has authenticated
+	leaving bool
+	counted int64 // commands that the server's total lacks
+
+	upload   *upload // the value of the command being read, if it was streamed
+	pipeline pipeline
+	tx       transaction
+}
+
+// An upload is a value that was streamed to the store, or the reason why not.
+type upload struct {
+	data store.Data
+	err  error
+}
+
+func (u *upload) discard() {
+	if u != nil {
+		u.data.Discard()
+	}
+}
+
+func newClient(s *Server, socket net.Conn, id int64) *client {
+	c := &client{server: s, id: id}
+	c.link.init(s, socket)
+	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: claim{budget: &s.memory}, stream: c.stage}
+	c.out.out = &c.link
+	c.tx.memory.budget = &s.memory
+	c.signOut()
+	return c
+}
+
+func (c *client) setRole(role access.Role) { c.role, c.in.trusted = role, role > access.Visitor }
+
+func (c *client) signOut() {
+	if c.setRole(access.Visitor); c.server.opts.Access.Open() {
+		c.setRole(access.Admin)
+	}
+}
+
+func (c *client) serve() {
+	defer c.close()
+	for !c.leaving && c.out.err == nil {
+		args, err := c.in.next()
+		if errors.Is(err, errHTTP) {
+			return
+		}
+		if err == nil {
+			c.counted++
+			c.dispatch(args)
+			continue
+		}
+		c.runPipeline()
+		if _, answered := errors.AsType[protocolError](err); answered || errors.Is(err, errNoRoom) {
+			c.fail(err)
+		}
+		break
+	}
+	_ = c.out.flush()
+}
+
+func (c *client) close() {
+	if cause := recover(); cause != nil {
+		c.server.opts.Logger.Error("a Redis command failed", "panic", cause, "stack", string(debug.Stack()))
+	}
+	c.upload.discard()
+	c.tx.reset()
+	c.in.memory.release()
+	c.server.commands.Add(c.counted)
+	c.link.close()
+}
+
+// Read feeds the parser. It is called when all that has arrived is parsed, which
+// is the moment to run it: a pipeline shares one step, and no reply waits for input.
+func (c *client) Read(p []byte) (int, error) {
+	c.runPipeline()
+	c.server.commands.Add(c.counted)
+	c.counted = 0
+	if err := c.out.rest(); err != nil {
+		return 0, err
+	}
+	if c.server.closing.Load() {
+		return 0, net.ErrClosed
+	}
+	return c.link.Read(p)
+}
+
+func (c *client) stage(value io.Reader) {
+	if c.upload = new(upload); c.role == access.Admin { // or the command will be refused
+		c.upload.data, c.upload.err = c.server.store.Stage(c.server.ctx, value)
+	}
+}
+
+// dispatch makes the checks that come before a command is queued or run.
+func (c *client) dispatch(args [][]byte) {
+	t := task{upload: c.upload}
+	c.upload = nil
+	err := c.lookup(&t, args)
+	switch {
+	case err != nil:
+		t.upload.discard()
+		c.runPipeline()
+		c.refuse(t.local, err)
+	case c.tx.open && (t.local == nil || t.local.flags&unqueued == 0):
+		c.enqueue(t, args)
+	case t.local != nil:
+		c.runPipeline()
+		c.answer(t.local.run(c, args))
+	default:
+		t.parse(args)
+		c.pipe(t)
+	}
+}
+
+// lookup finds the command of args, and checks that the client may run it.
+func (c *client) lookup(t *task, args [][]byte) (err error) {
+	var name string
+	var needs access.Role
+	if t.spec = command.Find(args[0]); t.spec == nil {
+		t.local, err = lookupLocal(args)
+	}
+	switch {
+	case err != nil:
+		return err
+	case t.local != nil:
+		name, needs = t.local.name, t.local.needs
+	default:
+		if _, err := command.Lookup(args); err != nil {
+			return err
+		}
+		if name, needs = t.spec.Name, access.Reader; t.spec.Write {
+			needs = access.Admin
+		}
+	}
+	switch {
+	case c.role < needs && c.role == access.Visitor:
+		return errNoAuth
+	case c.tx.open && t.local != nil && t.local.flags&outsideOnly != 0:
+		return command.Errorf("Command not allowed inside a transaction")
+	case c.role < needs:
+		return notPermitted(name)
+	case t.upload != nil:
+		return t.upload.err
+	}
+	return nil
+}
+
+// answer completes a reply: a command that failed has written nothing.
+func (c *client) answer(err error) {
+	if err != nil {
+		c.fail(err)
+	}
+}

@@ -1,0 +1,121 @@
+package resp
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/engine"
+)
+
+// allCommands describes the commands on data and the local ones, in order of name.
+func allCommands() []command.Spec {
+	specs := command.Specs()
+	for _, l := range locals {
+		spec := command.Spec{Name: l.name, Arity: l.arity}
+		if l.name == "watch" {
+			spec.FirstKey, spec.LastKey, spec.KeyStep = 1, -1, 1
+		}
+		if !strings.Contains(l.name, "|") {
+			specs = append(specs, spec)
+		}
+	}
+	slices.SortFunc(specs, func(a, b command.Spec) int { return strings.Compare(a.Name, b.Name) })
+	return specs
+}
+
+func (c *client) commandCount([][]byte) error {
+	c.out.Int(int64(len(allCommands())))
+	return nil
+}
+
+func (c *client) commandList([][]byte) error {
+	specs := allCommands()
+	c.out.Array(len(specs))
+	for _, spec := range specs {
+		c.out.string(spec.Name)
+	}
+	return nil
+}
+
+// COMMAND [INFO [name...]]
+func (c *client) commandInfo(args [][]byte) error {
+	specs := allCommands()
+	if len(args) <= 2 {
+		c.out.Array(len(specs))
+		for _, spec := range specs {
+			c.describe(spec)
+		}
+		return nil
+	}
+	c.out.Array(len(args) - 2)
+	for _, name := range args[2:] {
+		if i := slices.IndexFunc(specs, func(s command.Spec) bool { return command.Is(name, s.Name) }); i >= 0 {
+			c.describe(specs[i])
+		} else {
+			c.out.Null()
+		}
+	}
+	return nil
+}
+
+func (c *client) describe(spec command.Spec) {
+	c.out.Array(10)
+	c.out.string(spec.Name)
+	c.out.Int(int64(spec.Arity))
+	switch {
+	case spec.Write:
+		c.out.set(1)
+		c.out.Status("write")
+	case command.Find([]byte(spec.Name)) != nil:
+		c.out.set(1)
+		c.out.Status("readonly")
+	default:
+		c.out.set(0)
+	}
+	c.out.Int(int64(spec.FirstKey))
+	c.out.Int(int64(spec.LastKey))
+	c.out.Int(int64(spec.KeyStep))
+	for range 4 { // ACL categories, tips, key specifications and subcommands
+		c.out.set(0)
+	}
+}
+
+// CONFIG GET pattern... shows the Redis settings that describe this server.
+func (c *client) configGet(args [][]byte) error {
+	settings := slices.DeleteFunc([][2]string{
+		{"appendfsync", "always"},
+		{"appendonly", "yes"},
+		{"databases", "1"},
+		{"maxclients", strconv.Itoa(c.server.opts.MaxClients)},
+		{"maxmemory", "0"},
+		{"maxmemory-policy", "noeviction"},
+		{"notify-keyspace-events", ""},
+		{"proto-max-bulk-len", strconv.Itoa(engine.MaxLength)},
+		{"save", ""},
+		{"timeout", "0"},
+	}, func(setting [2]string) bool {
+		return !slices.ContainsFunc(args[2:], func(pattern []byte) bool {
+			return command.Match(bytes.ToLower(pattern), []byte(setting[0]))
+		})
+	})
+	c.out.pairs(len(settings))
+	for _, setting := range settings {
+		c.out.string(setting[0])
+		c.out.string(setting[1])
+	}
+	return nil
+}
+
+// FUNCTION FLUSH [ASYNC|SYNC] succeeds, since there are no functions.
+func (c *client) flushFunctions(args [][]byte) error {
+	switch {
+	case len(args) > 3:
+		return command.Errorf("unknown subcommand or wrong number of arguments for '%s'. Try FUNCTION HELP.", args[1])
+	case len(args) == 3 && !command.Is(args[2], "sync") && !command.Is(args[2], "async"):
+		return command.Errorf("FUNCTION FLUSH only supports SYNC|ASYNC option")
+	}
+	return c.ok()
+}

@@ -1,0 +1,65 @@
+package resp
+
+import (
+	"context"
+	"errors"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// A refusal is an error reply of another kind than ERR.
+type refusal string
+
+func (r refusal) Error() string { return string(r) }
+
+const (
+	errNoAuth    refusal = "NOAUTH Authentication required."
+	errWrongPass refusal = "WRONGPASS invalid username-password pair or user is disabled."
+	errNoProto   refusal = "NOPROTO unsupported protocol version"
+	errAborted   refusal = "EXECABORT Transaction discarded because of previous errors."
+	errNoRoom    refusal = "OOM the server is holding too much for its clients; try again"
+)
+
+var errSyntax = command.Errorf("syntax error")
+
+func wrongArity(name string) error {
+	return command.Errorf("wrong number of arguments for '%s' command", name)
+}
+
+func notPermitted(name string) error {
+	return refusal("NOPERM this user has no permissions to run the '" + name + "' command")
+}
+
+// explain returns the text of err's reply, and whether the log should hear of it.
+func explain(err error) (text string, ours bool) {
+	if reply, ok := errors.AsType[*command.Error](err); ok {
+		return reply.Error(), false
+	}
+	if reply, ok := errors.AsType[refusal](err); ok {
+		return string(reply), false
+	}
+	if reply, ok := errors.AsType[protocolError](err); ok {
+		return "ERR " + reply.Error(), false
+	}
+	switch detail := httpio.Detail(err); {
+	case errors.Is(err, store.ErrOverloaded):
+		return "TRYAGAIN " + detail, false
+	case errors.Is(err, store.ErrDiskFull), errors.Is(err, store.ErrUnavailable):
+		return "MISCONF " + detail, false // Redis's word for a disk that fails; the store has logged it
+	case errors.Is(err, store.ErrTooLarge), errors.Is(err, store.ErrClosed), errors.Is(err, context.Canceled):
+		return "ERR " + detail, false
+	default:
+		return "ERR " + detail, true
+	}
+}
+
+// fail answers with err.
+func (c *client) fail(err error) {
+	text, ours := explain(err)
+	if ours {
+		c.server.opts.Logger.Error("a Redis command failed", "error", err)
+	}
+	c.out.error(text)
+}

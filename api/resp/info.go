@@ -1,0 +1,130 @@
+package resp
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"runtime"
+	"runtime/metrics"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/store"
+)
+
+// A save is the latest SAVE, or the start.
+type save struct {
+	at      time.Time
+	changes uint64
+}
+
+// save runs a checkpoint. Every write was durable already.
+func (c *client) save([][]byte) error {
+	st := c.server.store
+	changes := st.Stats().Changes
+	if err := st.Checkpoint(); err != nil {
+		return err
+	}
+	c.server.lastSave.Store(&save{time.Now(), changes})
+	return c.ok()
+}
+
+func (c *client) lastSave([][]byte) error {
+	c.out.Int(c.server.lastSave.Load().at.Unix())
+	return nil
+}
+
+func (c *client) time([][]byte) error {
+	now := time.Now()
+	c.out.Array(2)
+	c.out.string(strconv.FormatInt(now.Unix(), 10))
+	c.out.string(strconv.Itoa(now.Nanosecond() / 1000))
+	return nil
+}
+
+type section struct {
+	name   string
+	fields []any // a name, then its value
+}
+
+// INFO [section...]
+func (c *client) info(args [][]byte) error {
+	sections, err := c.sections()
+	if err != nil {
+		return err
+	}
+	asked := func(name string) bool {
+		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return command.Is(arg, name) })
+	}
+	all := len(args) == 1 || asked("all") || asked("default") || asked("everything")
+	var text strings.Builder
+	for _, s := range sections {
+		if !all && !asked(strings.ToLower(s.name)) {
+			continue
+		}
+		if text.Len() > 0 {
+			text.WriteString("\r\n")
+		}
+		fmt.Fprintf(&text, "# %s\r\n", s.name)
+		for field := range slices.Chunk(s.fields, 2) {
+			fmt.Fprintf(&text, "%s:%v\r\n", field...)
+		}
+	}
+	c.out.verbatim(text.String())
+	return nil
+}
+
+func (c *client) sections() ([]section, error) {
+	s := c.server
+	var keys store.CountKeys
+	if err := s.store.Do(s.ctx, &keys); err != nil {
+		return nil, err
+	}
+	var keyspace []any
+	if keys.Keys > 0 {
+		keyspace = []any{"db0", fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", keys.Keys, keys.Expiring, keys.MeanTTL)}
+	}
+	writing := "ok"
+	if s.store.Ready() != nil {
+		writing = "err"
+	}
+	saved := s.lastSave.Load() // before the count that it is taken from
+	stored, served, heap := s.store.Stats(), s.Stats(), heapBytes()
+	uptime := int64(time.Since(s.started).Seconds())
+	_, port, _ := net.SplitHostPort(c.link.socket.LocalAddr().String())
+	return []section{
+		{"Server", []any{
+			"redis_version", redisVersion, "bitfield_version", s.opts.Version, "redis_mode", "standalone",
+			"os", runtime.GOOS + " " + runtime.GOARCH, "arch_bits", strconv.IntSize, "process_id", os.Getpid(),
+			"tcp_port", port, "uptime_in_seconds", uptime, "uptime_in_days", uptime / 86400,
+		}},
+		{"Clients", []any{"connected_clients", served.Clients, "maxclients", s.opts.MaxClients, "blocked_clients", 0}},
+		{"Memory", []any{
+			"used_memory", heap, "used_memory_human", strings.NewReplacer(" ", "", "iB", "").Replace(humanize.IBytes(heap)),
+			"used_memory_dataset", stored.CacheBytes, "maxmemory", 0, "maxmemory_policy", "noeviction",
+		}},
+		{"Persistence", []any{
+			"loading", 0, "rdb_changes_since_last_save", stored.Changes - saved.changes, "rdb_bgsave_in_progress", 0,
+			"rdb_last_save_time", saved.at.Unix(), "aof_enabled", 1, "aof_rewrite_in_progress", 0,
+			"aof_last_write_status", writing, "bitfield_disk_bytes", stored.DiskBytes,
+		}},
+		{"Stats", []any{
+			"total_connections_received", s.accepted.Load(), "total_commands_processed", served.Commands + c.counted - 1,
+			"rejected_connections", s.rejected.Load(), "evicted_keys", 0,
+		}},
+		{"Replication", []any{"role", "master", "connected_slaves", 0}},
+		{"Cluster", []any{"cluster_enabled", 0}},
+		{"Keyspace", keyspace},
+	}, nil
+}
+
+func heapBytes() uint64 {
+	sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}

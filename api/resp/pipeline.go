@@ -1,0 +1,121 @@
+package resp
+
+import (
+	"errors"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/store"
+)
+
+// A task is a command that has been read and not yet answered.
+type task struct {
+	// A command on data has these.
+	spec   *command.Spec
+	call   command.Call
+	err    error // from parsing, in place of call
+	upload *upload
+
+	// Any other has these.
+	local *local
+	args  [][]byte
+}
+
+func (t *task) parse(args [][]byte) {
+	if t.upload != nil {
+		t.call, t.err = command.ParseStaged(args, t.upload.data)
+	} else {
+		t.call, t.err = command.Parse(args)
+	}
+}
+
+func (t *task) usesStore() bool { return t.local == nil && t.err == nil }
+
+// A pipeline is the commands on data that arrived together. They run as one step,
+// so they share a sync, and none is answered before that.
+type pipeline struct {
+	tasks []task
+	step  store.Each
+}
+
+func (c *client) pipe(t task) {
+	if t.usesStore() && t.spec.Paged {
+		c.runPipeline()
+		c.runAlone(&t)
+		return
+	}
+	c.pipeline.tasks = append(c.pipeline.tasks, t)
+}
+
+func (c *client) runPipeline() {
+	p := &c.pipeline
+	switch len(p.tasks) {
+	case 0:
+		return
+	case 1:
+		c.runAlone(&p.tasks[0])
+	default:
+		if err := c.runTogether(p.tasks, &p.step); err != nil {
+			c.salvage(p.tasks, err)
+		} else {
+			c.reply(p.tasks, p.step.Errs)
+		}
+	}
+	discardUploads(p.tasks)
+	clear(p.tasks)
+	clear(p.step.Commands)
+	p.tasks = p.tasks[:0]
+}
+
+func (c *client) runAlone(t *task) {
+	if t.err != nil {
+		c.fail(t.err)
+		return
+	}
+	c.answer(command.Run(c.server.ctx, c.server.store, t.call, &c.out))
+}
+
+// runTogether runs the tasks' store commands as step, behind any guards.
+func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Command) error {
+	step.Commands = step.Commands[:0]
+	for i := range tasks {
+		if tasks[i].usesStore() {
+			step.Commands = tasks[i].call.AppendTo(step.Commands)
+		}
+	}
+	return c.server.store.Do(c.server.ctx, append(guards, step)...)
+}
+
+// reply answers tasks whose store commands ended with errs.
+func (c *client) reply(tasks []task, errs []error) {
+	for i := range tasks {
+		switch t := &tasks[i]; {
+		case t.local != nil:
+			c.answer(t.local.run(c, t.args))
+		case t.err != nil:
+			c.fail(t.err)
+		default:
+			n := t.call.Len()
+			c.answer(t.call.Reply(&c.out, errs[:n]...))
+			errs = errs[n:]
+		}
+	}
+}
+
+// salvage answers a pipeline whose step failed as a whole. Its reads still work,
+// and so may a write that frees space. Other writes must not be tried again:
+// they may yet take effect.
+func (c *client) salvage(tasks []task, err error) {
+	for i := range tasks {
+		if t := &tasks[i]; t.usesStore() && t.spec.Write && !errors.Is(err, store.ErrDiskFull) {
+			c.fail(err)
+		} else {
+			c.runAlone(t)
+		}
+	}
+}
+
+func discardUploads(tasks []task) {
+	for i := range tasks {
+		tasks[i].upload.discard()
+	}
+}

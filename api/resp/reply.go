@@ -1,0 +1,121 @@
+package resp
+
+import (
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A writer encodes replies, and sends them when it is flushed or has many.
+type writer struct {
+	out   io.Writer
+	resp3 bool
+	buf   []byte
+	err   error // once set, nothing more is sent
+}
+
+func (w *writer) flush() error {
+	if len(w.buf) > 0 && w.err == nil {
+		_, w.err = w.out.Write(w.buf)
+	}
+	w.buf = w.buf[:0]
+	return w.err
+}
+
+// rest is flush, for a connection that may now stay idle.
+func (w *writer) rest() error {
+	err := w.flush()
+	if cap(w.buf) > readBuffer {
+		w.buf = nil
+	}
+	return err
+}
+
+func (w *writer) endLine() {
+	if w.buf = append(w.buf, '\r', '\n'); len(w.buf) >= writeStep {
+		_ = w.flush() // the error stays in w
+	}
+}
+
+func (w *writer) header(kind byte, n int64) {
+	w.buf = strconv.AppendInt(append(w.buf, kind), n, 10)
+	w.endLine()
+}
+
+func (w *writer) line(kind byte, text string) {
+	w.buf = append(append(w.buf, kind), text...)
+	w.endLine()
+}
+
+func (w *writer) Int(n int64)        { w.header(':', n) }
+func (w *writer) Array(n int)        { w.header('*', int64(n)) }
+func (w *writer) Status(text string) { w.line('+', text) }
+func (w *writer) Null()              { w.null('$') }
+
+// null writes RESP3's null, or RESP2's of the given kind.
+func (w *writer) null(kind byte) {
+	if w.resp3 {
+		w.line('_', "")
+	} else {
+		w.header(kind, -1)
+	}
+}
+
+// Bulk ends the connection if r fails, since the length has gone out.
+func (w *writer) Bulk(r io.Reader, n int64) error {
+	for w.header('$', n); n > 0 && w.err == nil; {
+		start, step := len(w.buf), int(min(n, writeStep))
+		w.buf = slices.Grow(w.buf, step+2)[:start+step]
+		if _, err := io.ReadFull(r, w.buf[start:]); err != nil {
+			w.buf = w.buf[:start]
+			_ = w.flush()
+			w.err = err
+			return err
+		}
+		if n -= int64(step); n > 0 {
+			_ = w.flush()
+		}
+	}
+	w.endLine()
+	return nil
+}
+
+func (w *writer) string(text string) {
+	w.header('$', int64(len(text)))
+	w.buf = append(w.buf, text...)
+	w.endLine()
+}
+
+// verbatim writes text that a client should show as it is.
+func (w *writer) verbatim(text string) {
+	if !w.resp3 {
+		w.string(text)
+		return
+	}
+	w.header('=', int64(len(text)+len("txt:")))
+	w.line('t', "xt:"+text)
+}
+
+// pairs is followed by n keys, each with its value.
+func (w *writer) pairs(n int) {
+	if w.resp3 {
+		w.header('%', int64(n))
+	} else {
+		w.Array(2 * n)
+	}
+}
+
+// set is followed by its n members.
+func (w *writer) set(n int) {
+	if w.resp3 {
+		w.header('~', int64(n))
+	} else {
+		w.Array(n)
+	}
+}
+
+// oneLine keeps a user's text from ending a reply early.
+var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
+
+func (w *writer) error(text string) { w.line('-', oneLine.Replace(text)) }

@@ -1,0 +1,212 @@
+package resp
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"regexp"
+	"slices"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/engine"
+)
+
+const (
+	readBuffer = 16 << 10
+	maxLine    = 64 << 10
+	maxArgs    = 1 << 20
+	// A longer value is streamed to the store, not held.
+	maxHeldValue = 512 << 10
+	// argWeight is the memory charged for an argument, beside its bytes.
+	argWeight = 48
+
+	// What a client may send before it has authenticated.
+	strangerArgs = 10
+	strangerBulk = 16 << 10
+)
+
+// A protocolError is answered, and then ends the connection.
+type protocolError string
+
+func (e protocolError) Error() string { return "Protocol error: " + string(e) }
+
+var (
+	errHTTP     = errors.New("an HTTP request came to the Redis port")
+	requestLine = regexp.MustCompile(`^\S+ \S+ HTTP/\d`)
+)
+
+// A parser reads commands. It takes memory as bytes arrive, never on a
+// declared length.
+type parser struct {
+	in      *bufio.Reader
+	limit   int   // of a command's bytes
+	memory  claim // for the latest command
+	trusted bool  // the client has authenticated
+	begun   bool  // it has sent a command
+	// stream takes a long value, which then is empty among the
+	// arguments. It need not read it all.
+	stream func(value io.Reader)
+
+	args [][]byte
+	text []byte // storage for the latest arguments
+	line []byte // storage for a line that spans reads
+}
+
+// next returns a command's arguments, which are valid until the next call.
+func (p *parser) next() ([][]byte, error) {
+	if p.memory.release(); cap(p.text) > freeOfCharge || cap(p.args)*argWeight > freeOfCharge {
+		p.args, p.text = nil, nil
+	}
+	for p.args, p.text = p.args[:0], p.text[:0]; len(p.args) == 0; {
+		first, err := p.in.Peek(1)
+		if err != nil {
+			return nil, err
+		}
+		if first[0] == '*' {
+			err = p.readArray()
+		} else {
+			err = p.readInline()
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if p.begun = true; command.Is(p.args[0], "post") || command.Is(p.args[0], "host:") {
+		return nil, errHTTP
+	}
+	return p.args, nil
+}
+
+func (p *parser) readInline() error {
+	line, err := p.readUntil('\n', "too big inline request")
+	if err != nil {
+		return err
+	}
+	// A page can choose the method and the path, as in "DEL /key HTTP/1.1".
+	if !p.begun && requestLine.Match(line) {
+		return errHTTP
+	}
+	if p.args, err = command.Split(line); err != nil {
+		return protocolError("unbalanced quotes in request")
+	}
+	return nil
+}
+
+func (p *parser) readArray() error {
+	n, err := p.readLength('*', "too big mbulk count string")
+	switch {
+	case err != nil:
+		return err
+	case n == malformed || n > math.MaxInt32:
+		return protocolError("invalid multibulk length")
+	case n > strangerArgs && !p.trusted:
+		return protocolError("unauthenticated multibulk length")
+	case n > maxArgs:
+		return protocolError(fmt.Sprintf("a command may have at most %d arguments", maxArgs))
+	}
+	for size := 0; n > 0; n-- {
+		if err := p.readBulk(p.limit - size); err != nil {
+			return err
+		}
+		size += len(p.args[len(p.args)-1])
+	}
+	return nil
+}
+
+func (p *parser) readBulk(room int) error {
+	n, err := p.readLength('$', "too big bulk count string")
+	switch {
+	case err != nil:
+		return err
+	case n < 0 || n > engine.MaxLength:
+		return protocolError("invalid bulk length")
+	case n > strangerBulk && !p.trusted:
+		return protocolError("unauthenticated bulk length")
+	case n > maxHeldValue && p.atValue():
+		value := &io.LimitedReader{R: p.in, N: n}
+		p.stream(value)
+		p.args = append(p.args, nil)
+		_, err = p.in.Discard(int(value.N) + 2)
+		return err
+	case n > int64(room):
+		return protocolError(fmt.Sprintf("a command may have %d MiB besides the value that it stores", p.limit>>20))
+	}
+	return p.hold(int(n))
+}
+
+// atValue reports whether the next argument is a value to store.
+func (p *parser) atValue() bool {
+	if len(p.args) == 0 {
+		return false
+	}
+	spec := command.Find(p.args[0])
+	return spec != nil && spec.Value == len(p.args)
+}
+
+// hold reads an argument of n bytes. As in Redis, any two bytes end it.
+func (p *parser) hold(n int) error {
+	if n > cap(p.text)-len(p.text) {
+		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), freeOfCharge))
+	}
+	start := len(p.text)
+	for overhead := argWeight; overhead > 0 || n > 0; overhead = 0 {
+		step := min(n, readBuffer)
+		if !p.memory.grow(step + overhead) {
+			return errNoRoom
+		}
+		end := len(p.text)
+		p.text = slices.Grow(p.text, step)[:end+step]
+		if _, err := io.ReadFull(p.in, p.text[end:]); err != nil {
+			return err
+		}
+		n -= step
+	}
+	p.args = append(p.args, p.text[start:len(p.text):len(p.text)])
+	_, err := p.in.Discard(2)
+	return err
+}
+
+// malformed stands for a length that is not a number.
+const malformed = math.MinInt64
+
+// readLength reads a line such as "$5\r\n".
+func (p *parser) readLength(kind byte, tooLong protocolError) (int64, error) {
+	line, err := p.readUntil('\r', tooLong)
+	if err != nil {
+		return 0, err
+	}
+	if line[0] != kind {
+		return 0, protocolError("expected '$', got '" + string(line[:1]) + "'")
+	}
+	n, err := command.ParseInt(line[1 : len(line)-1])
+	if err != nil {
+		n = malformed
+	}
+	_, err = p.in.ReadByte()
+	return n, err
+}
+
+// readUntil returns the bytes through delim, which are valid until the next read.
+func (p *parser) readUntil(delim byte, tooLong protocolError) ([]byte, error) {
+	for p.line = p.line[:0]; len(p.line) <= maxLine; {
+		if _, err := p.in.Peek(1); err != nil {
+			return nil, err
+		}
+		part, _ := p.in.Peek(p.in.Buffered())
+		end := bytes.IndexByte(part, delim)
+		if end >= 0 {
+			part = part[:end+1]
+		}
+		_, _ = p.in.Discard(len(part))
+		if end >= 0 && len(p.line) == 0 {
+			return part, nil
+		}
+		if p.line = append(p.line, part...); end >= 0 {
+			return p.line, nil
+		}
+	}
+	return nil, tooLong
+}

@@ -1,0 +1,170 @@
+// Package resp serves a store over Redis's protocol, versions 2 and 3.
+package resp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/store"
+)
+
+// Options configure a Server. The zero value is ready to use.
+type Options struct {
+	// Logger hears of the server's own failures. The default is slog.Default.
+	Logger *slog.Logger
+	// Access holds the passwords. Nil lets everyone do everything.
+	Access *access.Policy
+	// MaxClients bounds the connections. Zero means 10,000.
+	MaxClients int
+	// Version is the program's, for INFO.
+	Version string
+}
+
+// limits bound what clients can make the server hold.
+type limits struct {
+	command     int           // bytes of arguments, besides a staged value
+	queued      int           // commands in a transaction
+	transaction int           // bytes in a transaction
+	watched     int           // keys
+	readAhead   int           // bytes that a client may send while it reads no replies
+	stall       time.Duration // that a client may go without taking any of a reply
+	shared      int64         // bytes of all the above, over all clients
+}
+
+var defaultLimits = limits{
+	command:     16 << 20,
+	queued:      100_000,
+	transaction: 32 << 20,
+	watched:     65_536,
+	readAhead:   64 << 20,
+	stall:       time.Minute,
+	shared:      256 << 20,
+}
+
+// Server answers Redis clients.
+type Server struct {
+	store   *store.Store
+	opts    Options
+	limits  limits
+	memory  budget
+	started time.Time
+
+	ctx     context.Context // ends when commands in flight must give up
+	abort   context.CancelFunc
+	closing atomic.Bool
+	running sync.WaitGroup
+
+	accepted, rejected, commands atomic.Int64
+	lastSave                     atomic.Pointer[save]
+
+	mu        sync.Mutex // guards the rest, and orders admissions with Shutdown
+	listeners []net.Listener
+	clients   map[net.Conn]struct{}
+}
+
+// New returns a server over st. Shut it down before st is closed.
+func New(st *store.Store, opts Options) *Server { return newServer(st, opts, defaultLimits) }
+
+func newServer(st *store.Store, opts Options, l limits) *Server {
+	opts.Logger = cmp.Or(opts.Logger, slog.Default())
+	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
+	s := &Server{store: st, opts: opts, limits: l, started: time.Now(), clients: map[net.Conn]struct{}{}}
+	s.memory.free.Store(l.shared)
+	s.ctx, s.abort = context.WithCancel(context.Background())
+	s.lastSave.Store(&save{at: s.started, changes: st.Stats().Changes})
+	return s
+}
+
+// Serve answers the clients of l. It returns nil after Shutdown.
+func (s *Server) Serve(l net.Listener) error {
+	s.mu.Lock()
+	s.listeners = append(s.listeners, l)
+	s.mu.Unlock()
+	for !s.closing.Load() {
+		socket, err := l.Accept()
+		switch {
+		case err == nil:
+			s.admit(socket)
+		case s.closing.Load():
+		case errors.Is(err, net.ErrClosed):
+			return err
+		default: // such as a want of file descriptors, which passes
+			s.opts.Logger.Warn("cannot accept a Redis client", "error", err)
+			time.Sleep(250 * time.Millisecond)
+		}
+	}
+	return nil
+}
+
+func (s *Server) admit(socket net.Conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.closing.Load():
+		_ = socket.Close()
+	case len(s.clients) >= s.opts.MaxClients:
+		s.rejected.Add(1)
+		s.running.Go(func() {
+			_ = socket.SetDeadline(time.Now().Add(linger))
+			_, _ = io.WriteString(socket, "-ERR max number of clients reached\r\n")
+			hangUp(socket)
+		})
+	default:
+		s.clients[socket] = struct{}{}
+		c := newClient(s, socket, s.accepted.Add(1))
+		s.running.Go(func() {
+			c.serve()
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			delete(s.clients, socket)
+		})
+	}
+}
+
+// Shutdown stops listening, answers the commands already read, and closes every
+// connection. When ctx ends it cuts off those that remain.
+func (s *Server) Shutdown(ctx context.Context) {
+	s.mu.Lock()
+	s.closing.Store(true)
+	for _, l := range s.listeners {
+		_ = l.Close()
+	}
+	s.mu.Unlock()
+	s.eachClient(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
+	stop := context.AfterFunc(ctx, func() {
+		s.abort()
+		s.eachClient(func(socket net.Conn) { _ = socket.SetDeadline(time.Now()) })
+	})
+	s.running.Wait()
+	stop()
+	s.abort()
+}
+
+func (s *Server) eachClient(f func(net.Conn)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for socket := range s.clients {
+		f(socket)
+	}
+}
+
+// Stats are a server's gauges, and its counters since New.
+type Stats struct {
+	Clients  int
+	Commands int64
+}
+
+// Stats returns the current figures.
+func (s *Server) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return Stats{Clients: len(s.clients), Commands: s.commands.Load()}
+}

@@ -1,0 +1,157 @@
+package resp
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+
+	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/store"
+)
+
+// entryWeight is the memory charged for a queued command or a watch, beside its arguments.
+const entryWeight = 256
+
+// A transaction is a client's watches, and the commands that it queued since MULTI.
+type transaction struct {
+	open    bool
+	spoiled bool // a command was refused, so EXEC will be
+	tasks   []task
+	size    int // of tasks, in bytes
+	watches map[store.Key]*store.Watch
+	memory  claim
+}
+
+// spoil frees the queue, which can no longer run.
+func (tx *transaction) spoil() {
+	discardUploads(tx.tasks)
+	tx.memory.shrink(tx.size)
+	tx.spoiled, tx.tasks, tx.size = true, nil, 0
+}
+
+func (tx *transaction) reset() {
+	tx.spoil()
+	for _, w := range tx.watches {
+		w.Close()
+	}
+	tx.memory.release()
+	tx.open, tx.spoiled, tx.watches = false, false, nil
+}
+
+// refuse answers a command that failed the checks before it could be queued or run.
+func (c *client) refuse(l *local, err error) {
+	if l != nil && l.name == "exec" {
+		c.tx.reset()
+		err = refusal("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(err.Error(), "ERR "))
+	} else if c.tx.open {
+		c.tx.spoil()
+	}
+	c.fail(err)
+}
+
+func (c *client) enqueue(t task, args [][]byte) {
+	tx, limits := &c.tx, &c.server.limits
+	size := entryWeight
+	for _, arg := range args {
+		size += len(arg) + 8
+	}
+	var err error
+	switch {
+	case tx.spoiled:
+	case len(tx.tasks) == limits.queued || tx.size+size > limits.transaction:
+		err = command.Errorf("a transaction may have %d commands and %d MiB", limits.queued, limits.transaction>>20)
+	case !tx.memory.grow(size):
+		err = errNoRoom
+	default:
+		if t.local == nil {
+			t.parse(args)
+		} else {
+			for _, arg := range args {
+				t.args = append(t.args, bytes.Clone(arg))
+			}
+		}
+		tx.tasks, tx.size = append(tx.tasks, t), tx.size+size
+		t.upload = nil
+	}
+	if t.upload.discard(); err != nil {
+		c.refuse(nil, err)
+		return
+	}
+	c.out.Status("QUEUED")
+}
+
+func (c *client) multi([][]byte) error {
+	if c.tx.open {
+		return command.Errorf("MULTI calls can not be nested")
+	}
+	c.tx.open = true
+	return c.ok()
+}
+
+// exec runs the queue as one step, which is one record in the log.
+func (c *client) exec([][]byte) error {
+	if !c.tx.open {
+		return command.Errorf("EXEC without MULTI")
+	}
+	defer c.tx.reset()
+	if c.tx.spoiled {
+		return errAborted
+	}
+	var guards []store.Command
+	for _, w := range c.tx.watches {
+		guards = append(guards, w.Guard())
+	}
+	var step store.Each
+	err := c.runTogether(c.tx.tasks, &step, guards...)
+	if errors.Is(err, store.ErrPrecondition) {
+		c.out.null('*')
+		return nil
+	}
+	if err == nil {
+		c.out.Array(len(c.tx.tasks))
+		c.reply(c.tx.tasks, step.Errs)
+	}
+	return err
+}
+
+func (c *client) discard([][]byte) error {
+	if !c.tx.open {
+		return command.Errorf("DISCARD without MULTI")
+	}
+	c.tx.reset()
+	return c.ok()
+}
+
+func (c *client) watch(args [][]byte) error {
+	tx := &c.tx
+	if tx.open {
+		return command.Errorf("WATCH inside MULTI is not allowed")
+	}
+	if tx.watches == nil {
+		tx.watches = map[store.Key]*store.Watch{}
+	}
+	for _, name := range args[1:] {
+		key, err := store.ParseKey(name)
+		switch {
+		case err != nil || tx.watches[key] != nil: // a key that cannot exist cannot change
+			continue
+		case len(tx.watches) == c.server.limits.watched:
+			return command.Errorf("a connection may watch %d keys", c.server.limits.watched)
+		case !tx.memory.grow(entryWeight + len(key)):
+			return errNoRoom
+		}
+		w, err := c.server.store.Watch(c.server.ctx, key)
+		if err != nil {
+			return err
+		}
+		tx.watches[key] = w
+	}
+	return c.ok()
+}
+
+func (c *client) unwatch([][]byte) error {
+	if !c.tx.open { // or EXEC is running it, and is about to do the same
+		c.tx.reset()
+	}
+	return c.ok()
+}
