@@ -1753,13 +1753,21 @@ components:
       required: [result]
       properties:
         result:
-          description: An integer or `null`, a status such as `OK`, bytes, or BITFIELD's list.
+          description: An integer or `null`, a status such as `OK`, bytes, or a list of these.
           anyOf:
             - {type: integer, format: int64, nullable: true}
             - {type: string}
             - $ref: "#/components/schemas/Base64"
             - type: array
-              items: {type: integer, format: int64, nullable: true}
+              items:
+                anyOf:
+                  - {type: integer, format: int64, nullable: true}
+                  - {type: string}
+                  - $ref: "#/components/schemas/Base64"
+                  - type: array
+                    description: The keys that follow SCAN's cursor.
+                    items:
+                      $ref: "#/components/schemas/Base64"
     Base64:
       type: object
       required: [base64]

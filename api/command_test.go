@@ -25,3 +25,39 @@ func TestCommandRepliesAsJSON(t *testing.T) {
 		step{request: command, body: "GET large", want: `{"result":{"base64":"` + base64.StdEncoding.EncodeToString(large) + `"}}`},
 	)
 }
+
+func TestCommandTakesTheKeyCommands(t *testing.T) {
+	const a, b, one = `{"base64":"YQ=="}`, `{"base64":"Yg=="}`, `{"base64":"MQ=="}`
+	var steps []step
+	for _, pair := range [][2]string{
+		{"SCAN 0", `[{"base64":"MA=="},[]]`},
+		{"MSET a 1 c 1", `"OK"`},
+		{"RENAME c d", `"OK"`},
+		{"RENAMENX d a", "0"},
+		{"COPY d b", "1"},
+		{"UNLINK d", "1"},
+		{"MGET a d", "[" + one + ",null]"},
+		{"KEYS *", "[" + a + "," + b + "]"},
+		{"SCAN 0", `[{"base64":"MA=="},[` + a + "," + b + "]]"},
+		{"DBSIZE", "2"},
+		{"TYPE a", `"string"`},
+		{"PTTL a", "-1"},
+		{"PEXPIRE a 1000000", "1"},
+		{"EXPIREAT a 99999999999", "1"},
+		{"PEXPIRETIME a", "99999999999000"},
+		{"PEXPIREAT a 99999999999500", "1"},
+		{"EXPIRETIME a", "100000000000"},
+		{"SETEX a 1000 1", `"OK"`},
+		{"PSETEX b 1000000 1", `"OK"`},
+		{"SETNX a 2", "0"},
+		{"GETSET a 2", one},
+		{"GETDEL b", one},
+		{"FLUSHDB", `"OK"`},
+		{"MEMORY USAGE a", "null"},
+	} {
+		steps = append(steps, step{request: "POST /v1/command", body: pair[0], want: `{"result":` + pair[1] + "}"})
+	}
+	start(t).play(t, append(steps,
+		step{request: "POST /v1/command", body: "RENAME a b", status: 400, want: "invalid_command", detail: "ERR no such key"},
+	)...)
+}

@@ -19,17 +19,21 @@ import (
 // reply is a Writer that spells a reply as testdata/cases.txt does.
 type reply struct {
 	strings.Builder
-	left int // elements that the open array still needs
+	left []int // elements that each open array still needs
 }
 
 func (r *reply) value(text string) {
 	r.WriteString(text)
-	if r.left == 1 {
-		r.WriteByte(']')
-	} else if r.left > 1 {
-		r.WriteByte(',')
+	if len(r.left) == 0 {
+		return
 	}
-	r.left--
+	last := len(r.left) - 1
+	if r.left[last]--; r.left[last] > 0 {
+		r.WriteByte(',')
+		return
+	}
+	r.left = r.left[:last]
+	r.value("]")
 }
 
 func (r *reply) Int(n int64)     { r.value(strconv.FormatInt(n, 10)) }
@@ -38,8 +42,10 @@ func (r *reply) Status(s string) { r.value(strconv.Quote(s)) }
 
 func (r *reply) Array(n int) {
 	r.WriteByte('[')
-	if r.left = n; n == 0 {
-		r.WriteByte(']')
+	if n == 0 {
+		r.value("]")
+	} else {
+		r.left = append(r.left, n)
 	}
 }
 
@@ -138,8 +144,14 @@ func TestCallsShareOneStepAndReplyAfterIt(t *testing.T) {
 		{"APPEND big y", "! ERR string exceeds maximum allowed size (proto-max-bulk-len)"},
 		{"EXISTS a b a big", "3"},
 		{"GETRANGE a 1 -1", `{"base64":"ZXc="}`},
-		{"DEL a big", "2"},
-		{"GET a", "null"},
+		{"RENAME none b", "! ERR no such key"},
+		{"RENAME a b", `"OK"`},
+		{"MGET a b", `[null,{"base64":"bmV3"}]`},
+		{"KEYS b*", `[{"base64":"Yg=="},{"base64":"Ymln"}]`},
+		{"SCAN 0 MATCH ?", `[{"base64":"MA=="},[{"base64":"Yg=="}]]`},
+		{"DBSIZE", "2"},
+		{"DEL b big", "2"},
+		{"GET b", "null"},
 	}
 	var calls []Call
 	var each store.Each
@@ -188,8 +200,8 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 		"no end":       {end: func(Call) error { return nil }, leaks: true},
 	} {
 		before := liveObjects()
-		for range calls {
-			call := parse(t, "GET k")
+		for i := range calls {
+			call := parse(t, []string{"GET k", "MGET k k k"}[i%2])
 			if err := st.Do(t.Context(), call.AppendTo(nil)...); err != nil {
 				t.Fatal(err)
 			}
@@ -197,7 +209,7 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 				t.Fatalf("%s: got %v, want %v", name, err, c.want)
 			}
 		}
-		if grown := liveObjects() - before; (grown > calls/2) != c.leaks {
+		if grown := liveObjects() - before; (grown > calls/4) != c.leaks {
 			t.Errorf("%s: %d calls left %d objects", name, calls, grown)
 		}
 	}
@@ -210,6 +222,69 @@ func TestAnOversizedStepIsNotBlamedOnTheValue(t *testing.T) {
 	}
 	if err = Run(t.Context(), openStore(t), call, &reply{}); !errors.Is(err, store.ErrTooLarge) || errors.Is(err, errTooLong) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestACallOutlivesItsArguments(t *testing.T) {
+	st := openStore(t)
+	for _, step := range [][2]string{
+		{"MSET a 1 b 2", `"OK"`},
+		{"APPEND a 3", "2"},
+		{"MGET a b", `[{"base64":"MTM="},{"base64":"Mg=="}]`},
+		{"KEYS [b]", `[{"base64":"Yg=="}]`},
+	} {
+		args := split(t, step[0])
+		call, err := Parse(args)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, arg := range args {
+			clear(arg)
+		}
+		var r reply
+		if got := r.text(t, Run(t.Context(), st, call, &r)); got != step[1] {
+			t.Errorf("%s: got %s, want %s", step[0], got, step[1])
+		}
+	}
+}
+
+func TestEveryValueMayBeStaged(t *testing.T) {
+	st := openStore(t)
+	value := bytes.Repeat([]byte("staged"), 100*chunkBytes/6)
+	for _, spec := range Specs() {
+		if spec.Value == 0 {
+			continue
+		}
+		args := split(t, spec.Name+" "+spec.Name+" 100000 value")[:spec.Value+1]
+		args[spec.Value] = nil
+		data, err := st.Stage(t.Context(), bytes.NewReader(value))
+		if err != nil {
+			t.Fatal(err)
+		}
+		call, err := ParseStaged(args, data)
+		if err == nil {
+			err = Run(t.Context(), st, call, &reply{})
+		}
+		data.Discard()
+		got := run(t, st, split(t, fmt.Sprintf("GETRANGE %s -%d -1", spec.Name, len(value))))
+		if err != nil || got != `{"base64":"`+base64.StdEncoding.EncodeToString(value)+`"}` {
+			t.Errorf("%s: got %.40s, %v", spec.Name, got, err)
+		}
+	}
+	if _, err := ParseStaged(split(t, "GET k"), store.Data{}); err == nil {
+		t.Error("GET took a value")
+	}
+}
+
+func TestMemoryUsageIsTheStoredSize(t *testing.T) {
+	st := openStore(t)
+	run(t, st, split(t, "SETBIT k 4000000000 1"))
+	size, err := strconv.Atoi(run(t, st, split(t, "MEMORY USAGE k SAMPLES 0")))
+	if err != nil || size < 1 || size > 1000 {
+		t.Errorf("one far bit takes %d bytes, %v", size, err)
+	}
+	if help := run(t, st, split(t, "MEMORY HELP")); !strings.Contains(help, "USAGE <key>") {
+		t.Errorf("the help is %s", help)
 	}
 }
 
@@ -235,7 +310,9 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 		`DEL a ""`:                            store.ErrInvalidKey,
 		"DEL" + strings.Repeat(" k", maxArgs): store.ErrTooLarge,
 		"SETRANGE k 9223372036854775807 abc":  store.ErrTooLarge,
-		" ":                                   errEmpty,
+		"KEYS " + strings.Repeat("?", maxPattern):  nil,
+		"KEYS ?" + strings.Repeat("?", maxPattern): store.ErrTooLarge,
+		" ": errEmpty,
 	} {
 		args, err := Split([]byte(line))
 		if err == nil {

@@ -27,6 +27,7 @@ var strays = []string{
 	"u8", "U8", "u64", "i64", "i65", "u0", "i", "u08", "u8\x00x", "get", "SET", "incrby", "overflow", "sat", "sat\x00x",
 	"bit", "BYTE", "bits", "nx", "XX", "gt", "lt", "ex", "px", "exat", "pxat", "keepttl", "persist", "not", "and",
 	"async", "a\r\nb\n", "\u017fet", "\u212aeepttl", "%s%d",
+	"db", "replace", "match", "count", "type", "samples", "usage", "*", "2147483648", "-2147483649", "18446744073709551616",
 }
 
 func pick[T any](g generator, options ...T) T { return options[g.IntN(len(options))] }
@@ -85,22 +86,35 @@ func (g generator) lifetime() int64 {
 	return pick[int64](g, 1, 1, 1, 1, 0, -1) * (1 + g.Int64N(1e6)) * 1000
 }
 
+// moment returns a lifetime in the given unit.
+func (g generator) moment(unit *timeUnit) string {
+	n := g.lifetime()
+	if unit.absolute {
+		n += pick[int64](g, 0, 1, 1e10, 1e10, 1e10) // long past, or far ahead
+	}
+	return number(n*1000/unit.ms + g.Int64N(1000)*min(max(n, 0), 1)/unit.ms)
+}
+
+// unitOf gives the unit of each command that takes a time.
+var unitOf = map[string]*timeUnit{
+	"expire": seconds, "pexpire": milliseconds, "expireat": unixSeconds, "pexpireat": unixMillis,
+	"setex": seconds, "psetex": milliseconds,
+}
+
 func (g generator) setOptions() (args []string) {
 	for range g.IntN(4) {
 		option := pick(g, "NX", "xx", "GET", "get", "KeepTTL", "EX", "PX", "EXAT", "PXAT")
 		args = append(args, option)
-		if strings.HasPrefix(option[1:], "X") && option != "NX" {
-			n := g.lifetime()
-			if strings.HasSuffix(option, "AT") {
-				n += pick[int64](g, 1, 1e10, 1e10) // long past, or far ahead
-			}
-			if option[0] == 'P' {
-				n *= 1000
-			}
-			args = append(args, number(n))
+		if unit := findTimeUnit([]byte(option)); unit != nil {
+			args = append(args, g.moment(unit))
 		}
 	}
 	return args
+}
+
+// options returns a few of the given options, each cut into its words.
+func (g generator) options(options ...string) []string {
+	return strings.Fields(strings.Join(g.some(3, options...), " "))
 }
 
 func (g generator) some(limit int, options ...string) (args []string) {
@@ -135,18 +149,34 @@ func (g generator) command() []string {
 		return []string{name, key, g.rangeEnd(1), g.rangeEnd(1)}
 	case "setrange":
 		return []string{name, key, number(g.near(1)), g.value()}
-	case "append":
+	case "setex", "psetex":
+		return []string{name, key, g.moment(unitOf[name]), g.value()}
+	case "mset":
+		return []string{name, key, g.value(), pick(g, keys...), g.value()}[:pick(g, 3, 5)]
+	case "rename", "renamenx":
+		return []string{name, key, pick(g, keys...)}
+	case "copy":
+		return with(g.options("REPLACE", "replace", "DB 0", "db 0", "DB 1"), name, key, pick(g, keys...))
+	case "keys":
+		return []string{name, pick(g, "*", "?", "d*", "[^b]*", key)}
+	case "scan":
+		return with(g.options("MATCH ?", "match d*", "MATCH [a-b]", "COUNT 1", "count 2", "TYPE String", "type hash"), name, "0")
+	case "memory":
+		return with(g.options("SAMPLES 0", "samples 5"), name, "Usage", key)
+	case "dbsize":
+		return []string{name}
+	case "append", "setnx", "getset":
 		return []string{name, key, g.value()}
-	case "del", "exists":
+	case "del", "unlink", "exists", "mget":
 		return with(g.some(2, keys...), name, key)
-	case "expire":
-		return with(g.some(2, "NX", "xx", "GT", "lt"), name, key, number(g.lifetime()))
-	case "flushall":
+	case "expire", "pexpire", "expireat", "pexpireat":
+		return with(g.some(2, "NX", "xx", "GT", "lt"), name, key, g.moment(unitOf[name]))
+	case "flushall", "flushdb":
 		if g.IntN(8) > 0 { // let values grow old
 			return g.command()
 		}
 		return with(g.some(1, "sync", "ASYNC"), name)
-	case "get", "strlen", "ttl", "persist":
+	case "get", "getdel", "strlen", "type", "ttl", "pttl", "expiretime", "pexpiretime", "persist":
 		return []string{name, key}
 	default:
 		panic(fmt.Sprintf("the generator does not know %s", name))

@@ -34,7 +34,7 @@ type redis struct {
 
 // dialRedis starts a server. The reference is Redis 7.0; later versions differ in details.
 func dialRedis(t *testing.T) *redis {
-	conn, err := net.Dial("tcp", testkit.Redis(t))
+	conn, err := net.Dial("tcp", testkit.Redis(t, "--databases", "1"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -119,11 +119,36 @@ func differsOnPurpose(redis *redis, args []string) bool {
 	return redis.do("EXISTS", args[1]) == "0"
 }
 
-// closeTTLs reports whether two positive TTLs differ only as two clocks may.
-func closeTTLs(a, b string) bool {
-	x, _ := strconv.ParseInt(a, 10, 64)
-	y, _ := strconv.ParseInt(b, 10, 64)
-	return x > 0 && y > 0 && max(x-y, y-x) < 100
+// agree reports whether two replies differ only as two servers' replies may.
+func agree(name, a, b string) bool {
+	x, errX := strconv.ParseInt(a, 10, 64)
+	y, errY := strconv.ParseInt(b, 10, 64)
+	switch name {
+	case "ttl", "expiretime":
+		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100
+	case "pttl", "pexpiretime":
+		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100_000
+	case "memory":
+		return a == b || errX == nil && errY == nil
+	default:
+		return a == b
+	}
+}
+
+// inOrder runs a command, but sorts the reply of KEYS, and gives the sorted
+// keys of a whole walk for SCAN. Cursors other than 0 mean nothing elsewhere.
+func inOrder(t *testing.T, do func(...string) string, args []string) string {
+	text := do(args...)
+	switch {
+	case strings.HasPrefix(text, "! "):
+		return text
+	case args[0] == "keys":
+		return fmt.Sprintf("%q", slices.Sorted(slices.Values(names(t, text))))
+	case args[0] == "scan":
+		return fmt.Sprintf("%q", slices.Compact(slices.Sorted(slices.Values(scanAll(t, do, nil, args[2:]...)))))
+	default:
+		return text
+	}
 }
 
 func TestRandomCommandsAgreeWithRedis(t *testing.T) {
@@ -131,8 +156,8 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 	g := generator{rand.New(rand.NewPCG(*seed, 0))}
 	var last []string
 	compare := func(args ...string) string {
-		got, want := run(t, st, toBytes(args)), redis.do(args...)
-		if got != want && (args[0] != "ttl" || !closeTTLs(got, want)) {
+		got, want := inOrder(t, runOn(t, st), args), inOrder(t, redis.do, args)
+		if !agree(args[0], got, want) {
 			t.Fatalf("seed %d, last random command %.40q\n%.40q\n  got %.300s\nRedis %.300s", *seed, last, args, got, want)
 		}
 		return got
@@ -157,7 +182,7 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			continue
 		}
 		key := last[spec.FirstKey]
-		if spoiled && (spec.Name == "set" || spec.Name == "expire") {
+		if spoiled && (spec.Name == "set" || unitOf[spec.Name] != nil) {
 			// The key may be about to expire, at a different moment on each side.
 			redis.do("DEL", key)
 			run(t, st, toBytes([]string{"DEL", key}))
@@ -165,6 +190,10 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 		compare("get", key)
 		compare("ttl", key)
 		compare("bitcount", key)
+		if spec.LastKey == 2 {
+			compare("get", last[2])
+			compare("pttl", last[2])
+		}
 	}
 	for _, key := range keys {
 		compare("get", key)
@@ -182,15 +211,42 @@ func TestTableAgreesWithRedis(t *testing.T) {
 		for _, flag in ipairs(c[3]) do
 			if flag.ok == 'write' then write = 1 end
 		end
-		return {c[2], write, c[4], c[5]}`
+		return {c[2], write, c[4], c[5], c[6]}`
 	for _, spec := range Specs() {
 		write := 0
 		if spec.Write {
 			write = 1
 		}
-		got := fmt.Sprintf("[%d,%d,%d,%d]", spec.Arity, write, spec.FirstKey, spec.LastKey)
+		got := fmt.Sprintf("[%d,%d,%d,%d,%d]", spec.Arity, write, spec.FirstKey, spec.LastKey, spec.KeyStep)
 		if want := redis.do("EVAL", script, "0", spec.Name); got != want {
 			t.Errorf("%s has arity, write flag and keys %s; in Redis %s", spec.Name, got, want)
+		}
+	}
+}
+
+// These are too rare among the random commands.
+func TestCornersOfTheKeyCommandsAgreeWithRedis(t *testing.T) {
+	redis, ours := dialRedis(t), runOn(t, openStore(t))
+	for _, line := range []string{
+		"EXPIREAT a 0", "PEXPIREAT a 0", "PEXPIREAT a -9223372036854775808", "PEXPIREAT a 9223372036854775807",
+		"EXPIREAT a 9223372036854776", "PEXPIRE a 9223372036854775807", "PExpire a x nx xx", "PEXPIREAT a 99999999999499 LT",
+		"SetEx a 0 v", "PSETEX a -1 v", "SETEX a 9223372036854775 v", "MSET a 1 b", "MSET a 1 a 2",
+		"RENAME a a", "RENAMENX a a", "RENAME b b", "RENAMENX b a", "COPY b b", "COPY a a DB 1", "COPY a a x",
+		"COPY a b DB", "COPY a b DB x", "COPY a b DB -1", "COPY a b DB 2147483648", "COPY a b DB -2147483649",
+		`SCAN ""`, "SCAN +0", "SCAN -0", "SCAN 00", `SCAN "0\x00x"`, `SCAN " 0"`, "SCAN -", "SCAN +-0", "SCAN 0x0", "SCAN 0_0",
+		"SCAN 18446744073709551616", "SCAN x COUNT", "SCAN 0 COUNT 0", "SCAN 0 COUNT x", "SCAN 0 COUNT 1000000",
+		`SCAN 0 MATCH ""`, "SCAN 0 TYPE none", "SCAN 0 TYPE hash TYPE string", `KEYS ""`,
+		"MEMORY", "MEMORY nothing", "MEMORY Usage", "MEMORY help x", "MEMORY USAGE b", "MEMORY USAGE b SAMPLES -1",
+		"MEMORY USAGE b SAMPLES x", "MEMORY USAGE b SAMPLES", "FLUSHDB now", "DBSIZE x",
+	} {
+		var args []string
+		for _, arg := range split(t, line) {
+			args = append(args, string(arg))
+		}
+		for _, args := range [][]string{{"SET", "a", "v"}, args, {"GET", "a"}, {"PEXPIRETIME", "a"}} {
+			if got, want := ours(args...), redis.do(args...); got != want {
+				t.Errorf("%s: %q\n  got %s\nRedis %s", line, args, got, want)
+			}
 		}
 	}
 }

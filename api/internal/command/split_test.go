@@ -45,6 +45,11 @@ func FuzzLine(f *testing.F) {
 		"BITPOS k 1 -0 9223372036854775808 BIT",
 		"EXPIRE k 18446744073709551617 +1 01 -",
 		`BITOP "`,
+		`SCAN -18446744073709551615 MATCH "a\\[^b-" COUNT 1 TYPE`,
+		"MEMORY USAGE k SAMPLES",
+		"COPY a b DB 0 REPLACE",
+		"MSET a 1 b",
+		"PSETEX k 1 v",
 	} {
 		f.Add([]byte(seed))
 	}

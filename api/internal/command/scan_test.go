@@ -1,0 +1,185 @@
+package command
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+func runOn(t *testing.T, st *store.Store) func(...string) string {
+	return func(args ...string) string { return run(t, st, toBytes(args)) }
+}
+
+// runInStep runs commands as a transaction does.
+func runInStep(t *testing.T, st *store.Store) func(...string) string {
+	return func(args ...string) string {
+		var r reply
+		call, err := Parse(toBytes(args))
+		if err == nil {
+			err = call.Reply(&r, st.Do(t.Context(), call.AppendTo(nil)...))
+		}
+		return r.text(t, err)
+	}
+}
+
+type bulk struct{ Base64 []byte }
+
+// names reads a reply that is a list of keys.
+func names(t *testing.T, text string) (names []string) {
+	var list []bulk
+	if err := json.Unmarshal([]byte(text), &list); err != nil {
+		t.Fatalf("%.100s: %v", text, err)
+	}
+	for _, key := range list {
+		names = append(names, string(key.Base64))
+	}
+	return names
+}
+
+// scanAll returns the keys of a whole walk. It shows each page to visit, if any.
+func scanAll(t *testing.T, do func(...string) string, visit func(page []string), options ...string) (all []string) {
+	cursor := "0"
+	for range 1000 {
+		text := do(append([]string{"SCAN", cursor}, options...)...)
+		var next bulk
+		var keys json.RawMessage
+		if err := json.Unmarshal([]byte(text), &[]any{&next, &keys}); err != nil {
+			t.Fatalf("%.100s: %v", text, err)
+		}
+		cursor = string(next.Base64)
+		if _, err := strconv.ParseUint(cursor, 10, 53); err != nil {
+			t.Fatal(err)
+		}
+		page := names(t, string(keys))
+		if all = append(all, page...); visit != nil {
+			visit(page)
+		}
+		if cursor == "0" {
+			return all
+		}
+	}
+	t.Fatal("the walk does not end")
+	return nil
+}
+
+// fill stores n keys, and returns them in order.
+func fill(t *testing.T, st *store.Store, n int) (keys []string) {
+	mset := []string{"MSET"}
+	for i := range n {
+		keys = append(keys, fmt.Sprintf("k%05d", i))
+		mset = append(mset, keys[i], "")
+	}
+	runOn(t, st)(mset...)
+	return keys
+}
+
+// forgetCursors does to the cursors what a restart does.
+func forgetCursors() { cursors = cursorCache{} }
+
+func TestScanReturnsEveryLastingKey(t *testing.T) {
+	for name, c := range map[string]struct{ forgets, deletes bool }{
+		"undisturbed":             {},
+		"deleting":                {deletes: true},
+		"restarting":              {forgets: true},
+		"deleting and restarting": {forgets: true, deletes: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			st := openStore(t)
+			want, do := fill(t, st, 2*pageKeys+500), runOn(t, st)
+			do("MSET", "j", "", "l", "")
+			got := scanAll(t, do, func(page []string) {
+				if c.deletes && len(page) > 0 {
+					do(append([]string{"DEL"}, page...)...)
+				}
+				if c.forgets {
+					forgetCursors()
+				}
+			}, "MATCH", "k*", "COUNT", "1100")
+			if !slices.Equal(got, want) {
+				t.Errorf("got %d keys, want each of the %d once", len(got), len(want))
+			}
+		})
+	}
+}
+
+func TestALostCursorStartsTheWalkAgain(t *testing.T) {
+	for name, c := range map[string]struct {
+		inStep, deletes bool
+		repeats         int
+	}{
+		"its key is gone":  {deletes: true, repeats: 9},
+		"in a transaction": {inStep: true, repeats: 10},
+	} {
+		st := openStore(t)
+		keys, do := fill(t, st, 25), runOn(t, st)
+		if c.inStep {
+			do = runInStep(t, st)
+		}
+		pages := 0
+		got := scanAll(t, do, func(page []string) {
+			if pages++; pages > 1 {
+				return
+			}
+			if forgetCursors(); c.deletes {
+				do("DEL", page[9])
+			}
+		})
+		if want := slices.Concat(keys[:10], keys[:c.repeats], keys[10:]); !slices.Equal(got, want) {
+			t.Errorf("%s: got %s", name, got)
+		}
+	}
+}
+
+func TestAPrefixSparesTheOtherKeys(t *testing.T) {
+	st := openStore(t)
+	keys, pages := fill(t, st, 300), 0
+	got := scanAll(t, runOn(t, st), func([]string) { pages++ }, "MATCH", `k\0015?`)
+	if !slices.Equal(got, keys[150:160]) || pages != 1 {
+		t.Errorf("got %s in %d pages", got, pages)
+	}
+}
+
+func TestKeysListsManyPages(t *testing.T) {
+	st := openStore(t)
+	want := fill(t, st, 2*pageKeys+1)
+	for _, do := range []func(...string) string{runOn(t, st), runInStep(t, st)} {
+		if got := names(t, do("KEYS", "*")); !slices.Equal(got, want) {
+			t.Errorf("got %d of %d keys", len(got), len(want))
+		}
+	}
+}
+
+func TestKeysNeverGivesAPartialList(t *testing.T) {
+	call := parse(t, "KEYS *")
+	call.walk.list.Next = "k"
+	if err := call.Reply(&reply{}); !errors.Is(err, errKeysCut) {
+		t.Errorf("got %v", err)
+	}
+}
+
+// A walk may span an upgrade of the server.
+func TestCursorsAreStable(t *testing.T) {
+	const sha256OfABC = 0xba7816bf8f01cfea // its first eight bytes
+	if got, want := cursorOf("abc"), uint64(sha256OfABC%maxCursor+1); got != want {
+		t.Errorf("got %d, want %d", got, want)
+	}
+}
+
+func TestOnlyRecentCursorsAreRemembered(t *testing.T) {
+	var cache cursorCache
+	first := cache.issue("first")
+	for i := range 2 * cursorGeneration {
+		if i == cursorGeneration && cache.recall(first) != "first" {
+			t.Error("forgotten too soon")
+		}
+		cache.issue(strconv.Itoa(i))
+	}
+	if cache.recall(first) != "" {
+		t.Error("never forgotten")
+	}
+}
