@@ -21,12 +21,14 @@ var version string
 
 type cli struct {
 	Serve   serveCmd   `cmd:"" default:"withargs" help:"Run the server (the default)."`
+	Import  importCmd  `cmd:"" help:"Copy the string keys of a live Redis to a running server."`
 	Version versionCmd `cmd:"" help:"Print the version."`
 }
 
 // console is where a command prints its results and its log.
 type console struct {
 	out io.Writer
+	err io.Writer // for progress
 	log *slog.Logger
 }
 
@@ -56,7 +58,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield serve --help)\n", withoutSecrets(err, args))
 		return 2
 	}
-	if err := command.Run(console{out: stdout, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {
+	if err := command.Run(console{out: stdout, err: stderr, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {
 		_, _ = fmt.Fprintf(stderr, "bitfield: %v\n", err)
 		return 1
 	}
@@ -65,11 +67,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 
 type versionCmd struct{}
 
-func (versionCmd) Run(c console) error {
-	v := version
-	if info, ok := debug.ReadBuildInfo(); ok && v == "" {
-		v = info.Main.Version
+func programVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
 	}
-	_, err := fmt.Fprintf(c.out, "bitfield %s %s %s/%s\n", v, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return version
+}
+
+func (versionCmd) Run(c console) error {
+	_, err := fmt.Fprintf(c.out, "bitfield %s %s %s/%s\n", programVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

@@ -1,0 +1,121 @@
+package importer
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+)
+
+const (
+	// The most names that a report gives for a type, and for a cause of failure.
+	skippedNames = 5
+	failedNames  = 100
+	// nameLength is how many bytes of a name are shown.
+	nameLength = 100
+)
+
+// Report says what became of the keys. Read it only once Run has returned.
+type Report struct {
+	otherDatabases []string
+
+	mu       sync.Mutex // guards the fields below
+	copied   int
+	bytes    int64
+	vanished int
+	skipped  groups // by type
+	failed   groups // by cause
+}
+
+func newReport() *Report { return &Report{skipped: groups{}, failed: groups{}} }
+
+// groups counts keys under headings, and keeps the first names of each.
+type groups map[string]struct {
+	count int
+	names []string
+}
+
+func (g groups) add(heading, key string, limit int) {
+	group := g[heading]
+	if group.count++; group.count <= limit {
+		name := strconv.Quote(key[:min(len(key), nameLength)])
+		if len(key) > nameLength {
+			name += fmt.Sprintf("... (%d bytes)", len(key))
+		}
+		group.names = append(group.names, name)
+	}
+	g[heading] = group
+}
+
+// write formats each group's count and heading, and lists its names below.
+func (g groups) write(b *strings.Builder, format string) {
+	for _, heading := range slices.Sorted(maps.Keys(g)) {
+		group := g[heading]
+		fmt.Fprintf(b, format, keys(group.count), heading)
+		for _, name := range slices.Sorted(slices.Values(group.names)) {
+			fmt.Fprintf(b, "  %s\n", name)
+		}
+		if more := group.count - len(group.names); more > 0 {
+			fmt.Fprintf(b, "  and %d more\n", more)
+		}
+	}
+}
+
+func keys(n int) string { return english.Plural(n, "key", "") }
+
+func (r *Report) succeed(length int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.copied++
+	r.bytes += length
+}
+
+func (r *Report) vanish() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.vanished++
+}
+
+func (r *Report) skip(key, kind string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.skipped.add(kind, key, skippedNames)
+}
+
+func (r *Report) fail(key, cause string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.failed.add(cause, key, failedNames)
+}
+
+// Err returns an error if any string key failed.
+func (r *Report) Err() error {
+	n := 0
+	for _, group := range r.failed {
+		n += group.count
+	}
+	if n > 0 {
+		return fmt.Errorf("%s could not be imported", keys(n))
+	}
+	return nil
+}
+
+// String returns the report as lines that are safe to print on a terminal.
+func (r *Report) String() string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "Copied and verified %s (%s).\n", keys(r.copied), humanize.IBytes(uint64(r.bytes)))
+	if r.vanished > 0 {
+		fmt.Fprintf(&b, "%s expired or vanished meanwhile.\n", keys(r.vanished))
+	}
+	r.skipped.write(&b, "Skipped %s of type %q:\n")
+	r.failed.write(&b, "Failed on %s (%s):\n")
+	if len(r.otherDatabases) > 0 {
+		fmt.Fprintf(&b, "Other databases hold keys, and were not read: %s.\n", strings.Join(r.otherDatabases, ", "))
+	}
+	return b.String()
+}

@@ -1,0 +1,62 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/remote"
+)
+
+const (
+	// attempts bounds the tries of a key that changes, and of a broken connection.
+	attempts   = 5
+	firstPause = 100 * time.Millisecond
+	maxPause   = 5 * time.Second
+	// busyPatience is how long a server may keep answering 503.
+	busyPatience = time.Minute
+)
+
+// retry calls try until it succeeds or is past hope, and returns its last error.
+func retry(ctx context.Context, try func() error) error {
+	var busySince time.Time
+	for failures, backoff := 0, firstPause; ; backoff = min(2*backoff, maxPause) {
+		err := try()
+		if err == nil {
+			return nil
+		}
+		pause := backoff
+		switch reply, answered := errors.AsType[*remote.Error](err); {
+		case answered && reply.Status == http.StatusServiceUnavailable:
+			if busySince.IsZero() {
+				busySince = time.Now()
+			}
+			if time.Since(busySince) > busyPatience {
+				return err
+			}
+			pause = max(pause, min(reply.RetryAfter, busyPatience))
+		case answered && reply.Status != http.StatusBadGateway && reply.Status != http.StatusGatewayTimeout:
+			return err
+		default:
+			if failures++; failures == attempts {
+				return err
+			}
+		}
+		select {
+		case <-time.After(pause + rand.N(pause/4)):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// concernsOneKey reports whether other keys may succeed after err.
+func concernsOneKey(err error) bool {
+	if reply, ok := errors.AsType[*remote.Error](err); ok {
+		// A proxy may refuse a key's name or size with a page of its own.
+		return reply.Code == "corrupt" || reply.Status/100 <= 4 && reply.Status != http.StatusUnauthorized && reply.Status != http.StatusForbidden
+	}
+	return errors.Is(err, errChanged) || errors.Is(err, errDiffers)
+}

@@ -1,0 +1,106 @@
+// Package progress shows how far a long command has come.
+package progress
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+const (
+	terminalInterval = 200 * time.Millisecond
+	plainInterval    = 5 * time.Second
+)
+
+// Meter counts bytes and shows the count: on a terminal as one line that it
+// rewrites, and elsewhere as a line every few seconds. Quick work shows nothing.
+type Meter struct {
+	label  string
+	total  int64
+	detail func() string
+	bytes  atomic.Int64
+
+	stop, stopped chan struct{}
+}
+
+// Start shows a meter on w, which nothing else may write to until Stop. total
+// is 0 if it is unknown. detail, if not nil, gives a few words to end the line,
+// and is called from another goroutine.
+func Start(w io.Writer, label string, total int64, detail func() string) *Meter {
+	return start(w, isTerminal(w), label, total, detail)
+}
+
+func start(w io.Writer, terminal bool, label string, total int64, detail func() string) *Meter {
+	m := &Meter{label: label, total: total, detail: detail, stop: make(chan struct{}), stopped: make(chan struct{})}
+	go m.show(w, terminal)
+	return m
+}
+
+// Add counts n more bytes, or takes some back. It is safe in any goroutine.
+func (m *Meter) Add(n int64) { m.bytes.Add(n) }
+
+// Write counts the bytes of b, for use with io.TeeReader and io.MultiWriter.
+func (m *Meter) Write(b []byte) (int, error) {
+	m.Add(int64(len(b)))
+	return len(b), nil
+}
+
+// Stop ends the display, and clears its line on a terminal. Call it once.
+func (m *Meter) Stop() {
+	close(m.stop)
+	<-m.stopped
+}
+
+func (m *Meter) show(w io.Writer, terminal bool) {
+	defer close(m.stopped)
+	interval := plainInterval
+	if terminal {
+		interval = terminalInterval
+	}
+	// Spaces erase the last line, as not every console knows escape codes.
+	width := 0
+	for began, tick := time.Now(), time.Tick(interval); ; {
+		select {
+		case <-tick:
+			line := m.line(time.Since(began))
+			if terminal {
+				width = max(width, len(line))
+				_, _ = fmt.Fprintf(w, "\r%-*s", width, line)
+			} else {
+				_, _ = fmt.Fprintln(w, line)
+			}
+		case <-m.stop:
+			if width > 0 {
+				_, _ = fmt.Fprintf(w, "\r%s\r", strings.Repeat(" ", width))
+			}
+			return
+		}
+	}
+}
+
+func (m *Meter) line(elapsed time.Duration) string {
+	done := max(m.bytes.Load(), 0)
+	line := m.label + ": " + humanize.IBytes(uint64(done))
+	if m.total > 0 {
+		line += fmt.Sprintf(" of %s (%d%%)", humanize.IBytes(uint64(m.total)), min(done, m.total)*100/m.total)
+	}
+	line += ", " + humanize.IBytes(uint64(float64(done)/elapsed.Seconds())) + "/s"
+	if m.detail != nil {
+		line += ", " + m.detail()
+	}
+	return line
+}
+
+func isTerminal(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := f.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}
