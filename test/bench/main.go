@@ -12,7 +12,8 @@ import (
 )
 
 type cli struct {
-	Viewers viewersCmd `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
+	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
+	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis and imported, and both servers are measured."`
 }
 
 func main() {

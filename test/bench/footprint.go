@@ -1,0 +1,154 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/bitfield/bitfield/internal/remote"
+	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+type footprintCmd struct {
+	Sets string `required:"" type:"existingfile" placeholder:"FILE.zip" help:"A zip of sets: each file is a comma-separated list of bit positions."`
+}
+
+// footprint is a table of sizes, with the first error met in measuring them.
+type footprint struct {
+	rows strings.Builder
+	err  error
+}
+
+func (f *footprint) add(name string, measure func() (int64, error)) {
+	n, err := measure()
+	if err != nil && f.err == nil {
+		f.err = fmt.Errorf("%s: %w", name, err)
+	}
+	fmt.Fprintf(&f.rows, "%s\t%.2f MiB\n", name, float64(n)/(1<<20))
+}
+
+func (c *footprintCmd) Run(ctx context.Context, out io.Writer) error {
+	sets, err := testkit.ReadSets(c.Sets)
+	if err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp("", "bitfield-bench-redis-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	peer, addr, err := testkit.LaunchRedis(dir)
+	if err != nil {
+		return err
+	}
+	defer peer.Kill()
+	client := redis.NewClient(&redis.Options{Addr: addr, ReadTimeout: -1})
+	defer client.Close()
+	s, err := startServer()
+	if err != nil {
+		return err
+	}
+	defer s.close()
+
+	var f footprint
+	f.add("Redis: private memory, empty", peer.PrivateMemory)
+	bits, err := loadSets(ctx, client, sets)
+	if err != nil {
+		return err
+	}
+	f.add("Redis: private memory, loaded", peer.PrivateMemory)
+	f.add("Redis: used_memory, loaded", func() (int64, error) {
+		return strconv.ParseInt(client.InfoMap(ctx, "memory").Item("Memory", "used_memory"), 10, 64)
+	})
+	f.add("Redis: disk after SAVE", func() (int64, error) {
+		if err := client.Save(ctx).Err(); err != nil {
+			return 0, err
+		}
+		return allocated(ctx, dir)
+	})
+
+	f.add("Bitfield: private memory, empty", s.PrivateMemory)
+	f.add("Bitfield: private memory, peak of the import", func() (int64, error) {
+		return s.peakMemory(func() error { return runImport(ctx, addr, s.url, out) })
+	})
+	f.add("Bitfield: private memory, imported", s.PrivateMemory)
+	if err := compareSets(ctx, client, s, sets); err != nil {
+		return err
+	}
+	if err := s.Stop(); err != nil {
+		return err
+	}
+	f.add("Bitfield: disk after a clean stop", func() (int64, error) { return allocated(ctx, s.dir) })
+	if f.err != nil {
+		return f.err
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	_, _ = fmt.Fprintf(table, "%d sets of %d bits in all are byte-identical.\n%s", len(sets), bits, &f.rows)
+	return table.Flush()
+}
+
+// loadSets sets each set's highest bit first, so that Redis allocates a value
+// once and keeps no room for growth.
+func loadSets(ctx context.Context, client *redis.Client, sets []testkit.Set) (bits int, err error) {
+	for _, set := range sets {
+		pipe := client.Pipeline()
+		if len(set.Positions) == 0 {
+			pipe.Set(ctx, set.Name, "", 0)
+		}
+		for i := len(set.Positions) - 1; i >= 0; i-- {
+			pipe.SetBit(ctx, set.Name, int64(set.Positions[i]), 1)
+		}
+		if _, err := pipe.Exec(ctx); err != nil {
+			return 0, err
+		}
+		bits += len(set.Positions)
+	}
+	return bits, nil
+}
+
+func runImport(ctx context.Context, redisAddr, url string, out io.Writer) error {
+	binary, err := testkit.Build(false)
+	if err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(ctx, binary, "import", "--from", "redis://"+redisAddr, "--url", url, "--match", "*")
+	cmd.Stdout, cmd.Stderr = out, os.Stderr
+	return cmd.Run()
+}
+
+// compareSets checks that both servers hold the bytes that the sets stand for.
+func compareSets(ctx context.Context, client *redis.Client, s *server, sets []testkit.Set) error {
+	for _, set := range sets {
+		theirs, err := client.Get(ctx, set.Name).Bytes()
+		if err != nil {
+			return err
+		}
+		ours, err := s.call(ctx, http.MethodGet, remote.KeyPath(set.Name), nil)
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(ours.Body, theirs) || !bytes.Equal(ours.Body, set.Bytes()) {
+			return fmt.Errorf("%q is not the same in the file, in Redis and here", set.Name)
+		}
+	}
+	return nil
+}
+
+// allocated returns the bytes of disk that dir takes, without the holes in its files.
+func allocated(ctx context.Context, dir string) (int64, error) {
+	var kib int64
+	text, err := exec.CommandContext(ctx, "du", "-sk", dir).Output()
+	if err == nil {
+		_, err = fmt.Sscan(string(text), &kib)
+	}
+	return kib << 10, err
+}
