@@ -307,6 +307,10 @@ func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 	must(t, err)
 	cluster := testkit.Redis(t, "--cluster-enabled", "yes", "--cluster-port", strings.TrimPrefix(busPort, "127.0.0.1:"))
 	noAuth := testkit.Redis(t, "--rename-command", "AUTH", "", "--rename-command", "HELLO", "")
+	limited := testkit.Redis(t, "--user", "default", "on", "nopass", "~*", "+@all", "-getrange", "-info")
+	client := redis.NewClient(&redis.Options{Addr: limited})
+	defer client.Close()
+	must(t, client.Set(t.Context(), "k", "v", 0).Err())
 	website := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>") }))
 	defer website.Close()
 
@@ -333,6 +337,7 @@ func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 		{from + "/99", s.URL, "", 1, "out of range"},
 		{from + "/x", s.URL, "", 1, "not a database number"},
 		{"redis://" + website.Listener.Addr().String(), s.URL, "", 1, "no answer from a Redis"},
+		{"redis://" + limited, s.URL, "--token full", 1, "NOPERM"},
 		{"redis://" + cluster, s.URL, "", 1, "Redis Cluster"},
 	} {
 		expectImport(t, startImport(t, c.from, c.to, strings.Fields(c.flags)...), c.status, c.says)

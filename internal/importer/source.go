@@ -126,12 +126,14 @@ func (s *source) look(ctx context.Context, key string) (snapshot, error) {
 	tx := s.client.TxPipeline()
 	kind, length := tx.Type(ctx, key), tx.StrLen(ctx, key)
 	head, ttl := tx.GetRange(ctx, key, 0, pieceSize-1), pttl(ctx, tx, key)
-	_, err := tx.Exec(ctx)
+	cmds, err := tx.Exec(ctx)
 	if kind.Val() != "" && kind.Val() != "string" {
 		return snapshot{kind: kind.Val()}, nil
 	}
-	if redis.HasErrorPrefix(err, "EXECABORT") && kind.Err() != nil {
-		err = kind.Err() // says why
+	for _, cmd := range cmds {
+		if redis.HasErrorPrefix(err, "EXECABORT") && cmd.Err() != nil {
+			err = cmd.Err() // the refused command says why
+		}
 	}
 	return snapshot{kind.Val(), length.Val(), head.Val(), expiry{ttl.Val(), time.Now()}}, s.blame(err)
 }
