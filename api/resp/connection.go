@@ -175,11 +175,11 @@ func (c *client) setName(args [][]byte) error {
 }
 
 func checkName(name []byte) error {
-	if len(name) > maxName {
-		return command.Errorf("a client's name may have %d bytes", maxName)
-	}
 	if !isWord(name) {
 		return command.Errorf("Client names cannot contain spaces, newlines or special characters.")
+	}
+	if len(name) > maxName {
+		return command.Errorf("a client's name may have %d bytes", maxName)
 	}
 	return nil
 }

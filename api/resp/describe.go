@@ -85,7 +85,8 @@ func (c *client) describe(spec command.Spec) {
 
 // CONFIG GET pattern... shows the Redis settings that describe this server.
 func (c *client) configGet(args [][]byte) error {
-	settings := slices.DeleteFunc([][2]string{
+	var settings [][2]string
+	for _, setting := range [][2]string{
 		{"appendfsync", "always"},
 		{"appendonly", "yes"},
 		{"databases", "1"},
@@ -96,11 +97,18 @@ func (c *client) configGet(args [][]byte) error {
 		{"proto-max-bulk-len", strconv.Itoa(engine.MaxLength)},
 		{"save", ""},
 		{"timeout", "0"},
-	}, func(setting [2]string) bool {
-		return !slices.ContainsFunc(args[2:], func(pattern []byte) bool {
+	} {
+		i := slices.IndexFunc(args[2:], func(pattern []byte) bool {
 			return command.Match(bytes.ToLower(pattern), []byte(setting[0]))
 		})
-	})
+		if i < 0 {
+			continue
+		}
+		if asked := string(args[2+i]); strings.EqualFold(asked, setting[0]) {
+			setting[0] = asked // Redis repeats a plain name as it was written
+		}
+		settings = append(settings, setting)
+	}
 	c.out.pairs(len(settings))
 	for _, setting := range settings {
 		c.out.string(setting[0])
@@ -117,5 +125,6 @@ func (c *client) flushFunctions(args [][]byte) error {
 	case len(args) == 3 && !command.Is(args[2], "sync") && !command.Is(args[2], "async"):
 		return command.Errorf("FUNCTION FLUSH only supports SYNC|ASYNC option")
 	}
+	c.server.functionFlushes.Add(1)
 	return c.ok()
 }

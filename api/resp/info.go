@@ -23,11 +23,13 @@ type save struct {
 	changes uint64
 }
 
+// changes counts writes as Redis does, for which a FUNCTION FLUSH is one.
+func (s *Server) changes() uint64 { return s.store.Stats().Changes + s.functionFlushes.Load() }
+
 // save runs a checkpoint. Every write was durable already.
 func (c *client) save([][]byte) error {
-	st := c.server.store
-	changes := st.Stats().Changes
-	if err := st.Checkpoint(); err != nil {
+	changes := c.server.changes()
+	if err := c.server.store.Checkpoint(); err != nil {
 		return err
 	}
 	c.server.lastSave.Store(&save{time.Now(), changes})
@@ -109,7 +111,7 @@ func (c *client) sections() ([]section, error) {
 			"used_memory_dataset", stored.CacheBytes, "maxmemory", 0, "maxmemory_policy", "noeviction",
 		}},
 		{"Persistence", []any{
-			"loading", 0, "rdb_changes_since_last_save", stored.Changes - saved.changes, "rdb_bgsave_in_progress", 0,
+			"loading", 0, "rdb_changes_since_last_save", s.changes() - saved.changes, "rdb_bgsave_in_progress", 0,
 			"rdb_last_save_time", saved.at.Unix(), "aof_enabled", 1, "aof_rewrite_in_progress", 0,
 			"aof_last_write_status", writing, "bitfield_disk_bytes", stored.DiskBytes,
 		}},

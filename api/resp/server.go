@@ -63,6 +63,7 @@ type Server struct {
 	running sync.WaitGroup
 
 	accepted, rejected, commands atomic.Int64
+	functionFlushes              atomic.Uint64
 	lastSave                     atomic.Pointer[save]
 
 	mu        sync.Mutex // guards the rest, and orders admissions with Shutdown
@@ -79,7 +80,7 @@ func newServer(st *store.Store, opts Options, l limits) *Server {
 	s := &Server{store: st, opts: opts, limits: l, started: time.Now(), clients: map[net.Conn]struct{}{}}
 	s.memory.free.Store(l.shared)
 	s.ctx, s.abort = context.WithCancel(context.Background())
-	s.lastSave.Store(&save{at: s.started, changes: st.Stats().Changes})
+	s.lastSave.Store(&save{at: s.started, changes: s.changes()})
 	return s
 }
 
