@@ -111,13 +111,13 @@ func (s *secret) Decode(ctx *kong.DecodeContext) error {
 	return nil
 }
 
-// withoutSecrets rewords a command-line error that could quote a token which has
-// strayed from its flag, as in "--token= TOKEN" or "--token:TOKEN".
+// withoutSecrets rewords a command-line error that could quote a secret which has
+// strayed from its flag, as in "--token= TOKEN" or "import redis://:PASSWORD@host".
 func withoutSecrets(err error, args []string) string {
 	text := err.Error()
 	quotes := strings.HasPrefix(text, "unexpected argument") || strings.HasPrefix(text, "unknown flag")
-	if quotes && strings.Contains(strings.ToLower(strings.Join(args, " ")), "token") {
-		return "unknown flag or stray argument, not shown because it may be a token"
+	if line := strings.ToLower(strings.Join(args, " ")); quotes && (strings.Contains(line, "token") || strings.Contains(line, "@")) {
+		return "unknown flag or stray argument, not shown because it may be a token or a password"
 	}
 	return text
 }

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -55,7 +56,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		return 0
 	}
 	if err != nil {
-		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield serve --help)\n", withoutSecrets(err, args))
+		name := "serve"
+		if wrong, ok := errors.AsType[*kong.ParseError](err); ok && wrong.Context.Selected() != nil {
+			name = wrong.Context.Selected().Name
+		}
+		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield %s --help)\n", withoutSecrets(err, args), name)
 		return 2
 	}
 	if err := command.Run(console{out: stdout, err: stderr, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {

@@ -124,3 +124,11 @@ func TestHelpAndVersionStartNoServer(t *testing.T) {
 		}
 	}
 }
+
+func TestWrongCommandLineNamesItsHelpAndNoPassword(t *testing.T) {
+	var out strings.Builder
+	status := run(t.Context(), []string{"import", "redis://:s3cret@127.0.0.1:1"}, &out, &out)
+	if text := out.String(); status != 2 || strings.Contains(text, "s3cret") || !strings.Contains(text, "import --help") {
+		t.Errorf("status %d, printed %q", status, text)
+	}
+}
