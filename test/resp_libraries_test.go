@@ -99,9 +99,7 @@ func TestGoRedisWorksOnItsDefaults(t *testing.T) {
 		equal(reply.(*redis.IntCmd).Val(), int64(i+1))
 	}
 	scan := c.Scan(ctx, 0, "day:*", 0).Iterator()
-	for scan.Next(ctx) {
-		found = append(found, scan.Val())
-	}
+	found = slices.AppendSeq(found, scan.Vals(ctx))
 	must(t, scan.Err())
 	slices.Sort(found)
 	equal(found, days)
