@@ -120,3 +120,14 @@ func TestKeysAndTheirExpiriesAreCounted(t *testing.T) {
 		t.Errorf("got %+v, want %+v", *count, want)
 	}
 }
+
+func TestFreeingAFlushedKeyTripsNoWatch(t *testing.T) {
+	r := newRig(t, 0)
+	r.set("k", []byte{1})
+	r.do(&Flush{})
+	w, err := r.Watch(context.Background(), key("k"))
+	r.must(err)
+	defer w.Close()
+	r.do(&reap{[]Key{key("k")}})
+	r.do(w.Guard())
+}

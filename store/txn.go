@@ -118,11 +118,16 @@ func (tx *txn) swapUnjournaled(e *entry, v *value.Value) (old *value.Value) {
 	if old = e.value; old == nil && v == nil {
 		return nil
 	}
-	if old == nil || !tx.state.hides(e.key, e.version) {
+	flushed := old != nil && tx.state.hides(e.key, e.version)
+	if !flushed {
 		tx.feed.add(e, tx.state.seq, replaced)
 	}
 	tx.assign(e, v)
-	tx.touch(e)
+	if flushed && v == nil { // it was gone already, so this is no change to a Watch
+		tx.keys.weigh(e)
+	} else {
+		tx.touch(e)
+	}
 	return old
 }
 
