@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -65,51 +66,36 @@ func codeType(c *wire.Codec, t *engine.Type) {
 	}
 }
 
-func (b *Bitfield) run(tx *txn) error {
-	var end int64
+// end returns the length that the writing ops need, which is 0 without any.
+func (b *Bitfield) end() (end int64, err error) {
 	for i, op := range b.Ops {
 		if op.Type.Bits() == 0 || op.Kind > engine.CheckGe || op.Overflow > engine.Fail {
-			return invalid("op %d has no valid type, kind or overflow", i)
+			return 0, invalid("op %d has no valid type, kind or overflow", i)
 		}
 		if op.Writes() {
 			end = max(end, op.End())
 		}
 	}
 	b.Results = slices.Grow(b.Results[:0], len(b.Ops))[:len(b.Ops)]
-	if end == 0 {
-		return b.read(tx)
-	}
-	e, err := tx.open(b.Key)
-	if err != nil {
-		return err
-	}
-	v := tx.editable(e)
-	changes, err := b.apply(v, tx.fieldChanges[:0])
-	tx.fieldChanges = changes
-	if err != nil {
-		return tx.undo(e, v, changes, err)
-	}
-	for _, c := range changes {
-		tx.feed.add(e, tx.state.seq, c.extent())
-	}
-	if end > v.Len() {
-		// Redis counts every write of a command that grows its key.
-		for i, op := range b.Ops {
-			if op.Writes() && !b.Results[i].Failed {
-				tx.changed(b.Key, 1)
-			}
+	return end, nil
+}
+
+func (b *Bitfield) run(tx *txn) error { return tx.runFields([]*Bitfield{b}) }
+
+// leadingChecks returns the ops up to the last check before the first write.
+func (b *Bitfield) leadingChecks() []engine.Op {
+	var n int
+	for i := 0; i < len(b.Ops) && !b.Ops[i].Writes(); i++ {
+		if b.Ops[i].Kind != engine.Get {
+			n = i + 1
 		}
-		tx.edited(e, v, end)
-	} else if len(changes) > 0 {
-		tx.changed(b.Key, len(changes))
-		tx.edited(e, v, end)
 	}
-	tx.journalFields(b.Key, changes)
-	return nil
+	return b.Ops[:n]
 }
 
 // CheckError reports a false check op.
 type CheckError struct {
+	Step  int   // its Bitfield's index in a Batch
 	Op    int   // its index
 	Value int64 // what the field held
 }
@@ -118,17 +104,15 @@ func (e *CheckError) Error() string {
 	return fmt.Sprintf("the check in op %d is false: the field holds %d", e.Op, e.Value)
 }
 
-func (b *Bitfield) read(tx *txn) error {
-	v, err := tx.findValue(b.Key)
-	if err != nil {
-		return err
-	}
-	if len(b.Ops) <= maxLockedOps || b.role() == guards {
-		_, err = b.apply(v, nil)
+// read runs ops that change nothing. Unless their outcome is needed at once,
+// many of them run after the lock is released.
+func (b *Bitfield) read(tx *txn, v *value.Value, mayWait bool) error {
+	if !mayWait || len(b.Ops) <= maxLockedOps {
+		_, err := b.apply(v, nil)
 		return err
 	}
 	v = tx.pin(v)
-	tx.later(func() error {
+	tx.later(func(context.Context) error {
 		defer v.Unpin()
 		_, err := b.apply(v, nil)
 		return err
@@ -167,18 +151,4 @@ func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, 
 		changes = append(changes, fieldChange{op.Type, op.Offset, old, stored})
 	}
 	return changes, nil
-}
-
-// undo takes back the changes to v, which is e's value or new, and returns cause.
-func (tx *txn) undo(e *entry, v *value.Value, changes []fieldChange, cause error) error {
-	if e.value != v {
-		v.Retire()
-		return cause
-	}
-	for _, c := range slices.Backward(changes) {
-		if err := v.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
-			return tx.abandon(err)
-		}
-	}
-	return cause
 }

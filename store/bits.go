@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -83,26 +82,10 @@ func (b *BitOp) run(tx *txn) (err error) {
 	if len(b.Sources) > maxSources {
 		return fmt.Errorf("%w: an operator takes up to %d keys", ErrTooLarge, maxSources)
 	}
-	sources := make([]*value.Value, len(b.Sources))
+	q := Query{Expr: Expr{Operator: b.Operator, Args: make([]Expr, len(b.Sources))}, Store: b.Dest}
 	for i, key := range b.Sources {
-		if sources[i], err = tx.findValue(key); err != nil {
-			return err
-		}
+		q.Expr.Args[i].Key = key
 	}
-	dest, err := tx.open(b.Dest)
-	if err != nil {
-		return err
-	}
-	result, err := tx.pool.Combine(b.Operator, sources)
-	if err != nil {
-		return err
-	}
-	if b.Length = result.Len(); b.Length == 0 {
-		result = nil
-	}
-	if result != nil || dest.value != nil {
-		tx.changed(b.Dest, 1)
-	}
-	tx.replace(dest, result)
-	return nil
+	b.Length, err = q.store(tx)
+	return err
 }

@@ -33,8 +33,8 @@ type logged interface {
 	code(c *wire.Codec)
 }
 
-// Do runs commands in order as one atomic step, and returns the first error.
-// A failed guard or write stops the commands after it; those before it stand,
+// Do runs commands in order as one atomic step, and returns an error if any
+// fails. A failed guard or write stops the commands after it; those before it stand,
 // so put guards first. If any command writes, Do returns once the step is on
 // disk, and ctx cannot call it back.
 func (s *Store) Do(ctx context.Context, commands ...Command) error {
@@ -42,22 +42,32 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 		return err
 	}
 	if strongest(commands) != writes {
-		return s.read(commands)
+		return s.read(ctx, commands)
 	}
 	// A refusal that a read can already see costs no sync.
-	leading := 0
-	for commands[leading].role() == guards {
-		leading++
-	}
-	if leading > 0 {
-		if err := s.read(commands[:leading]); err != nil {
+	if guards := leadingGuards(commands); len(guards) > 0 {
+		if err := s.read(ctx, guards); err != nil {
 			return err
 		}
 	}
-	return s.write(commands)
+	return s.write(ctx, commands)
 }
 
-func strongest(commands []Command) role {
+// leadingGuards returns the guards that run before any of commands writes.
+func leadingGuards(commands []Command) []Command {
+	n := 0
+	for commands[n].role() == guards {
+		n++
+	}
+	if b, ok := commands[n].(*Bitfield); ok {
+		if checks := b.leadingChecks(); len(checks) > 0 {
+			return append(commands[:n:n], &Bitfield{Key: b.Key, Ops: checks})
+		}
+	}
+	return commands[:n]
+}
+
+func strongest[C Command](commands []C) role {
 	r := reads
 	for _, c := range commands {
 		if r = max(r, c.role()); r == writes {
@@ -68,31 +78,36 @@ func strongest(commands []Command) role {
 }
 
 // read runs commands that change nothing.
-func (s *Store) read(commands []Command) error {
+func (s *Store) read(ctx context.Context, commands []Command) error {
 	tx := &txn{Store: s, now: s.now()}
 	err := tx.lockAndRun(commands)
 	if len(tx.expired) > 0 {
 		// Only the log may decide that a key has expired: a write on its way
 		// there could still renew it. If the log is out of order, no write can.
-		if reaped := s.write([]Command{&reap{tx.expired}}); reaped == nil {
+		if reaped := s.write(ctx, []Command{&reap{tx.expired}}); reaped == nil {
 			tx.release()
 			tx = &txn{Store: s, now: tx.now}
 			err = tx.lockAndRun(commands)
 		}
 	}
-	return tx.finish(err)
+	return tx.finish(ctx, err)
 }
 
-// run runs commands as Do describes.
-func (tx *txn) run(commands []Command) (first error) {
+// run runs commands until a guard or a write fails, and returns that error.
+func (tx *txn) run(commands []Command) error {
 	for _, c := range commands {
-		err := tx.runOne(c)
-		if first = cmp.Or(first, err); err != nil && c.role() != reads {
-			break
+		if err := tx.runOne(c); err != nil && c.role() != reads {
+			return err
+		} else if err != nil {
+			tx.failRead(err)
 		}
 	}
-	return first
+	return nil
 }
+
+// failRead notes an error for the caller of Do that must not alter the course
+// of the step, since a replay would not meet it.
+func (tx *txn) failRead(err error) { tx.readErr = cmp.Or(tx.readErr, err) }
 
 func (tx *txn) runOne(c Command) error {
 	if tx.halted != nil {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"sync"
 	"time"
@@ -48,13 +49,13 @@ type queue struct {
 }
 
 // write logs commands, and returns once they are applied.
-func (s *Store) write(commands []Command) error {
+func (s *Store) write(ctx context.Context, commands []Command) error {
 	w := writePool.Get().(*write)
 	w.commands, w.record = commands, wire.Encoder(w.record.Buffer()[:0])
 	codeCommands(&w.record, &w.commands)
 	err := s.queue.push(w)
 	if err == nil {
-		err = w.tx.finish(<-w.done)
+		err = w.tx.finish(ctx, <-w.done)
 	}
 	if w.commands, w.tx = nil, (txn{}); cap(w.record.Buffer()) <= 64<<10 {
 		writePool.Put(w)

@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
+
+	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
 // Cursor marks a moment in one store's history. The zero Cursor marks none.
@@ -29,6 +31,11 @@ func (c Cursor) String() string {
 	binary.BigEndian.PutUint64(b[:], c.store)
 	binary.BigEndian.PutUint64(b[8:], c.seq)
 	return cursorEncoding.EncodeToString(b[:])
+}
+
+func (c *Cursor) code(w *wire.Codec) {
+	wire.Uint(w, &c.store)
+	wire.Uint(w, &c.seq)
 }
 
 // IsZero reports whether c marks no moment.

@@ -164,6 +164,14 @@ func (tx *txn) journalFields(key Key, changes []fieldChange) {
 	}
 }
 
+// beforeEdit keeps v as it is for journalBytes, if key has a journal.
+func (tx *txn) beforeEdit(key Key, v *value.Value) *value.Value {
+	if tx.state.journals[key] == nil {
+		return nil
+	}
+	return v.Freeze()
+}
+
 // journalBytes records how the bytes [from, to) differ between two values.
 // Either may be nil for a missing key.
 func (tx *txn) journalBytes(key Key, before, after *value.Value, from, to int64) {

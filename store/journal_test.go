@@ -31,7 +31,7 @@ func TestAJournalGivesBackEveryPastValueWhateverWroteIt(t *testing.T) {
 	const size = 2*JournalRegion + 100
 	w := &walk{newRig(t, 64<<10), rand.New(rand.NewPCG(9, 9)), map[string]*plain{}, map[*Snapshot][]byte{}, nil}
 	w.do(&Journal{Key: key("a"), Bytes: size, Retention: 1000 * hour})
-	steps := []func(string){w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp, w.remove, w.expire, w.move, w.disturb}
+	steps := []func(string){w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp, w.remove, w.expire, w.move, w.setBits, w.batch, w.disturb}
 	want := map[int64][]byte{}
 	for range 300 {
 		steps[w.rand.IntN(len(steps))]([]string{"a", "a", "b"}[w.rand.IntN(3)])

@@ -78,8 +78,7 @@ func (r *Require) code(c *wire.Codec) {
 	wire.Flags(c, &r.Exists)
 	wire.Len(c, &r.Versions)
 	for i := range r.Versions {
-		wire.Uint(c, &r.Versions[i].store)
-		wire.Uint(c, &r.Versions[i].seq)
+		r.Versions[i].code(c)
 	}
 }
 

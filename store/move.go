@@ -1,7 +1,7 @@
 package store
 
 import (
-	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -63,6 +63,6 @@ func (c *Copy) code(w *wire.Codec) { (*Rename)(c).code(w) }
 
 func (c *Copy) run(tx *txn) error {
 	return (*Rename)(c).transfer(tx, func(from *entry) (*value.Value, error) {
-		return tx.pool.Combine(engine.Or, []*value.Value{from.value})
+		return scan.Leaf(from.value).Build(tx.pool)
 	})
 }

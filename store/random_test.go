@@ -2,6 +2,8 @@ package store
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -34,7 +36,7 @@ func TestRandomCommandsAgreeWithAPlainModel(t *testing.T) {
 			w := &walk{newRig(t, cache), rand.New(rand.NewPCG(uint64(seed), 1)), map[string]*plain{}, map[*Snapshot][]byte{}, map[string]replica{}}
 			steps := []func(string){
 				w.fields, w.fields, w.fields, w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp,
-				w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.disturb,
+				w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.setBits, w.batch, w.disturb,
 			}
 			for range 800 {
 				name := walkKeys[w.rand.IntN(len(walkKeys))]
@@ -281,4 +283,62 @@ func (w *walk) move(name string) {
 		}
 	}
 	w.compare(to)
+}
+
+func (w *walk) setBits(name string) {
+	cmd := &SetBits{Key: key(name), Bit: w.rand.IntN(3) > 0}
+	var runs []Run
+	var changed int64
+	for range w.rand.IntN(6) {
+		first := w.position()
+		last := []int64{first, first + 9, w.position()}[w.rand.IntN(3)]
+		runs = append(runs, Run{uint32(first), uint32(last)})
+		for at := first; at <= last; at++ {
+			p := w.create(name)
+			if p.grow(at/8 + 1); (p.bit(at) == 1) != cmd.Bit {
+				p.setBit(at, 1-p.bit(at))
+				changed++
+			}
+		}
+	}
+	cmd.Positions = NewPositions(runs)
+	if w.do(cmd); cmd.Changed != changed {
+		w.t.Fatalf("%+v, want %d changed", cmd, changed)
+	}
+}
+
+// batch runs steps on several keys, with a check that is false one time in three.
+func (w *walk) batch(string) {
+	after := map[string]*plain{}
+	for name, p := range w.model {
+		after[name] = &plain{slices.Clone(p.bytes), p.expiresAt}
+	}
+	cmd, failing := &Batch{}, w.rand.IntN(12)
+	var want [][]engine.Result
+	for i := range 4 {
+		name := walkKeys[w.rand.IntN(len(walkKeys))]
+		step := incr(name, "i37", uint32(w.position()), w.rand.Int64())
+		if after[name] == nil {
+			after[name] = &plain{}
+		}
+		result, check := after[name].run(step.Ops[0]), step.Ops[0]
+		if check.Kind, check.Value = engine.CheckEq, result.Value; i == failing {
+			check.Kind = engine.CheckNe
+		}
+		cmd.Steps = append(cmd.Steps, step, &Bitfield{Key: step.Key, Ops: []engine.Op{check}})
+		want = append(want, []engine.Result{result}, []engine.Result{result})
+	}
+	err := w.Do(context.Background(), cmd)
+	if failed, ok := errors.AsType[*CheckError](err); failing < 4 && (!ok || failed.Step != 2*failing+1) {
+		w.t.Fatalf("got %v, want step %d to fail", err, 2*failing+1)
+	} else if failing >= 4 {
+		w.must(err)
+		w.model = after
+		if !slices.EqualFunc(cmd.Steps, want, func(b *Bitfield, r []engine.Result) bool { return slices.Equal(b.Results, r) }) {
+			w.t.Fatalf("a batch did not give %v", want)
+		}
+	}
+	for _, name := range walkKeys {
+		w.compare(name)
+	}
 }

@@ -34,6 +34,10 @@ const (
 	kindReshape  kind = 18
 	kindRename   kind = 19
 	kindCopy     kind = 20
+	kindBatch    kind = 21
+	kindSetBits  kind = 22
+	kindQuery    kind = 23
+	kindOnce     kind = 24
 )
 
 var blankCommands = map[kind]func() logged{
@@ -57,6 +61,10 @@ var blankCommands = map[kind]func() logged{
 	kindReshape:  func() logged { return new(Reshape) },
 	kindRename:   func() logged { return new(Rename) },
 	kindCopy:     func() logged { return new(Copy) },
+	kindBatch:    func() logged { return new(Batch) },
+	kindSetBits:  func() logged { return new(SetBits) },
+	kindQuery:    func() logged { return new(Query) },
+	kindOnce:     func() logged { return new(Once) },
 }
 
 // codeCommands codes a record. It leaves out the commands that only read.

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -157,10 +156,7 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	var before *value.Value
-	if tx.state.journals[key] != nil {
-		before = v.Freeze()
-	}
+	before := tx.beforeEdit(key, v)
 	if err := data.copyTo(v, offset, source); err != nil {
 		return 0, tx.abandon(err)
 	}

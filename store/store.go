@@ -58,8 +58,8 @@ type Store struct {
 	changes uint64 // see Stats
 	halted  error  // why no command may run any more
 
-	fieldChanges []fieldChange // scratch for Bitfield
-	editBuffer   []byte        // scratch for journals
+	fieldEdits fieldEdits // scratch for Bitfield and Batch
+	editBuffer []byte     // scratch for journals
 }
 
 // Open opens or creates the store in opts.Dir, and replays its log.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -17,12 +18,13 @@ type txn struct {
 	expired  []Key          // read as missing, but still there
 	pinned   []*value.Value // handed to commands; released if the step fails
 	deferred []deferred
+	readErr  error
 	damage   error // corruption that made a logged command fail
 }
 
 // deferred is the long part of a read, run on pinned values after the lock.
 type deferred struct {
-	work func() error
+	work func(context.Context) error
 	err  *error // where an Each wants the outcome; nil for Do's own
 }
 
@@ -33,17 +35,20 @@ func (tx *txn) lockAndRun(commands []Command) error {
 }
 
 // later has work run by the caller of Do, once the lock is released.
-func (tx *txn) later(work func() error) { tx.deferred = append(tx.deferred, deferred{work: work}) }
+func (tx *txn) later(work func(context.Context) error) {
+	tx.deferred = append(tx.deferred, deferred{work: work})
+}
 
 // finish completes a step whose commands returned err.
-func (tx *txn) finish(err error) error {
+func (tx *txn) finish(ctx context.Context, err error) error {
+	err = cmp.Or(err, tx.readErr)
 	for _, d := range tx.deferred {
 		switch {
 		case err != nil:
 		case d.err != nil:
-			*d.err = cmp.Or(*d.err, d.work())
+			*d.err = cmp.Or(*d.err, d.work(ctx))
 		default:
-			err = d.work()
+			err = d.work(ctx)
 		}
 	}
 	if err != nil {

@@ -1,0 +1,63 @@
+package store
+
+import (
+	"context"
+	"math/big"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/scan"
+	"github.com/bitfield/bitfield/store/internal/value"
+)
+
+// Positions returns up to limit set bits from bit start on.
+func (s *Snapshot) Positions(ctx context.Context, start int64, limit int) (page Page, err error) {
+	if start < 0 {
+		return page, invalid("the start is negative")
+	}
+	page.Positions, page.Next, err = scan.Leaf(s.value).List(ctx, start, limit)
+	return page, err
+}
+
+func checkFields(t engine.Type, index, count int64) error {
+	if t.Bits() == 0 || index < 0 || count < 0 || count > value.MaxLength*8/int64(t.Bits())-index {
+		return invalid("the fields have no valid type, or lie past the longest value")
+	}
+	return nil
+}
+
+// Fields reads the value as an array of t, and returns count of them from index
+// on. Those past the end are zero.
+func (s *Snapshot) Fields(t engine.Type, index int64, count int) ([]int64, error) {
+	if err := checkFields(t, index, int64(count)); err != nil {
+		return nil, err
+	}
+	width := int64(t.Bits())
+	first := index * width
+	b := make([]byte, (first%8+int64(count)*width+7)/8)
+	if err := s.value.Read(b, first/8); err != nil {
+		return nil, err
+	}
+	fields := make([]int64, count)
+	for i := range fields {
+		fields[i] = t.Get(b, uint64(first%8+int64(i)*width))
+	}
+	return fields, nil
+}
+
+// Summary describes a stretch of fields exactly.
+type Summary struct {
+	Count    int64
+	Sum      *big.Int
+	Min, Max int64   // zero if Count is
+	Counts   []int64 // of each value from the type's minimum up; nil for types over 8 bits
+}
+
+// Summarize returns the Summary of what Fields would return, with no limit on
+// count. It uses all cores, and stops when ctx ends.
+func (s *Snapshot) Summarize(ctx context.Context, t engine.Type, index, count int64) (Summary, error) {
+	if err := checkFields(t, index, count); err != nil {
+		return Summary{}, err
+	}
+	summary, err := scan.Summarize(ctx, s.value, t, index, count)
+	return Summary(summary), err
+}
