@@ -48,6 +48,8 @@ paths:
       description: |
         Runs the ops in order as one atomic step, as BITFIELD does. All are validated before any
         runs. A write creates the key, and pads it with zeros as needed.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -72,9 +74,18 @@ paths:
                 value:
                   ops:
                     - {op: incrby, type: i64, offset: "#1", value: -7}
+              check:
+                summary: Compare and set
+                value:
+                  ops:
+                    - {op: check, type: u8, offset: "0", is: eq, value: 102}
+                    - {op: set, type: u8, offset: "0", value: 70}
       responses:
         "200":
           description: A result for each op but `overflow`.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -86,14 +97,20 @@ paths:
                   value: {results: [255, null]}
                 wide:
                   value: {results: [-7], results_text: ["-7"]}
+                check:
+                  value: {results: [102, 102]}
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "409":
+          $ref: "#/components/responses/CheckFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bitfield_ro:
@@ -115,7 +132,7 @@ paths:
                 - {op: get, type: u8, offset: "#1"}
       responses:
         "200":
-          description: A result for each `get`.
+          description: A result for each `get` and `check`.
           content:
             application/json:
               schema:
@@ -127,8 +144,125 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "409":
+          $ref: "#/components/responses/CheckFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/batch:
+    post:
+      operationId: runBatch
+      tags: [fields]
+      summary: Run ops on several keys at once
+      description: |
+        Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
+        `overflow` op holds within its step. The read token may send a batch that does not write.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/BatchRequest"
+            example:
+              steps:
+                - key: mykey
+                  ops:
+                    - {op: check, type: u8, offset: "0", is: ge, value: 30}
+                    - {op: incrby, type: u8, offset: "0", value: -30}
+                - key: other
+                  ops:
+                    - {op: incrby, type: u8, offset: "0", value: 30}
+      responses:
+        "200":
+          description: The results of each step.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/BatchReply"
+              example:
+                steps:
+                  - results: [102, 72]
+                  - results: [30]
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "409":
+          $ref: "#/components/responses/CheckFailed"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/keys/{key}/fields:
+    parameters:
+      - $ref: "#/components/parameters/Key"
+    get:
+      operationId: getFields
+      tags: [fields]
+      summary: Read a key as an array
+      description: |
+        Gives up to 1,000,000 neighbouring fields of one type; more is a 413, also when `count` is
+        left out. Fields past the end of the value, or of a missing key, are 0.
+      parameters:
+        - $ref: "#/components/parameters/FieldType"
+        - $ref: "#/components/parameters/FieldIndex"
+        - $ref: "#/components/parameters/FieldCount"
+      responses:
+        "200":
+          description: The fields, in order.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/FieldsReply"
+              example: {values: [1, 2, 1, 2, 1, 2, 3, 3]}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/keys/{key}/stats:
+    parameters:
+      - $ref: "#/components/parameters/Key"
+    get:
+      operationId: getStats
+      tags: [fields]
+      summary: Get the sum, extremes and histogram of fields
+      description: |
+        Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+        past the end of the value, or of a missing key, count as 0.
+      parameters:
+        - $ref: "#/components/parameters/FieldType"
+        - $ref: "#/components/parameters/FieldIndex"
+        - $ref: "#/components/parameters/FieldCount"
+      responses:
+        "200":
+          description: The figures, all of one moment.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Stats"
+              example: {count: 8, sum: "15", min: 1, max: 3, histogram: [0, 3, 3, 2]}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bitpos:
@@ -231,6 +365,8 @@ paths:
       tags: [bits]
       summary: Set or clear one bit
       description: As SETBIT.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -241,6 +377,9 @@ paths:
       responses:
         "200":
           description: The bit as it was.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -252,6 +391,162 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/keys/{key}/positions:
+    parameters:
+      - $ref: "#/components/parameters/Key"
+    get:
+      operationId: listPositions
+      tags: [bits]
+      summary: List set bits
+      description: One page of the positions of set bits, in rising order. A missing key has none.
+      parameters:
+        - name: start
+          in: query
+          description: The first bit to look at, such as the `next` of the previous page; 0 if left out.
+          schema: {type: integer, format: int64, minimum: 0}
+          example: 40
+        - name: limit
+          in: query
+          description: The most positions to return; 1,000 if left out.
+          schema: {type: integer, format: int64, minimum: 1, maximum: 1000000}
+          example: 100
+      responses:
+        "200":
+          description: The page.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/PositionPage"
+              example: {positions: [41, 42, 43, 46]}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        default:
+          $ref: "#/components/responses/Problem"
+    post:
+      operationId: setPositions
+      tags: [bits]
+      summary: Set or clear many bits
+      description: |
+        Takes up to 1,000,000 positions and ranges in all, as one atomic step. Like SETBIT it grows
+        the key to hold them, also when it clears.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/PositionsRequest"
+            example:
+              bit: 1
+              positions: [0, 100]
+              ranges:
+                - {start: 3, end: 12}
+      responses:
+        "200":
+          description: How many bits changed.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/ChangedReply"
+              example: {changed: 7}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/Problem"
+  /v1/query:
+    post:
+      operationId: runQuery
+      tags: [bits]
+      summary: Count, list or store a boolean expression of keys
+      description: |
+        Evaluates the expression over one moment of all its keys, with no temporary key. Short and
+        missing keys are padded with zeros. The read token may send a query without `store`.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/QueryRequest"
+            examples:
+              count:
+                summary: Count the bits that are in mykey but not in other
+                value:
+                  expr:
+                    op: and
+                    args:
+                      - key: mykey
+                      - op: not
+                        args:
+                          - key: other
+              list:
+                summary: List the clear bits among the first 8
+                value:
+                  expr:
+                    op: not
+                    args:
+                      - key: mykey
+                  size: 8
+                  limit: 100
+              store:
+                summary: Keep a union
+                value:
+                  expr:
+                    op: or
+                    args:
+                      - key: mykey
+                      - key: other
+                  store: either
+      responses:
+        "200":
+          description: The result's count, and with a `limit` one page of it.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/QueryReply"
+              examples:
+                count:
+                  value: {count: 26}
+                list:
+                  value: {count: 4, positions: [0, 3, 4, 7]}
+                store:
+                  value: {count: 26}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/bitop:
@@ -264,6 +559,8 @@ paths:
       description: |
         As BITOP, with this key as the destination. Short and missing sources are padded with
         zeros. An empty result deletes the destination.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -274,6 +571,9 @@ paths:
       responses:
         "200":
           description: The result's length, which is that of the longest source.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -287,6 +587,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}:
@@ -394,17 +696,23 @@ paths:
       description: |
         As SET, so any expiry is cleared. The key changes only once the whole body, of up to
         512 MiB, has arrived.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         $ref: "#/components/requestBodies/Bytes"
       responses:
         "201":
           description: The key was created.
           headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
             ETag:
               $ref: "#/components/headers/ETag"
         "204":
           description: The key was replaced.
           headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
             ETag:
               $ref: "#/components/headers/ETag"
         "401":
@@ -415,6 +723,8 @@ paths:
           $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
     patch:
@@ -429,11 +739,15 @@ paths:
           description: Where to write, in bytes. The write must end within 512 MiB.
           schema: {type: integer, format: int64, minimum: 0}
           example: 6
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         $ref: "#/components/requestBodies/Bytes"
       responses:
         "200":
           description: The value's new length.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -449,6 +763,8 @@ paths:
           $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
     delete:
@@ -456,9 +772,14 @@ paths:
       tags: [keys]
       summary: Delete a key
       description: As DEL.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       responses:
         "204":
           description: The key was deleted.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
         "401":
           $ref: "#/components/responses/Unauthorized"
         "403":
@@ -467,6 +788,8 @@ paths:
           $ref: "#/components/responses/KeyNotFound"
         "412":
           $ref: "#/components/responses/PreconditionFailed"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/info:
@@ -501,6 +824,8 @@ paths:
       tags: [keys]
       summary: Delete a key after a time
       description: As PEXPIRE. It replaces any earlier expiry.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -511,6 +836,9 @@ paths:
       responses:
         "204":
           description: The expiry is set.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -519,6 +847,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
     delete:
@@ -526,15 +856,22 @@ paths:
       tags: [keys]
       summary: Keep a key for ever
       description: As PERSIST.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       responses:
         "204":
           description: The key now has no expiry.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
         "401":
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/keys/{key}/watch:
@@ -633,7 +970,10 @@ paths:
       description: |
         The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
         refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-        limit, `too_large`.
+        limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+        GETDEL, is refused.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -653,6 +993,9 @@ paths:
       responses:
         "200":
           description: The command's reply.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -676,6 +1019,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/canvases:
@@ -773,6 +1118,8 @@ paths:
         A new canvas shows whatever its key holds already. A new size or field width keeps the
         picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
         up to 100 canvases.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -787,6 +1134,9 @@ paths:
       responses:
         "200":
           description: The settings now.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -814,6 +1164,8 @@ paths:
           $ref: "#/components/responses/WouldLosePixels"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
     delete:
@@ -876,6 +1228,8 @@ paths:
         The rules are checked in the same atomic step as the write, and hold for token holders too.
         A caller without a visitor cookie counts as its address. A ban is a 403 with the code
         `banned`.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -887,6 +1241,8 @@ paths:
         "200":
           description: The pixel is on disk. The cursor is a moment that includes it.
           headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
             Bitfield-Cursor:
               $ref: "#/components/headers/Cursor"
           content:
@@ -906,6 +1262,8 @@ paths:
           $ref: "#/components/responses/Frozen"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         "429":
           $ref: "#/components/responses/CoolingDown"
         default:
@@ -1140,6 +1498,8 @@ paths:
       summary: Freeze or open a canvas
       description: |
         A frozen canvas refuses placements. Moderation and writes to its key still work.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -1150,6 +1510,9 @@ paths:
       responses:
         "200":
           description: The settings now.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -1175,6 +1538,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/CanvasNotFound"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/canvases/{name}/fill:
@@ -1186,6 +1551,8 @@ paths:
       summary: Fill a rectangle
       description: |
         It must lie wholly on the board.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -1196,6 +1563,9 @@ paths:
       responses:
         "204":
           description: Done.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -1204,6 +1574,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/CanvasNotFound"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/canvases/{name}/rollback:
@@ -1217,6 +1589,8 @@ paths:
         Gives pixels the colours that they had at `time`, or at the start of the history if that is
         later. With `visitor`, it takes back only that visitor's placements after `time`, and only
         where nobody has painted over them.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
         required: true
         content:
@@ -1229,6 +1603,9 @@ paths:
       responses:
         "200":
           description: How many pixels changed colour.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
           content:
             application/json:
               schema:
@@ -1244,6 +1621,8 @@ paths:
           $ref: "#/components/responses/CanvasNotFound"
         "413":
           $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
         default:
           $ref: "#/components/responses/Problem"
   /v1/canvases/{name}/bans:
@@ -1406,6 +1785,34 @@ components:
       description: 1 to 1,024 bytes of any value, percent-encoded once.
       schema: {type: string, minLength: 1, maxLength: 1024}
       example: mykey
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      description: |
+        Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
+        the same method, path, query and body bytes gets the first reply and applies nothing, and
+        any other request under this key gets 422. A failed `check` is remembered too, but no other
+        error is. A request that does not write ignores the header.
+      schema: {type: string, minLength: 1, maxLength: 255}
+    FieldType:
+      name: type
+      in: query
+      required: true
+      description: "`i1` to `i64` (signed), or `u1` to `u63` (unsigned)."
+      schema: {type: string}
+      example: u2
+    FieldIndex:
+      name: index
+      in: query
+      description: The first field, counted in fields as by the offset `#n`; 0 if left out.
+      schema: {type: integer, format: int64, minimum: 0}
+      example: 0
+    FieldCount:
+      name: count
+      in: query
+      description: How many fields; if left out, every whole field in the key from `index` on.
+      schema: {type: integer, format: int64, minimum: 0}
+      example: 8
     Start:
       name: start
       in: query
@@ -1426,6 +1833,10 @@ components:
         $ref: "#/components/schemas/RangeUnit"
       example: byte
   headers:
+    IdempotencyReplayed:
+      description: Present if this is the remembered reply to an earlier request with the same `Idempotency-Key`.
+      schema: {type: boolean}
+      example: true
     CanvasVersion:
       description: The `version` of the settings for which the reply is laid out.
       required: true
@@ -1497,6 +1908,31 @@ components:
             status: 401
             code: unauthorized
             detail: 'this needs the header "Authorization: Bearer TOKEN", with the server''s --token'
+    CheckFailed:
+      description: A `check` was false, and nothing was applied.
+      headers:
+        Idempotency-Replayed:
+          $ref: "#/components/headers/IdempotencyReplayed"
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 409
+            code: check_failed
+            pointer: /ops/0
+            detail: the field holds 102, so the check is false and nothing was applied
+            value_text: "102"
+    IdempotencyKeyReused:
+      description: The `Idempotency-Key` belongs to a different request, and nothing was applied.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 422
+            code: idempotency_key_reused
+            detail: "this Idempotency-Key was used for a different request: send a new one"
     CanvasNotFound:
       description: There is no such canvas.
       content:
@@ -1601,6 +2037,7 @@ components:
         | `set` | `type`, `offset`, `value`, optional `overflow` | the old value |
         | `incrby` | `type`, `offset`, `value`, optional `overflow` | the new value |
         | `overflow` | `overflow` | none; sets the mode of the ops after it |
+        | `check` | `type`, `offset`, `is`, `value` | the value; if the comparison is false, nothing in the request applies |
       required: [op]
       additionalProperties: false
       properties:
@@ -1619,13 +2056,21 @@ components:
         value:
           type: integer
           format: int64
-          description: The value or increment. A decimal string is taken too, which JavaScript needs past 2^53.
+          description: |
+            The value to set, add or compare with. A decimal string is taken too, which JavaScript
+            needs past 2^53.
           example: 1
         overflow:
           $ref: "#/components/schemas/Overflow"
+        is:
+          $ref: "#/components/schemas/Comparison"
     OpName:
       type: string
-      enum: [get, set, incrby, overflow]
+      enum: [get, set, incrby, overflow, check]
+    Comparison:
+      type: string
+      description: How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
+      enum: [eq, ne, lt, le, gt, ge]
     Overflow:
       type: string
       description: |
@@ -1655,6 +2100,142 @@ components:
           type: array
           description: The same list as decimal strings. Present if any op's type is wider than 53 bits.
           items: {type: string, nullable: true}
+    Step:
+      type: object
+      required: [key, ops]
+      additionalProperties: false
+      properties:
+        key: {type: string, minLength: 1, maxLength: 1024, description: A plain string with no percent-encoding.}
+        ops:
+          type: array
+          items:
+            $ref: "#/components/schemas/Op"
+    BatchRequest:
+      type: object
+      required: [steps]
+      additionalProperties: false
+      properties:
+        steps:
+          type: array
+          description: Up to 100,000 ops in all. A key may appear in several steps.
+          maxItems: 10000
+          items:
+            $ref: "#/components/schemas/Step"
+    BatchReply:
+      type: object
+      required: [steps]
+      properties:
+        steps:
+          type: array
+          items:
+            $ref: "#/components/schemas/BitfieldReply"
+    FieldsReply:
+      type: object
+      required: [values]
+      properties:
+        values:
+          type: array
+          items: {type: integer, format: int64}
+        values_text:
+          type: array
+          description: The same list as decimal strings. Present if the type is wider than 53 bits.
+          items: {type: string}
+    Stats:
+      type: object
+      required: [count, sum, min, max]
+      properties:
+        count: {type: integer, format: int64, description: The number of fields.}
+        sum: {type: string, description: "The exact sum in decimal, which may need more than 64 bits."}
+        min: {type: integer, format: int64, description: 0 if there are no fields.}
+        max: {type: integer, format: int64, description: 0 if there are no fields.}
+        min_text: {type: string, description: The minimum in decimal. Present if the type is wider than 53 bits.}
+        max_text: {type: string, description: The maximum in decimal. Present likewise.}
+        histogram:
+          type: array
+          description: How many fields hold each value, from the type's minimum up. Present for types of up to 8 bits.
+          items: {type: integer, format: int64}
+    PositionPage:
+      type: object
+      required: [positions]
+      properties:
+        positions:
+          type: array
+          items: {type: integer, format: int64}
+        next: {type: integer, format: int64, description: The `start` of the next page. Absent on the last.}
+    BitRange:
+      type: object
+      description: The bits from `start` to `end`, both included. `end` may not be less than `start`.
+      required: [start, end]
+      additionalProperties: false
+      properties:
+        start: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+        end: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+    PositionsRequest:
+      type: object
+      required: [bit]
+      additionalProperties: false
+      properties:
+        bit:
+          $ref: "#/components/schemas/Bit"
+        positions:
+          type: array
+          description: In any order, and repeats do no harm.
+          items: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+        ranges:
+          type: array
+          items:
+            $ref: "#/components/schemas/BitRange"
+    Expr:
+      type: object
+      description: Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
+      additionalProperties: false
+      properties:
+        key: {type: string, minLength: 1, maxLength: 1024, description: A plain string with no percent-encoding.}
+        op:
+          $ref: "#/components/schemas/Operator"
+        args:
+          type: array
+          items:
+            $ref: "#/components/schemas/Expr"
+    QueryRequest:
+      type: object
+      required: [expr]
+      additionalProperties: false
+      properties:
+        expr:
+          $ref: "#/components/schemas/Expr"
+        size:
+          type: integer
+          format: int64
+          minimum: 0
+          maximum: 4294967296
+          description: The number of bits that `not` spans; those of the longest key if left out.
+        start:
+          type: integer
+          format: int64
+          minimum: 0
+          description: The first bit to list; 0 if left out. It needs `limit`.
+        limit:
+          type: integer
+          format: int64
+          minimum: 1
+          maximum: 1000000
+          description: Also list up to this many positions.
+        store:
+          type: string
+          minLength: 1
+          maxLength: 1024
+          description: A key for the result to replace. A result of no length deletes it.
+    QueryReply:
+      type: object
+      required: [count]
+      properties:
+        count: {type: integer, format: int64, description: "The set bits of the whole result, whatever the page."}
+        positions:
+          type: array
+          description: Present with a `limit`.
+          items: {type: integer, format: int64}
+        next: {type: integer, format: int64, description: The `start` of the next page. Absent on the last.}
     Bit:
       type: integer
       minimum: 0
@@ -1992,12 +2573,14 @@ components:
           type: string
           description: The place in a JSON body, as a JSON pointer. Empty for the whole body.
         retry_after_ms: {type: integer, format: int64, description: How long a cooldown has left.}
+        value_text: {type: string, description: "What the field of a failed `check` held, in decimal."}
     ErrorCode:
       type: string
       description: A stable name for the kind of error. Later versions may add names.
       enum:
         - banned
         - canvas_not_found
+        - check_failed
         - cooling_down
         - corrupt
         - disk_full
@@ -2005,6 +2588,7 @@ components:
         - forbidden_host
         - forbidden_origin
         - frozen
+        - idempotency_key_reused
         - internal
         - invalid_command
         - invalid_cursor
