@@ -35,7 +35,8 @@ var roles = map[access.Role][]string{
 	},
 	access.Reader: {
 		"GET /metrics",
-		"POST /v1/command",
+		"POST /v1/command", "POST /v1/batch", "POST /v1/query",
+		"GET /v1/keys/{key}/fields", "GET /v1/keys/{key}/stats", "GET /v1/keys/{key}/positions",
 		"GET /v1/keys",
 		"GET /v1/keys/{key}", "HEAD /v1/keys/{key}",
 		"GET /v1/keys/{key}/bitcount",
@@ -49,6 +50,7 @@ var roles = map[access.Role][]string{
 		"PUT /v1/keys/{key}", "PATCH /v1/keys/{key}", "DELETE /v1/keys/{key}",
 		"POST /v1/keys/{key}/bitfield",
 		"POST /v1/keys/{key}/bitop",
+		"POST /v1/keys/{key}/positions",
 		"PUT /v1/keys/{key}/bits/{offset}",
 		"PUT /v1/keys/{key}/expiry", "DELETE /v1/keys/{key}/expiry",
 		"PUT /v1/canvases/{name}", "DELETE /v1/canvases/{name}",
@@ -133,6 +135,19 @@ func TestReadTokenChangesNothing(t *testing.T) {
 			if got := call(access.Reader, http.MethodPost, "/v1/command", command); got.Code != want {
 				t.Errorf("%s: got %d %s, want %d", command, got.Code, got.Body, want)
 			}
+		}
+	}
+	for _, c := range []struct {
+		path, body string
+		want       int
+	}{
+		{"/v1/batch", `{"steps":[{"key":"k","ops":[{"op":"check","type":"u8","offset":0,"is":"gt","value":0}]}]}`, http.StatusOK},
+		{"/v1/batch", `{"steps":[{"key":"k","ops":[]},{"key":"k","ops":[{"op":"set","type":"u8","offset":0,"value":1}]}]}`, http.StatusForbidden},
+		{"/v1/query", `{"expr":{"key":"k"}}`, http.StatusOK},
+		{"/v1/query", `{"expr":{"key":"none"},"store":"k"}`, http.StatusForbidden},
+	} {
+		if got := call(access.Reader, http.MethodPost, c.path, c.body); got.Code != c.want {
+			t.Errorf("%s: got %d %s, want %d", c.body, got.Code, got.Body, c.want)
 		}
 	}
 	call(access.Reader, http.MethodPost, "/v1/keys/k/bitfield_ro", `{"ops":[{"op":"set","type":"u8","offset":0,"value":1}]}`)

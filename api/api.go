@@ -64,8 +64,16 @@ func New(st *store.Store, opts Options) chi.Router {
 	route(access.Admin, http.MethodPut, key+"/expiry", s.keyed(s.setExpiry))
 	route(access.Admin, http.MethodDelete, key+"/expiry", s.keyed(s.clearExpiry))
 	route(access.Reader, http.MethodGet, "/v1/keys", s.handle(s.listKeys))
-	route(access.Reader, http.MethodPost, "/v1/command", s.handle(s.command)) // Admin for a command that writes
+	route(access.Reader, http.MethodGet, key+"/fields", s.keyed(s.fields))
+	route(access.Reader, http.MethodGet, key+"/stats", s.keyed(s.stats))
+	route(access.Reader, http.MethodGet, key+"/positions", s.keyed(s.listPositions))
+	route(access.Admin, http.MethodPost, key+"/positions", s.keyed(s.setPositions))
 	route(access.Reader, http.MethodGet, "/metrics", s.handle(metrics(st)))
+
+	// These need Admin for a request that writes.
+	route(access.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
+	route(access.Reader, http.MethodPost, "/v1/batch", s.handle(s.batch))
+	route(access.Reader, http.MethodPost, "/v1/query", s.handle(s.query))
 
 	// Open to all.
 	r.Get("/healthz", s.handle(healthy))
@@ -84,13 +92,34 @@ type (
 
 func (s *server) handle(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
+		var err error
 		if isRead(r) {
 			w.Header().Set("Cache-Control", "no-store")
+		} else {
+			r, err = httpio.Idempotent(w, r, "")
 		}
-		if err := h(w, r); err != nil {
+		if err == nil {
+			err = h(w, r)
+		}
+		if err != nil {
 			s.fail(w, r, err)
 		}
 	}
+}
+
+// do runs a request's commands, once for each Idempotency-Key.
+func (s *server) do(r *http.Request, commands ...store.Command) error {
+	return httpio.Do(r.Context(), s.store, commands...)
+}
+
+// doIfAllowed is do for a route that readers may use unless it writes.
+func (s *server) doIfAllowed(r *http.Request, cmd store.Command) error {
+	if store.Writes(cmd) {
+		if err := s.access.Check(r, access.Admin); err != nil {
+			return err
+		}
+	}
+	return s.do(r, cmd)
 }
 
 func (s *server) keyed(h keyHandler) http.HandlerFunc {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"net/http"
 	"sync"
 
@@ -13,7 +14,7 @@ const maxPooledOps = 4096
 
 // bitfieldCall is the memory that one request needs, kept for the next.
 type bitfieldCall struct {
-	cmd   store.Bitfield
+	opList
 	reply []byte
 }
 
@@ -33,32 +34,27 @@ func (s *server) bitfieldRO(w http.ResponseWriter, r *http.Request, key store.Ke
 func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, readOnly bool) error {
 	call := bitfieldCalls.Get().(*bitfieldCall)
 	defer call.release()
-	cmd := &call.cmd
-	cmd.Key = key
+	call.Key = key
 	err := httpio.ReadJSON(r, func(d *httpio.Decoder) error {
-		given, err := d.Object(bitfieldFields, func(int) (err error) {
-			cmd.Ops, err = decodeOps(d, cmd.Ops, readOnly)
-			return err
-		})
-		if err == nil && given == 0 {
-			return httpio.Missing("ops")
-		}
-		return err
+		return d.WholeObject(bitfieldFields, func(int) error { return call.decode(d, readOnly) })
 	})
 	if err != nil {
 		return err
 	}
-	if err := s.store.Do(r.Context(), cmd); err != nil {
+	if err := s.do(r, &call.Bitfield); err != nil {
+		if failed, ok := errors.AsType[*store.CheckError](err); ok {
+			return call.explain(failed)
+		}
 		return err
 	}
-	call.reply = append(appendResults(call.reply[:0], cmd.Ops, cmd.Results), '\n')
+	call.reply = append(appendResults(call.reply[:0], call.Ops, call.Results), '\n')
 	httpio.ReplyRaw(w, call.reply)
 	return nil
 }
 
 func (c *bitfieldCall) release() {
-	if cap(c.cmd.Ops) <= maxPooledOps {
-		c.cmd = store.Bitfield{Ops: c.cmd.Ops[:0], Results: c.cmd.Results[:0]}
+	if cap(c.Ops)+cap(c.modes) <= maxPooledOps {
+		c.opList = opList{store.Bitfield{Ops: c.Ops[:0], Results: c.Results[:0]}, c.modes[:0]}
 		bitfieldCalls.Put(c)
 	}
 }

@@ -38,10 +38,10 @@ func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, valu
 	}
 	offset, ok := parseOffset(engine.Bit, []byte(text))
 	if !ok {
-		return 0, httpio.Errorf(httpio.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", httpio.Quote(text), uint32(engine.MaxOffset))
+		return 0, notABit([]byte(text))
 	}
 	cmd := store.Bitfield{Key: key, Ops: []engine.Op{{Kind: kind, Type: engine.Bit, Offset: offset, Value: value}}}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return 0, err
 	}
 	return cmd.Results[0].Value, nil
@@ -57,7 +57,7 @@ func (s *server) bitCount(w http.ResponseWriter, r *http.Request, key store.Key)
 		return err
 	}
 	cmd := store.BitCount{Key: key, Range: newRange(query.Start, query.End, query.Unit)}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"count": cmd.Count})
@@ -74,7 +74,7 @@ func (s *server) bitPos(w http.ResponseWriter, r *http.Request, key store.Key) e
 		return err
 	}
 	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit)}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"position": cmd.Position})
@@ -96,19 +96,15 @@ func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) er
 	if err := httpio.Decode(r, &body); err != nil {
 		return err
 	}
-	operator, ok := engine.ParseOperator(string(body.Op))
-	if !ok {
-		return httpio.Errorf(httpio.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", httpio.Quote(string(body.Op))).At("op")
+	operator, err := parseOperator(string(body.Op))
+	if err != nil {
+		return httpio.Within(err, "op")
 	}
-	if !operator.Accepts(len(body.Keys)) {
-		want := "at least two keys"
-		if operator == engine.Not {
-			want = "exactly one key"
-		}
-		return httpio.Errorf(httpio.InvalidValue, "%q takes %s", operator, want).At("keys")
+	if err := checkOperands(operator, len(body.Keys), "key"); err != nil {
+		return httpio.Within(err, "keys")
 	}
 	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"length": cmd.Length})

@@ -29,7 +29,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	body := &lazyBody{w: w}
 	result := &resultWriter{out: bufio.NewWriter(body)}
 	result.write(`{"result":`)
-	err = command.Run(r.Context(), s.store, call, result)
+	err = s.runCommand(r, call, result)
 	if err != nil && body.begun {
 		s.abort(r, err)
 	}
@@ -39,6 +39,17 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	result.write("}\n")
 	_ = result.out.Flush() // fails only if the client has left
 	return nil
+}
+
+func (s *server) runCommand(r *http.Request, call command.Call, result command.Writer) error {
+	if !call.Spec().Write || !httpio.HasIdempotencyKey(r.Context()) {
+		return command.Run(r.Context(), s.store, call, result)
+	}
+	commands := call.AppendTo(nil)
+	if _, showsValue := commands[0].(*store.Get); showsValue {
+		return httpio.Errorf(httpio.InvalidRequest, "the old value that this command returns cannot be kept for a repeat: send it without an Idempotency-Key")
+	}
+	return call.Reply(result, s.do(r, commands...))
 }
 
 func readCommand(r *http.Request) (call command.Call, err error) {

@@ -34,15 +34,15 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 	if err := httpio.Query(r, &query); err != nil {
 		return err
 	}
-	if query.Limit > httpio.MaxItems {
-		return httpio.Errorf(httpio.TooLarge, "a page holds at most %d keys: lower the limit and follow \"next\"", httpio.MaxItems)
+	if p := checkPageSize(query.Limit, "keys"); p != nil {
+		return p
 	}
 	after, err := base64.RawURLEncoding.Strict().DecodeString(query.Cursor)
 	if err != nil || len(after) > 0 && after[0] != cursorMark {
 		return httpio.Errorf(httpio.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, httpio.Quote(query.Cursor))
 	}
 	cmd := store.List{Prefix: query.Prefix, After: string(after[min(len(after), 1):]), Limit: int(query.Limit)}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 
@@ -73,7 +73,7 @@ type keyInfo struct {
 
 func (s *server) keyInfo(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Get{Key: key}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	defer cmd.Value.Close()
@@ -100,7 +100,7 @@ func (s *server) setExpiry(w http.ResponseWriter, r *http.Request, key store.Key
 		return err
 	}
 	cmd := store.Expire{Key: key, Expiry: store.After(*body.TTL)}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Done)
@@ -108,7 +108,7 @@ func (s *server) setExpiry(w http.ResponseWriter, r *http.Request, key store.Key
 
 func (s *server) clearExpiry(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Persist{Key: key}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Exists)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
 )
 
 const (
@@ -21,6 +22,7 @@ const (
 	fieldOffset
 	fieldValue
 	fieldOverflow
+	fieldIs
 )
 
 // The values of "op", as indexes into opNames and opForms.
@@ -29,6 +31,7 @@ const (
 	opSet
 	opIncrBy
 	opOverflow
+	opCheck
 )
 
 const (
@@ -37,9 +40,10 @@ const (
 )
 
 var (
-	opFields      = []string{fieldOp: "op", fieldType: "type", fieldOffset: "offset", fieldValue: "value", fieldOverflow: "overflow"}
-	opNames       = []string{opGet: "get", opSet: "set", opIncrBy: "incrby", opOverflow: "overflow"}
+	opFields      = []string{fieldOp: "op", fieldType: "type", fieldOffset: "offset", fieldValue: "value", fieldOverflow: "overflow", fieldIs: "is"}
+	opNames       = []string{opGet: "get", opSet: "set", opIncrBy: "incrby", opOverflow: "overflow", opCheck: "check"}
 	overflowNames = []string{engine.Wrap: "wrap", engine.Sat: "sat", engine.Fail: "fail"}
+	comparisons   = []string{"eq", "ne", "lt", "le", "gt", "ge"} // from engine.CheckEq on
 
 	opForms = [...]struct {
 		kind               engine.OpKind
@@ -48,18 +52,25 @@ var (
 		opGet:      {kind: engine.Get, required: addressFields},
 		opSet:      {kind: engine.Set, required: writeFields, optional: 1 << fieldOverflow},
 		opIncrBy:   {kind: engine.IncrBy, required: writeFields, optional: 1 << fieldOverflow},
+		opCheck:    {kind: engine.CheckEq, required: writeFields | 1<<fieldIs},
 		opOverflow: {required: 1<<fieldOp | 1<<fieldOverflow},
 	}
 )
 
-// decodeOps appends a JSON list of ops to ops. It allocates nothing per op.
-func decodeOps(d *httpio.Decoder, ops []engine.Op, readOnly bool) ([]engine.Op, error) {
+// An opList is the command that a JSON list of ops makes.
+type opList struct {
+	store.Bitfield
+	modes []int // the places in the list of its overflow ops, which Ops lacks
+}
+
+// decode reads the list. It allocates nothing per op.
+func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 	mode := engine.Wrap
-	err := d.Array(maxOps, func() error {
+	return d.Array(maxOps, func() error {
 		var (
-			op     = engine.Op{Overflow: mode}
-			name   int
-			offset []byte
+			op       = engine.Op{Overflow: mode}
+			name, is int
+			offset   []byte
 		)
 		given, err := d.Object(opFields, func(field int) (err error) {
 			switch field {
@@ -75,6 +86,8 @@ func decodeOps(d *httpio.Decoder, ops []engine.Op, readOnly bool) ([]engine.Op, 
 				var i int
 				i, err = decodeChoice(d, overflowNames, httpio.InvalidOverflow, "an overflow mode")
 				op.Overflow = engine.Overflow(i)
+			case fieldIs:
+				is, err = decodeChoice(d, comparisons, httpio.InvalidOp, "a comparison")
 			}
 			return err
 		})
@@ -86,10 +99,10 @@ func decodeOps(d *httpio.Decoder, ops []engine.Op, readOnly bool) ([]engine.Op, 
 			return wrongFields(name, given)
 		}
 		if name == opOverflow {
-			mode = op.Overflow
+			mode, l.modes = op.Overflow, append(l.modes, len(l.Ops)+len(l.modes))
 			return nil
 		}
-		if op.Kind = form.kind; readOnly && op.Writes() {
+		if op.Kind = form.kind + engine.OpKind(is); readOnly && op.Writes() {
 			return httpio.Errorf(httpio.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[name]).At("op")
 		}
 		var ok bool
@@ -97,10 +110,23 @@ func decodeOps(d *httpio.Decoder, ops []engine.Op, readOnly bool) ([]engine.Op, 
 			return httpio.Errorf(httpio.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
 				httpio.Quote(offset), uint32(engine.MaxOffset), op.Type).At("offset")
 		}
-		ops = append(ops, op)
+		l.Ops = append(l.Ops, op)
 		return nil
 	})
-	return ops, err
+}
+
+// explain words a check of l that was false.
+func (l *opList) explain(failed *store.CheckError) *httpio.Problem {
+	op, place := l.Ops[failed.Op], failed.Op
+	for _, mode := range l.modes {
+		if mode <= place {
+			place++
+		}
+	}
+	p := httpio.Errorf(httpio.CheckFailed, "the %s at bit %d holds %d, so the check %q %d is false and nothing was applied",
+		op.Type, op.Offset, failed.Value, comparisons[op.Kind-engine.CheckEq], op.Value)
+	p.ValueText = strconv.FormatInt(failed.Value, 10)
+	return p.At("ops", strconv.Itoa(place))
 }
 
 func decodeChoice(d *httpio.Decoder, names []string, code httpio.Code, what string) (int, error) {
@@ -120,6 +146,10 @@ func decodeType(d *httpio.Decoder) (engine.Type, error) {
 	if err != nil {
 		return engine.Type{}, err
 	}
+	return parseType(word)
+}
+
+func parseType(word []byte) (engine.Type, error) {
 	t, err := engine.ParseType(word)
 	if err != nil {
 		return t, httpio.Errorf(httpio.InvalidType, "%s is not a field type: use i1 to i64 or u1 to u63", httpio.Quote(word))

@@ -17,7 +17,7 @@ const blockSize = 64 << 10
 
 func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Get{Key: key}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.do(r, &cmd); err != nil {
 		return err
 	}
 	defer cmd.Value.Close()
@@ -128,7 +128,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	}
 	defer staged.Discard()
 	*data = staged
-	return s.store.Do(r.Context(), append(guards, cmd)...)
+	return s.do(r, append(guards, cmd)...)
 }
 
 func (s *server) deleteKey(w http.ResponseWriter, r *http.Request, key store.Key) error {
@@ -137,7 +137,7 @@ func (s *server) deleteKey(w http.ResponseWriter, r *http.Request, key store.Key
 		return err
 	}
 	cmd := store.Delete{Keys: []store.Key{key}}
-	if err := s.store.Do(r.Context(), append(guards, &cmd)...); err != nil {
+	if err := s.do(r, append(guards, &cmd)...); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Count > 0)

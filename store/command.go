@@ -41,7 +41,7 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if strongest(commands) != writes {
+	if !Writes(commands...) {
 		return s.read(ctx, commands)
 	}
 	// A refusal that a read can already see costs no sync.
@@ -59,13 +59,19 @@ func leadingGuards(commands []Command) []Command {
 	for commands[n].role() == guards {
 		n++
 	}
-	if b, ok := commands[n].(*Bitfield); ok {
-		if checks := b.leadingChecks(); len(checks) > 0 {
-			return append(commands[:n:n], &Bitfield{Key: b.Key, Ops: checks})
+	switch first := commands[n].(type) {
+	case *Bitfield:
+		if checks := first.leadingChecks(); len(checks) > 0 {
+			return append(commands[:n:n], &Bitfield{Key: first.Key, Ops: checks})
 		}
+	case *Once:
+		return append(commands[:n:n], onceGuards{first})
 	}
 	return commands[:n]
 }
+
+// Writes reports whether any of commands may change a key.
+func Writes(commands ...Command) bool { return strongest(commands) == writes }
 
 func strongest[C Command](commands []C) role {
 	r := reads

@@ -93,7 +93,7 @@ func (r *Require) run(tx *txn) error {
 	return nil
 }
 
-// maxSkipped bounds the expired and flushed keys that one List passes over.
+// maxSkipped bounds the expired and flushed keys that a List with a lower limit passes over.
 const maxSkipped = 10_000
 
 // List returns one page of keys, in byte order. A key that exists throughout
@@ -127,7 +127,7 @@ func (l *List) run(tx *txn) error {
 			return false
 		}
 		gone := tx.state.hides(key, version) || tx.hasExpired(expiresAt)
-		if skipped == maxSkipped || (len(l.Keys) == l.Limit && !gone) {
+		if skipped == max(maxSkipped, l.Limit) || (len(l.Keys) == l.Limit && !gone) {
 			l.Next = last.Name()
 			return false
 		}

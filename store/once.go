@@ -43,6 +43,8 @@ type receipt struct {
 	failed        bool
 	check         CheckError
 	outputs       []byte
+	cursor        Cursor
+	failures      int
 }
 
 func (r *receipt) code(c *wire.Codec) {
@@ -53,6 +55,8 @@ func (r *receipt) code(c *wire.Codec) {
 	wire.Uint(c, &r.check.Op)
 	wire.Int(c, &r.check.Value)
 	wire.Bytes(c, &r.outputs)
+	r.cursor.code(c)
+	wire.Uint(c, &r.failures)
 }
 
 // findReceipt returns the receipt under key, or nil.
@@ -92,7 +96,7 @@ func (o *Once) run(tx *txn) error {
 	} else {
 		outputs := wire.Encoder(nil)
 		codeOutputs(&outputs, o.Commands)
-		r.outputs = outputs.Buffer()
+		r.outputs, r.cursor, r.failures = outputs.Buffer(), tx.cursorAt(tx.state.seq), countFailures(o.Commands)
 	}
 	c := wire.Encoder(nil)
 	r.code(&c)
@@ -119,14 +123,37 @@ func (o *Once) repeat(tx *txn, r *receipt) error {
 	return nil
 }
 
+// onceGuards fails if a Once would fail at a leading guard and remember nothing.
+// It is never logged.
+type onceGuards struct{ *Once }
+
+func (onceGuards) role() role { return guards }
+
+func (g onceGuards) run(tx *txn) error {
+	if r, err := tx.findReceipt(g.Key, g.Request); r != nil || err != nil {
+		return err
+	}
+	var n int
+	for n < len(g.Commands) && g.Commands[n].role() == guards {
+		n++
+	}
+	err := tx.run(g.Commands[:n])
+	if _, remembered := errors.AsType[*CheckError](err); remembered {
+		return nil
+	}
+	return err
+}
+
 // Recall looks for the memory of a Once, for a caller whose Memo is its whole
 // reply. It fails as that Once would on a repeat.
 type Recall struct {
 	Key     Key
 	Request []byte
 
-	Found bool
-	Memo  []byte
+	Found    bool
+	Memo     []byte
+	Cursor   Cursor // the moment after its last command
+	Failures int    // writes that failed within an Each
 }
 
 func (*Recall) role() role { return reads }
@@ -136,7 +163,7 @@ func (q *Recall) run(tx *txn) error {
 	if q.Found = r != nil; !q.Found {
 		return err
 	}
-	if q.Memo = r.memo; r.failed {
+	if q.Memo, q.Cursor, q.Failures = r.memo, r.cursor, r.failures; r.failed {
 		return &r.check
 	}
 	return nil

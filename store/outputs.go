@@ -55,3 +55,16 @@ func codeResults(c *wire.Codec, b *Bitfield) {
 		wire.Flags(c, &b.Results[i].Failed)
 	}
 }
+
+func countFailures(commands []Command) (n int) {
+	for _, cmd := range commands {
+		if each, ok := cmd.(*Each); ok {
+			for i, err := range each.Errs {
+				if err != nil && each.Commands[i].role() == writes {
+					n++
+				}
+			}
+		}
+	}
+	return n
+}

@@ -40,7 +40,7 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 		decoders.Put(d)
 	}
 	if err != nil {
-		return within(err)
+		return Within(err)
 	}
 	return nil
 }
@@ -100,13 +100,13 @@ func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error
 		seen |= 1 << i
 		if d.json.Next() == jx.Null {
 			if d.json.Null() != nil {
-				return 0, within(syntaxError(d.text), names[i])
+				return 0, Within(syntaxError(d.text), names[i])
 			}
 			continue
 		}
 		given |= 1 << i
 		if err := field(i); err != nil {
-			return 0, within(err, names[i])
+			return 0, Within(err, names[i])
 		}
 	}
 	if iter.Err() != nil {
@@ -114,6 +114,17 @@ func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error
 	}
 	d.depth--
 	return given, nil
+}
+
+// WholeObject is Object where every field is required.
+func (d *Decoder) WholeObject(names []string, field func(i int) error) error {
+	given, err := d.Object(names, field)
+	for i := 0; i < len(names) && err == nil; i++ {
+		if !given.Has(i) {
+			err = Missing(names[i])
+		}
+	}
+	return err
 }
 
 // Array reads a list of at most limit items, calling item to consume each.
@@ -130,7 +141,7 @@ func (d *Decoder) Array(limit int, item func() error) error {
 			return Errorf(TooLarge, "this list holds at most %d items: split the request", limit)
 		}
 		if err := item(); err != nil {
-			return within(err, strconv.Itoa(i))
+			return Within(err, strconv.Itoa(i))
 		}
 	}
 	if iter.Err() != nil {

@@ -32,6 +32,15 @@ func Key(r *http.Request) (store.Key, error) {
 	return parseKey(name)
 }
 
+// Key reads a string that names a key.
+func (d *Decoder) Key() (store.Key, error) {
+	name, err := d.Text()
+	if err != nil {
+		return "", err
+	}
+	return parseKey(string(name))
+}
+
 func parseKey(name string) (store.Key, error) {
 	key, err := store.ParseKey(name)
 	if err != nil {

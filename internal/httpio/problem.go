@@ -23,81 +23,85 @@ type Code string
 
 // The error codes. Each has a row in statuses.
 const (
-	InvalidRequest      Code = "invalid_request"
-	InvalidJSON         Code = "invalid_json"
-	InvalidKey          Code = "invalid_key"
-	InvalidOp           Code = "invalid_op"
-	InvalidType         Code = "invalid_type"
-	InvalidOffset       Code = "invalid_offset"
-	InvalidValue        Code = "invalid_value"
-	InvalidOverflow     Code = "invalid_overflow"
-	InvalidCursor       Code = "invalid_cursor"
-	InvalidCommand      Code = "invalid_command"
-	MissingField        Code = "missing_field"
-	UnknownField        Code = "unknown_field"
-	RepeatedField       Code = "repeated_field"
-	Unauthorized        Code = "unauthorized"
-	Forbidden           Code = "forbidden"
-	TooManySockets      Code = "too_many_sockets"
-	ForbiddenOrigin     Code = "forbidden_origin"
-	ForbiddenHost       Code = "forbidden_host"
-	NotFound            Code = "not_found"
-	KeyNotFound         Code = "key_not_found"
-	CanvasNotFound      Code = "canvas_not_found"
-	InvalidImage        Code = "invalid_image"
-	Banned              Code = "banned"
-	Frozen              Code = "frozen"
-	WouldLosePixels     Code = "would_lose_pixels"
-	CoolingDown         Code = "cooling_down"
-	MethodNotAllowed    Code = "method_not_allowed"
-	PreconditionFailed  Code = "precondition_failed"
-	TooLarge            Code = "too_large"
-	UnsupportedEncoding Code = "unsupported_encoding"
-	RangeNotSatisfiable Code = "range_not_satisfiable"
-	Internal            Code = "internal"
-	Corrupt             Code = "corrupt"
-	Overloaded          Code = "overloaded"
-	Unavailable         Code = "unavailable"
-	DiskFull            Code = "disk_full"
+	InvalidRequest       Code = "invalid_request"
+	InvalidJSON          Code = "invalid_json"
+	InvalidKey           Code = "invalid_key"
+	InvalidOp            Code = "invalid_op"
+	InvalidType          Code = "invalid_type"
+	InvalidOffset        Code = "invalid_offset"
+	InvalidValue         Code = "invalid_value"
+	InvalidOverflow      Code = "invalid_overflow"
+	InvalidCursor        Code = "invalid_cursor"
+	InvalidCommand       Code = "invalid_command"
+	MissingField         Code = "missing_field"
+	UnknownField         Code = "unknown_field"
+	RepeatedField        Code = "repeated_field"
+	Unauthorized         Code = "unauthorized"
+	Forbidden            Code = "forbidden"
+	TooManySockets       Code = "too_many_sockets"
+	ForbiddenOrigin      Code = "forbidden_origin"
+	ForbiddenHost        Code = "forbidden_host"
+	NotFound             Code = "not_found"
+	KeyNotFound          Code = "key_not_found"
+	CanvasNotFound       Code = "canvas_not_found"
+	InvalidImage         Code = "invalid_image"
+	Banned               Code = "banned"
+	Frozen               Code = "frozen"
+	WouldLosePixels      Code = "would_lose_pixels"
+	CheckFailed          Code = "check_failed"
+	IdempotencyKeyReused Code = "idempotency_key_reused"
+	CoolingDown          Code = "cooling_down"
+	MethodNotAllowed     Code = "method_not_allowed"
+	PreconditionFailed   Code = "precondition_failed"
+	TooLarge             Code = "too_large"
+	UnsupportedEncoding  Code = "unsupported_encoding"
+	RangeNotSatisfiable  Code = "range_not_satisfiable"
+	Internal             Code = "internal"
+	Corrupt              Code = "corrupt"
+	Overloaded           Code = "overloaded"
+	Unavailable          Code = "unavailable"
+	DiskFull             Code = "disk_full"
 )
 
 var statuses = map[Code]int{
-	InvalidRequest:      http.StatusBadRequest,
-	InvalidJSON:         http.StatusBadRequest,
-	InvalidKey:          http.StatusBadRequest,
-	InvalidOp:           http.StatusBadRequest,
-	InvalidType:         http.StatusBadRequest,
-	InvalidOffset:       http.StatusBadRequest,
-	InvalidValue:        http.StatusBadRequest,
-	InvalidOverflow:     http.StatusBadRequest,
-	InvalidCursor:       http.StatusBadRequest,
-	InvalidCommand:      http.StatusBadRequest,
-	MissingField:        http.StatusBadRequest,
-	UnknownField:        http.StatusBadRequest,
-	RepeatedField:       http.StatusBadRequest,
-	Unauthorized:        http.StatusUnauthorized,
-	Forbidden:           http.StatusForbidden,
-	TooManySockets:      http.StatusTooManyRequests,
-	ForbiddenOrigin:     http.StatusForbidden,
-	ForbiddenHost:       http.StatusForbidden,
-	NotFound:            http.StatusNotFound,
-	KeyNotFound:         http.StatusNotFound,
-	CanvasNotFound:      http.StatusNotFound,
-	InvalidImage:        http.StatusBadRequest,
-	Banned:              http.StatusForbidden,
-	Frozen:              http.StatusConflict,
-	WouldLosePixels:     http.StatusConflict,
-	CoolingDown:         http.StatusTooManyRequests,
-	MethodNotAllowed:    http.StatusMethodNotAllowed,
-	PreconditionFailed:  http.StatusPreconditionFailed,
-	TooLarge:            http.StatusRequestEntityTooLarge,
-	UnsupportedEncoding: http.StatusUnsupportedMediaType,
-	RangeNotSatisfiable: http.StatusRequestedRangeNotSatisfiable,
-	Internal:            http.StatusInternalServerError,
-	Corrupt:             http.StatusInternalServerError,
-	Overloaded:          http.StatusServiceUnavailable,
-	Unavailable:         http.StatusServiceUnavailable,
-	DiskFull:            http.StatusInsufficientStorage,
+	InvalidRequest:       http.StatusBadRequest,
+	InvalidJSON:          http.StatusBadRequest,
+	InvalidKey:           http.StatusBadRequest,
+	InvalidOp:            http.StatusBadRequest,
+	InvalidType:          http.StatusBadRequest,
+	InvalidOffset:        http.StatusBadRequest,
+	InvalidValue:         http.StatusBadRequest,
+	InvalidOverflow:      http.StatusBadRequest,
+	InvalidCursor:        http.StatusBadRequest,
+	InvalidCommand:       http.StatusBadRequest,
+	MissingField:         http.StatusBadRequest,
+	UnknownField:         http.StatusBadRequest,
+	RepeatedField:        http.StatusBadRequest,
+	Unauthorized:         http.StatusUnauthorized,
+	Forbidden:            http.StatusForbidden,
+	TooManySockets:       http.StatusTooManyRequests,
+	ForbiddenOrigin:      http.StatusForbidden,
+	ForbiddenHost:        http.StatusForbidden,
+	NotFound:             http.StatusNotFound,
+	KeyNotFound:          http.StatusNotFound,
+	CanvasNotFound:       http.StatusNotFound,
+	InvalidImage:         http.StatusBadRequest,
+	Banned:               http.StatusForbidden,
+	Frozen:               http.StatusConflict,
+	WouldLosePixels:      http.StatusConflict,
+	CheckFailed:          http.StatusConflict,
+	IdempotencyKeyReused: http.StatusUnprocessableEntity,
+	CoolingDown:          http.StatusTooManyRequests,
+	MethodNotAllowed:     http.StatusMethodNotAllowed,
+	PreconditionFailed:   http.StatusPreconditionFailed,
+	TooLarge:             http.StatusRequestEntityTooLarge,
+	UnsupportedEncoding:  http.StatusUnsupportedMediaType,
+	RangeNotSatisfiable:  http.StatusRequestedRangeNotSatisfiable,
+	Internal:             http.StatusInternalServerError,
+	Corrupt:              http.StatusInternalServerError,
+	Overloaded:           http.StatusServiceUnavailable,
+	Unavailable:          http.StatusServiceUnavailable,
+	DiskFull:             http.StatusInsufficientStorage,
 }
 
 // causes words the store's errors for clients. Their own text may name files,
@@ -112,6 +116,7 @@ var causes = []struct {
 	{store.ErrInvalidCommand, InvalidRequest, "", false},
 	{store.ErrTooLarge, TooLarge, "", false},
 	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
+	{store.ErrReused, IdempotencyKeyReused, "this Idempotency-Key was used for another request: send a new key, or the first request unchanged", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
 	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
 	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
@@ -135,6 +140,8 @@ type Problem struct {
 	// RetryAfterMS is how long to wait, if that is known. Retry-After gives it
 	// in seconds, rounded up.
 	RetryAfterMS int64 `json:"retry_after_ms,omitempty"`
+	// ValueText is what the field of a failed check held.
+	ValueText string `json:"value_text,omitempty"`
 }
 
 // Errorf returns a problem whose detail should say what to change.
@@ -161,8 +168,8 @@ func (p *Problem) At(path ...string) *Problem {
 	return p
 }
 
-// within is At for any error; it leaves other errors as they are.
-func within(err error, path ...string) error {
+// Within is At for any error; it leaves other errors as they are.
+func Within(err error, path ...string) error {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p.At(path...)
 	}

@@ -117,7 +117,7 @@ func mark() int64 {
 
 type caller struct {
 	*fixture
-	token, address, cookie, id string
+	token, address, cookie, id, once string
 }
 
 func (f *fixture) from(address string) caller { return caller{fixture: f, address: address} }
@@ -145,7 +145,7 @@ func (c caller) send(method, path, body string) (r reply) {
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	for name, value := range map[string]string{"X-Forwarded-For": c.address, "Cookie": c.cookie} {
+	for name, value := range map[string]string{"X-Forwarded-For": c.address, "Cookie": c.cookie, "Idempotency-Key": c.once} {
 		if value != "" {
 			req.Header.Set(name, value)
 		}

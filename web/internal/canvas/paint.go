@@ -57,7 +57,7 @@ func (s *Service) fill(w http.ResponseWriter, r *http.Request, name string) erro
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
 	}
-	return s.with(r.Context(), name, func(c *canvas) error {
+	fill := func(c *canvas) error {
 		rect, p := area{req.X, req.Y, req.Width, req.Height}.on(c.Layout)
 		if p == nil {
 			p = checkRanges(c.colorField(*req.Color))
@@ -69,14 +69,15 @@ func (s *Service) fill(w http.ResponseWriter, r *http.Request, name string) erro
 		for y := rect.Min.Y; y < rect.Max.Y; y++ {
 			spans = appendSpan(spans, span{y*c.Layout.Width + rect.Min.X, y*c.Layout.Width + rect.Max.X})
 		}
-		err := s.edits.run(r.Context(), func() error {
+		return s.edits.run(r.Context(), func() error {
 			eight := layout{Width: 8, Height: 1, Bits: c.Layout.Bits}.pack(bytes.Repeat([]byte{byte(*req.Color)}, 8))
 			board := bytes.Repeat(eight, rect.Max.Y*c.Layout.Width/8+1)
-			return s.store.Do(r.Context(), c.appendPaint([]store.Command{c.unchanged()}, board, spans)...)
+			return write(r.Context(), s.store, nil, c.appendPaint([]store.Command{c.unchanged()}, board, spans)...)
 		})
-		if err == nil {
-			w.WriteHeader(http.StatusNoContent)
-		}
-		return err
-	})
+	}
+	err := s.once(r.Context(), func() error { return s.with(r.Context(), name, fill) }, func(*store.Recall) error { return nil })
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
 }

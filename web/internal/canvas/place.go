@@ -28,6 +28,11 @@ type placement struct {
 }
 
 func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string) error {
+	v := s.identify(r)
+	r, err := httpio.Idempotent(w, r, v.id)
+	if err != nil {
+		return err
+	}
 	r.Body = http.MaxBytesReader(w, r.Body, maxPlacement)
 	var req placement
 	if err := httpio.Decode(r, &req); err != nil {
@@ -37,19 +42,25 @@ func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string
 	if p := checkDisplayName(req.Name); p != nil {
 		return p.At("name")
 	}
-	v := s.identify(r)
-	return s.with(r.Context(), name, func(c *canvas) error {
-		if err := s.place(r.Context(), c, v, &req); err != nil {
-			return err
-		}
-		w.Header().Set(cursorHeader, s.store.Cursor().String())
-		httpio.ReplyRaw(w, append(strconv.AppendInt([]byte(`{"cooldown_ms":`), c.Cooldown, 10), "}\n"...))
+	ctx := r.Context()
+	answer := func(cursor store.Cursor, reply []byte) error {
+		w.Header().Set(cursorHeader, cursor.String())
+		httpio.ReplyRaw(w, reply)
 		return nil
-	})
+	}
+	return s.once(ctx, func() error {
+		return s.with(ctx, name, func(c *canvas) error {
+			reply := append(strconv.AppendInt([]byte(`{"cooldown_ms":`), c.Cooldown, 10), "}\n"...)
+			if err := s.place(ctx, c, v, &req, reply); err != nil {
+				return err
+			}
+			return answer(s.store.Cursor(), reply)
+		})
+	}, func(earlier *store.Recall) error { return answer(earlier.Cursor, earlier.Memo) })
 }
 
 // place checks the rules and writes the pixel in one step.
-func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placement) error {
+func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placement, memo []byte) error {
 	if p := checkRanges(
 		bounded{"x", *req.X, 0, int64(c.Layout.Width) - 1},
 		bounded{"y", *req.Y, 0, int64(c.Layout.Height) - 1},
@@ -68,7 +79,7 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 		&store.Note{Text: placementNote(v, req.Name)},
 		&store.Bitfield{Key: c.key, Ops: []engine.Op{c.op(engine.Set, int(*req.X), int(*req.Y), *req.Color)}},
 	)
-	err := s.store.Do(ctx, c.appendCharges(step, v)...)
+	err := write(ctx, s.store, memo, c.appendCharges(step, v)...)
 	if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
 		return s.refuse(ctx, c, v, throttled.Wait.Milliseconds())
 	} else if errors.Is(err, store.ErrPrecondition) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"image"
 	"net/http"
+	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -30,7 +31,8 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 		}
 	}
 	ctx := r.Context()
-	return s.with(ctx, name, func(c *canvas) error {
+	var changed int
+	rollBack := func(c *canvas) error {
 		if c.History == 0 {
 			return httpio.Errorf(httpio.InvalidRequest, "this canvas keeps no history to roll back: set history_ms")
 		}
@@ -41,8 +43,7 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 				return p.At("area")
 			}
 		}
-		var changed int
-		err := s.edits.run(ctx, func() error {
+		return s.edits.run(ctx, func() error {
 			m, err := s.capture(ctx, c)
 			if err != nil {
 				return err
@@ -54,15 +55,25 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 			}
 			return err
 		})
-		if err != nil {
-			return err
-		}
-		return httpio.Reply(w, map[string]int{"changed": changed})
+	}
+	err := s.once(ctx, func() error { return s.with(ctx, name, rollBack) }, func(earlier *store.Recall) (err error) {
+		changed, err = strconv.Atoi(string(earlier.Memo))
+		changed -= earlier.Failures
+		return err
 	})
+	if err != nil {
+		return err
+	}
+	return httpio.Reply(w, map[string]int{"changed": changed})
 }
 
-func (c *canvas) rollbackStep() []store.Command {
-	return []store.Command{c.unchanged(), &store.Note{Text: note{rollbackKind}}}
+// undo runs the commands of a rollback that means to change some pixels.
+func (m *moment) undo(ctx context.Context, pixels int, commands ...store.Command) error {
+	memo := []byte(strconv.Itoa(pixels))
+	if pixels == 0 {
+		return write(ctx, m.store, memo)
+	}
+	return write(ctx, m.store, memo, append([]store.Command{m.unchanged(), &store.Note{Text: note{rollbackKind}}}, commands...)...)
 }
 
 // undoArea gives an area the pixels that it had at a time.
@@ -89,10 +100,7 @@ func (m *moment) undoArea(ctx context.Context, area image.Rectangle, to int64) (
 			spans = appendSpan(spans, row)
 		}
 	}
-	if changed == 0 {
-		return 0, nil
-	}
-	return changed, m.store.Do(ctx, m.appendPaint(m.rollbackStep(), m.Layout.pack(pixels), spans)...)
+	return changed, m.undo(ctx, changed, m.appendPaint(nil, m.Layout.pack(pixels), spans)...)
 }
 
 // undoVisitor takes back the pixels that id placed after a time and that still show.
@@ -117,10 +125,7 @@ func (m *moment) undoVisitor(ctx context.Context, area image.Rectangle, after in
 			swaps.Commands = append(swaps.Commands, &store.Bitfield{Key: m.key, Ops: ops})
 		}
 	}
-	if len(swaps.Commands) == 0 {
-		return 0, nil
-	}
-	if err := m.store.Do(ctx, append(m.rollbackStep(), swaps)...); err != nil {
+	if err := m.undo(ctx, len(swaps.Commands), swaps); err != nil {
 		return 0, err
 	}
 	for _, err := range swaps.Errs {

@@ -1,8 +1,10 @@
 package canvas
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"math/bits"
 	"net/http"
@@ -58,6 +60,34 @@ func (c *canvas) reply() canvasReply {
 		History: c.History, VisitorsPerAddress: c.VisitorsPerAddress,
 		UnknownColor: unknownColor, Version: c.version.String(),
 	}
+}
+
+func (r canvasReply) memo() []byte {
+	memo, _ := json.Marshal(r) // plain fields always encode
+	return memo
+}
+
+// answerSettings replies with the canvas that change returns, or with the one
+// that it returned before.
+func (s *Service) answerSettings(w http.ResponseWriter, r *http.Request, change func() (*canvas, error)) error {
+	var reply canvasReply
+	err := s.once(r.Context(), func() error {
+		return retry(func() error {
+			c, err := change()
+			if err == nil {
+				reply = c.reply()
+			}
+			return err
+		})
+	}, func(earlier *store.Recall) error {
+		err := json.Unmarshal(earlier.Memo, &reply)
+		reply.Version = cmp.Or(reply.Version, earlier.Cursor.String())
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return httpio.Reply(w, reply)
 }
 
 type settingsRequest struct {
@@ -129,7 +159,7 @@ func (s *Service) create(ctx context.Context, name string, req *settingsRequest)
 
 func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas, error) {
 	if reflect.DeepEqual(set, c.settings) {
-		return c, nil
+		return c, write(ctx, s.store, c.reply().memo())
 	}
 	if set.Layout == c.Layout {
 		return s.commit(ctx, c, set)
@@ -145,7 +175,9 @@ func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas,
 func (s *Service) commit(ctx context.Context, c *canvas, set settings, commands ...store.Command) (*canvas, error) {
 	journal := &store.Journal{Key: c.key, Generation: set.Layout.Generation, Bytes: set.Layout.grid().Len(), Retention: set.History}
 	save := c.save(set)
-	if err := s.store.Do(ctx, slices.Concat([]store.Command{c.unchanged()}, commands, []store.Command{journal, save})...); err != nil {
+	reply := newCanvas(c.name, set, store.Cursor{}).reply()
+	reply.Version = "" // it is the moment of the step's last command
+	if err := write(ctx, s.store, reply.memo(), slices.Concat([]store.Command{c.unchanged()}, commands, []store.Command{journal, save})...); err != nil {
 		return nil, err
 	}
 	return newCanvas(c.name, set, save.Version), nil
@@ -185,17 +217,15 @@ func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string)
 			return httpio.Errorf(httpio.InvalidValue, "%s is not a colour: use six hex digits, as in #E50000", httpio.Quote(text)).At("palette", strconv.Itoa(i))
 		}
 	}
-	return retry(func() error {
-		c, err := s.find(r.Context(), name)
-		if c != nil {
-			c, err = s.change(r.Context(), c, req.applyTo(c.settings))
-		} else if err == nil {
-			c, err = s.create(r.Context(), name, &req)
+	return s.answerSettings(w, r, func() (*canvas, error) {
+		switch c, err := s.find(r.Context(), name); {
+		case err != nil:
+			return nil, err
+		case c == nil:
+			return s.create(r.Context(), name, &req)
+		default:
+			return s.change(r.Context(), c, req.applyTo(c.settings))
 		}
-		if err != nil {
-			return err
-		}
-		return httpio.Reply(w, c.reply())
 	})
 }
 
@@ -206,14 +236,14 @@ func (s *Service) putFrozen(w http.ResponseWriter, r *http.Request, name string)
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
 	}
-	return s.with(r.Context(), name, func(c *canvas) error {
+	return s.answerSettings(w, r, func() (*canvas, error) {
+		c, err := s.load(r.Context(), name)
+		if err != nil {
+			return nil, err
+		}
 		set := c.settings
 		set.Frozen = *req.Frozen
-		c, err := s.change(r.Context(), c, set)
-		if err != nil {
-			return err
-		}
-		return httpio.Reply(w, c.reply())
+		return s.change(r.Context(), c, set)
 	})
 }
 

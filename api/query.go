@@ -1,0 +1,150 @@
+package api
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// The fields of a query and of an expression, as indexes into their lists.
+const (
+	queryExpr = iota
+	querySize
+	queryStart
+	queryLimit
+	queryStore
+)
+
+const (
+	exprKey = iota
+	exprOp
+	exprArgs
+)
+
+var (
+	queryFields = []string{queryExpr: "expr", querySize: "size", queryStart: "start", queryLimit: "limit", queryStore: "store"}
+	exprFields  = []string{exprKey: "key", exprOp: "op", exprArgs: "args"}
+)
+
+func (s *server) query(w http.ResponseWriter, r *http.Request) error {
+	var cmd store.Query
+	if err := httpio.ReadJSON(r, func(d *httpio.Decoder) error { return decodeQuery(d, &cmd) }); err != nil {
+		return err
+	}
+	if err := s.doIfAllowed(r, &cmd); err != nil {
+		return err
+	}
+	reply := strconv.AppendInt([]byte(`{"count":`), cmd.Count, 10)
+	if cmd.Limit > 0 {
+		reply = appendPage(append(reply, ','), cmd.Page)
+	}
+	httpio.ReplyRaw(w, append(reply, "}\n"...))
+	return nil
+}
+
+func decodeQuery(d *httpio.Decoder, q *store.Query) error {
+	given, err := d.Object(queryFields, func(field int) (err error) {
+		switch field {
+		case queryExpr:
+			err = decodeExpr(d, &q.Expr, 1, new(int))
+		case querySize:
+			if q.Size, err = d.Int(); err == nil && (q.Size < 0 || q.Size > engine.MaxOffset+1) {
+				err = httpio.Errorf(httpio.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxOffset+1), q.Size)
+			}
+		case queryStart:
+			var start uint32
+			start, err = decodePosition(d)
+			q.Start = int64(start)
+		case queryLimit:
+			q.Limit, err = decodeLimit(d)
+		case queryStore:
+			q.Store, err = d.Key()
+		}
+		return err
+	})
+	switch q.HasSize = given.Has(querySize); {
+	case err != nil:
+		return err
+	case !given.Has(queryExpr):
+		return httpio.Missing("expr")
+	case given.Has(queryStart) && !given.Has(queryLimit):
+		return httpio.Errorf(httpio.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
+	}
+	return nil
+}
+
+func decodeLimit(d *httpio.Decoder) (int, error) {
+	limit, err := d.Int()
+	if err != nil {
+		return 0, err
+	}
+	if limit < 1 {
+		return 0, httpio.Errorf(httpio.InvalidValue, `"limit" must be at least 1: leave it out for the count alone`)
+	}
+	if p := checkPageSize(limit, "positions"); p != nil {
+		return 0, p
+	}
+	return int(limit), nil
+}
+
+// decodeExpr enforces the limits as it reads, so a huge expression is refused early.
+func decodeExpr(d *httpio.Decoder, x *store.Expr, depth int, keys *int) error {
+	if depth > store.MaxExprDepth {
+		return httpio.Errorf(httpio.TooLarge, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
+	}
+	given, err := d.Object(exprFields, func(field int) (err error) {
+		switch field {
+		case exprKey:
+			if *keys++; *keys > store.MaxExprKeys {
+				return httpio.Errorf(httpio.TooLarge, "an expression names at most %d keys: store a part of it first", store.MaxExprKeys)
+			}
+			x.Key, err = d.Key()
+		case exprOp:
+			var word []byte
+			if word, err = d.Word(); err == nil {
+				x.Operator, err = parseOperator(string(word))
+			}
+		case exprArgs:
+			err = d.Array(store.MaxExprKeys, func() error {
+				x.Args = append(x.Args, store.Expr{})
+				return decodeExpr(d, &x.Args[len(x.Args)-1], depth+1, keys)
+			})
+		}
+		return err
+	})
+	switch {
+	case err != nil || given == 1<<exprKey:
+		return err
+	case given == 0 || given.Has(exprKey):
+		return httpio.Errorf(httpio.InvalidValue, `an expression has either a "key", or an "op" and its "args"`)
+	case !given.Has(exprOp):
+		return httpio.Missing("op")
+	case !given.Has(exprArgs):
+		return httpio.Missing("args")
+	}
+	return httpio.Within(checkOperands(x.Operator, len(x.Args), "argument"), "args")
+}
+
+func parseOperator(name string) (engine.Operator, error) {
+	operator, ok := engine.ParseOperator(name)
+	if !ok {
+		return 0, httpio.Errorf(httpio.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", httpio.Quote(name))
+	}
+	return operator, nil
+}
+
+func checkOperands(operator engine.Operator, n int, noun string) error {
+	switch {
+	case operator.Accepts(n):
+		return nil
+	case operator == engine.Not:
+		return httpio.Errorf(httpio.InvalidValue, "%q takes exactly one %s", operator, noun)
+	case operator.Accepts(1):
+		return httpio.Errorf(httpio.InvalidValue, "%q takes at least one %s", operator, noun)
+	default:
+		return httpio.Errorf(httpio.InvalidValue, "%q takes at least two %ss", operator, noun)
+	}
+}

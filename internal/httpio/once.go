@@ -1,0 +1,104 @@
+package httpio
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"hash"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	maxIdempotencyKey    = 255
+	idempotencyRetention = 24 * time.Hour
+)
+
+// An attempt is a request with an Idempotency-Key.
+type attempt struct {
+	key     store.Key
+	request hash.Hash // of its target, and of as much of its body as has been read
+	reply   http.Header
+}
+
+type attemptKey struct{}
+
+// Idempotent returns r, prepared for Do, Remember and Recall if it has an
+// Idempotency-Key. The keys of different scopes never meet. Read the body to its
+// end before calling those.
+func Idempotent(w http.ResponseWriter, r *http.Request, scope string) (*http.Request, error) {
+	keys := r.Header["Idempotency-Key"]
+	if keys == nil {
+		return r, nil
+	}
+	key := strings.TrimSuffix(strings.TrimPrefix(keys[0], `"`), `"`) // the header's standard form has quotes
+	if len(keys) > 1 || key == "" || len(key) > maxIdempotencyKey {
+		return r, Errorf(InvalidRequest, "send one Idempotency-Key of 1 to %d bytes, such as a UUID", maxIdempotencyKey)
+	}
+	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", scope, key))
+	a := &attempt{key: store.PrivateKey("once/" + string(name[:16])), request: sha256.New(), reply: w.Header()}
+	_, _ = fmt.Fprintf(a.request, "%s %q %q ", r.Method, r.URL.EscapedPath(), r.URL.RawQuery)
+	r = r.WithContext(context.WithValue(r.Context(), attemptKey{}, a))
+	r.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.TeeReader(r.Body, a.request), r.Body}
+	return r, nil
+}
+
+func attemptOf(ctx context.Context) *attempt {
+	a, _ := ctx.Value(attemptKey{}).(*attempt)
+	return a
+}
+
+// HasIdempotencyKey reports whether ctx is that of a request with the header.
+func HasIdempotencyKey(ctx context.Context) bool { return attemptOf(ctx) != nil }
+
+func (a *attempt) digest() []byte { return a.request.Sum(nil)[:16] }
+
+func (a *attempt) note(repeated bool) {
+	if repeated {
+		a.reply.Set("Idempotency-Replayed", "true")
+	}
+}
+
+// Do is st.Do for a request whose commands depend on nothing but its text. If
+// they write and the request is a repeat, they only get their first outputs.
+func Do(ctx context.Context, st *store.Store, commands ...store.Command) error {
+	if !HasIdempotencyKey(ctx) || !store.Writes(commands...) {
+		return st.Do(ctx, commands...)
+	}
+	_, err := Remember(ctx, st, nil, commands...)
+	return err
+}
+
+// Remember is Do for a request whose commands may differ on a repeat. It keeps
+// memo, from which the reply can be made again, for Recall.
+func Remember(ctx context.Context, st *store.Store, memo []byte, commands ...store.Command) (repeated bool, err error) {
+	a := attemptOf(ctx)
+	if a == nil {
+		return false, st.Do(ctx, commands...)
+	}
+	once := &store.Once{Key: a.key, Request: a.digest(), Retention: idempotencyRetention.Milliseconds(), Commands: commands, Memo: memo}
+	err = st.Do(ctx, once)
+	a.note(once.Repeated)
+	return once.Repeated, err
+}
+
+// Recall returns what Remember kept, or nil if the request is no repeat.
+func Recall(ctx context.Context, st *store.Store) (*store.Recall, error) {
+	a := attemptOf(ctx)
+	if a == nil {
+		return nil, nil
+	}
+	recall := &store.Recall{Key: a.key, Request: a.digest()}
+	if err := st.Do(ctx, recall); err != nil || !recall.Found {
+		return nil, err
+	}
+	a.note(true)
+	return recall, nil
+}

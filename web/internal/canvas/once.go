@@ -1,0 +1,54 @@
+package canvas
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/store"
+)
+
+// A canvas's writes are planned from its state, so a repeat under an
+// Idempotency-Key cannot run the same commands. Each write keeps a memo instead.
+
+var errRepeated = errors.New("a twin of this request came first")
+
+// idempotent prepares a moderator's request for once.
+func idempotent(h handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		r, err := httpio.Idempotent(w, r, "")
+		if err != nil {
+			return err
+		}
+		return h(w, r)
+	}
+}
+
+// once answers by first, which must end in a call of write, or on a repeat by again.
+func (s *Service) once(ctx context.Context, first func() error, again func(*store.Recall) error) error {
+	earlier, err := httpio.Recall(ctx, s.store)
+	if earlier == nil && err == nil {
+		failure := first()
+		if failure == nil {
+			return nil
+		}
+		// A twin may have overtaken it, and be the cause.
+		if earlier, err = httpio.Recall(ctx, s.store); earlier == nil && err == nil {
+			return failure
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return again(earlier)
+}
+
+// write runs a request's one step, and keeps memo for its repeats.
+func write(ctx context.Context, st *store.Store, memo []byte, commands ...store.Command) error {
+	repeated, err := httpio.Remember(ctx, st, memo, commands...)
+	if repeated {
+		return errRepeated
+	}
+	return err
+}
