@@ -43,7 +43,6 @@ var (
 	// Redis has no counterpart to these.
 	errEmpty       = Errorf("empty command")
 	errKey         = Errorf("a key must be 1 to %d bytes long", store.MaxKeyLength).wrap(store.ErrInvalidKey)
-	errKeysCut     = Errorf("too many deleted keys are still being freed for KEYS to run in a transaction")
 	errLongPattern = Errorf("a pattern may have at most %d bytes", maxPattern).wrap(store.ErrTooLarge)
 	errTooManyOps  = Errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
 	errTooManyArgs = Errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)

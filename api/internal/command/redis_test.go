@@ -187,6 +187,10 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			redis.do("DEL", key)
 			run(t, st, toBytes([]string{"DEL", key}))
 		}
+		if len(compare("strlen", key)) > 6 { // a stray offset has made it too long to fetch after each step
+			compare("bitpos", key, "1")
+			compare("del", key)
+		}
 		compare("get", key)
 		compare("ttl", key)
 		compare("bitcount", key)

@@ -105,12 +105,7 @@ func (w *walk) writeKeys(out Writer) error {
 // KEYS pattern
 func parseKeysPattern(args [][]byte) (Call, error) { return newWalk(args[1], 0, math.MaxInt64) }
 
-func replyKeys(c Call, w Writer) error {
-	if c.walk.list.Next != "" {
-		return errKeysCut
-	}
-	return c.walk.writeKeys(w)
-}
+func replyKeys(c Call, w Writer) error { return c.walk.writeKeys(w) }
 
 // SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
 func parseScan(args [][]byte) (Call, error) {

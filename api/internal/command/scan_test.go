@@ -2,7 +2,6 @@ package command
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -154,11 +153,14 @@ func TestKeysListsManyPages(t *testing.T) {
 	}
 }
 
-func TestKeysNeverGivesAPartialList(t *testing.T) {
-	call := parse(t, "KEYS *")
-	call.walk.list.Next = "k"
-	if err := call.Reply(&reply{}); !errors.Is(err, errKeysCut) {
-		t.Errorf("got %v", err)
+func TestKeysInAStepPassesManyFlushedKeys(t *testing.T) {
+	st := openStore(t)
+	fill(t, st, 12_000)
+	keys := parse(t, "KEYS *")
+	err := st.Do(t.Context(), keys.AppendTo(parse(t, "SET z v").AppendTo(parse(t, "FLUSHALL").AppendTo(nil)))...)
+	var r reply
+	if got := names(t, r.text(t, keys.Reply(&r, err))); !slices.Equal(got, []string{"z"}) {
+		t.Errorf("got %q", got)
 	}
 }
 
