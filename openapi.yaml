@@ -112,7 +112,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/bitfield_ro:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -149,7 +149,7 @@ paths:
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/batch:
     post:
       operationId: runBatch
@@ -202,7 +202,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/fields:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -234,7 +234,7 @@ paths:
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/stats:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -264,7 +264,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/bitpos:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -301,7 +301,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/bitcount:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -329,7 +329,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/bits/{offset}:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -359,7 +359,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     put:
       operationId: setBit
       tags: [bits]
@@ -394,7 +394,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/positions:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -431,7 +431,7 @@ paths:
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     post:
       operationId: setPositions
       tags: [bits]
@@ -474,7 +474,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/query:
     post:
       operationId: runQuery
@@ -548,7 +548,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/bitop:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -590,7 +590,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -598,14 +598,12 @@ paths:
         in: header
         description: Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
         schema: {type: string}
-        example: "*"
       - name: If-None-Match
         in: header
         description: |
           If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
           means create only.
         schema: {type: string}
-        example: '"an-older-tag"'
     get:
       operationId: getValue
       tags: [values]
@@ -662,7 +660,7 @@ paths:
         "412":
           $ref: "#/components/responses/PreconditionFailed"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     head:
       operationId: headValue
       tags: [values]
@@ -726,7 +724,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     patch:
       operationId: patchValue
       tags: [values]
@@ -766,7 +764,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     delete:
       operationId: deleteKey
       tags: [keys]
@@ -791,7 +789,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/info:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -815,7 +813,7 @@ paths:
         "404":
           $ref: "#/components/responses/KeyNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/expiry:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -850,7 +848,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     delete:
       operationId: clearExpiry
       tags: [keys]
@@ -873,7 +871,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys/{key}/watch:
     parameters:
       - $ref: "#/components/parameters/Key"
@@ -922,7 +920,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/keys:
     get:
       operationId: listKeys
@@ -961,7 +959,7 @@ paths:
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/command:
     post:
       operationId: runCommand
@@ -1022,7 +1020,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases:
     get:
       operationId: listCanvases
@@ -1068,7 +1066,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1109,7 +1107,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     put:
       operationId: putCanvas
       tags: [canvases]
@@ -1167,7 +1165,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     delete:
       operationId: deleteCanvas
       tags: [canvases]
@@ -1186,7 +1184,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/visitor:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1215,7 +1213,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/pixels:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1267,7 +1265,7 @@ paths:
         "429":
           $ref: "#/components/responses/CoolingDown"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/pixels/{x}/{y}:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1295,7 +1293,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/board:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1332,7 +1330,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/watch:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1371,7 +1369,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/history:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1397,7 +1395,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/heatmap:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1432,7 +1430,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/image.png:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1461,7 +1459,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     put:
       operationId: putImage
       tags: [moderation]
@@ -1488,7 +1486,7 @@ paths:
         "413":
           $ref: "#/components/responses/TooLarge"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/frozen:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1541,7 +1539,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/fill:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1577,7 +1575,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/rollback:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1624,7 +1622,7 @@ paths:
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/bans:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1649,7 +1647,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /v1/canvases/{name}/bans/{id}:
     parameters:
       - $ref: "#/components/parameters/CanvasName"
@@ -1675,7 +1673,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
     delete:
       operationId: liftBan
       tags: [moderation]
@@ -1694,7 +1692,7 @@ paths:
         "404":
           $ref: "#/components/responses/CanvasNotFound"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /healthz:
     get:
       operationId: checkHealth
@@ -1720,7 +1718,7 @@ paths:
         "403":
           $ref: "#/components/responses/Forbidden"
         default:
-          $ref: "#/components/responses/Problem"
+          $ref: "#/components/responses/OtherError"
   /metrics:
     get:
       operationId: getMetrics
@@ -1782,7 +1780,7 @@ components:
       name: key
       in: path
       required: true
-      description: 1 to 1,024 bytes of any value, percent-encoded once.
+      description: 1 to 1,024 bytes of any value, percent-encoded once. Generated clients do the encoding.
       schema: {type: string, minLength: 1, maxLength: 1024}
       example: mykey
     IdempotencyKey:
@@ -2017,7 +2015,7 @@ components:
             code: too_large
             pointer: /ops
             detail: "this list holds at most 100000 items: split the request"
-    Problem:
+    OtherError:
       description: Any other error. A 503 carries `Retry-After`, and 507 means a full disk.
       content:
         application/problem+json:
@@ -2047,12 +2045,14 @@ components:
           type: string
           description: "`i1` to `i64` (signed), or `u1` to `u63` (unsigned)."
           example: u4
+          x-go-type-skip-optional-pointer: true
         offset:
           type: string
           description: |
             A bit from 0 to 4294967295, or `#n` for n times the type's width. A JSON number is
             taken too.
           example: "#12"
+          x-go-type-skip-optional-pointer: true
         value:
           type: integer
           format: int64
@@ -2071,6 +2071,7 @@ components:
       type: string
       description: How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
       enum: [eq, ne, lt, le, gt, ge]
+      x-go-type-skip-optional-pointer: true
     Overflow:
       type: string
       description: |
@@ -2078,6 +2079,7 @@ components:
         `sat` clamps it, and `fail` leaves the field alone and gives `null`. On a `set` or
         `incrby` it holds for that op alone.
       enum: [wrap, sat, fail]
+      x-go-type-skip-optional-pointer: true
     BitfieldRequest:
       type: object
       required: [ops]
@@ -2190,7 +2192,12 @@ components:
       description: Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
       additionalProperties: false
       properties:
-        key: {type: string, minLength: 1, maxLength: 1024, description: A plain string with no percent-encoding.}
+        key:
+          type: string
+          minLength: 1
+          maxLength: 1024
+          description: A plain string with no percent-encoding.
+          x-go-type-skip-optional-pointer: true
         op:
           $ref: "#/components/schemas/Operator"
         args:
@@ -2281,6 +2288,7 @@ components:
         not the first) and `andor` (in the first and another) take at least two. `one` keeps the
         bits that are set in exactly one key.
       enum: [and, or, xor, not, diff, diff1, andor, one]
+      x-go-type-skip-optional-pointer: true
     CombineRequest:
       type: object
       required: [op, keys]
@@ -2335,6 +2343,7 @@ components:
       properties:
         result:
           description: An integer or `null`, a status such as `OK`, bytes, or a list of these.
+          x-go-type: json.RawMessage # a generated union reads null as 0
           anyOf:
             - {type: integer, format: int64, nullable: true}
             - {type: string}

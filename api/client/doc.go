@@ -1,0 +1,12 @@
+// Package client calls a Bitfield server. It is generated from openapi.yaml.
+//
+// Make one with [NewClientWithResponses]. A method's error means that no reply
+// could be read. Otherwise the reply is in the field named for its status, such
+// as JSON200 or Problem409, and the other fields are nil.
+//
+// Pass keys as they are: the client escapes them. The keys "." and ".." work
+// only in a body: in a path they would lead to another route or key. A nil
+// result is an op that overflowed under [OverflowFail].
+package client
+
+//go:generate go run github.com/oapi-codegen/oapi-codegen/v2/cmd/oapi-codegen@v2.9.0 -config oapi-codegen.yaml ../../openapi.yaml

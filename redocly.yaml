@@ -1,0 +1,5 @@
+telemetry: off
+extends: [recommended-strict]
+apis:
+  bitfield:
+    root: openapi.yaml
