@@ -25,6 +25,9 @@ const TIMEOUT_MS = 30_000;
 /**
  * @typedef {object} Options
  * @property {unknown} [body] Sent as JSON.
+ * @property {string} [text] Sent as it is, in place of a body.
+ * @property {Record<string, string>} [headers]
+ * @property {number[]} [accept] Statuses to return as if they were successes.
  * @property {string} [token]
  * @property {AbortSignal} [signal] Takes the place of the time limit.
  */
@@ -36,18 +39,19 @@ const TIMEOUT_MS = 30_000;
  * @param {string} path
  * @param {Options} [options]
  */
-export async function request(method, path, { body, token, signal } = {}) {
-  const headers = new Headers();
+export async function request(method, path, options = {}) {
+  const { body, text, accept, token, signal } = options;
+  const headers = new Headers(options.headers);
   if (body !== undefined) headers.set("Content-Type", "application/json");
   if (token) headers.set("Authorization", `Bearer ${token}`);
   const reply = await fetch(path, {
     method,
     headers,
-    body: JSON.stringify(body),
+    body: text ?? JSON.stringify(body),
     cache: "no-store",
     signal: signal ?? AbortSignal.timeout(TIMEOUT_MS),
   });
-  if (!reply.ok) throw await Problem.from(reply);
+  if (!reply.ok && !accept?.includes(reply.status)) throw await Problem.from(reply);
   return reply;
 }
 

@@ -33,6 +33,7 @@ const LAST_RETRY_MS = 10_000;
 export class LiveKey {
   #path;
   #listener;
+  #protocols;
   /** The moment that the listener's copy shows; empty when it needs a snapshot. */
   #cursor = "";
   /**
@@ -52,10 +53,16 @@ export class LiveKey {
   /**
    * @param {string} path The key's watch route.
    * @param {Listener} listener
+   * @param {string} [token]
    */
-  constructor(path, listener) {
+  constructor(path, listener, token) {
     this.#path = path;
     this.#listener = listener;
+    // A websocket takes no headers, and a subprotocol no parentheses.
+    const bearer = encodeURIComponent(token ?? "")
+      .replaceAll("(", "%28")
+      .replaceAll(")", "%29");
+    this.#protocols = bearer ? ["bitfield", `bearer.${bearer}`] : [];
 
     const { signal } = this.#closed;
     window.addEventListener("online", () => this.#wake(), { signal });
@@ -92,7 +99,7 @@ export class LiveKey {
     const url = new URL(this.#path, location.href);
     url.protocol = url.protocol.replace("http", "ws");
     url.search = new URLSearchParams({ since: this.#cursor, presence: "true" }).toString();
-    const socket = new WebSocket(url);
+    const socket = new WebSocket(url, this.#protocols);
 
     const steady = window.setTimeout(() => {
       if (this.#state === "live") this.#failures = 0;

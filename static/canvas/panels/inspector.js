@@ -1,8 +1,8 @@
 import { announceLatest } from "../../lib/announce.js";
 import { reason } from "../../lib/api.js";
+import { copyText } from "../../lib/clipboard.js";
 import { byId, onClick, setText } from "../../lib/dom.js";
 import { formatMoment } from "../../lib/time.js";
-import { toast } from "../../lib/toast.js";
 
 /** @import { Point } from "../board.js" */
 /** @import { Canvas } from "../canvas.js" */
@@ -41,7 +41,7 @@ export class Inspector {
         }
       });
     });
-    onClick("pixel-copy", copyCommand);
+    onClick("pixel-copy", () => copyText(byId("pixel-curl", HTMLElement), "curl command"));
     onClick("pixel-visitor", () => onModerate(this.#placed?.visitor ?? ""));
     onClick("pixel-network", () => onModerate(this.#placed?.network ?? ""));
   }
@@ -118,16 +118,4 @@ export class Inspector {
  */
 function write(id, text) {
   setText(byId(id, HTMLElement), text);
-}
-
-async function copyCommand() {
-  const command = byId("pixel-curl", HTMLElement);
-  try {
-    await navigator.clipboard.writeText(command.textContent ?? "");
-    toast("Copied the curl command.");
-  } catch {
-    // Plain HTTP has no clipboard.
-    getSelection()?.selectAllChildren(command);
-    toast("The command is selected, ready to copy.");
-  }
 }

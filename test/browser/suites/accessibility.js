@@ -1,25 +1,6 @@
-import assert from "node:assert/strict";
-import axe from "axe-core";
+import { audit } from "../harness/audit.js";
 import { browserTest } from "../harness/browser.js";
 import { CanvasPage, smallCanvas, WIDE } from "../harness/canvas.js";
-
-/** @import { Page } from "playwright-core" */
-
-/**
- * @param {Page} page
- * @param {string} state
- */
-async function audit(page, state) {
-  if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(axe.source);
-  /** @type {axe.AxeResults} */
-  const { violations } = await page.evaluate(
-    "axe.run({ resultTypes: ['violations'], preload: false })",
-  );
-  const serious = violations
-    .filter(({ impact }) => impact === "serious" || impact === "critical")
-    .flatMap(({ id, nodes }) => nodes.map(({ target }) => `${state}: ${id} at ${target}`));
-  assert.deepEqual(serious, []);
-}
 
 for (const colorScheme of /** @type {const} */ (["light", "dark"])) {
   browserTest(

@@ -1,0 +1,122 @@
+/** The requests that the console sends, their curl lines, and their replies as text. */
+
+import { request } from "../lib/api.js";
+import { quote, toPercent } from "./bytes.js";
+import { writes } from "./field.js";
+
+/** @import { Bytes } from "./bytes.js" */
+/** @import { Op } from "./field.js" */
+
+/**
+ * @typedef {{path: string, text: string}} Call A POST.
+ * @typedef {bigint | string | null | {base64: string} | List} Result
+ * @typedef {Result[]} List
+ */
+
+/** A GET of a large value would take the tab down. */
+const LONGEST_REPLY = 1 << 20;
+
+export class LongReply extends Error {}
+
+/**
+ * Returns a key's route, or "" for the two names that a browser drops from any URL.
+ * @param {Bytes} key
+ */
+export function keyPath(key) {
+  return key === "." || key === ".." ? "" : `/v1/keys/${toPercent(key)}`;
+}
+
+/**
+ * @param {string} line
+ * @returns {Call}
+ */
+export function commandCall(line) {
+  return { path: "/v1/command", text: line };
+}
+
+/**
+ * @param {Bytes} key
+ * @param {Op[]} typed
+ * @returns {Call}
+ */
+export function opsCall(key, typed) {
+  const ops = typed.map(({ op, type, offset, is, value, overflow }) => ({
+    op,
+    type,
+    offset: exact(offset),
+    is,
+    value: exact(value),
+    overflow: overflow === "wrap" ? undefined : overflow,
+  }));
+  const path = keyPath(key);
+  if (!path) return { path: "/v1/batch", text: JSON.stringify({ steps: [{ key, ops }] }) };
+  const route = typed.some(writes) ? "bitfield" : "bitfield_ro";
+  return { path: `${path}/${route}`, text: JSON.stringify({ ops }) };
+}
+
+/**
+ * Makes a number of typed text only if no digit can be lost.
+ * @param {string | undefined} text
+ */
+function exact(text) {
+  return /^-?\d{1,15}$/.test(text ?? "") ? Number(text) : text;
+}
+
+/**
+ * Returns a command for a POSIX shell. It names the token by a variable.
+ * @param {Call} call
+ * @param {boolean} needsToken
+ */
+export function curlLine({ path, text }, needsToken) {
+  const header = needsToken ? ' -H "Authorization: Bearer $BITFIELD_TOKEN"' : "";
+  // After -d, a leading @ names a file to send.
+  const flag = text.startsWith("@") ? "--data-raw" : "-d";
+  return `curl ${shellWord(location.origin + path)}${header} ${flag} ${shellWord(text)}`;
+}
+
+/** @param {string} text */
+function shellWord(text) {
+  return /^[\w%./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/**
+ * Sends a call. Rejects as `request` does, or with a LongReply.
+ * @param {Call} call
+ * @param {string} token
+ * @returns {Promise<Result>}
+ */
+export async function send({ path, text }, token) {
+  const reply = await request("POST", path, { text, token });
+  let size = 0;
+  const bounded = new TransformStream({
+    transform(part, out) {
+      size += part.length;
+      if (size > LONGEST_REPLY) out.terminate();
+      else out.enqueue(part);
+    },
+  });
+  const json = await new Response(reply.body?.pipeThrough(bounded)).text();
+  if (size > LONGEST_REPLY) throw new LongReply();
+  // JSON.parse would round integers past 2^53. No string in these replies holds a quote.
+  const marked = json.replace(/"[^"]*"|(-?\d+)/g, (all, n) => (n ? `{"integer":"${n}"}` : all));
+  const body = JSON.parse(marked, (_, value) => (value?.integer ? BigInt(value.integer) : value));
+  return "result" in body ? body.result : (body.steps?.[0] ?? body).results;
+}
+
+/**
+ * Formats a result as redis-cli does.
+ * @param {Result} result
+ * @returns {string}
+ */
+export function formatResult(result) {
+  if (result === null) return "(nil)";
+  if (typeof result === "bigint") return `(integer) ${result}`;
+  if (typeof result === "string") return result;
+  if (!Array.isArray(result)) return quote(atob(result.base64));
+  const indent = `${result.length}) `.length;
+  const lines = result.map((item, i) => {
+    const text = formatResult(item).replaceAll("\n", `\n${" ".repeat(indent)}`);
+    return `${i + 1}) `.padStart(indent) + text;
+  });
+  return lines.join("\n") || "(empty array)";
+}

@@ -1,0 +1,82 @@
+import { byId, create, setText } from "../lib/dom.js";
+import { formatMoment } from "../lib/time.js";
+import { hex, toLabel } from "./bytes.js";
+import { bitsOf, SLICE_BYTES } from "./slice.js";
+
+/** @import { Field } from "./field.js" */
+/** @import { Slice } from "./slice.js" */
+
+/** A key's name, its facts, and the bits in view. */
+export class Grid {
+  #bytes = Array.from({ length: SLICE_BYTES }, () => ({
+    offset: create("span", {}),
+    hex: create("span", { className: "hex" }),
+    cells: Array.from({ length: 8 }, () => create("span", { className: "bit" })),
+  }));
+  #cells = this.#bytes.flatMap(({ cells }) => cells);
+  #base = 0;
+
+  /** @param {(offset: number) => void} onPick Called for a click on a bit. */
+  constructor(onPick) {
+    const grid = byId("bits", HTMLElement);
+    for (const { offset, hex, cells } of this.#bytes) {
+      const caption = create("div", { className: "caption" }, offset, hex);
+      grid.append(create("div", {}, caption, create("div", { className: "byte" }, ...cells)));
+    }
+    for (const [n, cell] of this.#cells.entries()) {
+      cell.addEventListener("click", () => onPick(this.#base + n));
+    }
+  }
+
+  /**
+   * @param {Slice} slice
+   * @param {Field | undefined} field
+   */
+  show(slice, field) {
+    const { base, bits, first, length } = slice;
+    this.#base = base;
+    setText(byId("key-name", HTMLElement), toLabel(slice.key));
+    setText(byId("key-facts", HTMLElement), describe(slice));
+    const last = first + SLICE_BYTES - 1;
+    setText(byId("view", HTMLElement), `Bytes ${first.toLocaleString()}–${last.toLocaleString()}`);
+
+    for (const [i, byte] of this.#bytes.entries()) {
+      setText(byte.offset, `bit ${base + i * 8}`);
+      setText(byte.hex, first + i < length ? `0x${hex(slice.bytes[i])}` : "");
+    }
+    const before = bitsOf(slice.before);
+    for (const [n, cell] of this.#cells.entries()) {
+      const offset = base + n;
+      setText(cell, slice.loaded ? `${bits[n]}` : "");
+      cell.title = `Bit ${offset}, in byte ${Math.floor(offset / 8)}`;
+      cell.classList.toggle("one", bits[n] === 1);
+      cell.classList.toggle("absent", offset >= length * 8);
+      cell.classList.toggle("changed", bits[n] !== before[n]);
+      cell.classList.toggle("inside", !!field && offset >= field.start && offset <= field.last);
+      cell.classList.toggle("first", offset === field?.start);
+      cell.classList.toggle("last", offset === field?.last);
+    }
+  }
+}
+
+/** @param {Slice} slice */
+function describe({ loaded, exists, length, info }) {
+  if (!loaded) return "Loading…";
+  if (!exists) return "No such key. It reads as zeros, and a write creates it.";
+  const facts = [counted(length, "byte")];
+  if (info) {
+    const { count, stored_bytes: stored, expires_at_ms: expiry } = info;
+    facts.push(`${counted(count, "bit")} set`);
+    if (stored !== undefined) facts.push(`${counted(stored, "byte")} stored`);
+    facts.push(expiry ? `expires ${formatMoment(expiry)}` : "no expiry");
+  }
+  return facts.join(" · ");
+}
+
+/**
+ * @param {number} n
+ * @param {string} noun
+ */
+function counted(n, noun) {
+  return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
+}
