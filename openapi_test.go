@@ -29,7 +29,7 @@ import (
 
 // isPage reports whether a route is for browsers, and so has no place in the spec.
 func isPage(route string) bool {
-	return route == "/" || route == "/c/{name}" || route == "/favicon.ico" || strings.HasPrefix(route, "/static/")
+	return route == "/" || route == "/c/{name}" || route == "/console" || route == "/docs" || route == "/favicon.ico" || strings.HasPrefix(route, "/static/")
 }
 
 func TestSpecAndRouterHaveTheSameRoutes(t *testing.T) {

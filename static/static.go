@@ -7,5 +7,5 @@ import "embed"
 
 // Files is every page and asset, by its path below this folder.
 //
-//go:embed *.html *.svg css lib canvas
+//go:embed *.html *.svg css lib canvas console docs
 var Files embed.FS

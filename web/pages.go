@@ -21,7 +21,9 @@ const contentPolicy = "default-src 'self'; object-src 'none'; base-uri 'none'; f
 
 // pageRoutes gives the addresses of each page. Other files are served under /static/.
 var pageRoutes = map[string][]string{
-	"canvas.html": {"/", "/c/{name}"},
+	"canvas.html":  {"/", "/c/{name}"},
+	"console.html": {"/console"},
+	"docs.html":    {"/docs"},
 }
 
 // assetTypes is fixed because package mime asks the host, and some Windows
@@ -56,32 +58,42 @@ func mountPages(r chi.Router) {
 	if err != nil {
 		panic(err) // The files are compiled in, so only a faulty build gets here.
 	}
+	mountSwaggerUI(r)
 }
 
 // An asset is one embedded file, ready to serve.
 type asset struct {
 	body        []byte
 	contentType string
+	policy      string
 	etag        string
 }
 
 func loadAsset(name string) (*asset, error) {
-	contentType, ok := assetTypes[path.Ext(name)]
-	if !ok {
-		return nil, fmt.Errorf("static/%s has no entry in assetTypes", name)
-	}
 	body, err := static.Files.ReadFile(name)
 	if err != nil {
 		return nil, err
 	}
+	return newAsset(name, body)
+}
+
+func newAsset(name string, body []byte) (*asset, error) {
+	contentType, ok := assetTypes[path.Ext(name)]
+	if !ok {
+		return nil, fmt.Errorf("static/%s has no entry in assetTypes", name)
+	}
+	policy := contentPolicy
+	if name == "docs.html" {
+		policy = docsPolicy
+	}
 	sum := sha256.Sum256(body)
-	return &asset{body: body, contentType: contentType, etag: fmt.Sprintf(`"%x"`, sum[:12])}, nil
+	return &asset{body: body, contentType: contentType, policy: policy, etag: fmt.Sprintf(`"%x"`, sum[:12])}, nil
 }
 
 func (a *asset) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	h.Set("Content-Type", a.contentType)
-	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("Content-Security-Policy", a.policy)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Referrer-Policy", "same-origin")
 	h.Set("ETag", a.etag)

@@ -5,5 +5,7 @@ import "./suites/rules.js";
 import "./suites/panels.js";
 import "./suites/moderation.js";
 import "./suites/accessibility.js";
+import "./suites/console.js";
 import "./suites/origins.js";
 import "./suites/apps.js";
+import "./suites/docs.js";
