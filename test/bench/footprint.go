@@ -3,11 +3,14 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -16,6 +19,12 @@ import (
 
 	"github.com/bitfield/bitfield/internal/remote"
 	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+// The most that the sets may take when loaded through positions.
+const (
+	setsDiskTarget   = 2 << 20
+	setsMemoryTarget = 48 << 20
 )
 
 type footprintCmd struct {
@@ -28,12 +37,13 @@ type footprint struct {
 	err  error
 }
 
-func (f *footprint) add(name string, measure func() (int64, error)) {
+func (f *footprint) add(name string, measure func() (int64, error)) int64 {
 	n, err := measure()
 	if err != nil && f.err == nil {
 		f.err = fmt.Errorf("%s: %w", name, err)
 	}
 	fmt.Fprintf(&f.rows, "%s\t%.2f MiB\n", name, float64(n)/(1<<20))
+	return n
 }
 
 func (c *footprintCmd) Run(ctx context.Context, out io.Writer) error {
@@ -77,23 +87,76 @@ func (c *footprintCmd) Run(ctx context.Context, out io.Writer) error {
 	})
 
 	f.add("Bitfield: private memory, empty", s.PrivateMemory)
-	f.add("Bitfield: private memory, peak of the import", func() (int64, error) {
+	f.add("Import: private memory, peak of the load", func() (int64, error) {
 		return s.peakMemory(func() error { return runImport(ctx, addr, s.url, out) })
 	})
-	f.add("Bitfield: private memory, imported", s.PrivateMemory)
+	f.add("Import: private memory, loaded", s.PrivateMemory)
 	if err := compareSets(ctx, client, s, sets); err != nil {
 		return err
 	}
 	if err := s.Stop(); err != nil {
 		return err
 	}
-	f.add("Bitfield: disk after a clean stop", func() (int64, error) { return allocated(ctx, s.dir) })
-	if f.err != nil {
-		return f.err
+	f.add("Import: disk after a clean stop", func() (int64, error) { return allocated(ctx, s.dir) })
+	memory, disk, err := f.addPositions(ctx, client, sets)
+	if err := errors.Join(err, f.err); err != nil {
+		return err
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintf(table, "%d sets of %d bits in all are byte-identical.\n%s", len(sets), bits, &f.rows)
-	return table.Flush()
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	if memory > setsMemoryTarget || disk > setsDiskTarget {
+		return fmt.Errorf("loaded through positions, the sets should take at most %d MiB of memory and %d MiB of disk", setsMemoryTarget>>20, setsDiskTarget>>20)
+	}
+	return nil
+}
+
+// addPositions loads the sets into a new server through positions, and returns
+// the most memory and disk that it was seen to take.
+func (f *footprint) addPositions(ctx context.Context, client *redis.Client, sets []testkit.Set) (memory, disk int64, err error) {
+	s, err := startServer()
+	if err != nil {
+		return 0, 0, err
+	}
+	defer s.close()
+	measureDisk := func() (int64, error) { return allocated(ctx, s.dir) }
+	memory = max(
+		f.add("Positions: private memory, peak of the load", func() (int64, error) {
+			return s.peakMemory(func() error { return postSets(ctx, s, sets) })
+		}),
+		f.add("Positions: private memory, loaded", s.PrivateMemory),
+	)
+	disk = f.add("Positions: disk, loaded and running", measureDisk)
+	memory = max(memory, f.add("Positions: private memory, peak of reading all back", func() (int64, error) {
+		return s.peakMemory(func() error { return compareSets(ctx, client, s, sets) })
+	}))
+	if err := s.Stop(); err != nil {
+		return 0, 0, err
+	}
+	return memory, max(disk, f.add("Positions: disk after a clean stop", measureDisk)), nil
+}
+
+func postSets(ctx context.Context, s *server, sets []testkit.Set) error {
+	for _, set := range sets {
+		path := remote.KeyPath(set.Name)
+		if len(set.Positions) == 0 {
+			if _, err := s.call(ctx, http.MethodPut, path, nil); err != nil {
+				return err
+			}
+		}
+		for part := range slices.Chunk(set.Positions, 1_000_000) {
+			body, err := json.Marshal(map[string]any{"bit": 1, "positions": part})
+			if err != nil {
+				return err
+			}
+			if _, err := s.call(ctx, http.MethodPost, path+"/positions", body); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // loadSets sets each set's highest bit first, so that Redis allocates a value

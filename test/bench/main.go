@@ -13,7 +13,7 @@ import (
 
 type cli struct {
 	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
-	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis and imported, and both servers are measured."`
+	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
 }
 
 func main() {
