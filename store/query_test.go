@@ -157,7 +157,7 @@ func TestExpressionsPastTheirLimitsAreRefused(t *testing.T) {
 func TestFieldsAndSummariesAgreeWithANaiveModel(t *testing.T) {
 	r, random := newRig(t, 48<<10), rand.New(rand.NewPCG(6, 6))
 	values := patchwork(r, random, 4)
-	for round, name := range []string{"u1", "i1", "u2", "i2", "u3", "u4", "i4", "i5", "u7", "u8", "i8", "u9", "i16", "u31", "i33", "u63", "i63", "i64"} {
+	for round, name := range []string{"u1", "i1", "u2", "i2", "u3", "u4", "i4", "i5", "u7", "u8", "i8", "u9", "i16", "u31", "i33", "u48", "i48", "u49", "u63", "i63", "i64"} {
 		k, typ := key(fmt.Sprint(round%5)), fieldType(name)
 		fields := int64(len(values[k].bytes)) * 8 / int64(typ.Bits())
 		index := random.Int64N(20)

@@ -2,6 +2,7 @@ package scan
 
 import (
 	"context"
+	"encoding/binary"
 	"math"
 	"math/big"
 	"math/bits"
@@ -72,16 +73,50 @@ func newTally(t engine.Type) *tally {
 	return y
 }
 
-// add counts a field n times. In a wide type, n*field must fit an int64.
+// add counts a field n times.
 func (y *tally) add(field, n int64) {
 	if y.counts != nil {
 		y.counts[field-y.t.Min()] += n
 	} else if n > 0 {
-		var carry uint64
-		y.low, carry = bits.Add64(y.low, uint64(field*n), 0)
-		y.high += field>>63 + int64(carry)
+		y.addSum(field, n)
 		y.min, y.max = min(y.min, field), max(y.max, field)
 	}
+}
+
+func (y *tally) addSum(x, times int64) {
+	high, low := bits.Mul64(uint64(x), uint64(times))
+	var carry uint64
+	y.low, carry = bits.Add64(y.low, low, 0)
+	y.high += int64(high+carry) - x>>63&times
+}
+
+// maxPacked is the widest field of which a chunkful sums within an int64.
+const maxPacked = 48
+
+// addPacked adds up to n fields from bit at of b, several from each word, and
+// returns how many. It leaves those near the end.
+func (y *tally) addPacked(b []byte, at, n int64) (added int64) {
+	width := uint(y.t.Bits())
+	each := int64(57 / width) // a word may start seven bits before its first field
+	// Flipping the sign bit gives a field's distance from the type's minimum.
+	sign, counts := uint64(-y.t.Min()), y.counts
+	var sum, lowest, highest uint64 = 0, math.MaxUint64, 0
+	for ; added+each <= n && at/8+8 <= int64(len(b)); added, at = added+each, at+each*int64(width) {
+		word := binary.BigEndian.Uint64(b[at/8:]) << (at % 8)
+		for range each {
+			x := word>>((64-width)%64) ^ sign
+			if word <<= width % 64; counts != nil {
+				counts[x]++
+			} else {
+				sum, lowest, highest = sum+x, min(lowest, x), max(highest, x)
+			}
+		}
+	}
+	if base := y.t.Min(); counts == nil && added > 0 {
+		y.addSum(int64(sum)+base*added, 1)
+		y.min, y.max = min(y.min, int64(lowest)+base), max(y.max, int64(highest)+base)
+	}
+	return added
 }
 
 // addChunk adds the fields that start in the bits [at, end) of chunk i, the first at at.
@@ -102,7 +137,8 @@ func (y *tally) addChunk(v *value.Value, i int, buf *value.Buffer, at, end int64
 	if set := int64(v.ChunkCount(i)); set == 0 {
 		y.add(0, n)
 		return nil
-	} else if width == 1 && n == chunk.Bits {
+	} else if set == chunk.Bits || width == 1 && n == chunk.Bits {
+		set = min(set, n)
 		y.add(0, n-set)
 		y.add(y.t.Get(ones, 0), set)
 		return nil
@@ -110,6 +146,10 @@ func (y *tally) addChunk(v *value.Value, i int, buf *value.Buffer, at, end int64
 	b, err := v.Chunk(i, buf)
 	if err != nil {
 		return err
+	}
+	if y.bytes == nil && width <= maxPacked {
+		added := y.addPacked(b, at, n)
+		at, n = at+added*width, n-added
 	}
 	for n > 0 && at < int64(len(b))*8 {
 		if whole := min(n*width/8, int64(len(b))-at/8); y.bytes != nil && at%8 == 0 && whole > 0 {
