@@ -29,6 +29,7 @@ func requestPage(method, target, ifNoneMatch string) *httptest.ResponseRecorder 
 func TestPagesAreServedWithTheirTypeUnderThePolicy(t *testing.T) {
 	for target, want := range map[string]string{
 		"/":                      "text/html; charset=utf-8",
+		"/console":               "text/html; charset=utf-8",
 		"/c/party":               "text/html; charset=utf-8",
 		"/static/canvas/main.js": "text/javascript; charset=utf-8",
 		"/static/css/tokens.css": "text/css; charset=utf-8",
