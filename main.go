@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"os/signal"
 	"runtime"
@@ -22,15 +21,15 @@ var version string
 
 type cli struct {
 	Serve   serveCmd   `cmd:"" default:"withargs" help:"Run the server (the default)."`
+	Health  healthCmd  `cmd:"" help:"Exit with status 0 if a running server is ready."`
 	Import  importCmd  `cmd:"" help:"Copy the string keys of a live Redis to a running server."`
 	Version versionCmd `cmd:"" help:"Print the version."`
 }
 
-// console is where a command prints its results and its log.
+// console is where a command prints.
 type console struct {
 	out io.Writer
-	err io.Writer // for progress
-	log *slog.Logger
+	err io.Writer // for progress and the log
 }
 
 func main() {
@@ -63,7 +62,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield %s --help)\n", withoutSecrets(err, args), name)
 		return 2
 	}
-	if err := command.Run(console{out: stdout, err: stderr, log: slog.New(slog.NewTextHandler(stderr, nil))}); err != nil {
+	if err := command.Run(console{out: stdout, err: stderr}); err != nil {
 		_, _ = fmt.Fprintf(stderr, "bitfield: %v\n", err)
 		return 1
 	}

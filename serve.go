@@ -2,23 +2,20 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	_ "embed"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
-	"math"
 	"net"
-	"net/http"
-	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/go-chi/chi/v5"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bitfield/bitfield/api"
 	"github.com/bitfield/bitfield/api/resp"
 	"github.com/bitfield/bitfield/internal/access"
-	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web"
 )
@@ -26,9 +23,9 @@ import (
 //go:embed openapi.yaml
 var openAPI []byte
 
-// drainTimeout is how long requests in flight get at shutdown. It leaves time
-// to close the store within the 10 s that Docker allows.
-const drainTimeout = 5 * time.Second
+var errNoDataDir = errors.New("--data-dir is empty: name a directory")
+
+const minDisk byteSize = 1 << 20
 
 // maxRedisClients is Redis's own default.
 const maxRedisClients = 10_000
@@ -38,19 +35,35 @@ type serveCmd struct {
 	RESPAddr  string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
 	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
 	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
+	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. At the quota, writes are refused until keys are deleted. Default: none."`
 
 	Access accessFlags `embed:""`
+	TLS    tlsFlags    `embed:""`
+	Log    logFlags    `embed:""`
 }
 
-func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
-	if cmd.DataDir == "" {
-		return errors.New("--data-dir is empty: name a directory")
+func (cmd *serveCmd) Validate() error {
+	if cmd.MaxDisk != 0 && cmd.MaxDisk < minDisk {
+		return fmt.Errorf("--max-disk must be at least 1MiB, not %v", cmd.MaxDisk)
 	}
+	return nil
+}
+
+// Run judges every flag before it touches the data directory.
+func (cmd *serveCmd) Run(ctx context.Context, c console) error {
+	if cmd.DataDir == "" {
+		return errNoDataDir
+	}
+	log := cmd.Log.logger(c.err)
 	endpoints, err := cmd.endpoints()
 	if err != nil {
 		return err
 	}
 	policy, err := cmd.Access.policy(endpoints...)
+	if err != nil {
+		return err
+	}
+	secure, err := cmd.TLS.config(log)
 	if err != nil {
 		return err
 	}
@@ -60,31 +73,56 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) (err error) {
 			return err
 		}
 		defer func() { _ = listeners[i].Close() }() // for the paths that never serve
+		if secure != nil {
+			listeners[i] = tls.NewListener(listeners[i], secure)
+		}
 		if policy.Open() && (!e.addr.IP.IsLoopback() || i == 0 && len(policy.Proxies) > 0) {
-			c.log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listeners[i].Addr())
+			log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listeners[i].Addr().String())
 		}
 	}
 
-	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), Logger: c.log})
+	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), Logger: log})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, st.Close()) }()
+	if err := errors.Join(cmd.serveStore(ctx, st, listeners, policy, c.out, log), st.Close()); err != nil {
+		return err
+	}
+	log.Info("stopped")
+	return nil
+}
 
-	router, site, err := newRouter(st, policy, c.log)
+// serveStore serves st on listeners, which follow the order of endpoints, until ctx ends and all have drained.
+func (cmd *serveCmd) serveStore(ctx context.Context, st *store.Store, listeners []net.Listener, policy *access.Policy, out io.Writer, log *slog.Logger) error {
+	var redis *resp.Server
+	if len(listeners) > 1 {
+		redis = resp.New(st, resp.Options{Logger: log, Access: policy, MaxClients: min(maxRedisClients, fileLimit()/8), Version: programVersion()})
+	}
+	router, site, err := newRouter(st, policy, log)
 	if err != nil {
 		return err
 	}
-	defer site.Close()
+	url := "http://" + listeners[0].Addr().String()
+	if cmd.TLS.Cert != nil {
+		url = "https://" + listeners[0].Addr().String()
+	}
+	facts := []any{"version", programVersion(), "url", url, "data_dir", cmd.DataDir, "keys", st.Stats().Keys}
 
 	servers, ctx := errgroup.WithContext(ctx)
-	if len(listeners) > 1 {
-		redis := resp.New(st, resp.Options{Logger: c.log, Access: policy, MaxClients: min(maxRedisClients, fileLimit()/8), Version: programVersion()})
-		_, _ = fmt.Fprintf(c.out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
+	if redis != nil {
+		facts = append(facts, "resp_addr", listeners[1].Addr().String())
+		_, _ = fmt.Fprintf(out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
 		servers.Go(func() error { return serveRESP(ctx, listeners[1], redis) })
 	}
-	_, _ = fmt.Fprintf(c.out, "bitfield: listening on http://%s\n", listeners[0].Addr())
-	servers.Go(func() error { return serve(ctx, listeners[0], router, c.log) })
+	log.Info("started", facts...)
+	_, _ = fmt.Fprintf(out, "bitfield: listening on %s\n", url)
+	servers.Go(func() error { return serve(ctx, listeners[0], router, log) })
+	servers.Go(func() error {
+		<-ctx.Done()
+		log.Info("shutting down")
+		site.Close() // beside the drain, so that their waits do not add up
+		return nil
+	})
 	return servers.Wait()
 }
 
@@ -107,63 +145,4 @@ func newRouter(st *store.Store, policy *access.Policy, log *slog.Logger) (chi.Ro
 	router := api.New(st, api.Options{Logger: log, Spec: openAPI, Access: policy})
 	site.Mount(router)
 	return router, site, nil
-}
-
-// serve answers requests until ctx ends, and then lets those in flight finish.
-func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
-	// Requests outlive ctx, so that a signal does not cancel them.
-	base := httpio.WithLogger(context.WithoutCancel(ctx), log)
-	server := &http.Server{
-		Handler:           handler,
-		BaseContext:       func(net.Listener) context.Context { return base },
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-		MaxHeaderBytes:    64 << 10,
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		// Streams renew these two as they progress, and websockets drop them.
-		ReadTimeout:  httpio.StallTimeout,
-		WriteTimeout: 2 * httpio.StallTimeout,
-	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return errors.Join(err, server.Close())
-	case <-ctx.Done():
-	}
-
-	log.Info("shutting down")
-	drain, cancel := context.WithTimeout(base, drainTimeout)
-	defer cancel()
-	if server.Shutdown(drain) != nil {
-		log.Warn("closing connections that did not finish in time")
-		return server.Close()
-	}
-	return nil
-}
-
-// serveRESP is serve for the Redis port.
-func serveRESP(ctx context.Context, listener net.Listener, server *resp.Server) (err error) {
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err = <-failed:
-	case <-ctx.Done():
-	}
-	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
-	defer cancel()
-	server.Shutdown(drain)
-	return err
-}
-
-// byteSize is a flag such as 256MiB or 1.5GB.
-type byteSize int64
-
-func (s *byteSize) UnmarshalText(text []byte) error {
-	n, err := humanize.ParseBytes(string(text))
-	if err != nil || n == 0 || n > math.MaxInt64 {
-		return fmt.Errorf("%q is not a size: use a positive number with a unit, such as 256MiB", text)
-	}
-	*s = byteSize(n)
-	return nil
 }
