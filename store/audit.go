@@ -1,51 +1,78 @@
 package store
 
 import (
-	"fmt"
+	"context"
+	"errors"
 
 	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// audit verifies every checksum and count in the file, and that its parts agree.
-// The file must hold the present state, and nothing may write meanwhile.
-func (s *Store) audit(progress func(bytes int64)) error {
+// Check verifies every checksum and count of a stopped store, and its log. It
+// changes no data. The Contents are those of the database file, which after a
+// crash lacks the writes that are only in the log.
+func Check(ctx context.Context, dir string, progress func(bytes int64)) (_ Contents, err error) {
+	d, st, err := openExisting(dir)
+	if err != nil {
+		return Contents{}, err
+	}
+	defer func() { err = errors.Join(err, d.close(false)) }()
+	err = d.openLog(st, func(index uint64, encoded []byte) error {
+		_, _, err := d.decodeBatch(index, encoded)
+		return err
+	})
+	if err != nil {
+		return Contents{}, err
+	}
+	return audit(ctx, d.file, st, progress)
+}
+
+// audit verifies a file that holds st, and that nothing writes to meanwhile.
+func audit(ctx context.Context, file *disk.File, st state, progress func(bytes int64)) (contents Contents, err error) {
+	pool, err := value.NewPool(file, 0)
+	if err != nil {
+		return contents, err
+	}
 	owned := map[uint64]bool{}
 	var found census
 	var flushed int64
-	err := s.eachRecord(func(key Key, r disk.Record) error {
+	err = eachRecord(file, func(key Key, r disk.Record) error {
 		version, directory := splitRecord(r.Body)
-		if s.state.hides(key, version) {
+		if st.hides(key, version) {
 			flushed++
 		} else if key.public() {
 			found.add(r.ExpiresAt, 1)
 		}
-		v, err := s.pool.Load(directory)
+		v, err := pool.Load(directory)
 		if err == nil {
 			err = v.Audit(owned)
 		}
 		if err != nil {
-			return fmt.Errorf("key %.80q: %w", key.Name(), err)
+			return inKey(key, err)
 		}
-		progress(int64(len(key)) + v.StoredBytes())
-		return nil
+		stored := v.StoredBytes()
+		contents.Bytes += stored
+		progress(int64(len(key)) + stored)
+		return ctx.Err()
 	})
 	if err != nil {
-		return err
+		return contents, err
 	}
-	if found != s.state.census || flushed != s.state.flushed {
-		return s.dir.file.Corrupt("its %d keys disagree with the count of %d", found.keys+flushed, s.state.census.keys+s.state.flushed)
+	if found != st.census || flushed != st.flushed {
+		return contents, file.Corrupt("its %d keys disagree with the count of %d", found.keys+flushed, st.census.keys+st.flushed)
 	}
-	return s.dir.file.Audit(owned)
+	contents.Keys = found.keys
+	return contents, file.Audit(owned)
 }
 
 // eachRecord visits every record of the file outside any transaction, so that
 // visit may read the file too.
-func (s *Store) eachRecord(visit func(Key, disk.Record) error) error {
+func eachRecord(file *disk.File, visit func(Key, disk.Record) error) error {
 	for from := publicSpace; from != ""; {
 		var page []disk.Update
 		start := from
 		from = ""
-		err := s.dir.file.Scan(start, func(name []byte, r disk.Record) bool {
+		err := file.Scan(start, func(name []byte, r disk.Record) bool {
 			if len(page) == 1024 {
 				from = string(name)
 				return false

@@ -49,6 +49,36 @@ type checkpoint struct {
 	values   []*value.Value // likewise; nil for a deletion
 }
 
+// add includes a key, or its deletion if v is nil.
+func (cp *checkpoint) add(key Key, version uint64, expiresAt int64, v *value.Value) {
+	if v != nil {
+		v = v.Freeze()
+	}
+	cp.Updates = append(cp.Updates, disk.Update{Name: string(key), Record: disk.Record{ExpiresAt: expiresAt}})
+	cp.versions, cp.values = append(cp.versions, version), append(cp.values, v)
+}
+
+// commit writes the chunks in bounded steps, then switches to them and records
+// the log's position in one transaction. After an error it may be called again.
+func (cp *checkpoint) commit(file *disk.File) error {
+	directories, err := cp.saver.Save(cp.values)
+	if err != nil {
+		return err
+	}
+	commit := cp.Checkpoint
+	commit.Updates, commit.Adopted, commit.Released = slices.Clone(cp.Updates), cp.saver.Adopted, cp.saver.Released
+	for i, directory := range directories {
+		if directory != nil {
+			commit.Updates[i].Body = joinRecord(cp.versions[i], directory)
+		}
+	}
+	if err := file.Commit(&commit); err != nil {
+		return err
+	}
+	cp.saver.Committed()
+	return nil
+}
+
 func (c *checkpointer) init(index uint64) {
 	c.wake, c.ended, c.quit = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{})
 	c.index = index
@@ -105,9 +135,13 @@ func (s *Store) awaitRoom() error {
 
 // checkpoint brings the file up to the present. A failed one is resumed first.
 func (s *Store) checkpoint() error {
+	s.checkpoints.mu.Lock()
+	defer s.checkpoints.mu.Unlock()
+	return s.checkpointLocked()
+}
+
+func (s *Store) checkpointLocked() error {
 	c := &s.checkpoints
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	if err := s.commitPending(); err != nil {
 		return err
 	}
@@ -137,40 +171,23 @@ func (s *Store) takeCheckpoint() error {
 	}
 	n := len(cp.entries)
 	cp.State = s.state.encode()
-	cp.Updates, cp.versions, cp.values = make([]disk.Update, n), make([]uint64, n), make([]*value.Value, n)
-	for i, e := range cp.entries {
-		cp.Updates[i].Name, cp.Updates[i].ExpiresAt, cp.versions[i] = string(e.key), e.expiresAt, e.version
-		if e.value != nil {
-			cp.values[i] = e.value.Freeze()
-		}
+	cp.Updates, cp.versions, cp.values = make([]disk.Update, 0, n), make([]uint64, 0, n), make([]*value.Value, 0, n)
+	for _, e := range cp.entries {
+		cp.add(e.key, e.version, e.expiresAt, e.value)
 	}
 	s.checkpoints.pending = cp
 	return nil
 }
 
-// commitPending writes the chunks in bounded steps, then switches to them and
-// records the log's position in one transaction.
 func (s *Store) commitPending() error {
 	c := &s.checkpoints
 	cp := c.pending
 	if cp == nil {
 		return nil
 	}
-	directories, err := cp.saver.Save(cp.values)
-	if err != nil {
+	if err := cp.commit(s.dir.file); err != nil {
 		return err
 	}
-	commit := cp.Checkpoint
-	commit.Updates, commit.Adopted, commit.Released = slices.Clone(cp.Updates), cp.saver.Adopted, cp.saver.Released
-	for i, directory := range directories {
-		if directory != nil {
-			commit.Updates[i].Body = joinRecord(cp.versions[i], directory)
-		}
-	}
-	if err := s.dir.file.Commit(&commit); err != nil {
-		return err
-	}
-	cp.saver.Committed()
 	const step = 1024 // entries for each turn at the lock
 	for from := 0; from < len(cp.entries); from += step {
 		s.mu.Lock()

@@ -50,6 +50,9 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 			return err
 		}
 	}
+	if err := s.checkQuota(commands); err != nil {
+		return err
+	}
 	return s.write(ctx, commands)
 }
 
@@ -72,6 +75,26 @@ func leadingGuards(commands []Command) []Command {
 
 // Writes reports whether any of commands may change a key.
 func Writes(commands ...Command) bool { return strongest(commands) == writes }
+
+// MaxBuilds is how many values of the greatest weight one step may build.
+// Past that, a command that would build one more fails with ErrTooLarge.
+const MaxBuilds = 8
+
+// countBuilds counts the commands that build a whole value from others, and so may
+// make much work of a few bytes.
+func countBuilds(commands ...Command) (n int) {
+	for _, c := range commands {
+		switch c := c.(type) {
+		case *BitOp, *Copy, *Query, *Reshape:
+			n++
+		case *Each:
+			n += countBuilds(c.Commands...)
+		case *Once:
+			n += countBuilds(c.Commands...)
+		}
+	}
+	return n
+}
 
 func strongest[C Command](commands []C) role {
 	r := reads

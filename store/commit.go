@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/bitfield/bitfield/store/internal/fsutil"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -14,6 +13,9 @@ const (
 	maxRecord = 64 << 20  // of one write
 	maxQueued = 128 << 20 // of all that wait for the log
 	maxBatch  = 1 << 20   // a batch closes once it has this much
+	// buildCost is what a command that may build a whole value counts towards that.
+	// Checkpoints fall between batches, so this bounds the memory that one can dirty.
+	buildCost = maxBatch / MaxBuilds
 
 	// logRetry is how often a failed log is tried while no write arrives.
 	logRetry = time.Second
@@ -23,6 +25,7 @@ const (
 type write struct {
 	commands []Command
 	record   wire.Codec
+	builds   int
 	tx       txn
 	done     chan error
 }
@@ -53,6 +56,7 @@ func (s *Store) write(ctx context.Context, commands []Command) error {
 	w := writePool.Get().(*write)
 	w.commands, w.record = commands, wire.Encoder(w.record.Buffer()[:0])
 	codeCommands(&w.record, &w.commands)
+	w.builds = countBuilds(commands...)
 	err := s.queue.push(w)
 	if err == nil {
 		err = w.tx.finish(ctx, <-w.done)
@@ -87,9 +91,10 @@ func (q *queue) push(w *write) error {
 func (q *queue) take() (writes []*write, closed bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	var n, size int
-	for ; n < len(q.waiting) && size < maxBatch; n++ {
+	var n, size, builds int
+	for ; n < len(q.waiting) && size+builds*buildCost < maxBatch; n++ {
 		size += len(q.waiting[n].record.Buffer())
+		builds += q.waiting[n].builds
 	}
 	if n > 0 {
 		writes = q.waiting[:n]
@@ -146,7 +151,7 @@ func (s *Store) logWrites(synced chan<- batch) {
 			continue
 		}
 		err := s.awaitRoom()
-		b := batch{writes: writes, now: s.now()}
+		b, start := batch{writes: writes, now: s.now()}, time.Now()
 		if err == nil {
 			buf = encodeBatch(buf[:0], b.now, writes)
 			b.index, err = s.dir.log.Append(buf)
@@ -158,6 +163,9 @@ func (s *Store) logWrites(synced chan<- batch) {
 				w.done <- err
 			}
 			continue
+		}
+		if observe := s.observer.Load(); observe != nil {
+			(*observe)(len(writes), time.Since(start))
 		}
 		s.syncs.Add(1)
 		s.writes.Add(uint64(len(writes)))
@@ -210,9 +218,9 @@ func (tx *txn) apply(index uint64, commands []Command) error {
 
 // replay applies a batch that was logged but not checkpointed.
 func (s *Store) replay(index uint64, encoded []byte) error {
-	now, records, err := decodeBatch(encoded)
+	now, records, err := s.dir.decodeBatch(index, encoded)
 	if err != nil {
-		return fsutil.Corrupt(s.dir.logPath(), "batch %d is malformed", index)
+		return err
 	}
 	s.checkpoints.logged.Add(int64(len(encoded)))
 	for _, commands := range records {

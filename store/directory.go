@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/gofrs/flock"
 
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 	"github.com/bitfield/bitfield/store/internal/wal"
-	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
 // The entries of a data directory.
@@ -21,6 +21,10 @@ const (
 	lockName = "lock"
 	fileName = "bitfield.db"
 	logName  = "log"
+
+	buildingName = "building.db" // a restore or a compaction in progress
+	builtName    = "built.db"    // one that is whole, and replaces the store
+	spoolPrefix  = "spool-"      // a backup's scratch
 )
 
 // A directory is a locked data directory and its open files.
@@ -36,11 +40,25 @@ func openDirectory(path string) (*directory, state, error) {
 	if err != nil {
 		return nil, state{}, err
 	}
-	st, err := d.openFile()
+	var st state
+	if err = d.tidy(); err == nil {
+		st, err = d.openFile()
+	}
 	if err != nil {
 		return nil, state{}, errors.Join(explainAccess(path, err), d.close(false))
 	}
 	return d, st, nil
+}
+
+// openExisting is openDirectory, but creates nothing.
+func openExisting(path string) (*directory, state, error) {
+	if _, err := os.ReadDir(path); errors.Is(err, os.ErrPermission) {
+		return nil, state{}, explainAccess(path, err)
+	}
+	if !(&directory{path: path}).hasStore() {
+		return nil, state{}, fmt.Errorf("there is no store in %q; name the server's data directory", path)
+	}
+	return openDirectory(path)
 }
 
 func lockDirectory(path string) (*directory, error) {
@@ -64,17 +82,48 @@ func explainAccess(dir string, err error) error {
 	switch {
 	case fsutil.IsFull(err):
 		return fmt.Errorf("%w; free some space for %s", err, dir)
-	case errors.As(err, &pathErr):
+	case errors.As(err, &pathErr) && pathErr.Op != "read":
 		return fmt.Errorf("%w; make %s a directory that this user can write to, or choose another data directory", err, dir)
 	}
 	return err
 }
 
-func (d *directory) filePath() string { return filepath.Join(d.path, fileName) }
-func (d *directory) logPath() string  { return filepath.Join(d.path, logName) }
+func (d *directory) entry(name string) string { return filepath.Join(d.path, name) }
+func (d *directory) filePath() string         { return d.entry(fileName) }
+func (d *directory) logPath() string          { return d.entry(logName) }
+
+func (d *directory) has(name string) bool {
+	_, err := os.Stat(d.entry(name))
+	return !errors.Is(err, os.ErrNotExist)
+}
+
+func (d *directory) hasStore() bool {
+	used, _ := wal.Used(d.logPath())
+	return used || d.has(fileName) || d.has(builtName)
+}
+
+// tidy finishes or clears what an earlier process left half done.
+func (d *directory) tidy() error {
+	if d.has(builtName) {
+		if err := d.finishAdopting(); err != nil {
+			return err
+		}
+	}
+	entries, err := os.ReadDir(d.path)
+	for _, e := range entries {
+		building := strings.HasPrefix(e.Name(), buildingName)
+		if building && !d.has(fileName) {
+			return fmt.Errorf("a restore did not finish; run it again, or delete %s to start with no data", d.entry(e.Name()))
+		}
+		if building || strings.HasPrefix(e.Name(), spoolPrefix) {
+			err = errors.Join(err, os.Remove(d.entry(e.Name())))
+		}
+	}
+	return err
+}
 
 func (d *directory) openFile() (st state, err error) {
-	if _, err := os.Stat(d.filePath()); errors.Is(err, os.ErrNotExist) {
+	if !d.has(fileName) {
 		if err := d.create(); err != nil {
 			return st, err
 		}
@@ -83,11 +132,7 @@ func (d *directory) openFile() (st state, err error) {
 	if d.file, encoded, err = disk.Open(d.filePath()); err != nil {
 		return st, err
 	}
-	c := wire.Decoder(encoded)
-	if st.code(&c); c.Finish() != nil {
-		return st, d.file.Corrupt("its state is malformed")
-	}
-	return st, nil
+	return decodeState(d.file, encoded)
 }
 
 // create makes the log first, so that a database file never lacks one.
@@ -98,11 +143,13 @@ func (d *directory) create() error {
 		return fsutil.Corrupt(d.filePath(), "the file is missing, though its log is there")
 	}
 	st := state{id: randomID()}
-	if err := wal.Create(d.logPath(), st.id, st.index+1); err != nil {
+	if err := d.createLog(st); err != nil {
 		return err
 	}
 	return disk.Create(d.filePath(), st.encode())
 }
+
+func (d *directory) createLog(st state) error { return wal.Create(d.logPath(), st.id, st.index+1) }
 
 func randomID() uint64 {
 	var b [8]byte
@@ -115,13 +162,24 @@ func (d *directory) openLog(st state, replay func(index uint64, batch []byte) er
 	return explainAccess(d.path, err)
 }
 
+func (d *directory) decodeBatch(index uint64, encoded []byte) (now int64, records [][]Command, err error) {
+	if now, records, err = decodeBatch(encoded); err != nil {
+		err = fsutil.Corrupt(d.logPath(), "batch %d is malformed", index)
+	}
+	return now, records, err
+}
+
 // close releases the directory. If the file has everything, the log is emptied.
-func (d *directory) close(checkpointed bool) (err error) {
+func (d *directory) close(checkpointed bool) error {
+	return errors.Join(d.closeFiles(checkpointed), d.lock.Unlock())
+}
+
+func (d *directory) closeFiles(checkpointed bool) (err error) {
 	if d.log != nil {
 		err = d.log.Close(checkpointed)
 	}
 	if d.file != nil {
 		err = errors.Join(err, d.file.Close())
 	}
-	return errors.Join(err, d.lock.Unlock())
+	return err
 }

@@ -78,7 +78,7 @@ func (r *rig) auditAndClose() {
 	r.reaper.Wait()
 	r.must(r.checkpoint())
 	r.checkpoints.mu.Lock()
-	err := r.audit(func(int64) {})
+	_, err := audit(context.Background(), r.dir.file, r.state, func(int64) {})
 	r.checkpoints.mu.Unlock()
 	if _, dirty := r.pool.Usage(); dirty != 0 || r.keys.unsavedWeight.Load() != 0 || r.keys.created.Len() != 0 {
 		r.t.Errorf("after a checkpoint: %d dirty bytes, %d unsaved, %d created keys", dirty, r.keys.unsavedWeight.Load(), r.keys.created.Len())

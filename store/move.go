@@ -63,6 +63,6 @@ func (c *Copy) code(w *wire.Codec) { (*Rename)(c).code(w) }
 
 func (c *Copy) run(tx *txn) error {
 	return (*Rename)(c).transfer(tx, func(from *entry) (*value.Value, error) {
-		return scan.Leaf(from.value).Build(tx.pool)
+		return tx.build(scan.Leaf(from.value))
 	})
 }

@@ -187,7 +187,7 @@ func (q *Query) store(tx *txn) (length int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	result, err := expr.Build(tx.pool)
+	result, err := tx.build(expr)
 	if err != nil {
 		return 0, err
 	}

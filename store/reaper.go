@@ -41,7 +41,7 @@ func (s *Store) reapUntil(ctx context.Context) {
 			return
 		case <-tick.C:
 		}
-		if s.Ready() != nil {
+		if s.fault() != nil {
 			continue
 		}
 		if err := errors.Join(s.reapExpired(ctx), s.reapFlushed(ctx)); ctx.Err() == nil {

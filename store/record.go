@@ -70,7 +70,7 @@ var blankCommands = map[kind]func() logged{
 // codeCommands codes a record. It leaves out the commands that only read.
 func codeCommands(c *wire.Codec, commands *[]Command) {
 	if c.Decoding() {
-		decodeCommands(c, commands)
+		c.Nested(func() { decodeCommands(c, commands) })
 		return
 	}
 	var n int

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -43,6 +44,14 @@ func (st state) encode() []byte {
 	c := wire.Encoder(nil)
 	st.code(&c)
 	return c.Buffer()
+}
+
+func decodeState(from *disk.File, encoded []byte) (st state, err error) {
+	c := wire.Decoder(encoded)
+	if st.code(&c); c.Finish() != nil {
+		return st, from.Corrupt("its state is malformed")
+	}
+	return st, nil
 }
 
 // hides reports whether a flush has removed the key with this version.

@@ -27,6 +27,9 @@ type Options struct {
 	Dir string
 	// CacheSize bounds the bytes of values held in memory. Zero means 256 MiB.
 	CacheSize int64
+	// MaxDisk, unless zero, is a quota on Stats.UsedBytes. At the quota only
+	// deletions and changes of expiry work. The write that reaches it may pass it.
+	MaxDisk int64
 	// Logger hears of background failures. Nil discards them.
 	Logger *slog.Logger
 
@@ -47,6 +50,7 @@ type Store struct {
 	closeErr    error
 
 	writes, syncs atomic.Uint64
+	observer      atomic.Pointer[func(writes int, took time.Duration)]
 
 	// applying is held for a whole batch, so that a checkpoint falls between two.
 	applying sync.Mutex
@@ -64,20 +68,13 @@ type Store struct {
 
 // Open opens or creates the store in opts.Dir, and replays its log.
 func Open(opts Options) (*Store, error) {
-	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
-	if opts.Logger == nil {
-		opts.Logger = slog.New(slog.DiscardHandler)
-	}
-	if opts.clock == nil {
-		opts.clock = time.Now
-	}
 	dir, state, err := openDirectory(opts.Dir)
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{opts: opts, dir: dir, state: state}
-	if err := s.recover(); err != nil {
-		return nil, errors.Join(err, dir.close(false))
+	s, err := recoverStore(opts, dir, state)
+	if err != nil {
+		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -87,16 +84,28 @@ func Open(opts Options) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) recover() (err error) {
-	if s.pool, err = value.NewPool(s.dir.file, s.opts.CacheSize); err != nil {
-		return err
+// recoverStore returns a store that has replayed dir's log, and runs nothing
+// in the background. If that fails, it closes dir.
+func recoverStore(opts Options, dir *directory, st state) (_ *Store, err error) {
+	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
+	if opts.Logger == nil {
+		opts.Logger = slog.New(slog.DiscardHandler)
 	}
-	s.keys.init(s.dir.file, s.pool, s.opts.CacheSize/2)
-	s.feed.init(s.state.seq)
-	s.checkpoints.init(s.state.index)
-	err = s.dir.openLog(s.state, s.replay)
+	if opts.clock == nil {
+		opts.clock = time.Now
+	}
+	s := &Store{opts: opts, dir: dir, state: st}
+	if s.pool, err = value.NewPool(dir.file, opts.CacheSize); err == nil {
+		s.keys.init(dir.file, s.pool, opts.CacheSize/2)
+		s.feed.init(st.seq)
+		s.checkpoints.init(st.index)
+		err = dir.openLog(st, s.replay)
+	}
+	if err != nil {
+		return nil, errors.Join(err, dir.close(false))
+	}
 	s.changes = 0
-	return err
+	return s, nil
 }
 
 // Close finishes the writes already accepted, checkpoints them and empties the
@@ -128,7 +137,10 @@ func (s *Store) halt(why error) {
 }
 
 // Ready returns nil if the store can take writes, and otherwise the reason.
-func (s *Store) Ready() error {
+func (s *Store) Ready() error { return cmp.Or(s.fault(), s.quotaError()) }
+
+// fault returns the reason why no write at all can work, or nil.
+func (s *Store) fault() error {
 	s.mu.Lock()
 	halted := s.halted
 	s.mu.Unlock()
@@ -141,6 +153,7 @@ type Stats struct {
 	CacheBytes  int64  // chunks and directories in memory
 	DirtyBytes  int64  // the part of CacheBytes that awaits a checkpoint
 	DiskBytes   int64  // of the database file, free pages included
+	UsedBytes   int64  // the same without them
 	Changes     uint64 // made to public keys, counted as Redis counts them
 	Writes      uint64
 	Syncs       uint64 // of the log; Writes/Syncs is the mean batch size
@@ -158,6 +171,7 @@ func (s *Store) Stats() Stats {
 		CacheBytes:  cached + s.keys.weight,
 		DirtyBytes:  dirty + s.keys.unsavedWeight.Load(),
 		DiskBytes:   s.dir.file.Size(),
+		UsedBytes:   s.dir.file.Used(),
 		Changes:     s.changes,
 		Writes:      s.writes.Load(),
 		Syncs:       s.syncs.Load(),
@@ -165,5 +179,8 @@ func (s *Store) Stats() Stats {
 		ChunkLoads:  s.pool.Loads(),
 	}
 }
+
+// ObserveSyncs has f called after each sync of the log. Writers wait for it.
+func (s *Store) ObserveSyncs(f func(writes int, took time.Duration)) { s.observer.Store(&f) }
 
 func (s *Store) now() int64 { return s.opts.clock().UnixMilli() }

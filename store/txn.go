@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
@@ -13,7 +14,8 @@ type txn struct {
 	*Store
 	now int64 // Unix milliseconds
 
-	note []byte // for the journal entries of the commands to come
+	built int64  // the weight of the values that it has built
+	note  []byte // for the journal entries of the commands to come
 
 	expired  []Key          // read as missing, but still there
 	pinned   []*value.Value // handed to commands; released if the step fails
@@ -185,6 +187,18 @@ func (tx *txn) touch(e *entry) {
 	}
 	tx.keys.weigh(e)
 	tx.feed.notify(e.key)
+}
+
+// build returns the result of an expression as a new live value.
+func (tx *txn) build(x *scan.Expr) (*value.Value, error) {
+	if tx.built >= MaxBuilds*value.MaxWeight {
+		return nil, fmt.Errorf("%w: one step may compute %d values of the greatest size", ErrTooLarge, MaxBuilds)
+	}
+	v, err := x.Build(tx.pool)
+	if err == nil {
+		tx.built += v.Weight()
+	}
+	return v, err
 }
 
 // changed counts a command's changes to key, for Stats.

@@ -33,8 +33,9 @@ func (t *task) usesStore() bool { return t.local == nil && t.err == nil }
 // A pipeline is the commands on data that arrived together. They run as one step,
 // so they share a sync, and none is answered before that.
 type pipeline struct {
-	tasks []task
-	step  store.Each
+	tasks  []task
+	builds int // tasks that may build a whole value, of which a step allows only so many
+	step   store.Each
 }
 
 func (c *client) pipe(t task) {
@@ -43,7 +44,13 @@ func (c *client) pipe(t task) {
 		c.runAlone(&t)
 		return
 	}
-	c.pipeline.tasks = append(c.pipeline.tasks, t)
+	p := &c.pipeline
+	if p.tasks = append(p.tasks, t); t.spec.Name == "bitop" || t.spec.Name == "copy" {
+		p.builds++
+	}
+	if p.builds == store.MaxBuilds {
+		c.runPipeline()
+	}
 }
 
 func (c *client) runPipeline() {
@@ -63,7 +70,7 @@ func (c *client) runPipeline() {
 	discardUploads(p.tasks)
 	clear(p.tasks)
 	clear(p.step.Commands)
-	p.tasks = p.tasks[:0]
+	p.tasks, p.builds = p.tasks[:0], 0
 }
 
 func (c *client) runAlone(t *task) {

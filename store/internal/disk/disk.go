@@ -26,6 +26,8 @@ import (
 // Format is the version of the data directory's layout, the log's included.
 const Format = 1
 
+const pageSize = 4096
+
 var (
 	metaBucket   = []byte("meta")   // formatKey and stateKey
 	keysBucket   = []byte("keys")   // name -> record
@@ -40,8 +42,8 @@ var (
 
 // File is an open database file, safe for concurrent use.
 type File struct {
-	path string
-	used atomic.Int64
+	path       string
+	size, used atomic.Int64
 
 	writing sync.Mutex   // serializes write transactions, and guards suspect
 	suspect bool         // a commit failed, so bbolt's memory may not match the file
@@ -55,7 +57,7 @@ func Create(path string, state []byte) error {
 	if err := os.Remove(temp); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	db, err := bolt.Open(temp, 0o600, options())
+	db, err := openBolt(temp, options())
 	if err != nil {
 		return err
 	}
@@ -78,12 +80,21 @@ func Create(path string, state []byte) error {
 }
 
 func options() *bolt.Options {
-	o := &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: 4096, NoStatistics: true}
+	o := &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: pageSize}
 	// Remapping waits for every reader. Windows would grow the file to the map's size.
 	if runtime.GOOS != "windows" {
-		o.InitialMmapSize = 1 << (28 + 6*(bits.UintSize/64))
+		o.InitialMmapSize = 1 << (28 + 10*(bits.UintSize/64))
 	}
 	return o
+}
+
+func openBolt(path string, o *bolt.Options) (*bolt.DB, error) {
+	db, err := bolt.Open(path, 0o600, o)
+	if errors.Is(err, syscall.ENOMEM) { // the address space is limited
+		o.InitialMmapSize = 0
+		return bolt.Open(path, 0o600, o)
+	}
+	return db, err
 }
 
 // Open opens an existing file and returns the state of its last checkpoint.
@@ -120,7 +131,7 @@ func Open(path string) (f *File, state []byte, err error) {
 
 func (f *File) open(o *bolt.Options) error {
 	return f.contain(func() (err error) {
-		f.db, err = bolt.Open(f.path, 0o600, o)
+		f.db, err = openBolt(f.path, o)
 		var pathErr *fs.PathError
 		var errno syscall.Errno
 		if err != nil && !errors.As(err, &pathErr) && !errors.As(err, &errno) {
@@ -167,10 +178,15 @@ func (f *File) Close() error {
 }
 
 // Size returns the bytes of the file that are in use or free for reuse.
-func (f *File) Size() int64 { return f.used.Load() }
+func (f *File) Size() int64 { return f.size.Load() }
+
+// Used is Size without the free pages.
+func (f *File) Used() int64 { return f.used.Load() }
 
 func (f *File) measure(tx *bolt.Tx) error {
-	f.used.Store(tx.Size())
+	stats := tx.DB().Stats()
+	f.size.Store(tx.Size())
+	f.used.Store(tx.Size() - int64(stats.FreePageN+stats.PendingPageN)*pageSize)
 	return nil
 }
 
@@ -207,7 +223,7 @@ func (f *File) update(fn func(*bolt.Tx) error) error {
 		return ErrClosed
 	}
 	err := f.contain(func() error {
-		if err := f.db.Update(fn); err != nil {
+		if err := fsutil.Step("commit", f.path, func() error { return f.db.Update(fn) }); err != nil {
 			return err
 		}
 		return f.db.View(f.measure)

@@ -2,6 +2,7 @@ package disk
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 
 	bolt "go.etcd.io/bbolt"
@@ -83,20 +84,42 @@ func (f *File) Get(name string) (r Record, found bool, err error) {
 // Scan visits the records from name on, in order, while visit returns true.
 // Its arguments die with the call.
 func (f *File) Scan(from string, visit func(name []byte, r Record) bool) error {
-	return f.view(func(tx *bolt.Tx) error {
-		c := tx.Bucket(keysBucket).Cursor()
-		l, found, err := f.seek(c, []byte(from))
-		for ; err == nil && (!found || visit(l.name, l.Record)); found = true {
-			name, sealed := c.Next()
-			if l.next != nameHash(name) {
-				return f.brokenChain(l.name)
-			}
-			if name == nil {
-				break
-			}
-			l, err = f.decodeLink(name, sealed)
+	return f.view(func(tx *bolt.Tx) error { return f.scan(tx, []byte(from), visit) })
+}
+
+func (f *File) scan(tx *bolt.Tx, from []byte, visit func(name []byte, r Record) bool) error {
+	c := tx.Bucket(keysBucket).Cursor()
+	l, found, err := f.seek(c, from)
+	for ; err == nil && (!found || visit(l.name, l.Record)); found = true {
+		name, sealed := c.Next()
+		if l.next != nameHash(name) {
+			return f.brokenChain(l.name)
 		}
-		return err
+		if name == nil {
+			break
+		}
+		l, err = f.decodeLink(name, sealed)
+	}
+	return err
+}
+
+// Dump shows one checkpoint: first its state and the highest id that a blob of it
+// can have, then every record. Both calls run inside a transaction, so they must
+// not wait on a client, and their arguments die with them.
+func (f *File) Dump(begin func(state []byte, lastBlob uint64) error, visit func(name []byte, r Record) error) error {
+	return f.view(func(tx *bolt.Tx) error {
+		state, err := f.readMeta(tx)
+		if err != nil {
+			return err
+		}
+		if err := begin(state, tx.Bucket(blobsBucket).Sequence()); err != nil {
+			return err
+		}
+		scanErr := f.scan(tx, append(bytes.Clone(headName), 0), func(name []byte, r Record) bool {
+			err = visit(name, r)
+			return err == nil
+		})
+		return cmp.Or(err, scanErr)
 	})
 }
 

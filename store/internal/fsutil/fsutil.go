@@ -39,10 +39,15 @@ func Checksum(sum uint32, b []byte) uint32 { return crc32.Update(sum, castagnoli
 
 // Rename moves a file into place durably.
 func Rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
+	if err := Step("rename", to, func() error { return os.Rename(from, to) }); err != nil {
 		return err
 	}
-	return SyncDir(filepath.Dir(to))
+	return Step("sync directory", to, func() error { return SyncDir(filepath.Dir(to)) })
+}
+
+// Remove deletes a file, or a directory with all that it holds, if it is there.
+func Remove(path string) error {
+	return Step("remove", path, func() error { return os.RemoveAll(path) })
 }
 
 // MakeDir creates a directory and its parents durably.

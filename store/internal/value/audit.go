@@ -8,12 +8,12 @@ import (
 // Audit reads every chunk of a freshly loaded value, and verifies its count
 // and extent. It adds v's blobs to owned, where none of them may be yet.
 func (v *Value) Audit(owned map[uint64]bool) error {
-	claim := func(h home) error {
-		if owned[h.blob] {
-			return v.pool.file.Corrupt("blob %d has two owners", h.blob)
+	claim := func(blob uint64) error {
+		if owned[blob] {
+			return v.pool.file.Corrupt("blob %d has two owners", blob)
 		}
-		if h.blob != 0 {
-			owned[h.blob] = true
+		if blob != 0 {
+			owned[blob] = true
 		}
 		return nil
 	}
@@ -21,10 +21,16 @@ func (v *Value) Audit(owned map[uint64]bool) error {
 		if pg == nil {
 			continue
 		}
-		if err := claim(pg.home); err != nil {
+		if err := claim(pg.blob); err != nil {
 			return err
 		}
 	}
+	return v.EachVerified(func(i int, _ []byte) error { return claim(v.piece(i).blob) })
+}
+
+// EachVerified visits the chunks of a freshly loaded value, and caches none. It
+// fails at one that disagrees with its count or with the value's length.
+func (v *Value) EachVerified(visit func(i int, b []byte) error) error {
 	buf := NewBuffer()
 	defer buf.Release()
 	for i, p := range v.allPieces {
@@ -35,7 +41,7 @@ func (v *Value) Audit(owned map[uint64]bool) error {
 		if engine.Count(b) != int(p.count) || int64(i)*chunk.Size+int64(len(b)) > v.length {
 			return v.pool.file.Corrupt("chunk %d disagrees with its count or its value's length", i)
 		}
-		if err := claim(p.home); err != nil {
+		if err := visit(i, b); err != nil {
 			return err
 		}
 	}

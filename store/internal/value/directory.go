@@ -1,6 +1,8 @@
 package value
 
 import (
+	"bytes"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -110,12 +112,15 @@ func (v *Value) loadPage(from pageRef) bool {
 		if c.Require(ref.index >= len(pg.pieces) && from.index*pagePieces+ref.index < Chunks(v.length)); c.Failed() {
 			return false
 		}
-		p := &piece{count: ref.count, home: home{blob: ref.blob}, inline: ref.inline}
-		p.size.Store(ref.size)
+		p := v.pool.full
+		if ref.count != chunk.Bits || !bytes.Equal(ref.inline, p.inline) {
+			p = &piece{count: ref.count, home: home{blob: ref.blob}, inline: ref.inline}
+			p.size.Store(ref.size)
+		}
 		pg.pieces = extend(pg.pieces, ref.index)
 		pg.pieces[ref.index] = p
 		pg.count += int64(ref.count)
-		v.pieces++
+		v.tally(p, 1)
 	}
 	v.pages = extend(v.pages, from.index)
 	v.pages[from.index] = pg

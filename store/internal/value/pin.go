@@ -27,6 +27,18 @@ func (v *Value) Unpin() {
 	delete(v.pool.pins, v)
 }
 
+// Hold keeps Sweep from deleting the blobs up to last, until release.
+func (p *Pool) Hold(last uint64) (release func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.holds[&last] = struct{}{}
+	return func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.holds, &last)
+	}
+}
+
 // HasRetired reports whether a checkpoint would release blobs.
 func (p *Pool) HasRetired() bool {
 	p.mu.Lock()
@@ -39,12 +51,16 @@ func (p *Pool) HasRetired() bool {
 func (p *Pool) Sweep() error {
 	p.mu.Lock()
 	garbage, pins := p.garbage, maps.Clone(p.pins)
+	var lastHeld uint64
+	for last := range p.holds {
+		lastHeld = max(lastHeld, *last)
+	}
 	p.mu.Unlock()
 
 	var slow []*Value
 	held := map[uint64]bool{}
 	for _, id := range garbage {
-		held[id] = false
+		held[id] = id <= lastHeld
 	}
 	for v, since := range pins {
 		if time.Since(since) >= slowPin {

@@ -16,6 +16,7 @@ type Pool struct {
 	file  *disk.File
 	limit int64
 	gen   atomic.Uint64
+	full  *piece // stands for every stored chunk of ones, so that those cost a pointer each
 
 	reserved   atomic.Int64 // the part of limit that directories take
 	misses     atomic.Uint64
@@ -28,13 +29,18 @@ type Pool struct {
 	retired      []uint64 // blobs that the next checkpoint releases
 	garbage      []uint64 // released blobs, to delete once no pin holds them
 	pins         map[*Value]time.Time
+	holds        map[*uint64]struct{}
 }
+
+var allOnes = bytes.Repeat([]byte{0xFF}, chunk.Size)
 
 // NewPool returns a pool of limit bytes over file. Blobs that an earlier
 // process left loose become garbage.
 func NewPool(file *disk.File, limit int64) (*Pool, error) {
 	garbage, err := file.Loose()
-	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*Value]time.Time{}}
+	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*Value]time.Time{}, holds: map[*uint64]struct{}{}}
+	p.full = &piece{count: chunk.Bits, inline: chunk.Encode(nil, allOnes, chunk.Bits)}
+	p.full.size.Store(int32(len(p.full.inline)))
 	p.dirty.init()
 	p.clean.init()
 	return p, err
@@ -64,7 +70,9 @@ func (p *piece) resident() ([]byte, bool) {
 		return nil, true
 	}
 	data := p.data.Load()
-	if data == nil {
+	if data == nil && p.count == chunk.Bits && p.inline != nil {
+		return allOnes, true
+	} else if data == nil {
 		return nil, false
 	}
 	if !p.used.Load() {
@@ -150,6 +158,9 @@ func (p *Pool) retireHome(h *home) {
 }
 
 func (p *Pool) retirePiece(pc *piece) {
+	if pc == p.full {
+		return
+	}
 	p.retireHome(&pc.home)
 	switch {
 	case pc.next == nil:

@@ -26,7 +26,8 @@ const (
 	maxInlinePage  = 256
 
 	// pieceWeight is the memory charged for a piece: itself and an inline encoding.
-	pieceWeight = 112 + maxInlineChunk
+	pieceWeight   = 112 + maxInlineChunk
+	pointerWeight = 16 // with a slice's spare room
 )
 
 // Value is a string of bytes, most of which may be absent zeros.
@@ -34,7 +35,7 @@ type Value struct {
 	pool   *Pool
 	pages  []*page
 	length int64
-	pieces int
+	weight int64 // of its pieces
 	// gen marks the pages and pieces that only this Value can reach, and may
 	// therefore change in place. It is zero in a frozen Value.
 	gen uint64
@@ -78,8 +79,12 @@ func (p *Pool) New() *Value { return &Value{pool: p, gen: p.gen.Add(1)} }
 // Len returns the length in bytes.
 func (v *Value) Len() int64 { return v.length }
 
-// Weight estimates the memory of v's directory.
-func (v *Value) Weight() int64 { return int64(128 + 8*len(v.pages) + v.pieces*pieceWeight) }
+// MaxWeight is about the greatest Weight.
+const MaxWeight = MaxLength / chunk.Size * pieceWeight
+
+// Weight estimates the memory of v's directory. For a value made by SetChunk alone
+// it decides what a step may build, so a change to it is a change of format.
+func (v *Value) Weight() int64 { return int64(128+8*len(v.pages)) + v.weight }
 
 // Freeze returns a copy that later changes to v do not reach. It shares all
 // the chunks. To read it outside the owner's lock, use Pin instead.
@@ -88,7 +93,7 @@ func (v *Value) Freeze() *Value {
 		return v
 	}
 	v.gen = v.pool.gen.Add(1)
-	return &Value{pool: v.pool, pages: slices.Clone(v.pages), length: v.length, pieces: v.pieces}
+	return &Value{pool: v.pool, pages: slices.Clone(v.pages), length: v.length, weight: v.weight}
 }
 
 // Retire gives up the memory and disk space of a live value that is no longer

@@ -39,13 +39,22 @@ func (v *Value) install(i int, p *piece) {
 	pg.pieces[i%pagePieces] = p
 	if old != nil {
 		pg.count -= int64(old.count)
-		v.pieces--
+		v.tally(old, -1)
 	}
 	if p != nil {
 		pg.count += int64(p.count)
-		v.pieces++
+		v.tally(p, 1)
 	}
 	v.pool.replace(old, p)
+}
+
+// tally counts a piece in or out of the value's weight.
+func (v *Value) tally(p *piece, sign int) {
+	if p == v.pool.full {
+		v.weight += int64(sign * pointerWeight)
+	} else {
+		v.weight += int64(sign * pieceWeight)
+	}
 }
 
 // edit lets change rewrite the first size bytes of chunk i, and return by how
@@ -122,12 +131,16 @@ func (v *Value) Write(src []byte, offset int64) error {
 // SetChunk replaces chunk i with a copy of b, padded with zeros.
 func (v *Value) SetChunk(i int, b []byte) {
 	count := engine.Count(b)
-	if count == 0 {
+	switch count {
+	case 0:
 		v.install(i, nil)
+		return
+	case chunk.Bits:
+		v.install(i, v.pool.full)
 		return
 	}
 	p := &piece{gen: v.gen, count: int32(count)}
-	if 2*count < maxInlineChunk || count == chunk.Bits {
+	if 2*count < maxInlineChunk {
 		p.inline = chunk.Encode(nil, b, count)
 		p.size.Store(int32(len(p.inline)))
 	} else {

@@ -50,7 +50,7 @@ type spare struct {
 // Create makes an empty log whose first payload will have index next,
 // replacing any log in dir.
 func Create(dir string, store, next uint64) error {
-	if err := os.RemoveAll(dir); err != nil {
+	if err := fsutil.Remove(dir); err != nil {
 		return err
 	}
 	if err := fsutil.MakeDir(dir); err != nil {
@@ -70,10 +70,7 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 		}
 	}
 	l.buf = appendFrame(l.buf[:0], l.header.salt, l.offset, l.next, payload)
-	_, err := l.file.WriteAt(l.buf, l.offset)
-	if err == nil {
-		err = fsutil.SyncData(l.file)
-	}
+	err := writeDurably(l.file, l.buf, l.offset)
 	if cap(l.buf) > maxSegment {
 		l.buf = nil
 	}
@@ -89,6 +86,17 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 		l.prepareSpare(min(2*l.header.size, maxSegment))
 	}
 	return l.next - 1, nil
+}
+
+func writeDurably(f *os.File, b []byte, offset int64) error {
+	err := fsutil.Step("write", f.Name(), func() error {
+		_, err := f.WriteAt(b, offset)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return fsutil.Step("sync", f.Name(), func() error { return fsutil.SyncData(f) })
 }
 
 // Prepare readies the log for an append, and so tells whether one could work.
@@ -116,7 +124,12 @@ func (l *Log) takeSpare() (size int64) {
 }
 
 func (l *Log) fillSpare(size int64) error {
-	f, err := os.OpenFile(filepath.Join(l.dir, spareName), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	path := filepath.Join(l.dir, spareName)
+	return fsutil.Step("fill", path, func() error { return fillWithZeros(path, size) })
+}
+
+func fillWithZeros(path string, size int64) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
@@ -154,10 +167,7 @@ func (l *Log) activateSpare(size int64) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.Write(h.encode()); err == nil {
-		err = fsutil.SyncData(f)
-	}
-	if err = errors.Join(err, f.Close()); err != nil {
+	if err = errors.Join(writeDurably(f, h.encode(), 0), f.Close()); err != nil {
 		return err
 	}
 	if err := fsutil.Rename(from, to); err != nil {
@@ -196,7 +206,7 @@ func (l *Log) Trim(applied uint64) error {
 		if len(firsts) < 2 || firsts[1] > applied+1 {
 			return nil
 		}
-		if err := os.Remove(l.path(firsts[0])); err != nil && !errors.Is(err, os.ErrNotExist) {
+		if err := fsutil.Remove(l.path(firsts[0])); err != nil {
 			return err
 		}
 		l.mu.Lock()

@@ -18,6 +18,7 @@ type Codec struct {
 	buf      []byte
 	decoding bool
 	failed   bool
+	depth    int
 }
 
 // Encoder returns a Codec that appends to buf.
@@ -37,6 +38,15 @@ func (c *Codec) Require(ok bool) {
 	if !ok && c.decoding {
 		c.failed, c.buf = true, nil
 	}
+}
+
+// Nested calls decode, for a part that may contain its own kind. It bounds their
+// depth, and with that the stack.
+func (c *Codec) Nested(decode func()) {
+	c.depth++
+	c.Require(c.depth <= 16)
+	decode()
+	c.depth--
 }
 
 // Failed reports whether decoding has met an error.
