@@ -105,3 +105,21 @@ func TestDamageIsNeverTakenForTheEndOfTheLog(t *testing.T) {
 		}
 	}
 }
+
+func FuzzSegment(f *testing.F) {
+	const salt = 9
+	frames := appendFrame(nil, salt, 0, 1, []byte("first"))
+	f.Add(appendFrame(frames, salt, int64(len(frames)), 2, make([]byte, 2*sectorSize)))
+	f.Add(header{storeID, 1, headerSize, salt}.encode())
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if h, ok := decodeHeader(b); ok && !bytes.Equal(h.encode()[:40], b[:40]) {
+			t.Errorf("the header %+v does not encode as it was", h)
+		}
+		for offset := int64(0); offset <= int64(len(b)); offset += frameAlign {
+			index, payload, state := readFrame(b, salt, offset)
+			if state == whole && !bytes.Equal(appendFrame(nil, salt, offset, index, payload)[16:20], b[offset+16:offset+20]) {
+				t.Errorf("the frame at %d is whole with a wrong checksum", offset)
+			}
+		}
+	})
+}

@@ -1,0 +1,221 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"flag"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/wal"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// The files of a released format are never written again. A new format gets a
+// directory of its own, and the old ones must go on passing.
+var writeSample = flag.String("write-sample", "", "write a sample of the present format to this directory")
+
+// everyCommand has each kind of record, and leaves each form of chunk.
+func everyCommand(prefix string) []Command {
+	k := func(name string) Key { return key(prefix + name) }
+	add := func(name string) *Bitfield { return incr(prefix+name, "i7", 3, -5) }
+	var scattered []Run
+	for i := range uint32(120) { // enough chunks for their page to be a blob
+		scattered = append(scattered, Run{i * chunk.Bits, i * chunk.Bits}, Run{9*chunk.Bits + 9*i, 9*chunk.Bits + 9*i})
+	}
+	upload := PrivateKey(prefix + "upload")
+	return []Command{
+		&Require{Key: k("raw")}, &Allow{Key: k("rate"), Slack: 5}, &Note{Text: []byte("note")},
+		&Journal{Key: k("grid"), Generation: 1, Bytes: 100, Retention: hour},
+		&Set{Key: k("raw"), Data: Bytes(noise(1, chunk.Size+300)), Expiry: After(hour)},
+		&stage{upload, 0, Bytes([]byte("staged"))}, &Set{Key: k("upload"), Data: Data{length: 6, staged: upload}},
+		&SetBits{Key: k("sparse"), Bit: true, Positions: NewPositions(scattered)},
+		&SetBits{Key: k("runs"), Bit: true, Positions: NewPositions([]Run{{5, 2*chunk.Bits + 7}})},
+		add("grid"), &Reshape{Key: k("grid"), From: Grid{fieldType("u4"), 2, 2}, To: Grid{fieldType("u8"), 3, 2}},
+		&Each{Commands: []Command{&Require{Key: k("grid")}, &Patch{Key: k("text"), Offset: 2, Data: Bytes([]byte("ab"))}}},
+		&Append{Key: k("text"), Data: Bytes([]byte("c\x00"))},
+		&Batch{Steps: []*Bitfield{add("a"), add("b")}},
+		&BitOp{Dest: k("xor"), Operator: engine.Xor, Sources: []Key{k("a"), k("text")}},
+		&Query{Expr: Expr{Operator: engine.Not, Args: []Expr{{Key: k("a")}}}, Size: 21, HasSize: true, Store: k("not")},
+		&Copy{From: k("raw"), To: k("copy")}, &Persist{Key: k("copy")}, &Rename{From: k("b"), To: k("renamed")},
+		&Expire{Key: k("text"), Expiry: After(hour)}, &Extend{Key: k("rate"), By: 99},
+		&Once{Key: PrivateKey(prefix + "once"), Request: []byte("r"), Retention: hour, Commands: []Command{add("once")}},
+		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
+	}
+}
+
+func (r *rig) describeAll() []byte {
+	private, err := describe(r.Store, true)
+	r.must(err)
+	return []byte(r.describe() + "private:\n" + private)
+}
+
+func TestWriteSample(t *testing.T) {
+	if *writeSample == "" {
+		t.Skip("-write-sample is not given")
+	}
+	r := newRig(t, 0)
+	r.stop() // the reaper
+	r.do(incr("flushed", "u8", 0, 1), &Flush{})
+	r.do(everyCommand("file:")...)
+	r.must(r.Checkpoint())
+	r.must(os.MkdirAll(*writeSample, 0o755))
+	r.must(os.WriteFile(filepath.Join(*writeSample, "backup"), r.backup(), 0o644))
+	r.must(os.WriteFile(filepath.Join(*writeSample, "backup.txt"), r.describeAll(), 0o644))
+	r.do(everyCommand("log:")...)
+	r.do(&Each{Commands: []Command{&Once{Commands: []Command{&Flush{}}}}}) // which is refused, as it has no key
+	r.must(os.WriteFile(filepath.Join(*writeSample, "data.txt"), r.describeAll(), 0o644))
+	size := r.Stats().DiskBytes
+	r.crash()
+	data := filepath.Join(*writeSample, "data")
+	r.must(copyDir(r.opts.Dir, data))
+	r.must(os.Truncate(filepath.Join(data, fileName), size))
+	r.must(os.Remove(filepath.Join(data, lockName)))
+}
+
+func collectKinds(commands []Command, kinds map[kind]bool) {
+	for _, c := range commands {
+		kinds[c.(logged).kind()] = true
+		switch c := c.(type) {
+		case *Each:
+			collectKinds(c.Commands, kinds)
+		case *Once:
+			collectKinds(c.Commands, kinds)
+		}
+	}
+}
+
+func TestSamplesOfEveryFormatOpenWhole(t *testing.T) {
+	samples, _ := filepath.Glob("testdata/format*")
+	kinds := map[kind]bool{}
+	for _, sample := range samples {
+		r := newRig(t, 0)
+		expect := func(name string) {
+			t.Helper()
+			_, err := Check(t.Context(), r.opts.Dir, func(int64) {})
+			r.must(err)
+			r.open()
+			want, err := os.ReadFile(filepath.Join(sample, name))
+			r.must(err)
+			if got := r.describeAll(); !bytes.Equal(got, want) {
+				t.Errorf("%s: got\n%s", filepath.Join(sample, name), got)
+			}
+			r.auditAndClose()
+		}
+		r.close()
+		r.opts.Dir = t.TempDir()
+		r.must(copyDir(filepath.Join(sample, "data"), r.opts.Dir))
+		d, st, err := openExisting(r.opts.Dir)
+		r.must(err)
+		_, err = wal.Open(d.logPath(), st.id, st.index, func(_ uint64, encoded []byte) error {
+			_, records, err := decodeBatch(encoded)
+			collectKinds(slices.Concat(records...), kinds)
+			return err
+		})
+		r.must(err)
+		r.must(d.close(false))
+		expect("data.txt")
+
+		backup, err := os.ReadFile(filepath.Join(sample, "backup"))
+		r.must(err)
+		_, err = Restore(t.Context(), r.opts.Dir, bytes.NewReader(backup), true)
+		r.must(err)
+		expect("backup.txt")
+	}
+	if len(kinds) != len(blankCommands) {
+		t.Errorf("the samples' logs have only the kinds %v", slices.Sorted(maps.Keys(kinds)))
+	}
+}
+
+func encodeRecords(records ...[]Command) []byte {
+	c := wire.Encoder(make([]byte, 8))
+	for _, commands := range records {
+		codeCommands(&c, &commands)
+	}
+	return c.Buffer()
+}
+
+func FuzzBatch(f *testing.F) {
+	for _, c := range append(everyCommand(""), &Flush{}) {
+		f.Add(encodeRecords([]Command{c}))
+	}
+	f.Add(append(make([]byte, 8), bytes.Repeat([]byte{1, byte(kindEach)}, 100)...))
+	r := newRig(f, 0)
+	f.Fuzz(func(t *testing.T, b []byte) {
+		_, records, err := decodeBatch(b)
+		if err != nil {
+			return
+		}
+		encoded := encodeRecords(records...)
+		if _, again, err := decodeBatch(encoded); err != nil || !bytes.Equal(encodeRecords(again...), encoded) {
+			t.Fatalf("%x does not survive decoding: %v", encoded, err)
+		}
+		for _, commands := range records {
+			_ = r.Do(context.Background(), commands...) // any refusal will do
+			if err := r.Ready(); err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
+}
+
+// FuzzStoredForms covers what the database file holds behind its checksums.
+func FuzzStoredForms(f *testing.F) {
+	r := newRig(f, 0)
+	r.do(everyCommand("")...)
+	r.must(r.Checkpoint())
+	f.Add(r.state.encode())
+	for _, name := range []string{"raw", "sparse", "runs", "text"} {
+		record, _, err := r.dir.file.Get(string(key(name)))
+		r.must(err)
+		_, directory := splitRecord(record.Body)
+		f.Add(directory)
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if st, err := decodeState(r.dir.file, b); err == nil {
+			if again, err := decodeState(r.dir.file, st.encode()); err != nil || !bytes.Equal(again.encode(), st.encode()) {
+				t.Errorf("the state does not survive encoding: %v", err)
+			}
+		}
+		if rest, ok := lastEdit(b, new(Edit)); ok && len(rest) >= len(b) {
+			t.Error("an edit took no bytes")
+		}
+		v, err := r.pool.Load(b)
+		if err != nil {
+			return
+		}
+		var count int64
+		err = v.EachVerified(func(_ int, b []byte) error {
+			count += int64(engine.Count(b))
+			return nil
+		})
+		if err == nil && count != v.Total() {
+			t.Errorf("%d bits are set, but the directory says %d", count, v.Total())
+		}
+	})
+}
+
+func FuzzBackup(f *testing.F) {
+	r := newRig(f, 0)
+	f.Add(r.backup())
+	r.do(incr("k", "u8", 1<<20, 1), &Set{Key: PrivateKey("p"), Data: Bytes([]byte("v"))})
+	f.Add(r.backup())
+	f.Fuzz(func(t *testing.T, b []byte) {
+		want, err := VerifyBackup(bytes.NewReader(b))
+		if err != nil {
+			return
+		}
+		dir := t.TempDir()
+		if _, err := Restore(t.Context(), dir, bytes.NewReader(b), false); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Check(t.Context(), dir, func(int64) {}); err != nil || got != want {
+			t.Errorf("verified %+v, checked %+v, %v", want, got, err)
+		}
+	})
+}
