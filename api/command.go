@@ -43,6 +43,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 
 func (s *server) runCommand(r *http.Request, call command.Call, result command.Writer) error {
 	if !call.Spec().Write || !httpio.HasIdempotencyKey(r.Context()) {
+		call.Meter(func(n int) error { return httpio.Reserve(r.Context(), n) })
 		return command.Run(r.Context(), s.store, call, result)
 	}
 	commands := call.AppendTo(nil)
@@ -62,11 +63,21 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 	if len(text) == 0 || bytes.ContainsAny(text, "\r\n") {
 		return call, httpio.Errorf(httpio.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
 	}
+	if err := httpio.Reserve(r.Context(), argumentCost*min(countBlanks(text), httpio.MaxItems)); err != nil {
+		return call, err
+	}
 	args, err := command.Split(text)
 	if err != nil {
 		return call, err
 	}
 	return command.Parse(args)
+}
+
+// argumentCost is the memory that an argument takes besides its text.
+const argumentCost = 160
+
+func countBlanks(text []byte) int {
+	return bytes.Count(text, []byte{' '}) + bytes.Count(text, []byte{'\t'})
 }
 
 func redisProblem(err error) error {

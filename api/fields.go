@@ -46,11 +46,20 @@ func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) e
 		if f.count > httpio.MaxItems {
 			return httpio.Errorf(httpio.TooLarge, `a page holds at most %d values, not %d: page with "index" and "count"`, httpio.MaxItems, f.count)
 		}
+		// A sign, a comma, and a digit for each three bits; twice, and in quotes, if wide.
+		text := int(f.typ.Bits())/3 + 3
+		if f.typ.Bits() > exactBits {
+			text *= 2
+		}
+		if err := httpio.Reserve(r.Context(), int(f.count)*(text+8+int(f.typ.Bits()+7)/8)); err != nil {
+			return err
+		}
 		values, err := value.Fields(f.typ, f.index, int(f.count))
 		if err != nil {
 			return err
 		}
-		reply := appendInts([]byte(`{"values":`), values, "")
+		reply := append(make([]byte, 0, len(values)*text+64), `{"values":`...)
+		reply = appendInts(reply, values, "")
 		if f.typ.Bits() > exactBits {
 			reply = appendInts(append(reply, `,"values_text":`...), values, `"`)
 		}

@@ -1,9 +1,12 @@
 package api
 
 import (
+	"context"
 	"encoding/base64"
 	"net/http"
 	"net/url"
+	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -12,6 +15,8 @@ import (
 
 const (
 	defaultPageSize = 1000
+	// maxPageMemory has room for a million names of 24 bytes.
+	maxPageMemory = 128 << 20
 	// cursorMark starts a page cursor, so that a key passed in its place is
 	// refused instead of skipping to some arbitrary place.
 	cursorMark = 0x01
@@ -41,26 +46,55 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || len(after) > 0 && after[0] != cursorMark {
 		return httpio.Errorf(httpio.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, httpio.Quote(query.Cursor))
 	}
-	cmd := store.List{Prefix: query.Prefix, After: string(after[min(len(after), 1):]), Limit: int(query.Limit)}
-	if err := s.do(r, &cmd); err != nil {
+	names, next, err := s.readNames(r.Context(), query.Prefix, string(after[min(len(after), 1):]), int(query.Limit))
+	if err != nil {
 		return err
 	}
-
-	page := keyPage{Keys: make([]string, len(cmd.Keys))}
-	exact := true
-	for i, key := range cmd.Keys {
-		page.Keys[i] = key.Name()
-		exact = exact && utf8.ValidString(page.Keys[i])
-	}
-	if !exact {
+	page := keyPage{Keys: names}
+	if slices.ContainsFunc(names, func(name string) bool { return !utf8.ValidString(name) }) {
 		for _, name := range page.Keys {
 			page.Escaped = append(page.Escaped, url.PathEscape(name))
 		}
 	}
-	if cmd.Next != "" {
-		page.Next = base64.RawURLEncoding.EncodeToString(append([]byte{cursorMark}, cmd.Next...))
+	if next != "" {
+		page.Next = base64.RawURLEncoding.EncodeToString(append([]byte{cursorMark}, next...))
 	}
 	return httpio.Reply(w, page)
+}
+
+// readNames reads a page in short steps, and ends it early if it grows too large.
+func (s *server) readNames(ctx context.Context, prefix, after string, limit int) (names []string, next string, err error) {
+	names = []string{}
+	cmd := store.List{Prefix: prefix, After: after}
+	for total := 0; ; cmd.After = cmd.Next {
+		cmd.Limit = min(limit-len(names), defaultPageSize)
+		if err := s.store.Do(ctx, &cmd); err != nil {
+			return nil, "", err
+		}
+		cost := 0
+		for _, key := range cmd.Keys {
+			names = append(names, key.Name())
+			cost += nameCost(key.Name())
+		}
+		if err := httpio.Reserve(ctx, cost); err != nil {
+			return nil, "", err
+		}
+		if total += cost; cmd.Next == "" || len(names) == limit || len(cmd.Keys) < cmd.Limit || total >= maxPageMemory {
+			return names, cmd.Next, nil
+		}
+	}
+}
+
+// nameCost estimates the memory of a name on a page: itself, its place in a
+// growing list, and its JSON in a growing buffer and in the reply.
+func nameCost(name string) int {
+	text := len(name)
+	for _, c := range []byte(name) {
+		if c < ' ' || c > '~' || strings.IndexByte(`"\<>&`, c) >= 0 {
+			text += len(`\u0000%00`)
+		}
+	}
+	return len(name) + 2*16 + 3*text
 }
 
 type keyInfo struct {

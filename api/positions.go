@@ -2,11 +2,19 @@ package api
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	positionText = len("4294967295,")
+	// positionCost is the memory of a position on a page: its text, and its place
+	// in a list that is copied as it grows.
+	positionCost = positionText + 2*8
 )
 
 func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store.Key) error {
@@ -21,6 +29,9 @@ func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store
 		return p
 	}
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
+		if err := httpio.Reserve(r.Context(), positionCost*int(min(query.Limit, value.Count()))); err != nil {
+			return err
+		}
 		page, err := value.Positions(r.Context(), query.Start, int(query.Limit))
 		if err == nil {
 			httpio.ReplyRaw(w, append(appendPage([]byte("{"), page), "}\n"...))
@@ -48,6 +59,7 @@ func (s *server) withSnapshot(r *http.Request, key store.Key, read func(*store.S
 
 // appendPage appends the JSON fields of a page.
 func appendPage(b []byte, page store.Page) []byte {
+	b = slices.Grow(b, len(page.Positions)*positionText+64)
 	b = appendInts(append(b, `"positions":`...), page.Positions, "")
 	if page.Next != 0 {
 		b = strconv.AppendInt(append(b, `,"next":`...), page.Next, 10)

@@ -34,6 +34,9 @@ func (s *server) query(w http.ResponseWriter, r *http.Request) error {
 	if err := httpio.ReadJSON(r, func(d *httpio.Decoder) error { return decodeQuery(d, &cmd) }); err != nil {
 		return err
 	}
+	if err := httpio.Reserve(r.Context(), positionCost*cmd.Limit); err != nil {
+		return err
+	}
 	if err := s.doIfAllowed(r, &cmd); err != nil {
 		return err
 	}

@@ -15,6 +15,10 @@ import (
 // the first block gets a problem; later damage breaks the connection.
 const blockSize = 64 << 10
 
+// maxStaging is the most memory that an upload takes: a part of half a MiB, in
+// a buffer that grows by doubling, and its copy in the store's log.
+const maxStaging = 3 << 19
+
 func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Get{Key: key}
 	if err := s.do(r, &cmd); err != nil {
@@ -120,6 +124,13 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	}
 	guards, err := s.preconditions(r, key)
 	if err != nil {
+		return err
+	}
+	staging := int64(maxStaging)
+	if r.ContentLength >= 0 {
+		staging = min(3*r.ContentLength, staging)
+	}
+	if err := httpio.Reserve(r.Context(), int(staging)); err != nil {
 		return err
 	}
 	staged, err := s.store.Stage(r.Context(), body)

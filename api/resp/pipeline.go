@@ -78,6 +78,16 @@ func (c *client) runAlone(t *task) {
 		c.fail(t.err)
 		return
 	}
+	if t.spec.Paged {
+		found := claim{budget: &c.server.memory}
+		defer found.release()
+		t.call.Meter(func(n int) error {
+			if !found.grow(n) {
+				return errNoRoom
+			}
+			return nil
+		})
+	}
 	c.answer(command.Run(c.server.ctx, c.server.store, t.call, &c.out))
 }
 

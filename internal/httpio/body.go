@@ -21,6 +21,10 @@ const (
 	MaxItems = 1_000_000
 	// StallTimeout is how long a stream may make no progress.
 	StallTimeout = time.Minute
+
+	// bodyCopies is how often a body's text may be held again: as the strings
+	// that it decodes into, and in the store's log.
+	bodyCopies = 2
 )
 
 // Upload returns the request's body as a stream of at most limit bytes, which
@@ -55,7 +59,7 @@ func (u *upload) Read(p []byte) (int, error) {
 	case u.read > u.limit:
 		return 0, tooLarge(u.limit)
 	case err != nil && !u.done:
-		return n, cutShort()
+		return n, cutShort(err)
 	}
 	return n, err
 }
@@ -88,7 +92,10 @@ func tooLarge(limit int64) error {
 	return Errorf(TooLarge, "the body is over this request's limit of %s (%d bytes)", humanize.IBytes(uint64(limit)), limit)
 }
 
-func cutShort() error {
+func cutShort(err error) error {
+	if errors.Is(err, errTooSlow) {
+		return Errorf(Overloaded, "the server is overloaded and the body came too slowly, so nothing was applied: retry shortly")
+	}
 	return Errorf(InvalidRequest, "the body stalled or ended early, so nothing was applied: send it again")
 }
 
@@ -110,7 +117,14 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 	}
 	for {
 		if len(buf) == cap(buf) {
-			buf = append(make([]byte, 0, min(max(2*len(buf), 1024), MaxBody+1)), buf...)
+			size := max(2*len(buf), 1024)
+			if size >= MaxBody {
+				size = MaxBody + 1
+			}
+			if err := Reserve(r.Context(), size-len(buf)); err != nil {
+				return buf, err
+			}
+			buf = append(make([]byte, 0, size), buf...)
 		}
 		n, err := r.Body.Read(buf[len(buf):cap(buf)])
 		buf = buf[:len(buf)+n]
@@ -118,12 +132,12 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 		case len(buf) > MaxBody:
 			return buf, tooLarge(MaxBody)
 		case errors.Is(err, io.EOF):
-			return buf, nil
+			return buf, Reserve(r.Context(), bodyCopies*len(buf))
 		case err != nil:
 			if over, ok := errors.AsType[*http.MaxBytesError](err); ok { // a route's own, lower limit
 				return buf, tooLarge(over.Limit)
 			}
-			return buf, cutShort()
+			return buf, cutShort(err)
 		}
 	}
 }

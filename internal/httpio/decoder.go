@@ -15,8 +15,11 @@ import (
 const (
 	// maxDepth bounds nested objects, and so the stack of a recursive body.
 	maxDepth = 64
-	// maxPooled keeps one huge request from pinning its buffer.
-	maxPooled = 1 << 20
+	// maxPooled keeps a buffer that a request inherits within its allowance.
+	maxPooled = allowance
+	// itemCost is the memory that one value of a body takes once it is decoded,
+	// with its share of a growing list and of the reply.
+	itemCost = 32
 )
 
 // Decoder walks a JSON body without reflection or allocation. Its errors are
@@ -47,6 +50,9 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 
 func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error) {
 	if d.buf, err = readBody(d.buf[:0], r); err != nil {
+		return err
+	}
+	if err := Reserve(r.Context(), itemCost*min(bytes.Count(d.buf, []byte{','}), MaxItems)); err != nil {
 		return err
 	}
 	if d.text, err = toUTF8(d.buf, InvalidJSON); err != nil {

@@ -23,7 +23,16 @@ type walk struct {
 	pattern []byte
 	lost    uint64 // a cursor whose key is not remembered, or 0
 
-	found []store.Key
+	found   []store.Key
+	reserve func(n int) error // may be nil
+}
+
+// Meter makes [Run] tell reserve of the memory that a list of keys takes as it
+// grows, and stop at its first error.
+func (c Call) Meter(reserve func(n int) error) {
+	if c.walk != nil {
+		c.walk.reserve = reserve
+	}
 }
 
 // newWalk returns a call that examines up to count keys from cursor on.
@@ -56,7 +65,11 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 		if err := st.Do(ctx, &page); err != nil {
 			return err
 		}
-		w.collect(page.Keys)
+		if size := w.collect(page.Keys); w.reserve != nil {
+			if err := w.reserve(size); err != nil {
+				return err
+			}
+		}
 		if page.After = page.Next; page.Next == "" {
 			break
 		}
@@ -83,12 +96,15 @@ func findCursor(ctx context.Context, st *store.Store, prefix string, cursor uint
 	}
 }
 
-func (w *walk) collect(keys []store.Key) {
+// collect keeps the keys that fit, and returns the memory that they take.
+func (w *walk) collect(keys []store.Key) (size int) {
 	for _, key := range keys {
 		if Match(w.pattern, []byte(key.Name())) {
 			w.found = append(w.found, key)
+			size += len(key) + 2*16 // with its place in a growing list
 		}
 	}
+	return size
 }
 
 func (w *walk) writeKeys(out Writer) error {

@@ -15,6 +15,9 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
+// maxMetadata bounds what an imported PNG has besides its pixels.
+const maxMetadata = 4 << 20
+
 func (s *Service) getImage(w http.ResponseWriter, r *http.Request, name string) error {
 	at, err := timeParam(r)
 	if err != nil {
@@ -49,11 +52,15 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	// Room for uncompressed pixels of 64 bits, and for metadata.
-	body, err := httpio.Upload(w, r, int64(c.Layout.Width*c.Layout.Height)*9+4<<20)
+	body, err := httpio.Upload(w, r, int64(c.Layout.Width*c.Layout.Height)*9+maxMetadata)
 	if err != nil {
 		return err
 	}
 	return s.imports.run(ctx, func() error {
+		// The decoded image, and then its colour indexes, plain and packed.
+		if err := httpio.Reserve(ctx, c.Layout.Width*c.Layout.Height*(8+2)+maxMetadata); err != nil {
+			return err
+		}
 		img, err := decodePNG(body, c.Layout)
 		if err != nil {
 			return err
@@ -79,7 +86,7 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 // decodePNG checks the size in the header before it allocates any pixels.
 func decodePNG(body io.Reader, l layout) (image.Image, error) {
 	var header bytes.Buffer
-	config, err := png.DecodeConfig(io.TeeReader(body, &header))
+	config, err := png.DecodeConfig(io.TeeReader(io.LimitReader(body, maxMetadata), &header))
 	if err != nil {
 		return nil, notPNG(err)
 	}

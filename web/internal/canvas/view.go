@@ -52,6 +52,7 @@ func (s *Service) show(w http.ResponseWriter, r *http.Request, name string, v vi
 			return err
 		}
 		if !s.pictures.hold(p) {
+			httpio.DropSlowClients(r.Context())
 			return busy()
 		}
 		defer s.pictures.release(p)
