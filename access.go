@@ -15,6 +15,7 @@ const defaultMaxSockets = 50_000
 // accessFlags are the flags of serve that make its access policy.
 type accessFlags struct {
 	Token                secret   `placeholder:"TOKEN" help:"Bearer token for full access. With it set, other callers can only view canvases and place pixels."`
+	TokenFile            *string  `placeholder:"FILE" help:"File that holds the token, made with a random one if it is missing. --token wins over it."`
 	ReadToken            secret   `placeholder:"TOKEN" help:"Bearer token for reading only. Needs --token."`
 	Open                 bool     `help:"Serve a non-loopback address without --token: anyone who can reach it has full access."`
 	AllowOrigin          []string `placeholder:"ORIGIN" help:"Other sites whose pages may use the API, such as https://app.example.com."`
@@ -57,7 +58,7 @@ func (f *accessFlags) checkTokens(e endpoint) error {
 	case f.Token.given && token == "":
 		// Most likely an unset shell variable, which must not open the server.
 		return errors.New("--token (or BITFIELD_TOKEN) is empty: give a token, or leave it out")
-	case strings.ContainsFunc(token+read, func(c rune) bool { return c <= ' ' || c > '~' }):
+	case strings.ContainsFunc(token+read, outsideToken):
 		return errors.New("--token and --read-token take printable ASCII without spaces or line breaks")
 	case token == "" && read != "":
 		return errors.New("--read-token needs --token: without one, everyone has full access")
