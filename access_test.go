@@ -47,6 +47,7 @@ var roles = map[access.Role][]string{
 		"GET /v1/keys/{key}/watch",
 	},
 	access.Admin: {
+		"GET /v1/backup",
 		"PUT /v1/keys/{key}", "PATCH /v1/keys/{key}", "DELETE /v1/keys/{key}",
 		"POST /v1/keys/{key}/bitfield",
 		"POST /v1/keys/{key}/bitop",

@@ -22,7 +22,12 @@ var version string
 type cli struct {
 	Serve   serveCmd   `cmd:"" default:"withargs" help:"Run the server (the default)."`
 	Health  healthCmd  `cmd:"" help:"Exit with status 0 if a running server is ready."`
+	Backup  backupCmd  `cmd:"" help:"Save a consistent copy of a running server to a file."`
+	Restore restoreCmd `cmd:"" help:"Fill a data directory from a backup."`
+	Check   checkCmd   `cmd:"" help:"Verify every checksum and count in a data directory."`
+	Compact compactCmd `cmd:"" help:"Shrink the database file of a data directory."`
 	Import  importCmd  `cmd:"" help:"Copy the string keys of a live Redis to a running server."`
+	Token   tokenCmd   `cmd:"" help:"Print the token that a server with the same --token and --token-file accepts."`
 	Version versionCmd `cmd:"" help:"Print the version."`
 }
 

@@ -36,7 +36,7 @@ tags:
   - name: moderation
     description: Freezing, painting, rolling back and banning on a canvas.
   - name: server
-    description: Probes, metrics and this document.
+    description: Probes, metrics, backups and this document.
 paths:
   /v1/keys/{key}/bitfield:
     parameters:
@@ -1693,6 +1693,32 @@ paths:
           $ref: "#/components/responses/CanvasNotFound"
         default:
           $ref: "#/components/responses/OtherError"
+  /v1/backup:
+    get:
+      operationId: getBackup
+      tags: [server]
+      summary: Download a backup
+      description: |
+        Streams all that the server stores, as of one moment, for `bitfield restore`. It needs the
+        full token, and holds up no writer. A failure after the first byte breaks the connection.
+        While two backups are under way, a third gets 503.
+      responses:
+        "200":
+          description: The backup, which ends with its own checksum.
+          headers:
+            Content-Disposition:
+              description: A name for the file.
+              schema: {type: string}
+              example: attachment; filename="bitfield.backup"
+          content:
+            application/octet-stream:
+              schema: {type: string, format: binary}
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        default:
+          $ref: "#/components/responses/OtherError"
   /healthz:
     get:
       operationId: checkHealth
@@ -1724,7 +1750,7 @@ paths:
       operationId: getMetrics
       tags: [server]
       summary: Get Prometheus metrics
-      description: The store's figures, named `bitfield_*`, and those of the Go runtime and the process.
+      description: The figures of requests, the store and viewers, named `bitfield_*`, and those of the Go runtime and the process.
       responses:
         "200":
           description: The metrics, in Prometheus's text format.

@@ -11,6 +11,7 @@ import (
 	"net"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/bitfield/bitfield/api"
@@ -59,11 +60,14 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) error {
 	if err != nil {
 		return err
 	}
-	policy, err := cmd.Access.policy(endpoints...)
+	secure, err := cmd.TLS.config(log)
 	if err != nil {
 		return err
 	}
-	secure, err := cmd.TLS.config(log)
+	if err := cmd.Access.loadToken(log); err != nil {
+		return err
+	}
+	policy, err := cmd.Access.policy(endpoints...)
 	if err != nil {
 		return err
 	}
@@ -81,7 +85,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) error {
 		}
 	}
 
-	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), Logger: log})
+	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Logger: log})
 	if err != nil {
 		return err
 	}
@@ -98,7 +102,7 @@ func (cmd *serveCmd) serveStore(ctx context.Context, st *store.Store, listeners 
 	if len(listeners) > 1 {
 		redis = resp.New(st, resp.Options{Logger: log, Access: policy, MaxClients: min(maxRedisClients, fileLimit()/8), Version: programVersion()})
 	}
-	router, site, err := newRouter(st, policy, log)
+	router, site, err := newRouter(st, policy, log, cmd.collector(policy, redis))
 	if err != nil {
 		return err
 	}
@@ -109,6 +113,7 @@ func (cmd *serveCmd) serveStore(ctx context.Context, st *store.Store, listeners 
 	facts := []any{"version", programVersion(), "url", url, "data_dir", cmd.DataDir, "keys", st.Stats().Keys}
 
 	servers, ctx := errgroup.WithContext(ctx)
+	servers.Go(func() error { limitHeap(ctx, int64(cmd.CacheSize)); return nil })
 	if redis != nil {
 		facts = append(facts, "resp_addr", listeners[1].Addr().String())
 		_, _ = fmt.Fprintf(out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
@@ -137,12 +142,12 @@ func (cmd *serveCmd) endpoints() ([]endpoint, error) {
 }
 
 // newRouter wires every route.
-func newRouter(st *store.Store, policy *access.Policy, log *slog.Logger) (chi.Router, *web.Site, error) {
+func newRouter(st *store.Store, policy *access.Policy, log *slog.Logger, collectors ...prometheus.Collector) (chi.Router, *web.Site, error) {
 	site, err := web.New(st, web.Options{Logger: log, Access: policy})
 	if err != nil {
 		return nil, nil, err
 	}
-	router := api.New(st, api.Options{Logger: log, Spec: openAPI, Access: policy})
+	router := api.New(st, api.Options{Logger: log, Spec: openAPI, Access: policy, Collectors: collectors})
 	site.Mount(router)
 	return router, site, nil
 }

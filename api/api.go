@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -26,6 +27,8 @@ type Options struct {
 	// Access says who may do what. Nil lets programs do everything, and keeps
 	// out the pages of other sites.
 	Access *access.Policy
+	// Collectors add their metrics to those at /metrics.
+	Collectors []prometheus.Collector
 }
 
 type server struct {
@@ -35,13 +38,15 @@ type server struct {
 }
 
 // New returns a router with the API's routes. Routes added to it later share
-// its guard against other sites, but must each require their own role.
+// its guard against other sites, but must each require their own role. It
+// takes over st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), access: opts.Access}
-	r := chi.NewRouter()
-	r.Use(s.recoverPanics, guard{opts.Access}.wrap)
-	r.NotFound(s.handle(notFound))
-	r.MethodNotAllowed(s.handle(methodNotAllowed(r)))
+	root, traffic := chi.NewRouter(), newTraffic()
+	root.Use(traffic.measure, s.recoverPanics, guard{opts.Access}.wrap)
+	root.NotFound(s.handle(notFound))
+	root.MethodNotAllowed(s.handle(methodNotAllowed(root)))
+	r := measureRoutes(root)
 
 	route := func(role access.Role, method, pattern string, h http.Handler) {
 		r.Method(method, pattern, s.access.Require(role, h))
@@ -68,7 +73,8 @@ func New(st *store.Store, opts Options) chi.Router {
 	route(access.Reader, http.MethodGet, key+"/stats", s.keyed(s.stats))
 	route(access.Reader, http.MethodGet, key+"/positions", s.keyed(s.listPositions))
 	route(access.Admin, http.MethodPost, key+"/positions", s.keyed(s.setPositions))
-	route(access.Reader, http.MethodGet, "/metrics", s.handle(metrics(st)))
+	route(access.Admin, http.MethodGet, "/v1/backup", s.handle(s.backup()))
+	route(access.Reader, http.MethodGet, "/metrics", s.handle(metrics(st, traffic, opts.Collectors)))
 
 	// These need Admin for a request that writes.
 	route(access.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
@@ -145,8 +151,8 @@ func (s *server) abort(r *http.Request, err error) {
 	panic(http.ErrAbortHandler)
 }
 
-// recoverPanics turns a handler's panic into a problem. It does not wrap the
-// ResponseWriter, so it takes a Content-Type to mean that the reply has begun.
+// recoverPanics turns a handler's panic into a problem. It takes a Content-Type
+// to mean that the reply has begun.
 func (s *server) recoverPanics(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		defer func() {

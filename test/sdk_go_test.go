@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/bitfield/bitfield/api/client"
+	"github.com/bitfield/bitfield/store"
 )
 
 // answered returns a call's reply. It panics, so that a call can be its only argument.
@@ -50,6 +51,8 @@ func TestGoClientCallsEveryOperation(t *testing.T) {
 		wantSame(t, answered(stranger.CheckReadyWithResponse(ctx)).JSON200.Status, "ok")
 		wantSame(t, answered(stranger.GetMetricsWithResponse(ctx)).Problem401.Code, client.ErrorCodeUnauthorized)
 		wantOutput(t, string(answered(c.GetMetricsWithResponse(ctx)).Body), "bitfield_keys")
+		_, err := store.VerifyBackup(bytes.NewReader(answered(c.GetBackupWithResponse(ctx)).Body))
+		must(t, err)
 	})
 }
 

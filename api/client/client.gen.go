@@ -1268,7 +1268,7 @@ type ClientInterface interface {
 
 	// GetMetrics Get Prometheus metrics
 	//
-	// The store's figures, named `bitfield_*`, and those of the Go runtime and the process.
+	// The figures of requests, the store and viewers, named `bitfield_*`, and those of the Go runtime and the process.
 	//
 	// Corresponds with GET /metrics (the `GetMetrics` operationId).
 	GetMetrics(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
@@ -1279,6 +1279,15 @@ type ClientInterface interface {
 	//
 	// Corresponds with GET /readyz (the `CheckReady` operationId).
 	CheckReady(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// GetBackup Download a backup
+	//
+	// Streams all that the server stores, as of one moment, for `bitfield restore`. It needs the
+	// full token, and holds up no writer. A failure after the first byte breaks the connection.
+	// While two backups are under way, a third gets 503.
+	//
+	// Corresponds with GET /v1/backup (the `GetBackup` operationId).
+	GetBackup(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// RunBatchWithBody Run ops on several keys at once
 	//
@@ -1767,7 +1776,7 @@ func (c *Client) CheckHealth(ctx context.Context, reqEditors ...RequestEditorFn)
 
 // GetMetrics Get Prometheus metrics
 //
-// The store's figures, named `bitfield_*`, and those of the Go runtime and the process.
+// The figures of requests, the store and viewers, named `bitfield_*`, and those of the Go runtime and the process.
 //
 // Corresponds with GET /metrics (the `GetMetrics` operationId).
 func (c *Client) GetMetrics(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
@@ -1789,6 +1798,25 @@ func (c *Client) GetMetrics(ctx context.Context, reqEditors ...RequestEditorFn) 
 // Corresponds with GET /readyz (the `CheckReady` operationId).
 func (c *Client) CheckReady(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewCheckReadyRequest(c.Server)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// GetBackup Download a backup
+//
+// Streams all that the server stores, as of one moment, for `bitfield restore`. It needs the
+// full token, and holds up no writer. A failure after the first byte breaks the connection.
+// While two backups are under way, a third gets 503.
+//
+// Corresponds with GET /v1/backup (the `GetBackup` operationId).
+func (c *Client) GetBackup(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewGetBackupRequest(c.Server)
 	if err != nil {
 		return nil, err
 	}
@@ -2880,6 +2908,33 @@ func NewCheckReadyRequest(server string) (*http.Request, error) {
 	}
 
 	operationPath := "/readyz"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodGet, queryURL.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+
+	return req, nil
+}
+
+// NewGetBackupRequest constructs an http.Request for the GetBackup method
+func NewGetBackupRequest(server string) (*http.Request, error) {
+	var err error
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/backup"
 	if operationPath[0] == '/' {
 		operationPath = "." + operationPath
 	}
@@ -5334,7 +5389,7 @@ type ClientWithResponsesInterface interface {
 
 	// GetMetricsWithResponse Get Prometheus metrics
 	//
-	// The store's figures, named `bitfield_*`, and those of the Go runtime and the process.
+	// The figures of requests, the store and viewers, named `bitfield_*`, and those of the Go runtime and the process.
 	//
 	// Returns a wrapper object for the known response body format(s).
 	//
@@ -5349,6 +5404,17 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with GET /readyz (the `CheckReady` operationId).
 	CheckReadyWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*CheckReadyResponse, error)
+
+	// GetBackupWithResponse Download a backup
+	//
+	// Streams all that the server stores, as of one moment, for `bitfield restore`. It needs the
+	// full token, and holds up no writer. A failure after the first byte breaks the connection.
+	// While two backups are under way, a third gets 503.
+	//
+	// Returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with GET /v1/backup (the `GetBackup` operationId).
+	GetBackupWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*GetBackupResponse, error)
 
 	// RunBatchWithBodyWithResponse Run ops on several keys at once
 	//
@@ -5937,6 +6003,40 @@ func (r CheckReadyResponse) Status() string {
 
 // StatusCode returns HTTPResponse.StatusCode
 func (r CheckReadyResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// GetBackupResponse200Headers the declared response headers of an HTTP 200 response for GetBackup
+type GetBackupResponse200Headers struct {
+	ContentDisposition *string
+}
+
+type GetBackupResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// Problem401 the response for an HTTP 401 `application/problem+json` response
+	Problem401 *Unauthorized
+	// Problem403 the response for an HTTP 403 `application/problem+json` response
+	Problem403 *Forbidden
+	// ProblemDefault the response for an HTTP default `application/problem+json` response
+	ProblemDefault *OtherError
+	// Headers200 the parsed response headers for an HTTP 200 response
+	Headers200 *GetBackupResponse200Headers
+}
+
+// Status returns HTTPResponse.Status
+func (r GetBackupResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r GetBackupResponse) StatusCode() int {
 	if r.HTTPResponse != nil {
 		return r.HTTPResponse.StatusCode
 	}
@@ -7563,7 +7663,7 @@ func (c *ClientWithResponses) CheckHealthWithResponse(ctx context.Context, reqEd
 
 // GetMetricsWithResponse Get Prometheus metrics
 //
-// The store's figures, named `bitfield_*`, and those of the Go runtime and the process.
+// The figures of requests, the store and viewers, named `bitfield_*`, and those of the Go runtime and the process.
 //
 // Returns a wrapper object for the known response body format(s).
 //
@@ -7589,6 +7689,23 @@ func (c *ClientWithResponses) CheckReadyWithResponse(ctx context.Context, reqEdi
 		return nil, err
 	}
 	return ParseCheckReadyResponse(rsp)
+}
+
+// GetBackupWithResponse Download a backup
+//
+// Streams all that the server stores, as of one moment, for `bitfield restore`. It needs the
+// full token, and holds up no writer. A failure after the first byte breaks the connection.
+// While two backups are under way, a third gets 503.
+//
+// Returns a wrapper object for the known response body format(s).
+//
+// Corresponds with GET /v1/backup (the `GetBackup` operationId).
+func (c *ClientWithResponses) GetBackupWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*GetBackupResponse, error) {
+	rsp, err := c.GetBackup(ctx, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseGetBackupResponse(rsp)
 }
 
 // RunBatchWithBodyWithResponse Run ops on several keys at once
@@ -8537,6 +8654,59 @@ func ParseCheckReadyResponse(rsp *http.Response) (*CheckReadyResponse, error) {
 		}
 		response.ProblemDefault = &dest
 
+	}
+
+	return response, nil
+}
+
+// ParseGetBackupResponse parses an HTTP response from a GetBackupWithResponse call
+func ParseGetBackupResponse(rsp *http.Response) (*GetBackupResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &GetBackupResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 401:
+		var dest Unauthorized
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem401 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 403:
+		var dest Forbidden
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest OtherError
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ProblemDefault = &dest
+
+	}
+
+	switch {
+	case rsp.StatusCode == 200:
+		var headers GetBackupResponse200Headers
+		if values := rsp.Header.Values("Content-Disposition"); len(values) > 0 {
+			var value string
+			if err := runtime.BindStyledParameterWithOptions("simple", "Content-Disposition", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.ContentDisposition = &value
+		}
+		response.Headers200 = &headers
 	}
 
 	return response, nil

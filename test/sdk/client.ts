@@ -189,6 +189,7 @@ async function server() {
   same(await ok(stranger.GET("/readyz")), { status: "ok" });
   same((await stranger.GET("/metrics")).error?.code, "unauthorized");
   assert.match(await ok(api.GET("/metrics", { parseAs: "text" })), /bitfield_keys/);
+  assert.ok((await ok(api.GET("/v1/backup", { parseAs: "arrayBuffer" }))).byteLength > 0);
 }
 
 for (const scenario of [keys, fields, errors, bits, canvases, server]) await scenario();

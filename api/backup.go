@@ -1,0 +1,51 @@
+package api
+
+import (
+	"io"
+	"net/http"
+
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+// maxBackups bounds the old data that slow downloads keep from being freed.
+const maxBackups = 2
+
+func (s *server) backup() handler {
+	slots := make(chan struct{}, maxBackups)
+	return func(w http.ResponseWriter, r *http.Request) error {
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		default:
+			return httpio.Errorf(httpio.Overloaded, "%d backups are under way: retry when one has ended", maxBackups)
+		}
+		body := &backupBody{header: w.Header(), to: httpio.Download(w)}
+		err := s.store.Backup(r.Context(), body)
+		switch {
+		case err == nil:
+			s.log.Info("backup sent", "bytes", body.size)
+		case body.begun:
+			s.abort(r, err)
+		}
+		return err
+	}
+}
+
+// backupBody sets its headers with the first byte, so that an earlier failure can still be a problem.
+type backupBody struct {
+	header http.Header
+	to     io.Writer
+	begun  bool
+	size   int64
+}
+
+func (b *backupBody) Write(p []byte) (int, error) {
+	if !b.begun {
+		b.begun = true
+		b.header.Set("Content-Type", "application/octet-stream")
+		b.header.Set("Content-Disposition", `attachment; filename="bitfield.backup"`)
+	}
+	n, err := b.to.Write(p)
+	b.size += int64(n)
+	return n, err
+}

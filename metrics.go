@@ -1,0 +1,31 @@
+package main
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/bitfield/bitfield/api/resp"
+	"github.com/bitfield/bitfield/internal/access"
+)
+
+// collector reports what the API cannot see: the flags, the websockets, and the Redis port if it is open.
+func (cmd *serveCmd) collector(policy *access.Policy, redis *resp.Server) prometheus.CollectorFunc {
+	build := prometheus.NewDesc("bitfield_build_info", "Always 1, with the version as a label.", nil, prometheus.Labels{"version": programVersion()})
+	return func(out chan<- prometheus.Metric) {
+		report := func(kind prometheus.ValueType, name string, value int64, help string) {
+			out <- prometheus.MustNewConstMetric(prometheus.NewDesc("bitfield_"+name, help, nil, nil), kind, float64(value))
+		}
+		const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
+		out <- prometheus.MustNewConstMetric(build, gauge, 1)
+		report(gauge, "cache_limit_bytes", int64(cmd.CacheSize), "The value of --cache-size.")
+		if cmd.MaxDisk > 0 {
+			report(gauge, "disk_quota_bytes", int64(cmd.MaxDisk), "The value of --max-disk.")
+		}
+		report(gauge, "viewers", int64(policy.Sockets()), "Open websockets.")
+		report(gauge, "viewers_limit", int64(policy.MaxSockets), "The value of --max-sockets.")
+		if redis != nil {
+			stats := redis.Stats()
+			report(gauge, "resp_clients", int64(stats.Clients), "Connections to the Redis port.")
+			report(counter, "resp_commands_total", stats.Commands, "Commands received on the Redis port.")
+		}
+	}
+}
