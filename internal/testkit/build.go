@@ -55,7 +55,13 @@ func build(race bool) (string, error) {
 	next := fmt.Sprintf("%s.%d", path, os.Getpid())
 	_ = os.Link(path, next)
 	defer func() { _ = os.Remove(next) }()
-	cmd := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", race), "-o", next, ".")
+	// Each mode shares its compiled packages: with go test -race, or with releases and the image.
+	mode, cgo := "-trimpath", "CGO_ENABLED=0"
+	if race {
+		mode, cgo = "-race", "CGO_ENABLED=1"
+	}
+	cmd := exec.Command("go", "build", "-buildvcs=false", mode, "-o", next, ".")
+	cmd.Env = append(os.Environ(), cgo)
 	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("go build: %w\n%s", err, out)

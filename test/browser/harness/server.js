@@ -20,7 +20,9 @@ export function binary() {
     process.once("exit", () => rmSync(dir, { recursive: true, force: true }));
     const path = join(dir, process.platform === "win32" ? "bitfield.exe" : "bitfield");
     const cwd = new URL("../../..", import.meta.url);
-    await promisify(execFile)("go", ["build", "-o", path, "."], { cwd });
+    // Built as a release is, so that the two share their compiled packages.
+    const env = { ...process.env, CGO_ENABLED: "0" };
+    await promisify(execFile)("go", ["build", "-trimpath", "-ldflags=-s -w", "-o", path, "."], { cwd, env });
     return path;
   })();
   return built;
