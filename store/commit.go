@@ -124,7 +124,6 @@ func signal(c chan<- struct{}) {
 // batch's sync overlaps the apply of the batch before it.
 func (s *Store) startCommitting() {
 	s.queue.wake = make(chan struct{}, 1)
-	s.report(&s.queue.failure, "writing the log", diskError(s.dir.log.Prepare()))
 	synced := make(chan batch)
 	s.queue.workers.Go(func() {
 		defer close(synced)

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -76,6 +77,11 @@ func Open(opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A full or failing disk may recover, and reads work meanwhile. A permission will not.
+	if err = dir.log.Prepare(); errors.Is(err, os.ErrPermission) {
+		return nil, errors.Join(explainAccess(dir.logPath(), err), dir.close(false))
+	}
+	s.report(&s.queue.failure, "writing the log", diskError(err))
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
 	s.startCommitting()
