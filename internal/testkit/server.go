@@ -44,13 +44,19 @@ type Server struct {
 // are further flags of serve.
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
-	return start(t, Binary(t), args)
+	return start(t, Binary(t), newDir(t), args)
 }
 
 // StartRESP is Start with the Redis port open.
 func StartRESP(t testing.TB, args ...string) *Server {
 	t.Helper()
-	s := Start(t, append([]string{"--resp-addr", "127.0.0.1:0"}, args...)...)
+	return StartIn(t, newDir(t), args...)
+}
+
+// StartIn is StartRESP on a given data directory.
+func StartIn(t testing.TB, dir string, args ...string) *Server {
+	t.Helper()
+	s := start(t, Binary(t), dir, append([]string{"--resp-addr", "127.0.0.1:0"}, args...))
 	s.RESPAddr = RESPAddr(s.Process)
 	s.args[1] = s.RESPAddr
 	return s
@@ -69,12 +75,14 @@ func StartPlain(t testing.TB, args ...string) *Server {
 	t.Helper()
 	binary, err := Build(false)
 	must(t, err)
-	return start(t, binary, args)
+	return start(t, binary, newDir(t), args)
 }
 
-func start(t testing.TB, binary string, args []string) *Server {
+func newDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
+
+func start(t testing.TB, binary, dir string, args []string) *Server {
 	t.Helper()
-	s := &Server{Dir: filepath.Join(t.TempDir(), "data"), binary: binary, args: args}
+	s := &Server{Dir: dir, binary: binary, args: args}
 	p, url, err := Launch(binary, "127.0.0.1:0", s.Dir, args...)
 	must(t, err)
 	s.Process, s.Client = p, NewClient(t, url)
