@@ -20,20 +20,26 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// The call is read from the README, so that the page cannot drift from the product.
-func TestMainCallOfTheReadmeWorksAndSurvivesAKill(t *testing.T) {
-	curl := testkit.Need(t, "curl")
+// mainCall reads the call from the README, so that the page cannot drift from the product.
+func mainCall(t *testing.T) (path, body string) {
+	t.Helper()
 	readme, err := os.ReadFile(filepath.Join("..", "README.md"))
 	must(t, err)
 	call := regexp.MustCompile(`curl (?:http://)?localhost:8080(/v1/keys/\S+/bitfield)[\s\\]+-d '([^']+)'`).FindSubmatch(readme)
 	if call == nil {
 		t.Fatal("the README has no curl call to a bitfield route")
 	}
+	return string(call[1]), string(call[2])
+}
+
+func TestMainCallOfTheReadmeWorksAndSurvivesAKill(t *testing.T) {
+	curl := testkit.Need(t, "curl")
+	path, body := mainCall(t)
 	s := testkit.Start(t)
-	url := strings.Replace(s.URL, "http://127.0.0.1", "localhost", 1) + string(call[1])
+	url := strings.Replace(s.URL, "http://127.0.0.1", "localhost", 1) + path
 
 	for _, want := range []string{`{"results":[1]}`, `{"results":[2]}`} {
-		out, err := exec.CommandContext(t.Context(), curl, "-q", "-sS", "--noproxy", "*", url, "-d", string(call[2])).CombinedOutput()
+		out, err := exec.CommandContext(t.Context(), curl, "-q", "-sS", "--noproxy", "*", url, "-d", body).CombinedOutput()
 		if got := strings.TrimSpace(string(out)); err != nil || got != want {
 			t.Fatalf("got %s (%v), want %s", got, err, want)
 		}

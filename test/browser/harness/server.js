@@ -22,7 +22,8 @@ export function binary() {
     const cwd = new URL("../../..", import.meta.url);
     // Built as a release is, so that the two share their compiled packages.
     const env = { ...process.env, CGO_ENABLED: "0" };
-    await promisify(execFile)("go", ["build", "-trimpath", "-ldflags=-s -w", "-o", path, "."], { cwd, env });
+    const args = ["build", "-trimpath", "-ldflags=-s -w", "-o", path, "."];
+    await promisify(execFile)("go", args, { cwd, env });
     return path;
   })();
   return built;
