@@ -25,13 +25,14 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return base },
 		ErrorLog:          stdlog.New(httpLog{log}, "", 0),
-		MaxHeaderBytes:    64 << 10,
+		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		// Streams renew these two as they progress, and websockets drop them.
 		ReadTimeout:  httpio.StallTimeout,
 		WriteTimeout: 2 * httpio.StallTimeout,
 	}
+	httpLimits(fileLimit()).Enforce(server)
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {

@@ -21,10 +21,6 @@ const (
 	MaxItems = 1_000_000
 	// StallTimeout is how long a stream may make no progress.
 	StallTimeout = time.Minute
-
-	// bodyCopies is how often a body's text may be held again: as the strings
-	// that it decodes into, and in the store's log.
-	bodyCopies = 2
 )
 
 // Upload returns the request's body as a stream of at most limit bytes, which
@@ -121,7 +117,8 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 			if size >= MaxBody {
 				size = MaxBody + 1
 			}
-			if err := Reserve(r.Context(), size-len(buf)); err != nil {
+			// The outgrown buffer stays counted, as it lingers until it is collected.
+			if err := Reserve(r.Context(), size); err != nil {
 				return buf, err
 			}
 			buf = append(make([]byte, 0, size), buf...)
@@ -132,7 +129,7 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 		case len(buf) > MaxBody:
 			return buf, tooLarge(MaxBody)
 		case errors.Is(err, io.EOF):
-			return buf, Reserve(r.Context(), bodyCopies*len(buf))
+			return buf, Reserve(r.Context(), len(buf)) // for the strings that it decodes into
 		case err != nil:
 			if over, ok := errors.AsType[*http.MaxBytesError](err); ok { // a route's own, lower limit
 				return buf, tooLarge(over.Limit)
