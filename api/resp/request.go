@@ -200,6 +200,9 @@ func (p *parser) readUntil(delim byte, tooLong protocolError) ([]byte, error) {
 		if end >= 0 {
 			part = part[:end+1]
 		}
+		if len(p.line)+len(part) > maxLine+len("\r\n") {
+			break
+		}
 		_, _ = p.in.Discard(len(part))
 		if end >= 0 && len(p.line) == 0 {
 			return part, nil
