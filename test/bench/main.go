@@ -14,6 +14,7 @@ import (
 type cli struct {
 	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
 	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
+	Scale     scaleCmd     `cmd:"" help:"Memory and start-up time are measured with some data, and with ten times as much."`
 }
 
 func main() {
