@@ -88,7 +88,7 @@ func TestTLSCoversBothPortsAndFollowsARenewal(t *testing.T) {
 
 	ws, _, err := websocket.Dial(ctx, s.URL+"/v1/keys/k/watch", &websocket.DialOptions{HTTPClient: browser})
 	must(t, err)
-	defer ws.CloseNow()
+	defer func() { _ = ws.CloseNow() }()
 	client := redis.NewClient(&redis.Options{Addr: s.RESPAddr, TLSConfig: trust, ReadTimeout: time.Minute})
 	defer client.Close()
 	must(t, client.SetRange(ctx, "k", 0, "secret").Err())
@@ -241,7 +241,7 @@ func TestSIGTERMDrainsBothPortsAndLogsNoToken(t *testing.T) {
 	bearer := "Bearer " + fullToken
 	ws, _, err := websocket.Dial(ctx, s.URL+"/v1/keys/quiet/watch", &websocket.DialOptions{HTTPHeader: http.Header{"Authorization": {bearer}}})
 	must(t, err)
-	defer ws.CloseNow()
+	defer func() { _ = ws.CloseNow() }()
 	s.Do(http.MethodGet, "/v1/keys", "", "Authorization", bearer+"-mistyped")
 
 	// upload returns once its handler waits for the body.
