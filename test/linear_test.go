@@ -166,9 +166,10 @@ func TestHistoryOverBothPortsIsLinearizableAcrossRestarts(t *testing.T) {
 		isSnapshot := func(op porcupine.Operation) bool {
 			return slices.Equal(op.Input.([]action), readAll) && !slices.Contains(op.Output.(outcome).results, 0)
 		}
-		first := ops[slices.IndexFunc(ops, isSnapshot)]
-		end := h.now()
-		ops = append(ops, porcupine.Operation{Input: readAll, Call: end, Output: first.Output, Return: end + 1})
+		first := slices.IndexFunc(ops, isSnapshot)
+		// It comes early, since a refusal must try every order of all that precedes it.
+		at := ops[first+60].Return
+		ops = append(ops, porcupine.Operation{Input: readAll, Call: at, Output: ops[first].Output, Return: at + 1})
 		wantSame(t, judge(ops), porcupine.Illegal)
 	})
 }
