@@ -63,56 +63,65 @@ type opList struct {
 	modes []int // the places in the list of its overflow ops, which Ops lacks
 }
 
+// opFound is the fields of one op, before they are judged together.
+type opFound struct {
+	given    httpio.Fields
+	op       engine.Op
+	name, is int
+	offset   []byte
+}
+
 // decode reads the list. It allocates nothing per op.
 func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 	mode := engine.Wrap
-	return d.Array(maxOps, func() error {
-		var (
-			op       = engine.Op{Overflow: mode}
-			name, is int
-			offset   []byte
-		)
-		given, err := d.Object(opFields, func(field int) (err error) {
+	return d.Array(maxOps, func() (err error) {
+		f := opFound{op: engine.Op{Overflow: mode}}
+		f.given, err = d.Object(opFields, func(field int) (err error) {
 			switch field {
 			case fieldOp:
-				name, err = decodeChoice(d, opNames, httpio.InvalidOp, "an op")
+				f.name, err = decodeChoice(d, opNames, httpio.InvalidOp, "an op")
 			case fieldType:
-				op.Type, err = decodeType(d)
+				f.op.Type, err = decodeType(d)
 			case fieldOffset:
-				offset, err = d.Numeral()
+				f.offset, err = d.Numeral()
 			case fieldValue:
-				op.Value, err = d.Int()
+				f.op.Value, err = d.Int()
 			case fieldOverflow:
 				var i int
 				i, err = decodeChoice(d, overflowNames, httpio.InvalidOverflow, "an overflow mode")
-				op.Overflow = engine.Overflow(i)
+				f.op.Overflow = engine.Overflow(i)
 			case fieldIs:
-				is, err = decodeChoice(d, comparisons, httpio.InvalidOp, "a comparison")
+				f.is, err = decodeChoice(d, comparisons, httpio.InvalidOp, "a comparison")
 			}
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		form := &opForms[name]
-		if given&^form.optional != form.required {
-			return wrongFields(name, given)
-		}
-		if name == opOverflow {
-			mode, l.modes = op.Overflow, append(l.modes, len(l.Ops)+len(l.modes))
-			return nil
-		}
-		if op.Kind = form.kind + engine.OpKind(is); readOnly && op.Writes() {
-			return httpio.Errorf(httpio.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[name]).At("op")
-		}
-		var ok bool
-		if op.Offset, ok = parseOffset(op.Type, offset); !ok {
-			return httpio.Errorf(httpio.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
-				httpio.Quote(offset), uint32(engine.MaxOffset), op.Type).At("offset")
-		}
-		l.Ops = append(l.Ops, op)
-		return nil
+		return l.add(&f, &mode, readOnly)
 	})
+}
+
+// add appends an op, or sets the mode for those after it.
+func (l *opList) add(f *opFound, mode *engine.Overflow, readOnly bool) error {
+	op, form := f.op, &opForms[f.name]
+	if f.given&^form.optional != form.required {
+		return wrongFields(f.name, f.given)
+	}
+	if f.name == opOverflow {
+		*mode, l.modes = op.Overflow, append(l.modes, len(l.Ops)+len(l.modes))
+		return nil
+	}
+	if op.Kind = form.kind + engine.OpKind(f.is); readOnly && op.Writes() {
+		return httpio.Errorf(httpio.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
+	}
+	var ok bool
+	if op.Offset, ok = parseOffset(op.Type, f.offset); !ok {
+		return httpio.Errorf(httpio.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
+			httpio.Quote(f.offset), uint32(engine.MaxOffset), op.Type).At("offset")
+	}
+	l.Ops = append(l.Ops, op)
+	return nil
 }
 
 // explain words a check of l that was false.

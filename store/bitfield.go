@@ -134,6 +134,9 @@ func (c fieldChange) extent() extent {
 // apply runs the ops on v until one fails, and appends the changes made.
 func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, error) {
 	for i, op := range b.Ops {
+		if i%warmStep == 0 && len(b.Ops) > 1 {
+			warmOps(v, b.Ops[i:min(i+warmStep, len(b.Ops))])
+		}
 		old, err := v.Field(op.Type, uint64(op.Offset))
 		if err != nil {
 			return changes, err

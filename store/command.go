@@ -168,6 +168,9 @@ func (e *Each) code(c *wire.Codec) { codeCommands(c, &e.Commands) }
 func (e *Each) run(tx *txn) error {
 	e.Errs = append(e.Errs[:0], make([]error, len(e.Commands))...)
 	for i, c := range e.Commands {
+		if i%warmStep == 0 {
+			tx.warm(e.Commands[i:min(i+warmStep, len(e.Commands))])
+		}
 		deferred := len(tx.deferred)
 		e.Errs[i] = tx.runOne(c)
 		for n := deferred; n < len(tx.deferred); n++ {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 
@@ -16,6 +17,8 @@ const (
 	// buildCost is what a command that may build a whole value counts towards that.
 	// Checkpoints fall between batches, so this bounds the memory that one can dirty.
 	buildCost = maxBatch / MaxBuilds
+
+	maxGathering = 8 // turns that a batch gives other goroutines to join it
 
 	// logRetry is how often a failed log is tried while no write arrives.
 	logRetry = time.Second
@@ -87,6 +90,21 @@ func (q *queue) push(w *write) error {
 	return nil
 }
 
+// gather lets the goroutines that can run do so, for as long as that brings more
+// writes. It never sleeps, so a lone write is not delayed.
+func (q *queue) gather() {
+	for seen, turns := -1, 0; turns < maxGathering; turns++ {
+		q.mu.Lock()
+		n := len(q.waiting)
+		q.mu.Unlock()
+		if n == seen || n == 0 {
+			return
+		}
+		seen = n
+		runtime.Gosched()
+	}
+}
+
 // take returns the next batch's writes, which may be none.
 func (q *queue) take() (writes []*write, closed bool) {
 	q.mu.Lock()
@@ -120,27 +138,17 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-// startCommitting runs the log and the applier side by side, so that one
-// batch's sync overlaps the apply of the batch before it.
 func (s *Store) startCommitting() {
 	s.queue.wake = make(chan struct{}, 1)
-	synced := make(chan batch)
-	s.queue.workers.Go(func() {
-		defer close(synced)
-		s.logWrites(synced)
-	})
-	s.queue.workers.Go(func() {
-		for b := range synced {
-			s.apply(b)
-		}
-	})
+	s.queue.workers.Go(s.logWrites)
 }
 
 // logWrites is the group commit. It has no timer: a batch is whatever queued
-// during the last sync.
-func (s *Store) logWrites(synced chan<- batch) {
+// during the last one's sync and apply.
+func (s *Store) logWrites() {
 	var buf []byte
 	for {
+		s.queue.gather()
 		writes, closed := s.queue.take()
 		if len(writes) == 0 {
 			if closed {
@@ -172,7 +180,7 @@ func (s *Store) logWrites(synced chan<- batch) {
 		if cap(buf) > 4*maxBatch {
 			buf = nil
 		}
-		synced <- b
+		s.apply(b)
 	}
 }
 

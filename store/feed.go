@@ -11,6 +11,7 @@ import (
 
 const (
 	feedSize  = 1 << 18 // events remembered
+	feedBlock = 1 << 10
 	feedSlots = 1 << 14
 
 	maxChangeBytes = 4 << 20 // past this, fetching the key again is as cheap
@@ -59,7 +60,7 @@ type event struct {
 // Store.mu guards it.
 type feed struct {
 	seed        maphash.Seed
-	events      []event // event number n is at (n-1) % feedSize
+	blocks      [feedSize / feedBlock]*[feedBlock]event // made as they are needed
 	count       uint64
 	heads       [feedSlots]uint64
 	start       uint64 // seq at which the feed began
@@ -81,16 +82,19 @@ func (f *feed) add(e *entry, seq uint64, where extent) {
 		e.hash = maphash.String(f.seed, string(e.key))
 	}
 	head := &f.heads[e.hash%feedSlots]
-	ev := event{where, e.hash, seq, e.version, *head}
-	if f.count < feedSize {
-		f.events = append(f.events, ev)
-	} else {
-		slot := &f.events[f.count%feedSize]
-		f.floor, *slot = slot.seq, ev
+	if f.count < feedSize && f.count%feedBlock == 0 {
+		f.blocks[f.count/feedBlock] = new([feedBlock]event)
 	}
 	f.count++
-	*head = f.count
+	slot := f.event(f.count)
+	if f.count > feedSize {
+		f.floor = slot.seq
+	}
+	*slot, *head = event{where, e.hash, seq, e.version, *head}, f.count
 }
+
+// event returns the place of event number n, counting from 1.
+func (f *feed) event(n uint64) *event { return &f.blocks[(n-1)%feedSize/feedBlock][(n-1)%feedBlock] }
 
 // since returns the extents of key that changed after seq, unless the feed
 // cannot tell them all.
@@ -106,7 +110,7 @@ func (f *feed) since(key Key, seq uint64) (extents []extent, known bool) {
 			known = seq >= f.floor
 			break
 		}
-		ev := &f.events[(n-1)%feedSize]
+		ev := f.event(n)
 		if ev.seq <= seq {
 			return extents, true
 		}

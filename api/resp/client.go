@@ -146,8 +146,11 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		return err
 	case t.local != nil:
 		name, needs = t.local.name, t.local.needs
+	case t.spec == nil:
+		_, err := command.Lookup(args) // for its words
+		return err
 	default:
-		if _, err := command.Lookup(args); err != nil {
+		if err := t.spec.Check(args); err != nil {
 			return err
 		}
 		if name, needs = t.spec.Name, access.Reader; t.spec.Write {

@@ -22,9 +22,9 @@ type task struct {
 
 func (t *task) parse(args [][]byte) {
 	if t.upload != nil {
-		t.call, t.err = command.ParseStaged(args, t.upload.data)
+		t.call, t.err = t.spec.ParseStaged(args, t.upload.data)
 	} else {
-		t.call, t.err = command.Parse(args)
+		t.call, t.err = t.spec.Parse(args)
 	}
 }
 

@@ -65,10 +65,10 @@ func (p *parser) next() ([][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if first[0] == '*' {
-			err = p.readArray()
-		} else {
+		if first[0] != '*' {
 			err = p.readInline()
+		} else if !p.takeBuffered() {
+			err = p.readArray()
 		}
 		if err != nil {
 			return nil, err
@@ -93,6 +93,45 @@ func (p *parser) readInline() error {
 		return protocolError("unbalanced quotes in request")
 	}
 	return nil
+}
+
+// takeBuffered is a short cut for readArray. It takes a command that is well
+// formed, small and wholly in the buffer, without copying it, and leaves any other.
+func (p *parser) takeBuffered() bool {
+	buffered, _ := p.in.Peek(p.in.Buffered())
+	n, rest := cutLength(buffered, '*')
+	if n <= 0 || n > readBuffer/argWeight || !p.trusted {
+		return false
+	}
+	args := p.args
+	for ; n > 0; n-- {
+		var size int
+		if size, rest = cutLength(rest, '$'); size < 0 || size+2 > len(rest) {
+			return false
+		}
+		args, rest = append(args, rest[:size:size]), rest[size+2:]
+	}
+	p.args = args
+	_, _ = p.in.Discard(len(buffered) - len(rest))
+	return true
+}
+
+// cutLength reads a line such as "$5\r\n" of up to five digits, or returns -1.
+func cutLength(b []byte, kind byte) (n int, rest []byte) {
+	if len(b) < 4 || b[0] != kind {
+		return -1, nil
+	}
+	for i := 1; i+1 < len(b) && i <= 6; i++ {
+		switch c := b[i]; {
+		case c == '\r' && i > 1:
+			return n, b[i+2:]
+		case c < '0' || c > '9' || n == 0 && i > 1:
+			return -1, nil
+		default:
+			n = n*10 + int(c-'0')
+		}
+	}
+	return -1, nil
 }
 
 func (p *parser) readArray() error {

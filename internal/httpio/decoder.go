@@ -72,6 +72,16 @@ func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error)
 	return nil
 }
 
+// TakeAll offers the whole body to a reader of the caller's own, and reports
+// whether that took it. It must be the first call on d.
+func (d *Decoder) TakeAll(take func(body []byte) bool) bool {
+	if !take(d.text) {
+		return false
+	}
+	d.json.ResetBytes(nil)
+	return true
+}
+
 // Fields is a set of an object's fields: bit i stands for names[i].
 type Fields uint64
 

@@ -5,6 +5,9 @@ import "math"
 // ParseInt returns the int64 that a decimal numeral equals exactly. 5, 5.0 and
 // 0.5e1 are all 5; ok is false for 5.5 and for anything out of range.
 func ParseInt(text []byte) (n int64, ok bool) {
+	if n, ok := parseDigits(text); ok {
+		return n, true
+	}
 	negative, text := cutSign(text)
 	whole, text := cutDigits(text)
 	if len(whole) == 0 {
@@ -49,6 +52,17 @@ func ParseInt(text []byte) (n int64, ok bool) {
 		return int64(-magnitude), magnitude <= limit
 	}
 	return int64(magnitude), magnitude < limit
+}
+
+// parseDigits reads the usual numeral: digits alone, too few to overflow.
+func parseDigits(text []byte) (n int64, ok bool) {
+	for _, c := range text {
+		if c-'0' > 9 {
+			return 0, false
+		}
+		n = n*10 + int64(c-'0')
+	}
+	return n, len(text) > 0 && len(text) <= 18
 }
 
 // parseExponent reads a suffix such as "e-3". It saturates far beyond the

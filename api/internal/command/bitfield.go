@@ -14,13 +14,14 @@ const maxOps = 100_000
 // shares the command's allocation.
 func newBitfield(key store.Key, n int) *store.Bitfield {
 	if n > 1 {
-		return &store.Bitfield{Key: key, Ops: make([]engine.Op, 0, n)}
+		return &store.Bitfield{Key: key, Ops: make([]engine.Op, 0, n), Results: make([]engine.Result, 0, n)}
 	}
 	var both struct {
-		cmd store.Bitfield
-		ops [1]engine.Op
+		cmd     store.Bitfield
+		ops     [1]engine.Op
+		results [1]engine.Result
 	}
-	both.cmd.Key, both.cmd.Ops = key, both.ops[:0]
+	both.cmd.Key, both.cmd.Ops, both.cmd.Results = key, both.ops[:0], both.results[:0]
 	return &both.cmd
 }
 

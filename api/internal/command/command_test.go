@@ -261,7 +261,7 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		call, err := ParseStaged(args, data)
+		call, err := Find(args[0]).ParseStaged(args, data)
 		if err == nil {
 			err = Run(t.Context(), st, call, &reply{})
 		}
@@ -270,9 +270,6 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		if err != nil || got != `{"base64":"`+base64.StdEncoding.EncodeToString(value)+`"}` {
 			t.Errorf("%s: got %.40s, %v", spec.Name, got, err)
 		}
-	}
-	if _, err := ParseStaged(split(t, "GET k"), store.Data{}); err == nil {
-		t.Error("GET took a value")
 	}
 }
 

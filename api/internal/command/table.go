@@ -143,9 +143,7 @@ func Find(name []byte) *Spec {
 	return byName[string(folded[:n])]
 }
 
-// Lookup is [Find] for args[0], but checks any subcommand and the number of
-// arguments too. These are the checks that Redis makes as it queues a command
-// in a transaction; it reports those of [Parse] only on EXEC.
+// Lookup is [Find] for args[0], and then [Spec.Check].
 func Lookup(args [][]byte) (*Spec, error) {
 	if len(args) == 0 {
 		return nil, errEmpty
@@ -154,43 +152,45 @@ func Lookup(args [][]byte) (*Spec, error) {
 	if spec == nil {
 		return nil, unknownCommand(args)
 	}
-	if len(args) < -spec.Arity || spec.Arity > 0 && len(args) != spec.Arity {
-		return nil, wrongArity(spec.Name)
-	}
-	if spec.Name == "memory" {
-		if err := checkMemorySubcommand(args); err != nil {
-			return nil, err
-		}
+	if err := spec.Check(args); err != nil {
+		return nil, err
 	}
 	return spec, nil
 }
 
-// Parse validates a command, whose name is args[0]. Its error is an [*Error].
-// The Call shares no memory with args.
-func Parse(args [][]byte) (Call, error) {
-	spec, err := Lookup(args)
-	switch {
-	case err != nil:
-		return Call{}, err
-	case spec.Value == 0:
-		return spec.own(spec.parse(args))
-	default:
-		return spec.own(spec.parseValue(args, cloneValue(args[spec.Value])))
+// Check checks any subcommand and the number of arguments. Redis does so as it
+// queues a command in a transaction; it reports the errors of Parse only on EXEC.
+func (s *Spec) Check(args [][]byte) error {
+	if len(args) < -s.Arity || s.Arity > 0 && len(args) != s.Arity {
+		return wrongArity(s.Name)
 	}
+	if s.Name == "memory" {
+		return checkMemorySubcommand(args)
+	}
+	return nil
 }
 
-// ParseStaged is [Parse] with value in place of the argument at [Spec.Value].
-// The caller discards value once the call has ended.
-func ParseStaged(args [][]byte, value store.Data) (Call, error) {
+// Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
+func Parse(args [][]byte) (Call, error) {
 	spec, err := Lookup(args)
-	switch {
-	case err != nil:
+	if err != nil {
 		return Call{}, err
-	case spec.Value == 0:
-		return Call{}, Errorf("the '%s' command takes no streamed value", spec.Name)
-	default:
-		return spec.own(spec.parseValue(args, value))
 	}
+	return spec.Parse(args)
+}
+
+// Parse validates args, which have passed Check. The Call shares no memory with them.
+func (s *Spec) Parse(args [][]byte) (Call, error) {
+	if s.Value == 0 {
+		return s.own(s.parse(args))
+	}
+	return s.ParseStaged(args, cloneValue(args[s.Value]))
+}
+
+// ParseStaged is Parse with value in place of the argument at s.Value, which
+// must not be 0. The caller discards value once the call has ended.
+func (s *Spec) ParseStaged(args [][]byte, value store.Data) (Call, error) {
+	return s.own(s.parseValue(args, value))
 }
 
 // own completes the outcome of one of s's parsers.

@@ -104,7 +104,8 @@ func (p *Pool) Load(directory []byte) (*Value, error) {
 }
 
 func (v *Value) loadPage(from pageRef) bool {
-	pg := &page{home: home{blob: from.blob}}
+	pg := newPage(0)
+	pg.blob = from.blob
 	c := wire.Decoder(from.inline)
 	for len(c.Buffer()) > 0 {
 		var ref pieceRef

@@ -184,3 +184,15 @@ func (v *Value) Total() (total int64) {
 	}
 	return total
 }
+
+// Touch loads the memory on the way to a bit offset, and returns a byte of it so
+// that the loads are not optimised away. Calls in a tight loop wait for memory
+// side by side, where the commands that follow would wait one after another.
+func (v *Value) Touch(offset uint32) byte {
+	if p := v.piece(int(offset / chunk.Bits)); p != nil {
+		if data, at := p.data.Load(), int(offset%chunk.Bits/8); data != nil && at < len(*data) {
+			return (*data)[at]
+		}
+	}
+	return 0
+}

@@ -24,6 +24,8 @@ const (
 	// Chunks and pages that encode this small live inside their parent.
 	maxInlineChunk = 128
 	maxInlinePage  = 256
+	// A dirty chunk this small shares its piece's allocation.
+	maxSmallRoom = 16
 
 	// pieceWeight is the memory charged for a piece: itself and an inline encoding.
 	pieceWeight   = 112 + maxInlineChunk
@@ -39,6 +41,9 @@ type Value struct {
 	// gen marks the pages and pieces that only this Value can reach, and may
 	// therefore change in place. It is zero in a frozen Value.
 	gen uint64
+	// firstPage is storage for pages. It and its kin below keep a small value in
+	// few cache lines.
+	firstPage [1]*page
 }
 
 // home is the place of a page or piece in the file. Pool.mu guards it.
@@ -53,6 +58,14 @@ type page struct {
 	pieces []*piece
 	count  int64
 	gen    uint64
+
+	firstPiece [1]*piece
+}
+
+func newPage(gen uint64) *page {
+	pg := &page{gen: gen}
+	pg.pieces = pg.firstPiece[:0]
+	return pg
 }
 
 // A piece is one version of one chunk. Once stored it never changes.
@@ -71,10 +84,34 @@ type piece struct {
 	prev, next *piece      // in the pool's dirty or clean list; guarded by Pool.mu
 }
 
+// newDirtyPiece returns a piece with no bytes yet, and room for some.
+func newDirtyPiece(gen uint64, count, room int) *piece {
+	var p *piece
+	var data *[]byte
+	if room <= maxSmallRoom {
+		small := new(struct {
+			header []byte
+			bytes  [maxSmallRoom]byte
+			piece
+		})
+		small.header = small.bytes[:0]
+		p, data = &small.piece, &small.header
+	} else {
+		p, data = new(piece), new(make([]byte, 0, room))
+	}
+	p.gen, p.count = gen, int32(count)
+	p.data.Store(data)
+	return p
+}
+
 func (p *piece) stored() bool { return p.size.Load() != 0 }
 
 // New returns an empty live value.
-func (p *Pool) New() *Value { return &Value{pool: p, gen: p.gen.Add(1)} }
+func (p *Pool) New() *Value {
+	v := &Value{pool: p, gen: p.gen.Add(1)}
+	v.pages = v.firstPage[:0]
+	return v
+}
 
 // Len returns the length in bytes.
 func (v *Value) Len() int64 { return v.length }

@@ -17,12 +17,14 @@ func (v *Value) ownPage(i int) *page {
 	v.pages = extend(v.pages, n)
 	pg := v.pages[n]
 	if pg == nil {
-		pg = &page{gen: v.gen}
+		pg = newPage(v.gen)
 	} else if pg.gen != v.gen {
 		v.pool.mu.Lock()
 		v.pool.retireHome(&pg.home)
 		v.pool.mu.Unlock()
-		pg = &page{gen: v.gen, count: pg.count, pieces: slices.Clone(pg.pieces)}
+		old := pg
+		pg = newPage(v.gen)
+		pg.count, pg.pieces = old.count, append(pg.pieces, old.pieces...)
 	}
 	pg.pieces = extend(pg.pieces, i%pagePieces)
 	v.pages[n] = pg
@@ -71,9 +73,9 @@ func (v *Value) edit(i, size int, change func([]byte) int) error {
 		}
 		// Room doubles, so that a chunk written from left to right is copied rarely.
 		room := min(1<<bits.Len(uint(max(size, len(old), 8)-1)), chunk.Size)
-		data := append(make([]byte, 0, room), old...)
-		p = &piece{gen: v.gen, count: int32(v.ChunkCount(i))}
-		p.data.Store(&data)
+		p = newDirtyPiece(v.gen, v.ChunkCount(i), room)
+		data := p.data.Load()
+		*data = append(*data, old...)
 		v.install(i, p)
 	}
 	data := p.data.Load()

@@ -1,0 +1,126 @@
+package api
+
+import (
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/httpio"
+)
+
+// decodePlain is a short cut for the body that programs send: {"ops":[…]} with
+// lower-case names, whole numbers, no escapes and no fault. It reports false for
+// any other, which the full decoder then reads, so it needs no messages of its own.
+func (l *opList) decodePlain(body []byte, readOnly bool) bool {
+	s := plainScanner{text: body}
+	ok := s.skip('{') && string(s.name()) == "ops" && s.skip('[')
+	for mode := engine.Wrap; ok; {
+		f := opFound{op: engine.Op{Overflow: mode}}
+		ok = len(l.Ops)+len(l.modes) < maxOps && s.op(&f) && l.add(&f, &mode, readOnly) == nil
+		if !s.skip(',') {
+			break
+		}
+	}
+	if ok = ok && s.skip(']') && s.skip('}') && s.peek() == 0 && s.at == len(body); !ok {
+		l.Ops, l.modes = l.Ops[:0], l.modes[:0]
+	}
+	return ok
+}
+
+type plainScanner struct {
+	text []byte
+	at   int
+}
+
+// peek passes white space, and returns the next byte or 0.
+func (s *plainScanner) peek() byte {
+	for ; s.at < len(s.text); s.at++ {
+		if c := s.text[s.at]; c > ' ' || c != ' ' && c != '\n' && c != '\r' && c != '\t' {
+			return c
+		}
+	}
+	return 0
+}
+
+func (s *plainScanner) skip(c byte) bool {
+	if s.peek() != c {
+		return false
+	}
+	s.at++
+	return true
+}
+
+// word reads a string, or returns nil. It leaves escapes as they are, and no
+// caller accepts a backslash.
+func (s *plainScanner) word() []byte {
+	if !s.skip('"') {
+		return nil
+	}
+	rest := s.text[s.at:]
+	for i, c := range rest {
+		if c == '"' {
+			s.at += i + 1
+			return rest[:i]
+		}
+	}
+	return nil
+}
+
+// name reads a field's name and its colon, or returns nil.
+func (s *plainScanner) name() []byte {
+	if name := s.word(); s.skip(':') {
+		return name
+	}
+	return nil
+}
+
+// numeral reads a string or a whole number, or returns nil.
+func (s *plainScanner) numeral() []byte {
+	if s.peek() == '"' {
+		return s.word()
+	}
+	start := s.at
+	if s.peek() == '-' {
+		s.at++
+	}
+	first := s.at
+	for s.at < len(s.text) && s.text[s.at]-'0' <= 9 {
+		s.at++
+	}
+	if s.at-first > 1 && s.text[first] == '0' {
+		return nil
+	}
+	return s.text[start:s.at]
+}
+
+func (s *plainScanner) op(f *opFound) bool {
+	for ok := s.skip('{'); ok; ok = s.skip(',') {
+		var field, choice int
+		switch string(s.name()) {
+		case "op":
+			f.name = httpio.Match(opNames, s.word())
+			field, choice = fieldOp, f.name
+		case "type":
+			var err error
+			f.op.Type, err = engine.ParseType(s.word())
+			field, ok = fieldType, err == nil
+		case "offset":
+			field, f.offset = fieldOffset, s.numeral()
+		case "value":
+			field = fieldValue
+			f.op.Value, ok = httpio.ParseInt(s.numeral())
+		case "overflow":
+			field, choice = fieldOverflow, httpio.Match(overflowNames, s.word())
+			f.op.Overflow = engine.Overflow(choice)
+		case "is":
+			f.is = httpio.Match(comparisons, s.word())
+			field, choice = fieldIs, f.is
+		default:
+			return false
+		}
+		if !ok || choice < 0 || f.given.Has(field) {
+			return false
+		}
+		if f.given |= 1 << field; s.skip('}') {
+			return true
+		}
+	}
+	return false
+}
