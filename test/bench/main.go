@@ -12,9 +12,10 @@ import (
 )
 
 type cli struct {
+	Peers     peersCmd     `cmd:"" help:"This server takes turns with Redis and Webdis, and the ratios are printed."`
 	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
 	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
-	Scale     scaleCmd     `cmd:"" help:"Memory and start-up time are measured with some data, and with ten times as much."`
+	Scale     scaleCmd     `cmd:"" help:"Memory, start-up time and speed are measured with some data, and with ten times as much."`
 }
 
 func main() {

@@ -21,8 +21,11 @@ const (
 )
 
 type scaleCmd struct {
-	Keys  int `default:"100000" help:"Small keys in the lesser run; the greater has ten times as many."`
-	Cache int `default:"32" help:"The server's cache in MiB. The lesser run stores as much, and the greater ten times that."`
+	Keys     int           `default:"100000" help:"Small keys in the lesser run; the greater has ten times as many."`
+	Cache    int           `default:"32" help:"The server's cache in MiB. The lesser run stores as much, and the greater ten times that."`
+	Size     int           `default:"8" help:"MiB in a key whose writes and scans are timed, in the lesser run."`
+	Viewers  int           `default:"1000" help:"Viewers in the lesser run."`
+	Duration time.Duration `default:"2s" help:"Length of a turn under load."`
 }
 
 // A filling writes n of something to a server, and reads it all back.
@@ -46,6 +49,9 @@ func (cmd *scaleCmd) Run(ctx context.Context, out io.Writer) error {
 			_, _ = fmt.Fprintf(table, "%d %s\t%.0f MiB\t%.1f ms\n", n, kind.unit, peaks[i], starts[i])
 		}
 		_, _ = fmt.Fprintf(table, "ratio\t%.2f\t%.2f\n", peaks[1]/peaks[0], starts[1]/starts[0])
+	}
+	if err := cmd.printGrowth(ctx, table); err != nil {
+		return err
 	}
 	return table.Flush()
 }

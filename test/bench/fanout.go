@@ -1,0 +1,138 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	fanoutViewers = 2000
+	fanoutBurst   = 2000 // changes in a pipeline
+)
+
+func (r *rig) fanout(ctx context.Context) error {
+	viewers := fanoutViewers / r.Shrink
+	f, err := r.race(
+		func() (float64, error) { return r.watchers(ctx, viewers) },
+		func() (float64, error) { return r.subscribers(ctx, viewers) },
+	)
+	if err == nil {
+		r.row(fmt.Sprintf("Pixel changes that reach all of %d viewers", viewers), "Redis pub/sub", "changes/s", 10, f[0], f[1])
+	}
+	return err
+}
+
+// bursts returns the changes delivered a second. deliver changes a pixel in
+// each of some bytes, none twice in a turn, and returns once every viewer has them all.
+func (r *rig) bursts(deliver func(offsets []int) error) (float64, error) {
+	offsets := rand.New(rand.NewPCG(1, 2)).Perm(boardBytes)
+	start, n := time.Now(), 0
+	for ; n == 0 || n < len(offsets) && time.Since(start) < r.Duration; n += fanoutBurst {
+		if err := deliver(offsets[n : n+fanoutBurst]); err != nil {
+			return 0, err
+		}
+	}
+	return float64(n) / time.Since(start).Seconds(), nil
+}
+
+func (r *rig) watchers(ctx context.Context, viewers int) (float64, error) {
+	first := randomBytes(0, boardBytes)
+	since, err := prepareCanvas(ctx, r.server, first)
+	if err != nil {
+		return 0, err
+	}
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	a := &audience{url: r.server.url + canvasPath + "/watch?since=" + since, fail: fail, messages: map[string]*message{}}
+	defer a.leave()
+	if err := a.join(ctx, viewers); err != nil {
+		return 0, err
+	}
+	last := bytes.Clone(first)
+	rate, err := r.bursts(func(offsets []int) error {
+		pipe := r.ours.Pipeline()
+		for _, offset := range offsets {
+			last[offset] ^= 0x10
+			pipe.BitField(ctx, "canvas:main", "SET", "u4", 8*offset, int(last[offset]>>4))
+		}
+		if _, err := pipe.Exec(ctx); err != nil {
+			return err
+		}
+		reply, err := r.server.call(ctx, http.MethodHead, keyPath, nil)
+		if err != nil {
+			return err
+		}
+		version, err := store.ParseCursor(strings.Trim(reply.Header.Get("ETag"), `"`))
+		if err != nil {
+			return err
+		}
+		return a.await(ctx, version)
+	})
+	if err != nil {
+		return 0, errors.Join(err, context.Cause(ctx))
+	}
+	a.leave()
+	_, err = replay(a.streams, first, last, make([]placement, boardBytes))
+	return rate, err
+}
+
+// subscribers parse nothing: each compares its bytes with those that it is owed.
+func (r *rig) subscribers(ctx context.Context, viewers int) (float64, error) {
+	conns, scratch := make([]net.Conn, viewers), make([][]byte, viewers)
+	for i := range conns {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", r.volatile.Options().Addr)
+		if err != nil {
+			return 0, err
+		}
+		defer conn.Close()
+		conns[i], scratch[i] = conn, make([]byte, 32<<10)
+		if _, err := io.WriteString(conn, "SUBSCRIBE c\r\n"); err != nil {
+			return 0, err
+		}
+		if err := receive(conn, scratch[i], []byte("*3\r\n$9\r\nsubscribe\r\n$1\r\nc\r\n:1\r\n")); err != nil {
+			return 0, err
+		}
+	}
+	return r.bursts(func(offsets []int) error {
+		var owed []byte
+		pipe := r.volatile.Pipeline()
+		for _, offset := range offsets {
+			change := []byte{byte(offset >> 16), byte(offset >> 8), byte(offset), 1}
+			pipe.Publish(ctx, "c", change)
+			owed = fmt.Appendf(owed, "*3\r\n$7\r\nmessage\r\n$1\r\nc\r\n$4\r\n%s\r\n", change)
+		}
+		var readers errgroup.Group
+		for i, conn := range conns {
+			readers.Go(func() error { return receive(conn, scratch[i], owed) })
+		}
+		_, err := pipe.Exec(ctx)
+		return errors.Join(err, readers.Wait())
+	})
+}
+
+func receive(conn net.Conn, scratch, owed []byte) error {
+	_ = conn.SetReadDeadline(time.Now().Add(time.Minute))
+	for len(owed) > 0 {
+		n, err := conn.Read(scratch)
+		if err != nil {
+			return err
+		}
+		var ok bool
+		if owed, ok = bytes.CutPrefix(owed, scratch[:n]); !ok {
+			return errors.New("a subscriber got the wrong bytes")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"golang.org/x/sync/errgroup"
+)
+
+// incrementing returns a write to a new counter, which checks each reply.
+func incrementing(ctx context.Context, c *redis.Client) func() error {
+	key, want := fmt.Sprint("counter:", counters.Add(1)), int64(0)
+	return func() error {
+		got, err := c.BitField(ctx, key, "INCRBY", "u32", 0, 1).Result()
+		if err != nil {
+			return err
+		}
+		want++
+		return expect(got[0], want, nil)
+	}
+}
+
+var counters atomic.Int64
+
+func (r *rig) loneWriter(ctx context.Context) error {
+	const size, record = 1 << 20, 64
+	file, err := os.Create(filepath.Join(r.dir, "bare"))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	page, at := randomBytes(0, 4096), int64(0)
+	for range size / len(page) {
+		if _, err := file.Write(page); err != nil {
+			return err
+		}
+	}
+	if err := file.Sync(); err != nil {
+		return err
+	}
+	bare := func() error {
+		at = (at + record) % size
+		_, err := file.WriteAt(page[:record], at)
+		return errors.Join(err, syncData(file))
+	}
+	f, err := r.race(r.timed(nil, incrementing(ctx, r.ours), nil), r.timed(nil, bare, nil), r.timed(nil, incrementing(ctx, r.synced), nil))
+	if err == nil {
+		r.row("One client's write", "The disk's bare sync", millis, 0, f[0], f[1])
+		r.row("One client's write", "Redis synced", millis, 0, f[0], f[2])
+	}
+	return err
+}
+
+// stalls compares writers' latency beside heavy work with that of undisturbed writers.
+func (r *rig) stalls(ctx context.Context) error {
+	a, _, and, err := r.loadPair(ctx)
+	if err != nil {
+		return err
+	}
+	count, dirty := ones(and), []any{}
+	for offset := 0; offset < len(a); offset += 4096 {
+		dirty = append(dirty, "INCRBY", "u8", 8*offset, 1)
+	}
+	if err := r.ours.Set(ctx, "dirty", a, 0).Err(); err != nil {
+		return err
+	}
+	pause := func() error { time.Sleep(r.Duration / 8); return nil }
+	loads := []struct {
+		name string
+		work func() error
+	}{
+		{"", pause},
+		{"checkpoints", func() error { return errors.Join(r.ours.BitField(ctx, "dirty", dirty...).Err(), pause()) }},
+		{"large queries", func() error {
+			got, err := r.countOf(ctx, r.ours, "and", "a", "b")
+			return expect(got, count, err)
+		}},
+		{"stored BITOPs", func() error { return r.ours.BitOpAnd(ctx, "result", "a", "b").Err() }},
+		{"backups", func() error { return r.discardBackup(ctx) }},
+	}
+	trials, worst := make([]trial, len(loads)), make([]series, len(loads))
+	for i, load := range loads {
+		trials[i] = func() (float64, error) {
+			times, err := r.writeDuring(ctx, load.work)
+			if err != nil {
+				return 0, err
+			}
+			worst[i] = append(worst[i], times.quantile(1))
+			// A backup begins with a checkpoint, which leaves nothing dirty for the next turn.
+			return times.quantile(0.99), r.discardBackup(ctx)
+		}
+	}
+	p99, err := r.race(trials...)
+	if err != nil {
+		return err
+	}
+	for i := 1; i < len(loads); i++ {
+		r.row("Writers' p99 during "+loads[i].name, "Undisturbed", millis, 0, p99[i], p99[0])
+		r.row("Writers' max during "+loads[i].name, "Undisturbed", millis, 0, worst[i], worst[0])
+	}
+	return nil
+}
+
+func (r *rig) discardBackup(ctx context.Context) error {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, r.server.url+"/v1/backup", nil)
+	if err != nil {
+		return err
+	}
+	reply, err := r.server.client.Do(req)
+	if err != nil {
+		return err
+	}
+	defer reply.Body.Close()
+	if reply.StatusCode != http.StatusOK {
+		return fmt.Errorf("backup: %s", reply.Status)
+	}
+	_, err = io.Copy(io.Discard, reply.Body)
+	return err
+}
+
+// writeDuring repeats work for a turn, and returns the milliseconds of four
+// clients' writes. A write that outlasts its 2 ms also counts those that it held
+// back, or a stall would weigh no more than one write.
+func (r *rig) writeDuring(ctx context.Context, work func() error) (all series, err error) {
+	const interval = 2 * time.Millisecond
+	var done atomic.Bool
+	var writers errgroup.Group
+	var times [4]series
+	for i := range times {
+		write := incrementing(ctx, r.ours)
+		writers.Go(func() error {
+			for len(times[i]) == 0 || !done.Load() {
+				start := time.Now()
+				if err := write(); err != nil {
+					return err
+				}
+				took := time.Since(start)
+				for wait := took; wait > 0; wait -= interval {
+					times[i] = append(times[i], wait.Seconds()*1000)
+				}
+				time.Sleep(interval - took)
+			}
+			return nil
+		})
+	}
+	for start := time.Now(); err == nil && time.Since(start) < r.Duration; {
+		err = work()
+	}
+	done.Store(true)
+	err = errors.Join(err, writers.Wait())
+	for _, t := range times {
+		all = append(all, t...)
+	}
+	return all, err
+}

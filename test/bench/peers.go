@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+type peersCmd struct {
+	Rounds        int           `default:"5" help:"Turns that each side takes."`
+	Duration      time.Duration `default:"2s" help:"Length of a turn under load. wrk rounds it up to whole seconds; scans take a quarter of it."`
+	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
+	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
+	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
+	WebdisThreads int           `default:"1" help:"Webdis's threads."`
+	WebdisPool    int           `default:"1" help:"Webdis's connections to Redis, for each thread."`
+}
+
+// A contest measures one kind of work on fresh servers, and prints its rows.
+type contest struct {
+	name string
+	run  func(*rig, context.Context) error
+}
+
+var contests = []contest{
+	{"http100", func(r *rig, ctx context.Context) error { return r.httpWrites(ctx, 100, 1.5) }},
+	{"http1", func(r *rig, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.8) }},
+	{"pipelined", func(r *rig, ctx context.Context) error { return r.respWrites(ctx, 32, 1.2) }},
+	{"unpipelined", func(r *rig, ctx context.Context) error { return r.respWrites(ctx, 1, 0.8) }},
+	{"bitcount", (*rig).bitcount},
+	{"bitpos", (*rig).bitpos},
+	{"and", (*rig).and},
+	{"viewers", (*rig).fanout},
+	{"reads", func(r *rig, ctx context.Context) error {
+		return errors.Join(r.httpReads(ctx), r.respReads(ctx, 32), r.respReads(ctx, 1))
+	}},
+	{"sync", (*rig).loneWriter},
+	{"stalls", (*rig).stalls},
+	{"bitop", (*rig).bitop},
+	{"sets", (*rig).sets},
+}
+
+func (c *peersCmd) Validate() error {
+	if min(c.Rounds, c.Shrink, c.WebdisThreads, c.WebdisPool) < 1 || c.Duration <= 0 || c.Shrink > 1000 {
+		return errors.New("every number must be positive, and --shrink at most 1000")
+	}
+	for _, name := range c.Only {
+		if !slices.ContainsFunc(contests, func(c contest) bool { return c.name == name }) {
+			return fmt.Errorf("--only: nothing is named %q; see --help", name)
+		}
+	}
+	return nil
+}
+
+// Run fails on a wrong answer, but not on a missed target.
+func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
+	if _, err := testkit.Build(false); err != nil {
+		return err
+	}
+	c.printHeader(ctx, out)
+	for _, contest := range contests {
+		if len(c.Only) > 0 && !slices.Contains(c.Only, contest.name) {
+			continue
+		}
+		r := &rig{peersCmd: c, out: out}
+		err := r.start()
+		if err == nil {
+			err = contest.run(r, ctx)
+		}
+		r.close()
+		if err != nil {
+			return fmt.Errorf("%s: %w", contest.name, err)
+		}
+	}
+	return nil
+}
+
+// A trial is one side's turn. It checks its answers and returns its figure.
+type trial func() (float64, error)
+
+// race returns each trial's figures, by round. Who goes first rotates.
+func (c *peersCmd) race(trials ...trial) ([]series, error) {
+	figures := make([]series, len(trials))
+	for round := range c.Rounds {
+		for turn := range trials {
+			i := (round + turn) % len(trials)
+			figure, err := trials[i]()
+			if err != nil {
+				return nil, err
+			}
+			figures[i] = append(figures[i], figure)
+		}
+	}
+	return figures, nil
+}
+
+// timed returns a trial whose figure is the median milliseconds of work,
+// repeated for a quarter of a turn. before and after are not timed, and may be nil.
+func (c *peersCmd) timed(before, work, after func() error) trial {
+	return func() (float64, error) {
+		var times series
+		for start := time.Now(); len(times) == 0 || time.Since(start) < c.Duration/4; {
+			if before != nil {
+				if err := before(); err != nil {
+					return 0, err
+				}
+			}
+			began := time.Now()
+			if err := work(); err != nil {
+				return 0, err
+			}
+			times = append(times, time.Since(began).Seconds()*1000)
+		}
+		if after != nil {
+			return times.median(), after()
+		}
+		return times.median(), nil
+	}
+}

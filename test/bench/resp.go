@@ -1,0 +1,111 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os/exec"
+	"strconv"
+
+	"github.com/redis/go-redis/v9"
+)
+
+const respKeys = 10_000
+
+func (r *rig) respWrites(ctx context.Context, depth int, target float64) error {
+	keys := respKeys / r.Shrink
+	f, err := r.race(r.counting(ctx, r.ours, keys, depth), r.counting(ctx, r.synced, keys, depth), r.counting(ctx, r.volatile, keys, depth))
+	if err != nil {
+		return err
+	}
+	work := fmt.Sprintf("Redis port, INCRBY on %d keys, pipeline of %d", keys, depth)
+	r.row(work, "Redis synced", "req/s", target, f[0], f[1])
+	r.row(work, "Redis without persistence", "req/s", 0, f[0], f[2])
+	return nil
+}
+
+func (r *rig) respReads(ctx context.Context, depth int) error {
+	keys := respKeys / r.Shrink
+	var trials []trial
+	for _, c := range []*redis.Client{r.ours, r.volatile} {
+		if _, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 1); err != nil {
+			return err
+		}
+		load := r.redisBenchmark(ctx, c, keys, depth, "GET", "u32", "0")
+		trials = append(trials, func() (float64, error) {
+			_, rate, err := load()
+			return rate, err
+		})
+	}
+	f, err := r.race(trials...)
+	if err == nil {
+		r.row(fmt.Sprintf("Redis port, GET on %d keys, pipeline of %d", keys, depth), "Redis", "req/s", 0, f[0], f[1])
+	}
+	return err
+}
+
+// counting adds to random counters, whose sum must grow by the requests sent.
+func (r *rig) counting(ctx context.Context, c *redis.Client, keys, depth int) trial {
+	load := r.redisBenchmark(ctx, c, keys, depth, "INCRBY", "u32", "0", "1")
+	return func() (float64, error) {
+		before, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 0)
+		if err != nil {
+			return 0, err
+		}
+		sent, rate, err := load()
+		if err != nil {
+			return 0, err
+		}
+		after, err := sumCounters(ctx, c, keys, "GET", "u32", 0)
+		if err == nil && after-before != sent {
+			err = fmt.Errorf("%s counted %d of %d requests", c.Options().Addr, after-before, sent)
+		}
+		return rate, err
+	}
+}
+
+// redisBenchmark returns a turn of one BITFIELD op on random keys. The tool
+// takes a count and not a time, so the first turn begins with a short run to
+// find the rate. It fails on an error reply.
+func (r *rig) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth int, op ...string) func() (sent int, rate float64, err error) {
+	host, port, _ := net.SplitHostPort(c.Options().Addr)
+	var pace float64
+	run := func(requests int) (int, error) {
+		requests = max(requests/depth, 4*connections) * depth
+		args := []string{"-h", host, "-p", port, "--csv", "-c", fmt.Sprint(connections), "-P", fmt.Sprint(depth), "-r", fmt.Sprint(keys), "-n", fmt.Sprint(requests), "BITFIELD", "key:__rand_int__"}
+		text, err := exec.CommandContext(ctx, "redis-benchmark", append(args, op...)...).CombinedOutput()
+		if err == nil {
+			pace, err = strconv.ParseFloat(find(`"BITFIELD[^"]*","([^"]*)"`, text), 64)
+		}
+		if err != nil {
+			return 0, fmt.Errorf("redis-benchmark: %w: %s", err, text)
+		}
+		pace = min(pace, float64(requests)*1000) // its clock counts milliseconds
+		return requests, nil
+	}
+	return func() (sent int, rate float64, err error) {
+		if pace == 0 {
+			if sent, err = run(5000 * depth / r.Shrink); err != nil {
+				return 0, 0, err
+			}
+		}
+		n, err := run(int(pace * r.Duration.Seconds()))
+		return sent + n, pace, err
+	}
+}
+
+// sumCounters runs op on each of redis-benchmark's keys, and adds up the results.
+func sumCounters(ctx context.Context, c *redis.Client, keys int, op ...any) (sum int, err error) {
+	pipe := c.Pipeline()
+	for i := range keys {
+		pipe.BitField(ctx, fmt.Sprintf("key:%012d", i), op...)
+	}
+	replies, err := pipe.Exec(ctx)
+	if err != nil {
+		return 0, err
+	}
+	for _, reply := range replies {
+		sum += int(reply.(*redis.IntSliceCmd).Val()[0])
+	}
+	return sum, nil
+}

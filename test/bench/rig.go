@@ -1,0 +1,103 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+// rig is the servers of one contest. All their data is in the system's temporary directory.
+type rig struct {
+	*peersCmd
+	out                    io.Writer
+	dir                    string
+	server                 *server
+	ours, synced, volatile *redis.Client // this server, and Redis with and without a sync for each write
+	cleanups               []func()
+}
+
+func (r *rig) start() (err error) {
+	if r.dir, err = os.MkdirTemp("", "bitfield-bench-peers-"); err != nil {
+		return err
+	}
+	r.onClose(func() { _ = os.RemoveAll(r.dir) })
+	// All viewers come from one address.
+	if r.server, err = startServer("--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers)); err != nil {
+		return err
+	}
+	r.onClose(r.server.close)
+	r.ours = r.connect(testkit.RESPAddr(r.server.Process))
+	if r.synced, err = r.startRedis("--appendonly", "yes", "--appendfsync", "always"); err != nil {
+		return err
+	}
+	r.volatile, err = r.startRedis()
+	return err
+}
+
+func (r *rig) onClose(f func()) { r.cleanups = append(r.cleanups, f) }
+
+func (r *rig) close() {
+	for _, f := range slices.Backward(r.cleanups) {
+		f()
+	}
+}
+
+func (r *rig) connect(addr string) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: addr, Protocol: 2, ReadTimeout: time.Minute, MaxRetries: -1})
+	r.onClose(func() { _ = client.Close() })
+	return client
+}
+
+func (r *rig) startRedis(args ...string) (*redis.Client, error) {
+	p, addr, err := testkit.LaunchRedis(r.dir, args...)
+	if err != nil {
+		return nil, err
+	}
+	r.onClose(p.Kill)
+	return r.connect(addr), nil
+}
+
+// startWebdis returns the URL of a new Webdis in front of a Redis.
+func (r *rig) startWebdis(ctx context.Context, behind *redis.Client) (string, error) {
+	addr, err := testkit.FreeAddr()
+	if err != nil {
+		return "", err
+	}
+	host, port, _ := net.SplitHostPort(addr)
+	redisHost, redisPort, _ := net.SplitHostPort(behind.Options().Addr)
+	settings, err := json.Marshal(map[string]any{
+		"http_host": host, "http_port": json.Number(port), "redis_host": redisHost, "redis_port": json.Number(redisPort),
+		"threads": r.WebdisThreads, "pool_size": r.WebdisPool, "daemonize": false, "verbosity": 0, "logfile": filepath.Join(r.dir, "webdis.log"),
+	})
+	if err != nil {
+		return "", err
+	}
+	file := filepath.Join(r.dir, "webdis-"+port+".json")
+	if err := os.WriteFile(file, settings, 0o600); err != nil {
+		return "", err
+	}
+	p, err := testkit.Spawn("webdis", file)
+	if err != nil {
+		return "", err
+	}
+	r.onClose(p.Kill)
+	probe := server{url: "http://" + addr, client: r.server.client}
+	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
+		if _, err = probe.call(ctx, "GET", "/PING", nil); err == nil {
+			return probe.url, nil
+		}
+		if !p.Running() || time.Since(start) > 10*time.Second {
+			return "", fmt.Errorf("webdis did not start: %w: %s", err, p.Output())
+		}
+	}
+}
