@@ -894,6 +894,11 @@ paths:
           description: Also send `presence` messages.
           schema: {type: boolean}
           example: true
+        - name: binary
+          in: query
+          description: Send each `change` as a binary message, in the denser form that docs/api.md gives.
+          schema: {type: boolean}
+          example: false
       responses:
         "101":
           description: The websocket is open. The schema is that of each message.
@@ -1352,6 +1357,11 @@ paths:
           description: Also send `presence` and `settings` messages.
           schema: {type: boolean}
           example: true
+        - name: binary
+          in: query
+          description: Send each `change` as a binary message, in the denser form that docs/api.md gives.
+          schema: {type: boolean}
+          example: false
       responses:
         "101":
           description: The websocket is open. The schema is that of each message.

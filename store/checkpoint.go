@@ -17,10 +17,11 @@ const (
 	checkpointInterval    = time.Second
 	maxCheckpointInterval = 30 * time.Second
 
-	// A checkpoint starts at these backlogs, and writers wait for it at four
-	// times as much. They bound memory, and the time that a replay takes.
-	logBacklog  = 32 << 20
-	keysBacklog = 16 << 20
+	// A checkpoint starts at these backlogs, and writers wait for it at twice
+	// as much. They bound memory, and the time that a replay takes. That of keys
+	// grows with the cache, so that a key written often is saved seldom.
+	logBacklog     = 64 << 20
+	minKeysBacklog = 16 << 20
 )
 
 // A checkpointer is the state of the goroutine that writes checkpoints.
@@ -113,7 +114,7 @@ func (s *Store) startCheckpointing() {
 
 // backlog reports whether the work for a checkpoint is over n times its trigger.
 func (s *Store) backlog(n int64) bool {
-	return s.checkpoints.logged.Load() > n*logBacklog || s.keys.unsavedWeight.Load() > n*keysBacklog
+	return s.checkpoints.logged.Load() > n*logBacklog || s.keys.unsavedWeight.Load() > n*max(minKeysBacklog, s.opts.CacheSize/4)
 }
 
 func (s *Store) wantsCheckpoint() bool {
@@ -125,7 +126,7 @@ func (s *Store) wantsCheckpoint() bool {
 // them while checkpoints fail.
 func (s *Store) awaitRoom() error {
 	for {
-		if err := s.checkpoints.failure.get(); err != nil || !s.backlog(4) {
+		if err := s.checkpoints.failure.get(); err != nil || !s.backlog(2) {
 			return err
 		}
 		signal(s.checkpoints.wake)

@@ -13,7 +13,7 @@
  * @property {(state: State) => void} onState
  * @property {(viewers: number) => void} onViewers
  *
- * @typedef {{type: "change", cursor: string, length: number, patches?: {offset: number, data: string}[]}
+ * @typedef {{type: "change", cursor: string, length: number, patches: Patch[]}
  *   | {type: "reset"}
  *   | {type: "settings", version: string}
  *   | {type: "presence", viewers: number}} Message
@@ -98,8 +98,10 @@ export class LiveKey {
   #watch(signal) {
     const url = new URL(this.#path, location.href);
     url.protocol = url.protocol.replace("http", "ws");
-    url.search = new URLSearchParams({ since: this.#cursor, presence: "true" }).toString();
+    const query = { since: this.#cursor, presence: "true", binary: "true" };
+    url.search = new URLSearchParams(query).toString();
     const socket = new WebSocket(url, this.#protocols);
+    socket.binaryType = "arraybuffer";
 
     const steady = window.setTimeout(() => {
       if (this.#state === "live") this.#failures = 0;
@@ -112,11 +114,11 @@ export class LiveKey {
     socket.addEventListener("message", (event) => this.#receive(event.data), { signal });
   }
 
-  /** @param {string} text */
-  #receive(text) {
+  /** @param {string | ArrayBuffer} data */
+  #receive(data) {
     this.#heard();
     try {
-      this.#handle(JSON.parse(text));
+      this.#handle(typeof data === "string" ? JSON.parse(data) : decodeChange(data));
     } catch (error) {
       // The copy may have missed a change, so it cannot be resumed.
       this.#cursor = "";
@@ -139,7 +141,7 @@ export class LiveKey {
         }
         break;
       case "change":
-        this.#listener.onChange(message.length, (message.patches ?? []).map(decodePatch));
+        this.#listener.onChange(message.length, message.patches);
         this.#cursor = message.cursor;
         break;
       case "presence":
@@ -194,12 +196,32 @@ export class LiveKey {
 }
 
 /**
- * @param {{offset: number, data: string}} patch
- * @returns {Patch}
+ * Reads the binary form of a change.
+ * @param {ArrayBuffer} buffer
+ * @returns {Message}
  */
-function decodePatch({ offset, data }) {
-  const text = atob(data);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = text.charCodeAt(i);
-  return { offset, bytes };
+function decodeChange(buffer) {
+  const input = new DataView(buffer);
+  let at = 0;
+  function number() {
+    for (let value = 0, scale = 1; ; scale *= 128) {
+      const byte = input.getUint8(at++);
+      value += (byte & 127) * scale;
+      if (byte < 128) return value;
+    }
+  }
+  function counted() {
+    const size = number();
+    at += size;
+    return new Uint8Array(buffer, at - size, size);
+  }
+  const cursor = new TextDecoder().decode(counted());
+  const length = number();
+  const patches = [];
+  for (let end = 0; at < buffer.byteLength; ) {
+    const patch = { offset: end + number(), bytes: counted() };
+    patches.push(patch);
+    end = patch.offset + patch.bytes.length;
+  }
+  return { type: "change", cursor, length, patches };
 }

@@ -94,7 +94,7 @@ var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 func (a *audience) read(ws *websocket.Conn, s *stream) error {
 	ws.SetReadLimit(-1)
 	for {
-		_, r, err := ws.Reader(context.Background())
+		kind, r, err := ws.Reader(context.Background())
 		if err != nil {
 			return err
 		}
@@ -104,7 +104,7 @@ func (a *audience) read(ws *websocket.Conn, s *stream) error {
 			return err
 		}
 		arrival := time.Since(epoch)
-		m, err := a.intern(text.Bytes())
+		m, err := a.intern(kind, text.Bytes())
 		buffers.Put(text)
 		if err != nil {
 			return err
@@ -117,7 +117,7 @@ func (a *audience) read(ws *websocket.Conn, s *stream) error {
 }
 
 // intern returns the one message with exactly this text.
-func (a *audience) intern(text []byte) (*message, error) {
+func (a *audience) intern(kind websocket.MessageType, text []byte) (_ *message, err error) {
 	a.mu.RLock()
 	m := a.messages[string(text)]
 	a.mu.RUnlock()
@@ -130,7 +130,14 @@ func (a *audience) intern(text []byte) (*message, error) {
 		return m, nil
 	}
 	m = &message{id: uint32(len(a.messages))}
-	err := json.Unmarshal(text, &m.Message)
+	if kind == websocket.MessageBinary {
+		m.Message, err = testkit.DecodeBinary(text)
+	} else {
+		err = json.Unmarshal(text, &m.Message)
+	}
+	if err != nil {
+		return nil, err
+	}
 	switch m.Type {
 	case "change":
 		m.cursor, err = store.ParseCursor(m.Cursor)
@@ -147,7 +154,7 @@ func (a *audience) intern(text []byte) (*message, error) {
 func (a *audience) await(ctx context.Context, version store.Cursor) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	tick := time.Tick(10 * time.Millisecond)
+	tick := time.Tick(time.Millisecond)
 	for i, s := range a.streams {
 		for m := s.last.Load(); m == nil || m.cursor.Before(version); m = s.last.Load() {
 			select {

@@ -17,19 +17,18 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const (
-	fanoutViewers = 2000
-	fanoutBurst   = 2000 // changes in a pipeline
-)
+const fanoutViewers = 2000
 
 func (r *rig) fanout(ctx context.Context) error {
 	viewers := fanoutViewers / r.Shrink
 	f, err := r.race(
-		func() (float64, error) { return r.watchers(ctx, viewers) },
+		func() (float64, error) { return r.watchers(ctx, viewers, true) },
+		func() (float64, error) { return r.watchers(ctx, viewers, false) },
 		func() (float64, error) { return r.subscribers(ctx, viewers) },
 	)
 	if err == nil {
-		r.row(fmt.Sprintf("Pixel changes that reach all of %d viewers", viewers), "Redis pub/sub", "changes/s", 10, f[0], f[1])
+		r.row(fmt.Sprintf("Pixel changes that reach all of %d viewers", viewers), "Redis pub/sub", "changes/s", 10, f[0], f[2])
+		r.row("The same as JSON, not in the page's binary form", "Redis pub/sub", "changes/s", 0, f[1], f[2])
 	}
 	return err
 }
@@ -39,15 +38,15 @@ func (r *rig) fanout(ctx context.Context) error {
 func (r *rig) bursts(deliver func(offsets []int) error) (float64, error) {
 	offsets := rand.New(rand.NewPCG(1, 2)).Perm(boardBytes)
 	start, n := time.Now(), 0
-	for ; n == 0 || n < len(offsets) && time.Since(start) < r.Duration; n += fanoutBurst {
-		if err := deliver(offsets[n : n+fanoutBurst]); err != nil {
+	for ; n == 0 || n+r.Burst <= len(offsets) && time.Since(start) < r.Duration; n += r.Burst {
+		if err := deliver(offsets[n : n+r.Burst]); err != nil {
 			return 0, err
 		}
 	}
 	return float64(n) / time.Since(start).Seconds(), nil
 }
 
-func (r *rig) watchers(ctx context.Context, viewers int) (float64, error) {
+func (r *rig) watchers(ctx context.Context, viewers int, binary bool) (float64, error) {
 	first := randomBytes(0, boardBytes)
 	since, err := prepareCanvas(ctx, r.server, first)
 	if err != nil {
@@ -55,7 +54,7 @@ func (r *rig) watchers(ctx context.Context, viewers int) (float64, error) {
 	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	a := &audience{url: r.server.url + canvasPath + "/watch?since=" + since, fail: fail, messages: map[string]*message{}}
+	a := &audience{url: fmt.Sprintf("%s%s/watch?binary=%t&since=%s", r.server.url, canvasPath, binary, since), fail: fail, messages: map[string]*message{}}
 	defer a.leave()
 	if err := a.join(ctx, viewers); err != nil {
 		return 0, err

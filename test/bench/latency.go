@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -72,13 +73,23 @@ func (r *rig) stalls(ctx context.Context) error {
 	if err := r.ours.Set(ctx, "dirty", a, 0).Err(); err != nil {
 		return err
 	}
+	if err := r.discardBackup(ctx); err != nil { // its checkpoint settles the loading
+		return err
+	}
 	pause := func() error { time.Sleep(r.Duration / 8); return nil }
 	loads := []struct {
 		name string
 		work func() error
 	}{
 		{"", pause},
-		{"checkpoints", func() error { return errors.Join(r.ours.BitField(ctx, "dirty", dirty...).Err(), pause()) }},
+		{"checkpoints", func() error {
+			for ops := range slices.Chunk(dirty, 4*32) { // short commands, which are no stall themselves
+				if err := r.ours.BitField(ctx, "dirty", ops...).Err(); err != nil {
+					return err
+				}
+			}
+			return pause()
+		}},
 		{"large queries", func() error {
 			got, err := r.countOf(ctx, r.ours, "and", "a", "b")
 			return expect(got, count, err)

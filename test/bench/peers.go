@@ -17,6 +17,7 @@ type peersCmd struct {
 	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
 	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
 	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
+	Burst         int           `default:"10000" help:"Pixel changes in each pipeline of the viewers' contest."`
 	WebdisThreads int           `default:"1" help:"Webdis's threads."`
 	WebdisPool    int           `default:"1" help:"Webdis's connections to Redis, for each thread."`
 }
@@ -46,8 +47,8 @@ var contests = []contest{
 }
 
 func (c *peersCmd) Validate() error {
-	if min(c.Rounds, c.Shrink, c.WebdisThreads, c.WebdisPool) < 1 || c.Duration <= 0 || c.Shrink > 1000 {
-		return errors.New("every number must be positive, and --shrink at most 1000")
+	if min(c.Rounds, c.Shrink, c.Burst, c.WebdisThreads, c.WebdisPool) < 1 || c.Duration <= 0 || c.Shrink > 1000 || c.Burst > boardBytes {
+		return errors.New("every number must be positive, --shrink at most 1000, and --burst at most 500000")
 	}
 	for _, name := range c.Only {
 		if !slices.ContainsFunc(contests, func(c contest) bool { return c.name == name }) {

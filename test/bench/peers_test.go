@@ -14,7 +14,7 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 		testkit.Need(t, program)
 	}
 	c := peersCmd{
-		Rounds: 1, Duration: 20 * time.Millisecond, Shrink: 200, WebdisThreads: 1, WebdisPool: 1,
+		Rounds: 1, Duration: 20 * time.Millisecond, Shrink: 200, Burst: 2000, WebdisThreads: 1, WebdisPool: 1,
 		Only: []string{"http100", "pipelined", "unpipelined", "bitcount", "bitpos", "and", "viewers", "sync", "stalls", "bitop"},
 	}
 	var out strings.Builder

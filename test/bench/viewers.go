@@ -92,7 +92,7 @@ func (c *viewersCmd) measure(ctx context.Context) (*viewersResult, error) {
 
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	a := &audience{url: s.url + canvasPath + "/watch?presence=true&since=" + since, fail: fail, messages: map[string]*message{}}
+	a := &audience{url: s.url + canvasPath + "/watch?presence=true&binary=true&since=" + since, fail: fail, messages: map[string]*message{}}
 	defer a.leave()
 	p := newPainter(s, bytes.Clone(first), c.Rate)
 	r := new(viewersResult)

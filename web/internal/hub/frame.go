@@ -2,6 +2,7 @@ package hub
 
 import (
 	"encoding/base64"
+	"encoding/binary"
 	"fmt"
 	"strconv"
 	"time"
@@ -16,7 +17,10 @@ type frame struct {
 	reset    bool
 	made     time.Time
 	text     []byte
+	binary   []byte // a change's denser form
 }
+
+func (f *frame) size() int { return len(f.text) + len(f.binary) }
 
 // newFrame encodes c, which covers the time after from. It returns nil if c is empty.
 func newFrame(from store.Cursor, c store.Change) *frame {
@@ -25,7 +29,7 @@ func newFrame(from store.Cursor, c store.Change) *frame {
 	case c.Reset:
 		f.text = fmt.Appendf(nil, `{"type":"reset","cursor":"%s"}`, c.Cursor)
 	case c.Changed:
-		f.text = encodeChange(c)
+		f.text, f.binary = encodeChange(c), encodeBinary(c)
 	default:
 		return nil
 	}
@@ -49,6 +53,20 @@ func encodeChange(c store.Change) []byte {
 		b = append(b, `"}`...)
 	}
 	return append(b, "]}"...)
+}
+
+// encodeBinary takes about three bytes for a changed pixel, where JSON takes thirty.
+func encodeBinary(c store.Change) []byte {
+	cursor := c.Cursor.String()
+	b := append(binary.AppendUvarint(nil, uint64(len(cursor))), cursor...)
+	b = binary.AppendUvarint(b, uint64(c.Length))
+	var end int64
+	for _, p := range c.Patches {
+		b = binary.AppendUvarint(b, uint64(p.Offset-end))
+		b = append(binary.AppendUvarint(b, uint64(len(p.Data))), p.Data...)
+		end = p.Offset + int64(len(p.Data))
+	}
+	return b
 }
 
 // presence is an encoded viewer count.

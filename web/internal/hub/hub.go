@@ -133,7 +133,7 @@ func (h *Hub) Watch(w http.ResponseWriter, r *http.Request, key, settings store.
 		done()
 		return err
 	}
-	v := &viewer{hub: h, socket: sock, cursor: req.since, arrived: now, wantsPresence: req.presence}
+	v := &viewer{hub: h, socket: sock, cursor: req.since, arrived: now, wantsPresence: req.presence, wantsBinary: req.binary}
 	if req.presence {
 		v.settingsKey = settings
 	}

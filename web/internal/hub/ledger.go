@@ -36,14 +36,14 @@ func (g *ledger) hold(f *frame) *lease {
 	defer g.mu.Unlock()
 	l := g.leases[f]
 	if l == nil {
-		for g.order.Len() > 0 && g.bytes+len(f.text) > g.limit {
+		for g.order.Len() > 0 && g.bytes+f.size() > g.limit {
 			g.end(g.order.Front().Value.(*lease))
 		}
 		l = &lease{frame: f}
 		l.ctx, l.cancel = context.WithCancel(context.Background())
 		l.place = g.order.PushBack(l)
 		g.leases[f] = l
-		g.bytes += len(f.text)
+		g.bytes += f.size()
 	}
 	l.writers++
 	return l
@@ -63,5 +63,5 @@ func (g *ledger) end(l *lease) {
 	g.order.Remove(l.place)
 	l.place = nil
 	delete(g.leases, l.frame)
-	g.bytes -= len(l.frame.text)
+	g.bytes -= l.frame.size()
 }

@@ -11,6 +11,7 @@ import (
 type request struct {
 	since    store.Cursor
 	presence bool
+	binary   bool
 }
 
 // parseRequest reads r. Without a cursor, the watch starts at now.
@@ -18,11 +19,12 @@ func parseRequest(r *http.Request, now store.Cursor) (request, error) {
 	var query struct {
 		Since    string      `json:"since"`
 		Presence httpio.Word `json:"presence" validate:"omitempty,oneof=true false"`
+		Binary   httpio.Word `json:"binary" validate:"omitempty,oneof=true false"`
 	}
 	if err := httpio.Query(r, &query); err != nil {
 		return request{}, err
 	}
-	req := request{since: now, presence: query.Presence == "true"}
+	req := request{since: now, presence: query.Presence == "true", binary: query.Binary == "true"}
 	// A blank cursor is refused: its sender meant to resume, and would miss changes.
 	if query.Since != "" || r.URL.Query().Has("since") {
 		var err error

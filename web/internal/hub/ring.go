@@ -25,7 +25,7 @@ func (r *ring) head() store.Cursor {
 // push adds f, and drops the oldest other frames until the bounds hold.
 func (r *ring) push(f *frame, maxFrames, maxBytes int) {
 	r.frames = append(r.frames, f)
-	r.bytes += len(f.text)
+	r.bytes += f.size()
 	for len(r.frames) > 1 && (len(r.frames) > maxFrames || r.bytes > maxBytes) {
 		r.pop()
 	}
@@ -42,7 +42,7 @@ func (r *ring) pop() {
 	f := r.frames[0]
 	r.frames[0] = nil
 	r.frames = r.frames[1:]
-	r.bytes -= len(f.text)
+	r.bytes -= f.size()
 	r.base = f.to
 }
 

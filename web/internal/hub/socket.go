@@ -149,6 +149,10 @@ func (s *socket) write(ctx context.Context, text []byte) error {
 	return s.ws.Write(ctx, websocket.MessageText, text)
 }
 
+func (s *socket) writeBinary(ctx context.Context, message []byte) error {
+	return s.ws.Write(ctx, websocket.MessageBinary, message)
+}
+
 // close tells the peer why the socket ends, if it may still be listening. ctx
 // is the one from open.
 func (s *socket) close(ctx context.Context) {

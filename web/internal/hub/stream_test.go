@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"nhooyr.io/websocket"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
@@ -26,6 +28,21 @@ func TestChangeHasTheDocumentedForm(t *testing.T) {
 	if string(got) != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
+}
+
+func TestBinaryChangeHasTheDocumentedForm(t *testing.T) {
+	f := setup(t)
+	f.patch(0, "-")
+	since := f.snapshot().Cursor
+	f.do(&store.Patch{Key: f.key, Offset: 6, Data: store.Bytes([]byte("a"))}, &store.Patch{Key: f.key, Offset: 207, Data: store.Bytes([]byte("bc"))})
+	w := f.dial("?binary=true&since=" + since)
+	kind, got, err := w.ws.Read(f.ctx)
+	f.must(err)
+	if want := "\x16" + f.snapshot().Cursor + "\xd1\x01" + "\x06\x01a" + "\xc8\x01\x02bc"; kind != websocket.MessageBinary || string(got) != want {
+		t.Errorf("got %v %q, want %q", kind, got, want)
+	}
+	f.do(&store.Delete{Keys: []store.Key{f.key}})
+	w.expect("reset")
 }
 
 func TestGrowthAloneIsAChange(t *testing.T) {
@@ -256,8 +273,8 @@ func TestWatcherThatStallsForTooLongGetsAReset(t *testing.T) {
 }
 
 func TestStalledWatchersCannotPinMoreThanTheLimit(t *testing.T) {
-	const size = 768 << 10 // a frame of 1 MiB, more than a socket holds
-	f := setup(t, func(tn *tuning) { tn.inFlightBytes = 5 << 19 })
+	const size = 768 << 10 // more than a socket holds; a frame's two forms take 1.75 MiB
+	f := setup(t, func(tn *tuning) { tn.inFlightBytes = 4 << 20 })
 	f.patch(0, "-")
 	live := f.resume(f.snapshot())
 	var stalled []*watcher

@@ -15,6 +15,7 @@ type viewer struct {
 	arrived       store.Cursor // the moment at which it connected
 	lost          bool         // the client asked for a moment that is not in this store's past
 	wantsPresence bool
+	wantsBinary   bool
 	settingsKey   store.Key // empty if it wants no settings
 
 	// The last of each that it took.
@@ -119,10 +120,14 @@ func aside(f func()) {
 
 func (v *viewer) send(f *frame) error {
 	v.cursor = f.to
-	if len(f.text) <= smallFrame {
-		return v.socket.write(context.Background(), f.text)
+	write, message := v.socket.write, f.text
+	if v.wantsBinary && !f.reset {
+		write, message = v.socket.writeBinary, f.binary
+	}
+	if len(message) <= smallFrame {
+		return write(context.Background(), message)
 	}
 	l := v.hub.inFlight.hold(f)
 	defer v.hub.inFlight.release(l)
-	return v.socket.write(l.ctx, f.text)
+	return write(l.ctx, message)
 }
