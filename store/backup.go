@@ -17,8 +17,12 @@ import (
 
 // Backup writes the whole store as it is at one moment, for Restore. That moment
 // includes every write acknowledged before the call. It holds up no writer,
-// however slow w is, and verifies what it copies.
+// however slow w is, and verifies what it copies. A node without a quorum, which
+// is when a backup matters most, gives what it has applied.
 func (s *Store) Backup(ctx context.Context, w io.Writer) error {
+	if err := s.Do(ctx); errors.Is(err, ErrNoQuorum) {
+		s.opts.Logger.Warn("a backup may lack the latest writes", "error", err)
+	}
 	m, err := s.takeMoment(ctx)
 	if err != nil {
 		return err

@@ -20,7 +20,7 @@ func (r *rig) backup() []byte {
 }
 
 func TestABackupShowsOneMomentHoweverSlowItsReader(t *testing.T) {
-	r := newRig(t, smallCache)
+	r := newSingleRig(t, smallCache)
 	r.do(incr("flushed", "u8", 0, 1), &Flush{}, &Set{Key: key("empty"), Expiry: After(hour)}, incr("far", "i64", engine.MaxOffset>>10, -1))
 	for _, name := range []string{"a", "z"} {
 		r.set(name, noise(name[0], 40*chunk.Size))
@@ -63,7 +63,7 @@ func TestABackupShowsOneMomentHoweverSlowItsReader(t *testing.T) {
 }
 
 func TestEveryDamageToABackupIsFoundBeforeItReplacesAnything(t *testing.T) {
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.set("k", noise(1, 200))
 	backup := r.backup()
 	r.set("k", []byte{2})

@@ -152,7 +152,7 @@ func (s *Store) checkpointLocked() error {
 	if err := s.commitPending(); err != nil {
 		return err
 	}
-	return errors.Join(s.dir.log.Trim(c.index), s.pool.Sweep())
+	return errors.Join(s.dir.trimLog(c.index), s.pool.Sweep())
 }
 
 // takeCheckpoint freezes what has changed, if anything, as the pending checkpoint.

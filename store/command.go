@@ -37,16 +37,22 @@ type logged interface {
 // fails. A failed guard or write stops the commands after it; those before it stand,
 // so put guards first. If any command writes, Do returns once the step is on
 // disk, and ctx cannot call it back.
+//
+// With no commands it is a barrier: a node of a cluster then has every write that
+// was acknowledged before the call.
 func (s *Store) Do(ctx context.Context, commands ...Command) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	if s.node != nil {
+		return s.node.do(ctx, commands)
+	}
 	if !Writes(commands...) {
-		return s.read(ctx, commands)
+		return s.read(ctx, commands, true)
 	}
 	// A refusal that a read can already see costs no sync.
 	if guards := leadingGuards(commands); len(guards) > 0 {
-		if err := s.read(ctx, guards); err != nil {
+		if err := s.read(ctx, guards, true); err != nil {
 			return err
 		}
 	}
@@ -91,6 +97,8 @@ func countBuilds(commands ...Command) (n int) {
 			n += countBuilds(c.Commands...)
 		case *Once:
 			n += countBuilds(c.Commands...)
+		case *indirect:
+			n += countBuilds(c.commands...)
 		}
 	}
 	return n
@@ -106,11 +114,12 @@ func strongest[C Command](commands []C) role {
 	return r
 }
 
-// read runs commands that change nothing.
-func (s *Store) read(ctx context.Context, commands []Command) error {
+// read runs commands that change nothing on this copy. With reaping, it first
+// deletes the keys that they find expired.
+func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {
 	tx := &txn{Store: s, now: s.now()}
 	err := tx.lockAndRun(commands)
-	if len(tx.expired) > 0 {
+	if reaping && len(tx.expired) > 0 {
 		// Only the log may decide that a key has expired: a write on its way
 		// there could still renew it. If the log is out of order, no write can.
 		if reaped := s.write(ctx, []Command{&reap{tx.expired}}); reaped == nil {
@@ -149,6 +158,9 @@ func (tx *txn) runOne(c Command) error {
 	err := c.run(tx)
 	if err = cmp.Or(tx.halted, err); err != nil && role != reads && errors.Is(err, ErrCorrupt) {
 		tx.damage = err
+	}
+	if tx.node != nil && tx.halted == nil && role != reads && (tx.damage != nil || errors.Is(err, ErrClosed)) {
+		return tx.abandon(err) // the other nodes have not failed, so this one would diverge
 	}
 	return err
 }

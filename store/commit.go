@@ -14,9 +14,6 @@ const (
 	maxRecord = 64 << 20  // of one write
 	maxQueued = 128 << 20 // of all that wait for the log
 	maxBatch  = 1 << 20   // a batch closes once it has this much
-	// buildCost is what a command that may build a whole value counts towards that.
-	// Checkpoints fall between batches, so this bounds the memory that one can dirty.
-	buildCost = maxBatch / MaxBuilds
 
 	maxGathering = 8 // turns that a batch gives other goroutines to join it
 
@@ -58,11 +55,24 @@ type queue struct {
 func (s *Store) write(ctx context.Context, commands []Command) error {
 	w := writePool.Get().(*write)
 	w.commands, w.record = commands, wire.Encoder(w.record.Buffer()[:0])
-	codeCommands(&w.record, &w.commands)
-	w.builds = countBuilds(commands...)
-	err := s.queue.push(w)
-	if err == nil {
-		err = w.tx.finish(ctx, <-w.done)
+	logged := &w.commands
+	if s.node != nil && !Writes(commands...) {
+		logged = new([]Command) // a read needs only a place in the log
+	}
+	codeCommands(&w.record, logged)
+	w.builds = countBuilds(*logged...)
+	var err error
+	switch record := w.record.Buffer(); {
+	case len(record) > maxRecord:
+		err = fmt.Errorf("%w: one write may carry %d MiB", ErrTooLarge, maxRecord>>20)
+	case s.node != nil && !decodes(record): // it would stop every node
+		err = invalid("a field is out of range")
+	case s.node != nil && len(record) > maxDirect:
+		err = s.node.writeStaged(ctx, commands, record)
+	default:
+		if err = s.queue.push(w); err == nil {
+			err = w.tx.finish(ctx, <-w.done)
+		}
 	}
 	if w.commands, w.tx = nil, (txn{}); cap(w.record.Buffer()) <= 64<<10 {
 		writePool.Put(w)
@@ -70,11 +80,13 @@ func (s *Store) write(ctx context.Context, commands []Command) error {
 	return err
 }
 
+func decodes(record []byte) bool {
+	_, err := decodeRecord(record)
+	return err == nil
+}
+
 func (q *queue) push(w *write) error {
 	size := len(w.record.Buffer())
-	if size > maxRecord {
-		return fmt.Errorf("%w: one write may carry %d MiB", ErrTooLarge, maxRecord>>20)
-	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	switch {
@@ -105,12 +117,14 @@ func (q *queue) gather() {
 	}
 }
 
-// take returns the next batch's writes, which may be none.
-func (q *queue) take() (writes []*write, closed bool) {
+// take returns the next batch's writes, which may be none. A batch closes once it
+// has enough bytes. Checkpoints fall between batches, so it also closes after a few
+// commands that may each dirty much memory.
+func (q *queue) take(enough int) (writes []*write, closed bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var n, size, builds int
-	for ; n < len(q.waiting) && size+builds*buildCost < maxBatch; n++ {
+	for ; n < len(q.waiting) && size < enough && builds < MaxBuilds; n++ {
 		size += len(q.waiting[n].record.Buffer())
 		builds += q.waiting[n].builds
 	}
@@ -138,18 +152,13 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-func (s *Store) startCommitting() {
-	s.queue.wake = make(chan struct{}, 1)
-	s.queue.workers.Go(s.logWrites)
-}
-
 // logWrites is the group commit. It has no timer: a batch is whatever queued
 // during the last one's sync and apply.
 func (s *Store) logWrites() {
 	var buf []byte
 	for {
 		s.queue.gather()
-		writes, closed := s.queue.take()
+		writes, closed := s.queue.take(maxBatch)
 		if len(writes) == 0 {
 			if closed {
 				return
@@ -171,17 +180,21 @@ func (s *Store) logWrites() {
 			}
 			continue
 		}
-		if observe := s.observer.Load(); observe != nil {
-			(*observe)(len(writes), time.Since(start))
-		}
-		s.syncs.Add(1)
-		s.writes.Add(uint64(len(writes)))
+		s.countSync(len(writes), start)
 		s.checkpoints.logged.Add(int64(len(buf)))
 		if cap(buf) > 4*maxBatch {
 			buf = nil
 		}
 		s.apply(b)
 	}
+}
+
+func (s *Store) countSync(writes int, start time.Time) {
+	if observe := s.observer.Load(); observe != nil {
+		(*observe)(writes, time.Since(start))
+	}
+	s.syncs.Add(1)
+	s.writes.Add(uint64(writes))
 }
 
 // awaitWrites sleeps until a write arrives. While the log is failing it also
@@ -220,7 +233,9 @@ func (tx *txn) apply(index uint64, commands []Command) error {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	tx.state.index = index
-	return tx.run(commands)
+	err := tx.run(commands)
+	tx.stopped = tx.halted != nil
+	return err
 }
 
 // replay applies a batch that was logged but not checkpointed.

@@ -60,8 +60,13 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 			}
 			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
 		}
+		if errors.Is(err, ErrOutcomeUnknown) { // only of bytes that nothing will use
+			err = ErrNoQuorum
+		}
 		if err != nil {
-			d.Discard()
+			if !errors.Is(err, ErrNoQuorum) { // or this would wait as long, and they expire anyway
+				d.Discard()
+			}
 			return Data{}, err
 		}
 		if d.length += n; n < stagePart {
@@ -77,7 +82,7 @@ func (d Data) Len() int64 { return d.length }
 func (d Data) Discard() {
 	if d.staged != "" {
 		// This fails if they were used. Otherwise their expiry is the fallback.
-		_ = d.store.Do(context.Background(), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
+		_ = d.store.Do(Local(context.Background()), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
 	}
 }
 

@@ -32,7 +32,7 @@ type directory struct {
 	path string
 	lock *flock.Flock
 	file *disk.File
-	log  *wal.Log // nil until openLog
+	log  *wal.Log // nil until openLog, and for a node of a cluster
 }
 
 func openDirectory(path string) (*directory, state, error) {
@@ -149,7 +149,19 @@ func (d *directory) create() error {
 	return disk.Create(d.filePath(), st.encode())
 }
 
-func (d *directory) createLog(st state) error { return wal.Create(d.logPath(), st.id, st.index+1) }
+func (d *directory) createLog(st state) error {
+	if st.shared != nil {
+		return fsutil.Remove(d.logPath())
+	}
+	return wal.Create(d.logPath(), st.id, st.index+1)
+}
+
+func (d *directory) trimLog(applied uint64) error {
+	if d.log == nil {
+		return nil
+	}
+	return d.log.Trim(applied)
+}
 
 func randomID() uint64 {
 	var b [8]byte
@@ -158,6 +170,9 @@ func randomID() uint64 {
 }
 
 func (d *directory) openLog(st state, replay func(index uint64, batch []byte) error) (err error) {
+	if st.shared != nil {
+		return nil
+	}
 	d.log, err = wal.Open(d.logPath(), st.id, st.index, replay)
 	return explainAccess(d.path, err)
 }

@@ -28,7 +28,7 @@ func (r *rig) refuses(words ...string) {
 }
 
 func TestANewerFormatIsRefused(t *testing.T) {
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.close()
 	db, err := bolt.Open(filepath.Join(r.opts.Dir, fileName), 0, nil)
 	r.must(err)
@@ -42,7 +42,7 @@ func TestANewerFormatIsRefused(t *testing.T) {
 }
 
 func TestASecondStoreOnTheDirectoryIsRefused(t *testing.T) {
-	newRig(t, 0).refuses("another bitfield process")
+	newSingleRig(t, 0).refuses("another bitfield process")
 }
 
 func TestMissingOrShortFilesAreRefused(t *testing.T) {
@@ -54,7 +54,7 @@ func TestMissingOrShortFilesAreRefused(t *testing.T) {
 		"no log":         func(dir string) error { return os.RemoveAll(filepath.Join(dir, logName)) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, 0)
+			r := newSingleRig(t, 0)
 			r.set("k", noise(1, 200<<10))
 			r.close()
 			r.must(damage(r.opts.Dir))
@@ -64,7 +64,7 @@ func TestMissingOrShortFilesAreRefused(t *testing.T) {
 }
 
 func TestACleanStopLeavesTheLogEmpty(t *testing.T) {
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.set("k", noise(1, 3<<20))
 	r.close()
 	entries, err := os.ReadDir(filepath.Join(r.opts.Dir, logName))

@@ -133,7 +133,7 @@ const smallCache = 256 << 10 // an upload spills from it in the middle of a comm
 
 func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, smallCache)
+	r := newSingleRig(t, smallCache)
 	var acked atomic.Int32
 	stop := photograph(t, r.opts.Dir, &acked)
 	states := []string{r.describe()}
@@ -158,7 +158,7 @@ func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
 func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
 	t.Parallel()
 	for failing, reached := int32(1), true; reached; failing++ {
-		r := newRig(t, smallCache)
+		r := newSingleRig(t, smallCache)
 		var steps atomic.Int32
 		remove := fsutil.Intercept(r.opts.Dir, func(op, path string, do func() error) error {
 			// Each step fails in two runs: without its effect, and with it.
@@ -194,7 +194,7 @@ func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
 
 func TestNobodySeesAWriteBeforeItsSync(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.set("k", []byte{1})
 	_, before := r.get("k")
 	changed, cancel := r.Subscribe(key("k"))
@@ -224,7 +224,7 @@ func TestNobodySeesAWriteBeforeItsSync(t *testing.T) {
 
 func TestACrashInARestoreOrCompactionLeavesTheOldStoreOrTheNew(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.set("new", noise(1, 3*chunk.Size))
 	backup, restored := r.backup(), r.describe()
 	r.do(&Flush{}, incr("old", "u8", 0, 1))
@@ -269,7 +269,7 @@ func TestACrashInARestoreOrCompactionLeavesTheOldStoreOrTheNew(t *testing.T) {
 
 func TestAFlippedBitGivesAnErrorOrDoesNoHarm(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	for i := range 60 {
 		r.do(&Set{Key: key(fmt.Sprint(i)), Data: Bytes(noise(byte(i), 40+i%3*i*4)), Expiry: After(hour)})
 	}

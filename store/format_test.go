@@ -45,6 +45,7 @@ func everyCommand(prefix string) []Command {
 		&Copy{From: k("raw"), To: k("copy")}, &Persist{Key: k("copy")}, &Rename{From: k("b"), To: k("renamed")},
 		&Expire{Key: k("text"), Expiry: After(hour)}, &Extend{Key: k("rate"), By: 99},
 		&Once{Key: PrivateKey(prefix + "once"), Request: []byte("r"), Retention: hour, Commands: []Command{add("once")}},
+		&indirect{record: Bytes(encodeRecords([]Command{add("indirect")})[8:])},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
 	}
 }
@@ -59,7 +60,7 @@ func TestWriteSample(t *testing.T) {
 	if *writeSample == "" {
 		t.Skip("-write-sample is not given")
 	}
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.stop() // the reaper
 	r.do(incr("flushed", "u8", 0, 1), &Flush{})
 	r.do(everyCommand("file:")...)
@@ -94,7 +95,7 @@ func TestSamplesOfEveryFormatOpenWhole(t *testing.T) {
 	samples, _ := filepath.Glob("testdata/format*")
 	kinds := map[kind]bool{}
 	for _, sample := range samples {
-		r := newRig(t, 0)
+		r := newSingleRig(t, 0)
 		expect := func(name string) {
 			t.Helper()
 			_, err := Check(t.Context(), r.opts.Dir, func(int64) {})
@@ -145,7 +146,7 @@ func FuzzBatch(f *testing.F) {
 		f.Add(encodeRecords([]Command{c}))
 	}
 	f.Add(append(make([]byte, 8), bytes.Repeat([]byte{1, byte(kindEach)}, 100)...))
-	r := newRig(f, 0)
+	r := newSingleRig(f, 0)
 	f.Fuzz(func(t *testing.T, b []byte) {
 		_, records, err := decodeBatch(b)
 		if err != nil {
@@ -166,7 +167,7 @@ func FuzzBatch(f *testing.F) {
 
 // FuzzStoredForms covers what the database file holds behind its checksums.
 func FuzzStoredForms(f *testing.F) {
-	r := newRig(f, 0)
+	r := newSingleRig(f, 0)
 	r.do(everyCommand("")...)
 	r.must(r.Checkpoint())
 	f.Add(r.state.encode())
@@ -201,7 +202,7 @@ func FuzzStoredForms(f *testing.F) {
 }
 
 func FuzzBackup(f *testing.F) {
-	r := newRig(f, 0)
+	r := newSingleRig(f, 0)
 	f.Add(r.backup())
 	r.do(incr("k", "u8", 1<<20, 1), &Set{Key: PrivateKey("p"), Data: Bytes([]byte("v"))})
 	f.Add(r.backup())

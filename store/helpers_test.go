@@ -19,13 +19,30 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // the test ends.
 type rig struct {
 	*Store
-	t     testing.TB
-	opts  Options
-	clock atomic.Int64 // Unix milliseconds
+	t       testing.TB
+	opts    Options
+	cluster *Cluster     // nil for a single server
+	clock   atomic.Int64 // Unix milliseconds
 }
 
+// newRig returns a rig on the log that the -nats flag chooses.
 func newRig(t testing.TB, cacheSize int64) *rig {
-	r := &rig{t: t}
+	if *natsURL == "" {
+		return newRigIn(t, cacheSize, nil)
+	}
+	return newRigIn(t, cacheSize, newCluster(*natsURL))
+}
+
+// newSingleRig is for a test of what only a single server has.
+func newSingleRig(t testing.TB, cacheSize int64) *rig {
+	if *natsURL != "" {
+		t.Skip("this is about a single server's files")
+	}
+	return newRigIn(t, cacheSize, nil)
+}
+
+func newRigIn(t testing.TB, cacheSize int64, cluster *Cluster) *rig {
+	r := &rig{t: t, cluster: cluster}
 	r.clock.Store(1_800_000_000_000)
 	r.opts = Options{Dir: t.TempDir(), CacheSize: cacheSize, clock: func() time.Time { return time.UnixMilli(r.clock.Load()) }}
 	r.open()
@@ -47,7 +64,11 @@ func (r *rig) must(err error) {
 func (r *rig) open() {
 	r.t.Helper()
 	var err error
-	r.Store, err = Open(r.opts)
+	if r.cluster == nil {
+		r.Store, err = Open(r.opts)
+	} else {
+		r.Store, err = Join(context.Background(), r.opts, *r.cluster)
+	}
 	r.must(err)
 }
 

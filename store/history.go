@@ -58,6 +58,7 @@ func (s *Store) History(ctx context.Context, q HistoryQuery, visit func(*Edit) b
 	if first == 0 {
 		return nil
 	}
+	ctx = Local(ctx) // this copy has reached q.Until
 	h := historyReader{Store: s, query: q, visit: visit}
 	h.query.After = max(q.After, first-1)
 	for region := q.From / JournalRegion; region*JournalRegion < q.To && !h.stopped; region++ {

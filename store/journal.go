@@ -190,6 +190,9 @@ func (tx *txn) journalBytes(key Key, before, after *value.Value, from, to int64)
 			if err := v.Read(part[:n], from); err != nil {
 				// Replacing a damaged value is the way to mend it, and must work.
 				tx.opts.Logger.Warn("history has a gap", "error", err)
+				if tx.node != nil { // unlike that of the other nodes
+					_ = tx.abandon(err) // runOne reports it
+				}
 				clear(part[:n])
 			}
 			subtle.XORBytes(flips[:n], flips[:n], part[:n])

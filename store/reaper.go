@@ -63,7 +63,7 @@ func (s *Store) reapExpired(ctx context.Context) error {
 			stats[i] = &Stat{Key: Key(name)}
 		}
 		// Reading an expired key reaps it.
-		if err := s.read(ctx, stats); err != nil {
+		if err := s.read(ctx, stats, true); err != nil {
 			return err
 		}
 		mark = next

@@ -38,6 +38,7 @@ const (
 	kindSetBits  kind = 22
 	kindQuery    kind = 23
 	kindOnce     kind = 24
+	kindIndirect kind = 25
 )
 
 var blankCommands = map[kind]func() logged{
@@ -65,6 +66,7 @@ var blankCommands = map[kind]func() logged{
 	kindSetBits:  func() logged { return new(SetBits) },
 	kindQuery:    func() logged { return new(Query) },
 	kindOnce:     func() logged { return new(Once) },
+	kindIndirect: func() logged { return new(indirect) },
 }
 
 // codeCommands codes a record. It leaves out the commands that only read.
@@ -101,6 +103,12 @@ func decodeCommands(c *wire.Codec, commands *[]Command) {
 			*commands = append(*commands, cmd)
 		}
 	}
+}
+
+func decodeRecord(b []byte) (commands []Command, err error) {
+	c := wire.Decoder(b)
+	codeCommands(&c, &commands)
+	return commands, c.Finish()
 }
 
 func encodeBatch(buf []byte, now int64, batch []*write) []byte {

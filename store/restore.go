@@ -17,7 +17,8 @@ var ErrNotEmpty = errors.New("the data directory holds a store already")
 
 // Restore makes dir hold what a backup holds. Until the whole backup has been
 // verified, it leaves what dir held alone. The result starts a new history, so
-// every earlier Cursor gives a reset.
+// every earlier Cursor gives a reset. It is a single server's, also from the
+// backup of a cluster.
 func Restore(ctx context.Context, dir string, r io.Reader, overwrite bool) (_ Contents, err error) {
 	d, err := lockDirectory(dir)
 	if err != nil {
@@ -28,7 +29,7 @@ func Restore(ctx context.Context, dir string, r io.Reader, overwrite bool) (_ Co
 		return Contents{}, fmt.Errorf("%s: %w", dir, ErrNotEmpty)
 	}
 	contents, err := d.build(ctx, r, func(st *state) error {
-		st.id = randomID()
+		st.id, st.shared = randomID(), nil
 		return nil
 	})
 	if err == nil {
@@ -51,15 +52,11 @@ func Compact(ctx context.Context, dir string, progress func(bytes int64)) (befor
 	}
 	defer func() { err = errors.Join(err, d.close(false)) }()
 	before = d.file.Size()
-	from, to := io.Pipe()
-	copied := make(chan struct{})
-	go func() {
-		defer close(copied)
-		to.CloseWithError(s.Backup(ctx, io.MultiWriter(to, progressWriter(progress))))
-	}()
-	_, err = d.build(ctx, from, func(*state) error { return nil })
-	from.CloseWithError(err)
-	if <-copied; err == nil {
+	err = pipe(func(w io.Writer) error { return s.Backup(ctx, io.MultiWriter(w, progressWriter(progress))) }, func(r io.Reader) error {
+		_, err := d.build(ctx, r, func(*state) error { return nil })
+		return err
+	})
+	if err == nil {
 		err = errors.Join(d.closeFiles(false), d.adoptBuilt())
 	}
 	if err == nil {

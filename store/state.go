@@ -18,6 +18,7 @@ type state struct {
 	flushed   int64  // keys that a flush has hidden and the reaper has not yet deleted
 
 	journals map[Key]*journal
+	shared   *sharing // nil on a single server
 }
 
 func (st *state) code(c *wire.Codec) {
@@ -37,6 +38,13 @@ func (st *state) code(c *wire.Codec) {
 			st.journals[key] = new(journal)
 		}
 		st.journals[key].code(c)
+	}
+	shared := st.shared != nil
+	if wire.Flags(c, &shared); shared && c.Decoding() {
+		st.shared = new(sharing)
+	}
+	if shared {
+		st.shared.code(c)
 	}
 }
 

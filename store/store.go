@@ -3,7 +3,8 @@
 // A write goes to the log first, sharing one sync with all who wait, and is
 // applied after that, in log order. So nobody can see a value that a crash
 // would take back. Checkpoints later move the changed chunks into a bbolt file
-// and let the log go.
+// and let the log go. The log is a directory of files, or for a node of a cluster
+// (see Join) a NATS JetStream stream; all that follows it is the same.
 package store
 
 import (
@@ -34,7 +35,7 @@ type Options struct {
 	// Logger hears of background failures. Nil discards them.
 	Logger *slog.Logger
 
-	clock func() time.Time // nil means time.Now
+	clock func() time.Time // nil means the machine's, or in a cluster the log's
 }
 
 // Store is an open data directory. It is safe for concurrent use.
@@ -42,6 +43,7 @@ type Store struct {
 	opts Options
 	dir  *directory
 	pool *value.Pool
+	node *node // nil on a single server
 
 	queue       queue
 	checkpoints checkpointer
@@ -73,6 +75,10 @@ func Open(opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	if state.shared != nil {
+		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that, or restore its backup into another data directory", opts.Dir, state.shared.name)
+		return nil, errors.Join(err, dir.close(false))
+	}
 	s, err := recoverStore(opts, dir, state)
 	if err != nil {
 		return nil, err
@@ -82,12 +88,21 @@ func Open(opts Options) (*Store, error) {
 		return nil, errors.Join(explainAccess(dir.logPath(), err), dir.close(false))
 	}
 	s.report(&s.queue.failure, "writing the log", diskError(err))
+	s.start()
+	return s, nil
+}
+
+// start runs the background jobs.
+func (s *Store) start() {
 	ctx, stop := context.WithCancel(context.Background())
-	s.stop = stop
-	s.startCommitting()
+	s.stop, s.queue.wake = stop, make(chan struct{}, 1)
+	if s.node != nil {
+		s.node.start()
+	} else {
+		s.queue.workers.Go(s.logWrites)
+	}
 	s.startCheckpointing()
 	s.reaper.Go(func() { s.reapUntil(ctx) })
-	return s, nil
 }
 
 // recoverStore returns a store that has replayed dir's log, and runs nothing
@@ -96,9 +111,6 @@ func recoverStore(opts Options, dir *directory, st state) (_ *Store, err error) 
 	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
 	if opts.Logger == nil {
 		opts.Logger = slog.New(slog.DiscardHandler)
-	}
-	if opts.clock == nil {
-		opts.clock = time.Now
 	}
 	s := &Store{opts: opts, dir: dir, state: st}
 	if s.pool, err = value.NewPool(dir.file, opts.CacheSize); err == nil {
@@ -121,8 +133,14 @@ func (s *Store) Close() error {
 		s.stop()
 		s.reaper.Wait()
 		s.queue.close()
+		if s.node != nil {
+			s.node.close()
+		}
 		s.checkpoints.close()
 		err := s.checkpoint()
+		if _, known := errors.AsType[stoppedError](err); known {
+			err = nil // the cluster's log has what the file lacks, and Ready has the reason
+		}
 		s.halt(ErrClosed)
 		if err = errors.Join(err, s.dir.close(err == nil)); err != nil {
 			s.closeErr = fmt.Errorf("closing the store: %w", err)
@@ -189,4 +207,12 @@ func (s *Store) Stats() Stats {
 // ObserveSyncs has f called after each sync of the log. Writers wait for it.
 func (s *Store) ObserveSyncs(f func(writes int, took time.Duration)) { s.observer.Store(&f) }
 
-func (s *Store) now() int64 { return s.opts.clock().UnixMilli() }
+func (s *Store) now() int64 {
+	switch {
+	case s.opts.clock != nil:
+		return s.opts.clock().UnixMilli()
+	case s.node != nil:
+		return s.node.now()
+	}
+	return time.Now().UnixMilli()
+}

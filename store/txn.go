@@ -22,6 +22,7 @@ type txn struct {
 	deferred []deferred
 	readErr  error
 	damage   error // corruption that made a logged command fail
+	stopped  bool  // the store halted before the step's end
 }
 
 // deferred is the long part of a read, run on pinned values after the lock.
