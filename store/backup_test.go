@@ -87,7 +87,7 @@ func TestEveryDamageToABackupIsFoundBeforeItReplacesAnything(t *testing.T) {
 }
 
 func TestCompactionShrinksTheFileAndKeepsCursors(t *testing.T) {
-	r := newRig(t, 0)
+	r := newSingleRig(t, 0)
 	r.set("gone", noise(1, 2<<20))
 	r.must(r.Checkpoint())
 	r.do(&Delete{Keys: []Key{key("gone")}}, &Set{Key: key("k"), Data: Bytes(noise(2, 9000))})

@@ -107,11 +107,15 @@ func TestDataMovesIntoAndOutOfACluster(t *testing.T) {
 	}
 	refused(*taken, "another cluster")
 	r.refuses("belongs to a node")
+	_, _, err := Compact(t.Context(), r.opts.Dir, func(int64) {})
+	r.must(err)
+	_, err = Check(t.Context(), r.opts.Dir, func(int64) {})
+	r.must(err)
 
 	r.open()
 	backup := r.backup()
 	r.close()
-	_, err := Restore(t.Context(), r.opts.Dir, bytes.NewReader(backup), true)
+	_, err = Restore(t.Context(), r.opts.Dir, bytes.NewReader(backup), true)
 	r.must(err)
 	r.cluster = nil
 	if r.open(); r.describe() != want {

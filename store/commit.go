@@ -73,6 +73,10 @@ func (s *Store) write(ctx context.Context, commands []Command) error {
 		if err = s.queue.push(w); err == nil {
 			err = w.tx.finish(ctx, <-w.done)
 		}
+		if len(*logged) == 0 && len(w.tx.expired) > 0 {
+			// Watchers learn of an expiry no later than readers. The reaper makes up for a failure.
+			_ = s.write(ctx, []Command{&reap{w.tx.expired}})
+		}
 	}
 	if w.commands, w.tx = nil, (txn{}); cap(w.record.Buffer()) <= 64<<10 {
 		writePool.Put(w)

@@ -13,7 +13,7 @@ func TestARateLimitAllowsItsBurstAndSurvivesACrash(t *testing.T) {
 	r := newRig(t, 0)
 	limit := PrivateKey("limit")
 	try := func() error {
-		return r.Do(context.Background(), &Allow{Key: limit, Slack: 200}, &Extend{Key: limit, By: 100}, incr("k", "u8", 0, 1))
+		return r.Do(Local(t.Context()), &Allow{Key: limit, Slack: 200}, &Extend{Key: limit, By: 100}, incr("k", "u8", 0, 1))
 	}
 	for range 3 {
 		r.must(try())
@@ -22,8 +22,8 @@ func TestARateLimitAllowsItsBurstAndSurvivesACrash(t *testing.T) {
 	r.open()
 	r.clock.Add(30)
 	var throttled *ThrottledError
-	if err := try(); !errors.As(err, &throttled) || throttled.Wait != 70*time.Millisecond || r.Stats().Syncs != 0 {
-		t.Fatalf("got %v after %d syncs", err, r.Stats().Syncs)
+	if err := try(); !errors.As(err, &throttled) || throttled.Wait != 70*time.Millisecond || r.Stats().Writes != 0 {
+		t.Fatalf("got %v after %d writes", err, r.Stats().Writes)
 	}
 	r.clock.Add(70)
 	r.must(try())

@@ -27,6 +27,7 @@ type flight struct {
 	node   *node
 	from   sender
 	writes []*write
+	start  time.Time
 	landed context.CancelFunc
 }
 
@@ -67,9 +68,9 @@ func (n *node) publish(from sender, writes []*write) error {
 
 	flying, landed := context.WithCancel(n.ctx)
 	defer landed()
-	f := &flight{n, from, writes, landed}
+	f := &flight{n, from, writes, time.Now(), landed}
 	n.flight.Store(f)
-	err := n.send(flying, payload, len(writes))
+	err := n.send(flying, payload)
 	if !n.flight.CompareAndSwap(f, nil) {
 		return nil
 	}
@@ -84,7 +85,7 @@ func (n *node) publish(from sender, writes []*write) error {
 }
 
 // send publishes a payload, and waits for flying to end. It returns why that may not have.
-func (n *node) send(flying context.Context, payload []byte, writes int) error {
+func (n *node) send(flying context.Context, payload []byte) error {
 	select {
 	case <-n.stopped:
 		return jetlog.ErrNotSent
@@ -92,13 +93,9 @@ func (n *node) send(flying context.Context, payload []byte, writes int) error {
 	}
 	ctx, cancel := context.WithTimeout(flying, publishTimeout)
 	defer cancel()
-	start := time.Now()
 	err := n.log.Publish(ctx, payload)
 	if err != nil && !errors.Is(err, jetlog.ErrNotSent) && !errors.Is(err, jetlog.ErrUnknown) {
 		n.fail(err)
-	}
-	if err == nil || flying.Err() != nil {
-		n.countSync(writes, start)
 	}
 	if err != nil {
 		return err
@@ -115,6 +112,13 @@ func (n *node) send(flying context.Context, payload []byte, writes int) error {
 // them their outputs and runs their reads.
 func (f *flight) land(index uint64, now int64) {
 	f.landed()
+	var writes int
+	for _, w := range f.writes {
+		if Writes(w.commands...) {
+			writes++
+		}
+	}
+	f.node.countSync(writes, f.start)
 	for _, w := range f.writes {
 		w.tx = txn{Store: f.node.Store, now: now}
 		err := w.tx.apply(index, w.commands)

@@ -166,7 +166,7 @@ func TestAGuardStopsItsWriteWithoutASync(t *testing.T) {
 	first := &Set{Key: key("k"), Data: Bytes([]byte("1"))}
 	r.do(first)
 	guarded := func(value string) error {
-		return r.Do(context.Background(), &Require{Key: key("k"), Exists: true, Versions: []Cursor{first.Version}}, &Set{Key: key("k"), Data: Bytes([]byte(value))})
+		return r.Do(Local(t.Context()), &Require{Key: key("k"), Exists: true, Versions: []Cursor{first.Version}}, &Set{Key: key("k"), Data: Bytes([]byte(value))})
 	}
 	r.must(guarded("2"))
 	before := r.Stats().Syncs
