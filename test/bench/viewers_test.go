@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"nhooyr.io/websocket"
 )
 
 func TestSmallCrowdGetsEveryPlacementOnce(t *testing.T) {
@@ -22,7 +24,7 @@ func TestReplayFindsOneFaultyStreamAmongGoodOnes(t *testing.T) {
 	a := &audience{messages: map[string]*message{}}
 	change := func(seq byte, offset int, data string) *message {
 		cursor := base64.RawURLEncoding.EncodeToString(append(make([]byte, 15), seq))
-		m, err := a.intern(fmt.Appendf(nil, `{"type":"change","cursor":%q,"length":2,"patches":[{"offset":%d,"data":%q}]}`,
+		m, err := a.intern(websocket.MessageText, fmt.Appendf(nil, `{"type":"change","cursor":%q,"length":2,"patches":[{"offset":%d,"data":%q}]}`,
 			cursor, offset, base64.StdEncoding.EncodeToString([]byte(data))))
 		if err != nil {
 			t.Fatal(err)
