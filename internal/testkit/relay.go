@@ -1,0 +1,120 @@
+package testkit
+
+import (
+	"net"
+	"sync"
+	"testing"
+)
+
+// Relay is a loopback TCP link that a test can cut.
+type Relay struct {
+	Addr string
+
+	listener net.Listener
+
+	mu      sync.Mutex // guards the rest
+	changed sync.Cond
+	target  string // while it is empty, connections are dropped
+	cut     bool
+	conns   map[net.Conn]bool // nil once closed
+}
+
+// NewRelay returns a link to target.
+func NewRelay(t testing.TB, target string) *Relay {
+	t.Helper()
+	r, err := listenRelay()
+	must(t, err)
+	t.Cleanup(r.close)
+	r.point(target)
+	return r
+}
+
+func listenRelay() (*Relay, error) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	r := &Relay{Addr: l.Addr().String(), listener: l, conns: map[net.Conn]bool{}}
+	r.changed.L = &r.mu
+	go func() {
+		for {
+			conn, err := l.Accept()
+			if err != nil {
+				return
+			}
+			go r.serve(conn)
+		}
+	}()
+	return r, nil
+}
+
+// Cut holds all traffic back, with no word to either end, as a broken network does.
+func (r *Relay) Cut() { r.change(func() { r.cut = true }) }
+
+// Heal ends a cut. What was held back arrives late.
+func (r *Relay) Heal() { r.change(func() { r.cut = false }) }
+
+// Drop closes the present connections, and loses what they held.
+func (r *Relay) Drop() { r.change(r.drop) }
+
+func (r *Relay) point(target string) { r.change(func() { r.target = target }) }
+
+func (r *Relay) close() {
+	_ = r.listener.Close()
+	r.change(func() {
+		r.drop()
+		r.conns, r.cut = nil, false
+	})
+}
+
+func (r *Relay) drop() {
+	for conn := range r.conns {
+		_ = conn.Close()
+	}
+}
+
+func (r *Relay) change(edit func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit()
+	r.changed.Broadcast()
+}
+
+// await returns the target once the link is whole.
+func (r *Relay) await() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for r.cut {
+		r.changed.Wait()
+	}
+	return r.target
+}
+
+func (r *Relay) serve(near net.Conn) {
+	defer func() { _ = near.Close() }()
+	far, err := net.Dial("tcp", r.await())
+	if err != nil {
+		return
+	}
+	var running sync.WaitGroup
+	running.Go(func() { r.pump(far, near) })
+	r.pump(near, far)
+	running.Wait()
+}
+
+func (r *Relay) pump(to, from net.Conn) {
+	defer func() { _ = to.Close() }()
+	var open bool
+	r.change(func() {
+		if open = r.conns != nil; open {
+			r.conns[from] = true
+		}
+	})
+	defer r.change(func() { delete(r.conns, from) })
+	for buf := make([]byte, 32<<10); open; {
+		n, readErr := from.Read(buf)
+		r.await()
+		_, writeErr := to.Write(buf[:n])
+		open = readErr == nil && writeErr == nil
+	}
+}
