@@ -68,7 +68,7 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 		if len(c.Only) > 0 && !slices.Contains(c.Only, contest.name) {
 			continue
 		}
-		r := &rig{peersCmd: c, out: out}
+		r := &rig{peersCmd: c, out: out, connections: allConnections}
 		err := r.start()
 		if err == nil {
 			err = contest.run(r, ctx)

@@ -46,7 +46,11 @@ func (r *rig) respReads(ctx context.Context, depth int) error {
 
 // counting adds to random counters, whose sum must grow by the requests sent.
 func (r *rig) counting(ctx context.Context, c *redis.Client, keys, depth int) trial {
-	load := r.redisBenchmark(ctx, c, keys, depth, "INCRBY", "u32", "0", "1")
+	return counted(ctx, c, keys, r.redisBenchmark(ctx, c, keys, depth, "INCRBY", "u32", "0", "1"))
+}
+
+// counted is a trial of load, which must add to c's counters as much as it says that it sent.
+func counted(ctx context.Context, c *redis.Client, keys int, load func() (sent int, rate float64, err error)) trial {
 	return func() (float64, error) {
 		before, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 0)
 		if err != nil {
@@ -71,8 +75,8 @@ func (r *rig) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth i
 	host, port, _ := net.SplitHostPort(c.Options().Addr)
 	var pace float64
 	run := func(requests int) (int, error) {
-		requests = max(requests/depth, 4*connections) * depth
-		args := []string{"-h", host, "-p", port, "--csv", "-c", fmt.Sprint(connections), "-P", fmt.Sprint(depth), "-r", fmt.Sprint(keys), "-n", fmt.Sprint(requests), "BITFIELD", "key:__rand_int__"}
+		requests = max(requests/depth, 4*r.connections) * depth
+		args := []string{"-h", host, "-p", port, "--csv", "-c", fmt.Sprint(r.connections), "-P", fmt.Sprint(depth), "-r", fmt.Sprint(keys), "-n", fmt.Sprint(requests), "BITFIELD", "key:__rand_int__"}
 		text, err := exec.CommandContext(ctx, "redis-benchmark", append(args, op...)...).CombinedOutput()
 		if err == nil {
 			pace, err = strconv.ParseFloat(find(`"BITFIELD[^"]*","([^"]*)"`, text), 64)

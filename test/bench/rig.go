@@ -21,6 +21,7 @@ type rig struct {
 	*peersCmd
 	out                    io.Writer
 	dir                    string
+	connections            int // of a load generator
 	server                 *server
 	ours, synced, volatile *redis.Client // this server, and Redis with and without a sync for each write
 	cleanups               []func()

@@ -24,14 +24,25 @@ func (s series) median() float64 { return (s.quantile(0.5) + s.quantile(0.5-1e-9
 // millis is the one unit in which less is better.
 const millis = "ms"
 
-// row prints the median of the rounds' ratios. A target of 0 is none.
-func (r *rig) row(work, peer, unit string, target float64, ours, theirs series) {
-	ratios := make(series, len(ours))
+// against returns each round's ratio, which is above 1 where s is better.
+func (s series) against(theirs series, unit string) series {
+	ratios := make(series, len(s))
 	for i := range ratios {
-		if ratios[i] = ours[i] / theirs[i]; unit == millis {
+		if ratios[i] = s[i] / theirs[i]; unit == millis {
 			ratios[i] = 1 / ratios[i]
 		}
 	}
+	return ratios
+}
+
+// spread gives the median, then the least and the greatest.
+func (s series) spread(unit string) string {
+	return fmt.Sprintf("%s%s (%s–%s)", figure(s.median()), unit, figure(slices.Min(s)), figure(slices.Max(s)))
+}
+
+// row prints the median of the rounds' ratios. A target of 0 is none.
+func (r *rig) row(work, peer, unit string, target float64, ours, theirs series) {
+	ratios := ours.against(theirs, unit)
 	verdict := ""
 	if target > 0 {
 		if verdict = fmt.Sprintf("%g×, met", target); ratios.median() < target {
@@ -51,18 +62,22 @@ func figure(x float64) string {
 }
 
 func (c *peersCmd) printHeader(ctx context.Context, out io.Writer) {
-	cpu, _ := os.ReadFile("/proc/cpuinfo")
-	memory, _ := os.ReadFile("/proc/meminfo")
 	// Webdis has no flag for its version: it takes any argument for a settings file, and starts.
 	version := func(pattern, program string, args ...string) string {
 		text, _ := exec.CommandContext(ctx, program, args...).CombinedOutput()
 		return find(pattern, text)
 	}
-	_, _ = fmt.Fprintf(out, "%s, %d cores, %s kB of memory, %s/%s, %s. Redis %s, Webdis %s, wrk %s.\n",
-		find(`model name\s*: (.*)`, cpu), runtime.NumCPU(), find(`MemTotal:\s*(\d+)`, memory), runtime.GOOS, runtime.GOARCH, runtime.Version(),
+	_, _ = fmt.Fprintf(out, "%s. Redis %s, Webdis %s, wrk %s.\n", machine(),
 		version(`v=(\S+)`, "redis-server", "--version"), version(`webdis\s+(\d[\d.]*)`, "dpkg-query", "-W", "webdis"), version(`wrk \D*([\d.]+)`, "wrk", "--version"))
 	_, _ = fmt.Fprintf(out, "Medians of %d rounds of %v, with the least and greatest ratio. Above 1×, Bitfield is ahead.\n\n", c.Rounds, c.Duration)
 	_, _ = fmt.Fprintln(out, "| Work | Peer | Ratio | Bitfield | Peer's figure | Target |\n|---|---|---|---|---|---|")
+}
+
+func machine() string {
+	cpu, _ := os.ReadFile("/proc/cpuinfo")
+	memory, _ := os.ReadFile("/proc/meminfo")
+	return fmt.Sprintf("%s, %d cores, %s kB of memory, %s/%s, %s",
+		find(`model name\s*: (.*)`, cpu), runtime.NumCPU(), find(`MemTotal:\s*(\d+)`, memory), runtime.GOOS, runtime.GOARCH, runtime.Version())
 }
 
 func find(pattern string, text []byte) string {

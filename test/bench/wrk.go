@@ -16,7 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-const connections = 50
+const allConnections = 50
 
 //go:embed wrk.lua
 var wrkScript []byte
@@ -97,10 +97,8 @@ func (r *rig) wrkTrial(ctx context.Context, s httpSide, size, ops int, write boo
 			requests[i] = append(requests[i], random.IntN(2*len(first)))
 		}
 	}
-	turn := 0
 	return func() (float64, error) {
-		turn++
-		key := fmt.Sprint("fields", turn)
+		key := fmt.Sprint("fields", counters.Add(1))
 		if err := s.data.Set(ctx, key, first, 0).Err(); err != nil {
 			return 0, err
 		}
@@ -127,11 +125,16 @@ func (r *rig) wrkTrial(ctx context.Context, s httpSide, size, ops int, write boo
 }
 
 func (r *rig) wrk(ctx context.Context, url string, bodies []byte) (issued, answered int, rate float64, err error) {
-	script, file := filepath.Join(r.dir, "wrk.lua"), filepath.Join(r.dir, "bodies")
+	dir, err := os.MkdirTemp(r.dir, "wrk-")
+	if err != nil {
+		return 0, 0, 0, err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	script, file := filepath.Join(dir, "wrk.lua"), filepath.Join(dir, "bodies")
 	if err := errors.Join(os.WriteFile(script, wrkScript, 0o600), os.WriteFile(file, bodies, 0o600)); err != nil {
 		return 0, 0, 0, err
 	}
-	text, err := exec.CommandContext(ctx, "wrk", "-t1", fmt.Sprint("-c", connections), fmt.Sprint("-d", math.Ceil(r.Duration.Seconds())), "-s", script, url, "--", file).CombinedOutput()
+	text, err := exec.CommandContext(ctx, "wrk", "-t1", fmt.Sprint("-c", r.connections), fmt.Sprint("-d", math.Ceil(r.Duration.Seconds())), "-s", script, url, "--", file).CombinedOutput()
 	var micros, failures int
 	if err == nil {
 		_, err = fmt.Sscan(find(`totals (.*)`, text), &issued, &answered, &micros, &failures)
