@@ -19,6 +19,10 @@ const drainTimeout = 5 * time.Second
 
 // serve answers requests until ctx ends, and then lets those in flight finish.
 func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	return serveWithGrace(ctx, listener, handler, log, drainTimeout)
+}
+
+func serveWithGrace(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger, grace time.Duration) error {
 	// Requests outlive ctx, so that a signal does not cancel them.
 	base := httpio.WithLogger(context.WithoutCancel(ctx), log)
 	server := &http.Server{
@@ -41,7 +45,7 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 	case <-ctx.Done():
 	}
 
-	drain, cancel := context.WithTimeout(base, drainTimeout)
+	drain, cancel := context.WithTimeout(base, grace)
 	defer cancel()
 	if server.Shutdown(drain) != nil {
 		log.Warn("closing connections that did not finish in time")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net"
 )
@@ -23,9 +24,17 @@ func resolve(flag, text, example string) (e endpoint, err error) {
 	return e, e.explain(err)
 }
 
-func (e endpoint) listen() (net.Listener, error) {
+func (e endpoint) listen() (*net.TCPListener, error) {
 	l, err := net.ListenTCP("tcp", e.addr)
 	return l, e.explain(err)
+}
+
+// secured returns l behind TLS, unless config is nil.
+func secured(l net.Listener, config *tls.Config) net.Listener {
+	if config == nil {
+		return l
+	}
+	return tls.NewListener(l, config)
 }
 
 func (e endpoint) explain(err error) error {

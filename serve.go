@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -38,16 +37,17 @@ type serveCmd struct {
 	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
 	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. At the quota, writes are refused until keys are deleted. Default: none."`
 
-	Access accessFlags `embed:""`
-	TLS    tlsFlags    `embed:""`
-	Log    logFlags    `embed:""`
+	Access  accessFlags  `embed:""`
+	Cluster clusterFlags `embed:""`
+	TLS     tlsFlags     `embed:""`
+	Log     logFlags     `embed:""`
 }
 
 func (cmd *serveCmd) Validate() error {
 	if cmd.MaxDisk != 0 && cmd.MaxDisk < minDisk {
 		return fmt.Errorf("--max-disk must be at least 1MiB, not %v", cmd.MaxDisk)
 	}
-	return nil
+	return cmd.Cluster.check()
 }
 
 // Run judges every flag before it touches the data directory.
@@ -71,61 +71,90 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) error {
 	if err != nil {
 		return err
 	}
-	listeners := make([]net.Listener, len(endpoints))
+	ports := make([]*net.TCPListener, len(endpoints))
 	for i, e := range endpoints {
-		if listeners[i], err = e.listen(); err != nil {
+		if ports[i], err = e.listen(); err != nil {
 			return err
 		}
-		defer func() { _ = listeners[i].Close() }() // for the paths that never serve
-		if secure != nil {
-			listeners[i] = tls.NewListener(listeners[i], secure)
-		}
+		defer func() { _ = ports[i].Close() }() // for the paths that never serve
 		if policy.Open() && (!e.addr.IP.IsLoopback() || i == 0 && len(policy.Proxies) > 0) {
-			log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", listeners[i].Addr().String())
+			log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", ports[i].Addr().String())
 		}
 	}
 
-	st, err := store.Open(store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Logger: log})
+	if cmd.Cluster.URL.given {
+		err = (&node{cmd: cmd, ports: ports, secure: secure, policy: policy, out: c.out, log: log}).run(ctx)
+	} else {
+		listeners := make([]net.Listener, len(ports))
+		for i, port := range ports {
+			listeners[i] = secured(port, secure)
+		}
+		err = cmd.serveAlone(ctx, listeners, policy, c.out, log)
+	}
+	if err == nil {
+		log.Info("stopped")
+	}
+	return err
+}
+
+func (cmd *serveCmd) storeOptions(log *slog.Logger) store.Options {
+	return store.Options{Dir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Logger: log}
+}
+
+func (cmd *serveCmd) serveAlone(ctx context.Context, listeners []net.Listener, policy *access.Policy, out io.Writer, log *slog.Logger) error {
+	st, err := store.Open(cmd.storeOptions(log))
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(cmd.serveStore(ctx, st, listeners, policy, c.out, log), st.Close()); err != nil {
-		return err
+	s, err := cmd.newService(st, policy, log)
+	if err == nil {
+		err = cmd.serveStore(ctx, s, listeners, out, log)
 	}
-	log.Info("stopped")
-	return nil
+	return errors.Join(err, st.Close())
 }
 
-// serveStore serves st on listeners, which follow the order of endpoints, until ctx ends and all have drained.
-func (cmd *serveCmd) serveStore(ctx context.Context, st *store.Store, listeners []net.Listener, policy *access.Policy, out io.Writer, log *slog.Logger) error {
+// A service is what answers for one open store.
+type service struct {
+	store  *store.Store
+	router chi.Router
+	site   *web.Site
+	redis  *resp.Server // nil without --resp-addr
+}
+
+func (cmd *serveCmd) newService(st *store.Store, policy *access.Policy, log *slog.Logger) (*service, error) {
 	var redis *resp.Server
-	if len(listeners) > 1 {
+	if cmd.RESPAddr != "" {
 		redis = resp.New(st, resp.Options{Logger: log, Access: policy, MaxClients: min(maxRedisClients, fileLimit()/8), Version: programVersion()})
 	}
 	router, site, err := newRouter(st, policy, log, cmd.collector(policy, redis))
 	if err != nil {
-		return err
+		return nil, err
 	}
+	return &service{store: st, router: router, site: site, redis: redis}, nil
+}
+
+// serveStore serves s on listeners, which follow the order of endpoints, until ctx ends and all have drained.
+func (cmd *serveCmd) serveStore(ctx context.Context, s *service, listeners []net.Listener, out io.Writer, log *slog.Logger) error {
 	url := "http://" + listeners[0].Addr().String()
 	if cmd.TLS.Cert != nil {
 		url = "https://" + listeners[0].Addr().String()
 	}
-	facts := []any{"version", programVersion(), "url", url, "data_dir", cmd.DataDir, "keys", st.Stats().Keys}
+	facts := []any{"version", programVersion(), "url", url, "data_dir", cmd.DataDir, "keys", s.store.Stats().Keys}
 
 	servers, ctx := errgroup.WithContext(ctx)
 	servers.Go(func() error { limitHeap(ctx, int64(cmd.CacheSize)); return nil })
-	if redis != nil {
+	if s.redis != nil {
 		facts = append(facts, "resp_addr", listeners[1].Addr().String())
 		_, _ = fmt.Fprintf(out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
-		servers.Go(func() error { return serveRESP(ctx, listeners[1], redis) })
+		servers.Go(func() error { return serveRESP(ctx, listeners[1], s.redis) })
 	}
 	log.Info("started", facts...)
 	_, _ = fmt.Fprintf(out, "bitfield: listening on %s\n", url)
-	servers.Go(func() error { return serve(ctx, listeners[0], router, log) })
+	servers.Go(func() error { return serve(ctx, listeners[0], s.router, log) })
 	servers.Go(func() error {
 		<-ctx.Done()
 		log.Info("shutting down")
-		site.Close() // beside the drain, so that their waits do not add up
+		s.site.Close() // beside the drain, so that their waits do not add up
 		return nil
 	})
 	return servers.Wait()

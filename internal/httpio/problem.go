@@ -60,6 +60,8 @@ const (
 	Corrupt              Code = "corrupt"
 	Overloaded           Code = "overloaded"
 	Unavailable          Code = "unavailable"
+	NoQuorum             Code = "no_quorum"
+	OutcomeUnknown       Code = "outcome_unknown"
 	DiskFull             Code = "disk_full"
 )
 
@@ -101,6 +103,8 @@ var statuses = map[Code]int{
 	Corrupt:              http.StatusInternalServerError,
 	Overloaded:           http.StatusServiceUnavailable,
 	Unavailable:          http.StatusServiceUnavailable,
+	NoQuorum:             http.StatusServiceUnavailable,
+	OutcomeUnknown:       http.StatusServiceUnavailable,
 	DiskFull:             http.StatusInsufficientStorage,
 }
 
@@ -112,6 +116,9 @@ var causes = []struct {
 	detail string
 	log    bool
 }{
+	{store.ErrOutcomeUnknown, OutcomeUnknown, "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly", false},
+	{store.ErrNoQuorum, NoQuorum, "this node cannot reach a quorum of its cluster, and applied nothing: retry shortly", false},
+	{store.ErrLeftBehind, Unavailable, "this node has fallen behind its cluster, and is about to catch up", false},
 	{store.ErrInvalidKey, InvalidKey, "", false},
 	{store.ErrInvalidCommand, InvalidRequest, "", false},
 	{store.ErrTooLarge, TooLarge, "", false},
