@@ -16,20 +16,40 @@ import (
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
-// service is the compose file's service, as docker-compose validates and resolves it.
+// service is a service of the compose file, as docker-compose validates and resolves it.
 type service struct {
-	Build       struct{ Context string }
-	Environment map[string]*string
-	Healthcheck struct{ Test []string }
-	Ports       []any
-	Volumes     []string
+	Build               struct{ Context string }
+	Command, Entrypoint []string
+	DependsOn           map[string]any `yaml:"depends_on"`
+	Environment         map[string]*string
+	Healthcheck         struct{ Test []string }
+	Networks            map[string]struct {
+		Address string `yaml:"ipv4_address"`
+	}
+	Ports    []any
+	Profiles []string
+	Volumes  []string
+}
+
+func composeServices(t *testing.T, env ...string) map[string]service {
+	var file struct{ Services map[string]service }
+	// The empty file keeps a developer's .env out.
+	must(t, yaml.Unmarshal([]byte(runIn(t, "..", env, "docker-compose", "--env-file", emptyFile(t), "-f", "docker-compose.yml", "--profile", "cluster", "config")), &file))
+	return file.Services
 }
 
 func composeService(t *testing.T, env ...string) service {
-	var file struct{ Services map[string]service }
-	// The empty file keeps a developer's .env out.
-	must(t, yaml.Unmarshal([]byte(runIn(t, "..", env, "docker-compose", "--env-file", emptyFile(t), "-f", "docker-compose.yml", "config")), &file))
-	return file.Services["bitfield"]
+	return composeServices(t, env...)["bitfield"]
+}
+
+// variables returns those of the environment that are set.
+func (s service) variables() (env []string) {
+	for name, value := range s.Environment {
+		if value != nil {
+			env = append(env, name+"="+*value)
+		}
+	}
+	return env
 }
 
 func emptyFile(t *testing.T) string {
@@ -48,12 +68,7 @@ type container struct {
 func composeUp(t *testing.T, im *image, s service) container {
 	addr, err := testkit.FreeAddr()
 	must(t, err)
-	var env []string
-	for name, value := range s.Environment {
-		if value != nil {
-			env = append(env, name+"="+*value)
-		}
-	}
+	env := s.variables()
 	server := im.command(t, addr, env, slices.Concat(im.entrypoint, im.cmd)...)
 	server.Stderr = t.Output()
 	stdout, err := server.StdoutPipe()
