@@ -18,12 +18,28 @@ import (
 // registerOffset puts the field across two chunks.
 const registerOffset = chunk.Bits - 50
 
-// errNotSent marks a request that reached no server.
-var errNotSent = errors.New("not sent")
+// These mark a request that is no event, so the history fails if it wrote.
+var (
+	errNotSent    = errors.New("not sent")
+	errTurnedAway = errors.New("the server says that it was not applied")
+)
+
+// turnedAway reports whether a reply promises that nothing was applied.
+func turnedAway(reply testkit.Reply) bool {
+	return reply.Status == http.StatusServiceUnavailable &&
+		(problemCode(reply) == "no_quorum" || strings.Contains(string(reply.Body), "applied nothing"))
+}
+
+func problemCode(reply testkit.Reply) string {
+	var problem struct{ Code string }
+	_ = json.Unmarshal(reply.Body, &problem) // any other body has no code
+	return problem.Code
+}
 
 func registerKey(a action) string { return fmt.Sprint("register", a.key) }
 
-// A visitor makes one request at a time, each to any of the servers.
+// A visitor makes one request at a time. The first two for each server stay with
+// it, so that one which hangs cannot hold up all. The others go to any.
 type visitor struct {
 	*history
 	id     int
@@ -40,6 +56,9 @@ func (v *visitor) act(verb string) action {
 // visit makes one random request.
 func (v *visitor) visit() error {
 	server := v.random.IntN(len(v.servers))
+	if v.id < 2*len(v.servers) {
+		server = v.id % len(v.servers)
+	}
 	port, do := "HTTP", v.overHTTP
 	if v.random.IntN(2) == 0 {
 		port, do = "Redis", v.overRedis
@@ -68,6 +87,8 @@ func (v *visitor) call(kind string, server int, request []action, do func(int, [
 	got, err := do(server, request)
 	if errors.Is(err, errNoReply) {
 		v.record(v.id, "unanswered", start, request, outcome{unknown: true})
+	} else if errors.Is(err, errTurnedAway) {
+		v.count("turned away")
 	}
 	if err != nil {
 		return err
@@ -132,6 +153,8 @@ func (v *visitor) overHTTP(server int, request []action) (got outcome, err error
 	// The transport repeats no request that it has begun to send with these methods.
 	case failure != nil && failure.Op == "dial":
 		return got, errNotSent
+	case turnedAway(reply):
+		return got, errTurnedAway
 	case err != nil, reply.Status == http.StatusServiceUnavailable:
 		return got, errNoReply
 	case reply.Status == http.StatusConflict:
@@ -199,12 +222,19 @@ func (v *visitor) exchange(server int, commands ...string) (frame, error) {
 			return frame{}, errNotSent
 		}
 		v.redis[server] = &wire{conn, bufio.NewReader(conn)}
+		// A node that is joining hangs up, which would leave every write in doubt.
+		if _, err := v.redis[server].exchange(multibulk("PING"), 1); err != nil {
+			v.hangUp(server)
+			return frame{}, errNotSent
+		}
 	}
 	replies, err := v.redis[server].exchange(strings.Join(commands, ""), len(commands))
 	text := frame{items: replies}.String()
 	switch {
-	case err != nil, strings.Contains(text, "MISCONF"), strings.Contains(text, "TRYAGAIN"), strings.Contains(text, "shutting down"):
+	case err != nil, strings.Contains(text, "MISCONF"), strings.Contains(text, "-TIMEOUT"), strings.Contains(text, "shutting down"):
 		err = errNoReply
+	case strings.Contains(text, "-TRYAGAIN"):
+		err = errTurnedAway
 	case strings.HasPrefix(text, "-") || strings.Contains(text, "\n-"):
 		err = fmt.Errorf("%q got %q", commands, text)
 	default:

@@ -54,11 +54,14 @@ func startHistory(t *testing.T, clients int, servers ...ports) *history {
 		}
 		running.Go(func() {
 			for ctx.Err() == nil {
-				if err := v.visit(); errors.Is(err, errNoReply) || errors.Is(err, errNotSent) {
+				if err := v.visit(); errors.Is(err, errNoReply) || errors.Is(err, errNotSent) || errors.Is(err, errTurnedAway) {
 					time.Sleep(10 * time.Millisecond) // leaves the processor to the restart
 				} else if err != nil {
 					t.Errorf("client %d: %v", id, err)
 					return
+				} else if len(servers) > 1 {
+					// An election takes seconds, and the check's memory grows as the square of the history.
+					time.Sleep(time.Duration(v.random.Int64N(int64(20 * time.Millisecond))))
 				}
 			}
 		})

@@ -1,0 +1,195 @@
+package test
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+)
+
+func TestClusterRecoversOrStopsClearly(t *testing.T) {
+	together(t, map[string]func(*testing.T){
+		"nodes catch up from snapshots": catchUpFromSnapshots,
+		"without a quorum":              loseTheQuorum,
+		"a gap":                         meetAGap,
+		"a re-created stream":           meetANewStream,
+		"a newer record":                meetANewerRecord,
+		"another cluster's directory":   bringAnotherDirectory,
+	})
+}
+
+const fromSnapshot = "catching up from a snapshot"
+
+func catchUpFromSnapshots(t *testing.T) {
+	c := newCluster(t)
+	often := []string{"--nats-snapshot-every", "64KiB"}
+	link := c.uplink()
+	writer, absent, paused := c.node(often...), c.node(), testkit.StartRESP(t, c.flags(link.url())...)
+	writer.OK(http.MethodPut, "/v1/keys/early", "only in snapshots")
+	writer.OK(http.MethodPut, "/v1/keys/deleted", "for now")
+	viewer := follow(t, paused, "churn", fetch(t, paused, "churn"))
+	wantValue(t, absent, "deleted", []byte("for now"))
+	absent.Stop()
+	must(t, paused.Pause())
+	link.each((*testkit.Relay).Drop) // as NATS does in the end, or the socket would keep all that was missed
+	writer.OK(http.MethodDelete, "/v1/keys/deleted", "")
+
+	var latest []byte
+	left, n := c.stream().State.LastSeq, int64(0)
+	pollUntil(t, "the stream to be trimmed", func() bool {
+		n++
+		latest = noiseOf(n, 16<<10)
+		writer.OK(http.MethodPut, "/v1/keys/churn", string(latest))
+		return c.stream().State.FirstSeq > left+1
+	})
+	wantCurrent := func(s *testkit.Server) {
+		t.Helper()
+		wantValue(t, s, "churn", latest)
+		wantValue(t, s, "early", []byte("only in snapshots"))
+		wantValue(t, s, "deleted", nil)
+		wantOutput(t, s.Output(), fromSnapshot)
+	}
+
+	must(t, paused.Resume())
+	pollUntil(t, "the paused node to answer", func() bool {
+		reply, err := paused.Try(http.MethodGet, "/v1/keys/churn", "")
+		if reply.Status == http.StatusOK && string(reply.Body) != string(latest) || reply.Status == http.StatusNotFound {
+			t.Fatal("the paused node answered from its old copy")
+		}
+		return err == nil && reply.Status == http.StatusOK
+	})
+	wantCurrent(paused)
+	viewer.connect()
+	viewer.converge()
+
+	for _, dir := range []string{emptyDir(t), absent.Dir} {
+		addr, err := testkit.FreeAddr()
+		must(t, err)
+		link := c.uplink()
+		link.each((*testkit.Relay).Cut)
+		// Local reads show what the node has, with no barrier to make up for an early "ready".
+		s := &testkit.Server{Process: spawnNode(t, addr, dir, c.flags(link.url(), "--local-reads")...), Client: testkit.NewClient(t, "http://"+addr)}
+		pollUntil(t, "the node to be alive", func() bool {
+			reply, _ := s.Try(http.MethodGet, "/healthz", "")
+			return reply.Status == http.StatusOK
+		})
+		for _, path := range []string{"/readyz", "/v1/keys/deleted"} {
+			wantSame(t, s.Do(http.MethodGet, path, "").Status, http.StatusServiceUnavailable)
+		}
+		link.each((*testkit.Relay).Heal)
+		awaitReadiness(t, s, http.StatusOK)
+		wantCurrent(s)
+	}
+}
+
+func loseTheQuorum(t *testing.T) {
+	c := cluster{testkit.NATS(t, 3), t}
+	s := c.node()
+	patch(s, "canvas:main", 0, "kept")
+	viewer := follow(t, s, "canvas:main", fetch(t, s, "canvas:main"))
+	leader, err := c.Leader(streamName)
+	must(t, err)
+	followers := []*testkit.NATSServer{c.Servers[(leader+1)%3], c.Servers[(leader+2)%3]}
+	add := func(key string) testkit.Reply { return s.Do(http.MethodPost, "/v1/batch", batchOf(addStep(key, 1))) }
+
+	// The leader does not know yet that it is alone, and takes the write.
+	for _, f := range followers {
+		must(t, f.Pause())
+	}
+	wantProblem(t, add("doubtful"), http.StatusServiceUnavailable, "outcome_unknown")
+	if got := redisReply(t, s, "APPEND", "doubtful-too", "x"); !strings.HasPrefix(got, "-TIMEOUT ") && !strings.HasPrefix(got, "-TRYAGAIN ") {
+		t.Errorf("APPEND got %q", got)
+	}
+	for _, server := range c.Servers {
+		server.Kill()
+	}
+	awaitReadiness(t, s, http.StatusServiceUnavailable)
+	wantProblem(t, add("refused"), http.StatusServiceUnavailable, "no_quorum")
+	wantOutput(t, redisReply(t, s, "APPEND", "refused", "x"), "-TRYAGAIN ")
+	wantProblem(t, s.Do(http.MethodGet, "/v1/keys/canvas:main", ""), http.StatusServiceUnavailable, "no_quorum")
+	for _, path := range []string{"/healthz", "/", "/v1/canvases/main"} {
+		s.OK(http.MethodGet, path, "")
+	}
+	wantSame(t, string(s.OK(http.MethodGet, "/v1/canvases/main/board", "").Body[:4]), "kept")
+
+	for _, server := range c.Servers {
+		must(t, server.Restart())
+	}
+	awaitReadiness(t, s, http.StatusOK)
+	pollUntil(t, "a write to pass", func() bool {
+		return s.Do(http.MethodPatch, "/v1/keys/canvas:main?offset=4", "back").Status == http.StatusOK
+	})
+	viewer.converge() // on the socket that it had before
+	wantSame(t, viewer.resets, 0)
+	wantValue(t, s, "refused", nil)
+	values, err := readFields(s.Client, "doubtful")
+	if must(t, err); values[0] > 1 {
+		t.Errorf("the write in doubt applied %d times", values[0])
+	}
+}
+
+// wantStop waits for a running node to give up.
+func wantStop(t *testing.T, s *testkit.Server, parts ...string) {
+	t.Helper()
+	expectImport(t, s.Process, 1, parts...)
+	wantDiagnosis(t, s.Output(), "docs/cluster.md")
+}
+
+func meetAGap(t *testing.T) {
+	c := newCluster(t)
+	writer, absent := c.node(), c.node()
+	absent.Stop()
+	patch(writer, "k", 0, "lost")
+	lost := c.stream().State.LastSeq
+	patch(writer, "k", 4, "later")
+	c.withStream(func(ctx context.Context, _ jetstream.JetStream, s jetstream.Stream) error {
+		return s.DeleteMsg(ctx, lost)
+	})
+	wantNoJoin(t, absent.Dir, c.flags(c.URL()), fmt.Sprint("gap at message ", lost))
+	wantValue(t, writer, "k", []byte("lostlater"))
+}
+
+func meetANewStream(t *testing.T) {
+	c := newCluster(t)
+	old := c.node()
+	patch(old, "k", 0, "old")
+	must(t, old.Pause())
+	c.withStream(func(ctx context.Context, js jetstream.JetStream, _ jetstream.Stream) error {
+		return js.DeleteStream(ctx, streamName)
+	})
+	fresh := c.node()
+	must(t, old.Resume())
+	if reply, _ := old.Try(http.MethodPut, "/v1/keys/k", "stray"); reply.Status/100 == 2 {
+		t.Error("a node of the old stream took a write")
+	}
+	wantStop(t, old, "re-created")
+	wantValue(t, fresh, "k", nil)
+}
+
+func meetANewerRecord(t *testing.T) {
+	c := newCluster(t)
+	s := c.node()
+	c.withStream(func(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream) error {
+		_, err := js.Publish(ctx, stream.CachedInfo().Config.Subjects[0], []byte("\x02 of a later release"))
+		return err
+	})
+	wantStop(t, s, "format 2", "newer release")
+	wantNoJoin(t, s.Dir, c.flags(c.URL()), "format 2", "newer release")
+}
+
+func bringAnotherDirectory(t *testing.T) {
+	ours, theirs := newCluster(t), newCluster(t)
+	ours.node().Stop()
+	stranger := theirs.node()
+	patch(stranger, "k", 0, "theirs")
+	stranger.Stop()
+	wantNoJoin(t, stranger.Dir, ours.flags(ours.URL()), "another cluster")
+	wantNoJoin(t, stranger.Dir, nil, "cluster")
+	stranger.Restart()
+	wantValue(t, stranger, "k", []byte("theirs"))
+}
