@@ -106,7 +106,7 @@ type secret struct {
 
 func (s *secret) Decode(ctx *kong.DecodeContext) error {
 	if ctx.Scan.PopValueInto("token", &s.text) != nil {
-		return errors.New(`expected a token; join one that starts with "-" to its flag with "="`)
+		return errors.New(`expected a value; join one that starts with "-" to its flag with "="`)
 	}
 	s.given = true
 	return nil

@@ -2052,7 +2052,10 @@ components:
             pointer: /ops
             detail: "this list holds at most 100000 items: split the request"
     OtherError:
-      description: Any other error. A 503 carries `Retry-After`, and 507 means a full disk.
+      description: >-
+        Any other error. A 503 carries `Retry-After`, and 507 means a full disk. In a cluster,
+        `no_quorum` means that nothing was applied, and `outcome_unknown` that the write may or may
+        not apply.
       content:
         application/problem+json:
           schema:
@@ -2649,7 +2652,9 @@ components:
         - key_not_found
         - method_not_allowed
         - missing_field
+        - no_quorum
         - not_found
+        - outcome_unknown
         - overloaded
         - precondition_failed
         - range_not_satisfiable

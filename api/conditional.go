@@ -52,8 +52,12 @@ func (s *server) preconditions(r *http.Request, key store.Key) ([]store.Command,
 	if !match.given && !noneMatch.given {
 		return nil, nil
 	}
+	// Even with local reads, an old copy must not refuse a write.
+	if err := s.store.Do(r.Context()); err != nil {
+		return nil, err
+	}
 	stat := store.Stat{Key: key}
-	if err := s.store.Do(r.Context(), &stat); err != nil {
+	if err := s.store.Do(store.Local(r.Context()), &stat); err != nil {
 		return nil, err
 	}
 	if match.given && !match.matches(stat.Info) || noneMatch.matches(stat.Info) {

@@ -71,6 +71,7 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 		if err := s.store.Do(ctx, &cmd); err != nil {
 			return nil, "", err
 		}
+		ctx = store.Local(ctx) // the first page's barrier serves the rest
 		cost := 0
 		for _, key := range cmd.Keys {
 			names = append(names, key.Name())

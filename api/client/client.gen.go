@@ -74,7 +74,9 @@ const (
 	ErrorCodeKeyNotFound          ErrorCode = "key_not_found"
 	ErrorCodeMethodNotAllowed     ErrorCode = "method_not_allowed"
 	ErrorCodeMissingField         ErrorCode = "missing_field"
+	ErrorCodeNoQuorum             ErrorCode = "no_quorum"
 	ErrorCodeNotFound             ErrorCode = "not_found"
+	ErrorCodeOutcomeUnknown       ErrorCode = "outcome_unknown"
 	ErrorCodeOverloaded           ErrorCode = "overloaded"
 	ErrorCodePreconditionFailed   ErrorCode = "precondition_failed"
 	ErrorCodeRangeNotSatisfiable  ErrorCode = "range_not_satisfiable"
@@ -143,7 +145,11 @@ func (e ErrorCode) Valid() bool {
 		return true
 	case ErrorCodeMissingField:
 		return true
+	case ErrorCodeNoQuorum:
+		return true
 	case ErrorCodeNotFound:
+		return true
+	case ErrorCodeOutcomeUnknown:
 		return true
 	case ErrorCodeOverloaded:
 		return true

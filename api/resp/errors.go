@@ -44,7 +44,9 @@ func explain(err error) (text string, ours bool) {
 		return "ERR " + reply.Error(), false
 	}
 	switch detail := httpio.Detail(err); {
-	case errors.Is(err, store.ErrOverloaded):
+	case errors.Is(err, store.ErrOutcomeUnknown):
+		return "TIMEOUT " + detail, false
+	case errors.Is(err, store.ErrOverloaded), errors.Is(err, store.ErrNoQuorum):
 		return "TRYAGAIN " + detail, false
 	case errors.Is(err, store.ErrDiskFull), errors.Is(err, store.ErrUnavailable):
 		return "MISCONF " + detail, false // Redis's word for a disk that fails; the store has logged it

@@ -120,12 +120,16 @@ func (c *client) reply(tasks []task, errs []error) {
 
 // salvage answers a pipeline whose step failed as a whole. Its reads still work,
 // and so may a write that frees space. Other writes must not be tried again:
-// they may yet take effect.
+// they may yet take effect. Without a quorum nothing is, as each would wait in turn.
 func (c *client) salvage(tasks []task, err error) {
+	cutOff := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
 	for i := range tasks {
-		if t := &tasks[i]; t.usesStore() && t.spec.Write && !errors.Is(err, store.ErrDiskFull) {
+		switch t := &tasks[i]; {
+		case t.usesStore() && t.spec.Write && !errors.Is(err, store.ErrDiskFull):
 			c.fail(err)
-		} else {
+		case t.usesStore() && cutOff:
+			c.fail(store.ErrNoQuorum)
+		default:
 			c.runAlone(t)
 		}
 	}

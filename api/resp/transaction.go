@@ -97,6 +97,12 @@ func (c *client) exec([][]byte) error {
 	if c.tx.spoiled {
 		return errAborted
 	}
+	if len(c.tx.watches) > 0 {
+		// A barrier, so that the watches have seen what was written through other nodes.
+		if err := c.server.store.Do(c.server.ctx); err != nil {
+			return err
+		}
+	}
 	var guards []store.Command
 	for _, w := range c.tx.watches {
 		guards = append(guards, w.Guard())

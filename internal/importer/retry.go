@@ -29,6 +29,8 @@ func retry(ctx context.Context, try func() error) error {
 		}
 		pause := backoff
 		switch reply, answered := errors.AsType[*remote.Error](err); {
+		case answered && reply.Code == "outcome_unknown":
+			return err // it could yet apply after its repeat, and undo the key's expiry
 		case answered && reply.Status == http.StatusServiceUnavailable:
 			if busySince.IsZero() {
 				busySince = time.Now()

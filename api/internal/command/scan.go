@@ -65,6 +65,7 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 		if err := st.Do(ctx, &page); err != nil {
 			return err
 		}
+		ctx = store.Local(ctx) // the first page's barrier serves the rest
 		if size := w.collect(page.Keys); w.reserve != nil {
 			if err := w.reserve(size); err != nil {
 				return err
@@ -85,6 +86,7 @@ func findCursor(ctx context.Context, st *store.Store, prefix string, cursor uint
 		if err := st.Do(ctx, &page); err != nil {
 			return "", err
 		}
+		ctx = store.Local(ctx) // the first page's barrier serves the rest
 		for _, key := range page.Keys {
 			if cursorOf(key.Name()) == cursor {
 				return key.Name(), nil
