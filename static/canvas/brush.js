@@ -12,6 +12,12 @@ import { PendingPixels } from "./pending.js";
 /** The end of a shorter wait is not announced. */
 const LONG_WAIT_MS = 5000;
 
+/** What to say when a cluster cannot take a pixel, by error code. */
+const OUTAGES = new Map([
+  ["no_quorum", "Pixel not placed: the servers cannot save right now. Try again shortly."],
+  ["outcome_unknown", "The servers did not confirm your pixel. If it was saved, it will appear."],
+]);
+
 /** Places pixels, and shows what stands in the way: a cooldown, a freeze or a ban. */
 export class Brush {
   #canvas;
@@ -66,7 +72,7 @@ export class Brush {
       if (!(error instanceof Problem)) {
         refuse("The server did not answer, so your pixel may not be placed.");
       } else if (error.code === "cooling_down") this.#refuseEarly();
-      else refuse(`Pixel not placed: ${error.message}`);
+      else refuse(OUTAGES.get(error.code ?? "") ?? `Pixel not placed: ${error.message}`);
     }
   }
 

@@ -88,9 +88,10 @@ export class Canvas {
    * @param {string} cursor
    * @param {AbortSignal} signal
    * @param {() => void} onProgress
+   * @param {number} tries
    * @returns {Promise<string>}
    */
-  async #prepare(listener, cursor, signal, onProgress) {
+  async #prepare(listener, cursor, signal, onProgress, tries = 3) {
     /** @type {Settings} */
     const next = await call("GET", this.path, { signal }).catch((error) => {
       if (error instanceof Problem && [400, 404].includes(error.status)) listener.onMissing();
@@ -103,7 +104,11 @@ export class Canvas {
     if (reshaped || !cursor) {
       const reply = await request("GET", `${this.path}/board`, { signal });
       const bytes = await readBytes(reply, onProgress);
-      if (!fits(reply, next)) return this.#prepare(listener, cursor, signal, onProgress);
+      if (!fits(reply, next)) {
+        // The nodes of a cluster may disagree for a while, so leave the pace to LiveKey.
+        if (tries === 1) throw new Error("the board does not fit the settings");
+        return this.#prepare(listener, cursor, signal, onProgress, tries - 1);
+      }
       signal.throwIfAborted();
       this.board.reshape({ ...next, bits: Number(next.type.slice(1)) });
       this.board.load(bytes);

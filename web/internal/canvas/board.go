@@ -87,7 +87,7 @@ func (s *Service) viewAt(at int64, contentType string, encode func(m *moment, pi
 		},
 		fresh: func(p *picture, changed bool) bool {
 			// An edit gets its time before its sync, so the last moments are not settled.
-			settled := at < p.started.Add(-10*time.Second).UnixMilli()
+			settled := at < p.taken.Add(-10*time.Second).UnixMilli()
 			return (!changed || settled) && time.Since(p.built) < time.Minute
 		},
 	}

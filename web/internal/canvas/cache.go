@@ -18,6 +18,7 @@ type picture struct {
 	body    []byte
 	cursor  store.Cursor // the moment at which the key was read
 	version store.Cursor // of the key then
+	taken   time.Time    // just before that, by the store's clock
 
 	key            string
 	started, built time.Time

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -82,9 +83,14 @@ func (s *Service) find(ctx context.Context, name string) (*canvas, error) {
 		return c.(*canvas), nil
 	}
 	data, info, err := readKey(ctx, s.store, stat.Key)
-	if err != nil || !info.Exists {
-		s.parsed.Delete(name)
+	if err != nil {
 		return nil, err
+	}
+	if !info.Exists {
+		if _, known := s.parsed.LoadAndDelete(name); known {
+			s.hub.Forget(pixelsKey(name)) // it was deleted through another node
+		}
+		return nil, nil
 	}
 	var set settings
 	if err := json.Unmarshal(data, &set); err != nil {
@@ -99,6 +105,12 @@ func (s *Service) find(ctx context.Context, name string) (*canvas, error) {
 func (s *Service) load(ctx context.Context, name string) (*canvas, error) {
 	c, err := s.find(ctx, name)
 	if c == nil && err == nil {
+		// It may just have been made through another node.
+		if err = s.store.Do(ctx); err == nil {
+			c, err = s.find(ctx, name)
+		}
+	}
+	if c == nil && err == nil {
 		err = httpio.Errorf(httpio.CanvasNotFound, "there is no canvas %q: GET /v1/canvases lists them", name)
 	}
 	return c, err
@@ -110,9 +122,17 @@ func (s *Service) all(ctx context.Context) ([]*canvas, error) {
 	if err != nil {
 		return nil, err
 	}
-	var canvases []*canvas
+	var names []string
 	for _, key := range keys {
-		c, err := s.find(ctx, strings.TrimPrefix(key.Name(), settingsPrefix))
+		names = append(names, strings.TrimPrefix(key.Name(), settingsPrefix))
+	}
+	for name := range s.parsed.Range { // so that find forgets those that are gone
+		names = append(names, name.(string))
+	}
+	slices.Sort(names)
+	var canvases []*canvas
+	for _, name := range slices.Compact(names) {
+		c, err := s.find(ctx, name)
 		if err != nil {
 			return nil, err
 		}

@@ -75,7 +75,7 @@ func (s *Service) getHistory(w http.ResponseWriter, r *http.Request, name string
 		First int64 `json:"first,omitempty"`
 		Last  int64 `json:"last,omitempty"`
 		Now   int64 `json:"now"`
-	}{first, last, max(last, time.Now().UnixMilli())})
+	}{first, last, max(last, s.store.Now().UnixMilli())})
 }
 
 func (s *Service) getHeatmap(w http.ResponseWriter, r *http.Request, name string) error {
@@ -89,7 +89,7 @@ func (s *Service) getHeatmap(w http.ResponseWriter, r *http.Request, name string
 		name: fmt.Sprint("heatmap/", query.Window), contentType: octetStream, lane: s.renders,
 		fresh: func(p *picture, _ bool) bool { return time.Since(p.built) < heatmapAge },
 		render: func(ctx context.Context, m *moment) ([]byte, error) {
-			heat, start := make([]byte, m.Layout.Width*m.Layout.Height), time.Now().UnixMilli()-query.Window
+			heat, start := make([]byte, m.Layout.Width*m.Layout.Height), s.store.Now().UnixMilli()-query.Window
 			return heat, m.walk(ctx, m.Layout.bounds(), start, func(pixel int, _ byte, e *store.Edit) bool {
 				heat[pixel] = max(heat[pixel], byte(min(1+(e.Time-start)*255/query.Window, 255)))
 				return true

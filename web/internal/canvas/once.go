@@ -34,7 +34,7 @@ func (s *Service) once(ctx context.Context, first func() error, again func(*stor
 			return nil
 		}
 		// A twin may have overtaken it, and be the cause.
-		if earlier, err = httpio.Recall(ctx, s.store); earlier == nil && err == nil {
+		if earlier, err = httpio.Recall(ctx, s.store); earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
 			return failure
 		}
 	}

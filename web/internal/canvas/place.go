@@ -71,7 +71,7 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 	if c.Frozen {
 		return httpio.Errorf(httpio.Frozen, "the canvas is frozen: wait for a moderator to open it")
 	}
-	if wait := c.inheritedWait(v); wait > 0 {
+	if wait := c.inheritedWait(v, s.store.Now()); wait > 0 {
 		return s.refuse(ctx, c, v, wait)
 	}
 	step := c.appendGuards(append(make([]store.Command, 0, 10), c.unchanged()), v)

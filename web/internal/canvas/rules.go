@@ -55,8 +55,8 @@ func (c *canvas) appendCharges(commands []store.Command, v visitor) []store.Comm
 }
 
 // inheritedWait returns the milliseconds left of the wait that v's cookie was made with.
-func (c *canvas) inheritedWait(v visitor) int64 {
-	return max(min(v.owedUntil, v.minted+c.Cooldown)-time.Now().UnixMilli(), 0)
+func (c *canvas) inheritedWait(v visitor, now time.Time) int64 {
+	return max(min(v.owedUntil, v.minted+c.Cooldown)-now.UnixMilli(), 0)
 }
 
 // addressDebt returns when a network's last cooldown ends. It looks at every
@@ -70,7 +70,7 @@ func (s *Service) addressDebt(ctx context.Context, network string) (until int64,
 		// Allow, unlike Stat, spends no sync on a key that has just expired.
 		err := s.store.Do(ctx, &store.Allow{Key: c.cooldownKey(network)})
 		if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
-			until = max(until, time.Now().Add(throttled.Wait).UnixMilli())
+			until = max(until, s.store.Now().Add(throttled.Wait).UnixMilli())
 		} else if err != nil {
 			return 0, err
 		}
@@ -86,7 +86,7 @@ type standing struct {
 
 // standing tries every guard, where a placement stops at the first that fails.
 func (s *Service) standing(ctx context.Context, c *canvas, v visitor) (standing, error) {
-	st := standing{wait: c.inheritedWait(v)}
+	st := standing{wait: c.inheritedWait(v, s.store.Now())}
 	guards := &store.Each{Commands: c.appendGuards(nil, v)}
 	if err := s.store.Do(ctx, guards); err != nil {
 		return st, err

@@ -85,7 +85,21 @@ func (s *Service) Mount(r chi.Router) {
 		{access.Admin, http.MethodPut, one + "/bans/{id}", named(s.changeBan)},
 		{access.Admin, http.MethodDelete, one + "/bans/{id}", named(s.changeBan)},
 	} {
-		r.Method(route.method, route.pattern, s.access.Require(route.role, route.serve))
+		r.Method(route.method, route.pattern, s.access.Require(route.role, s.locally(route.role, route.serve)))
+	}
+}
+
+// locally lets h read this node's copy, so that visitors need no quorum to look.
+// A moderator's request first waits for that copy to have every acknowledged
+// write. Either way the log decides a write, by its guards.
+func (s *Service) locally(role access.Role, h handler) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if role != access.Visitor {
+			if err := s.store.Do(r.Context()); err != nil {
+				return err
+			}
+		}
+		return h(w, r.WithContext(store.Local(r.Context())))
 	}
 }
 

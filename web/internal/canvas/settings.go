@@ -108,7 +108,7 @@ type settingsRequest struct {
 }
 
 // applyTo returns set with the request's changes.
-func (req *settingsRequest) applyTo(set settings) settings {
+func (req *settingsRequest) applyTo(set settings, now time.Time) settings {
 	set.Palette, set.Cooldown = req.Palette, *req.Cooldown
 	if req.History != nil {
 		set.History = *req.History
@@ -120,8 +120,8 @@ func (req *settingsRequest) applyTo(set settings) settings {
 	next := layout{Generation: old.Generation, Width: int(*req.Width), Height: int(*req.Height), Bits: bits.Len(uint(len(req.Palette) - 1))}
 	if old != (layout{}) && next != old {
 		next.Generation++
-		old.Ended = time.Now().UnixMilli()
-		// The extra hour allows for the store's clock being ahead of this one.
+		old.Ended = now.UnixMilli()
+		// The extra hour allows for the time until this change is applied.
 		set.Earlier = slices.DeleteFunc(append([]layout{old}, set.Earlier...), func(l layout) bool {
 			return l.Ended+set.History+hour < old.Ended
 		})
@@ -153,7 +153,7 @@ func (s *Service) create(ctx context.Context, name string, req *settingsRequest)
 	if len(others.Keys) == maxCanvases {
 		return nil, httpio.Errorf(httpio.TooLarge, "a server holds at most %d canvases: delete one first", maxCanvases)
 	}
-	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultCrowd})
+	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultCrowd}, s.store.Now())
 	return s.commit(ctx, newCanvas(name, set, store.Cursor{}), set, requireVersion(rosterKey, roster.Info.Version), &store.Set{Key: rosterKey})
 }
 
@@ -224,7 +224,7 @@ func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string)
 		case c == nil:
 			return s.create(r.Context(), name, &req)
 		default:
-			return s.change(r.Context(), c, req.applyTo(c.settings))
+			return s.change(r.Context(), c, req.applyTo(c.settings, s.store.Now()))
 		}
 	})
 }

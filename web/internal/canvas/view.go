@@ -86,7 +86,7 @@ func (s *Service) build(ctx context.Context, c *canvas, v view, zipped bool) (*p
 	// Others may be waiting for the result when the first to ask has left.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), maxBuildTime)
 	defer cancel()
-	p := new(picture)
+	p := &picture{taken: s.store.Now()}
 	return p, v.lane.run(ctx, func() error {
 		m, err := s.capture(ctx, c)
 		if err != nil {

@@ -11,7 +11,6 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
-	"time"
 
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
@@ -101,7 +100,7 @@ func (s *Service) welcome(w http.ResponseWriter, r *http.Request) (visitor, erro
 	}
 	claim := make([]byte, claimSize)
 	rand.Read(claim[:8])
-	binary.BigEndian.PutUint64(claim[8:], uint64(time.Now().UnixMilli()))
+	binary.BigEndian.PutUint64(claim[8:], uint64(s.store.Now().UnixMilli()))
 	binary.BigEndian.PutUint64(claim[16:], uint64(owedUntil))
 	http.SetCookie(w, &http.Cookie{
 		Name: cookieName, Value: base64.RawURLEncoding.EncodeToString(slices.Concat(claim, s.signer.sign('v', claim))),
@@ -133,7 +132,7 @@ func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string
 		Cooldown int64  `json:"cooldown_ms"`
 		Banned   bool   `json:"banned"`
 		Now      int64  `json:"now"`
-	}{v.id, role.String(), standing.wait, standing.banned, time.Now().UnixMilli()})
+	}{v.id, role.String(), standing.wait, standing.banned, s.store.Now().UnixMilli()})
 }
 
 func checkID(id string) *httpio.Problem {

@@ -120,6 +120,14 @@ func (h *Hub) Watch(w http.ResponseWriter, r *http.Request, key, settings store.
 	if err != nil {
 		return err
 	}
+	if req.since.SameStore(now) && now.Before(req.since) {
+		// The cursor may come from a node that is ahead of this one.
+		if err := h.store.Do(r.Context()); err != nil {
+			release()
+			return err
+		}
+		now = h.store.Cursor()
+	}
 	if !h.admit() {
 		release()
 		return store.ErrClosed

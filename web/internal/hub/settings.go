@@ -30,7 +30,7 @@ func (t *topic) readSettings() {
 		return
 	}
 	stat := &store.Stat{Key: t.settingsKey}
-	if t.hub.store.Do(t.hub.ctx, stat) != nil {
+	if t.hub.store.Do(store.Local(t.hub.ctx), stat) != nil {
 		return // the next chores try again
 	}
 	version := stat.Info.Version

@@ -40,7 +40,7 @@ type topic struct {
 	waiting  []*group
 	viewers  int
 	lastLeft time.Time
-	churned  bool // a viewer came or went after presence was made
+	churned  bool // the count has moved since presence was made, if only there and back
 	presence *presence
 }
 
@@ -139,11 +139,12 @@ func (t *topic) doChores() bool {
 	if t.caughtUp != nil && now.Sub(t.caughtUp.made) > t.hub.tuning.chores {
 		t.caughtUp = nil
 	}
-	if !t.churned && beat == t.presence.beat {
+	viewers := t.hub.store.Tally(t.key, t.viewers)
+	if !t.churned && viewers == t.presence.viewers && beat == t.presence.beat {
 		return false
 	}
 	t.churned = false
-	t.presence = newPresence(t.viewers, beat, t.presence.serial+1)
+	t.presence = newPresence(viewers, beat, t.presence.serial+1)
 	return true
 }
 
@@ -189,7 +190,9 @@ func (t *topic) join() {
 func (t *topic) greeting() *presence {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return newPresence(t.viewers, t.presence.beat, t.presence.serial)
+	viewers := t.hub.store.Tally(t.key, t.viewers)
+	t.churned = t.churned || viewers != t.presence.viewers
+	return newPresence(viewers, t.presence.beat, t.presence.serial)
 }
 
 func (t *topic) leave() {
