@@ -66,7 +66,7 @@ func TestNodesWithOtherSettingsReachTheSameState(t *testing.T) {
 	absent := newRigIn(t, 0, cluster)
 	absent.close()
 	a.eventually("the stream is trimmed", func() bool {
-		a.set("filler", large)
+		a.set("filler", large[:cluster.SnapshotEvery*4])
 		info, err := a.node.log.Find(t.Context(), true)
 		return err == nil && info.First > 12
 	})

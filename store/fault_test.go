@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"math/rand/v2"
 	"os"
@@ -50,20 +51,35 @@ func (r *rig) describe() string {
 	return text
 }
 
-// copyDir copies a directory, leaving trailing zeros as holes.
+// copyDir copies a data directory. bbolt grows its file in sparse steps, so all
+// after the first blank mebibyte of a file is left as a hole.
 func copyDir(from, to string) error {
 	return filepath.WalkDir(from, func(path string, e fs.DirEntry, err error) error {
 		target := to + strings.TrimPrefix(path, from)
 		if err != nil || e.IsDir() {
 			return errors.Join(err, os.MkdirAll(target, 0o700))
 		}
-		b, err := os.ReadFile(path)
-		size := int64(len(b))
-		for blank := make([]byte, 64<<10); bytes.HasSuffix(b, blank); {
-			b = b[:len(b)-len(blank)]
-		}
+		b, size, err := readUsed(path)
 		return errors.Join(err, os.WriteFile(target, b, 0o600), os.Truncate(target, size))
 	})
+}
+
+var blank = make([]byte, 1<<20)
+
+func readUsed(path string) (b []byte, size int64, err error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer f.Close()
+	if size, err = f.Seek(0, io.SeekEnd); err != nil {
+		return nil, 0, err
+	}
+	for at := int64(0); at < size && err == nil && !bytes.HasSuffix(b, blank); at = int64(len(b)) {
+		b = append(b, blank[:min(size-at, int64(len(blank)))]...)
+		_, err = f.ReadAt(b[at:], at)
+	}
+	return bytes.TrimSuffix(b, blank), size, err
 }
 
 // An image is a data directory as a crash would have left it.
@@ -107,6 +123,8 @@ func (r *rig) visit(dir string) string {
 	return other.describe()
 }
 
+var upload = noise(2, stagePart+chunk.Size)
+
 // lifeCycle takes a store through every kind of step. All but the increment may be repeated.
 var lifeCycle = []func(r *rig) error{
 	func(r *rig) error {
@@ -115,7 +133,7 @@ var lifeCycle = []func(r *rig) error{
 	func(r *rig) error { return r.Checkpoint() },
 	func(r *rig) error { return r.Do(r.t.Context(), incr("n", "u8", 0, 1), incr("m", "u8", 0, 1)) },
 	func(r *rig) error {
-		data, err := r.Stage(r.t.Context(), bytes.NewReader(noise(2, stagePart+chunk.Size)))
+		data, err := r.Stage(r.t.Context(), bytes.NewReader(upload))
 		if err != nil {
 			return err
 		}
@@ -176,7 +194,9 @@ func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
 				if err != nil && !errors.Is(err, ErrUnavailable) && !errors.Is(err, ErrDiskFull) {
 					t.Fatalf("failing step %d gave %v", failing, err)
 				}
-				r.describe() // reads go on
+				if err != nil {
+					r.describe() // reads go on
+				}
 				return err == nil
 			})
 		}
@@ -281,7 +301,7 @@ func TestAFlippedBitGivesAnErrorOrDoesNoHarm(t *testing.T) {
 	r.must(err)
 	random, noticed := rand.New(rand.NewPCG(1, 1)), 0
 	for _, path := range append(logs, filepath.Join(r.opts.Dir, fileName)) {
-		whole, err := os.ReadFile(path)
+		whole, _, err := readUsed(path)
 		r.must(err)
 		whole = chunk.TrimZeros(whole)
 		for range 25 {

@@ -28,12 +28,12 @@ func everyCommand(prefix string) []Command {
 	for i := range uint32(120) { // enough chunks for their page to be a blob
 		scattered = append(scattered, Run{i * chunk.Bits, i * chunk.Bits}, Run{9*chunk.Bits + 9*i, 9*chunk.Bits + 9*i})
 	}
-	upload := PrivateKey(prefix + "upload")
+	staged := PrivateKey(prefix + "upload")
 	return []Command{
 		&Require{Key: k("raw")}, &Allow{Key: k("rate"), Slack: 5}, &Note{Text: []byte("note")},
 		&Journal{Key: k("grid"), Generation: 1, Bytes: 100, Retention: hour},
 		&Set{Key: k("raw"), Data: Bytes(noise(1, chunk.Size+300)), Expiry: After(hour)},
-		&stage{upload, 0, Bytes([]byte("staged"))}, &Set{Key: k("upload"), Data: Data{length: 6, staged: upload}},
+		&stage{staged, 0, Bytes([]byte("staged"))}, &Set{Key: k("upload"), Data: Data{length: 6, staged: staged}},
 		&SetBits{Key: k("sparse"), Bit: true, Positions: NewPositions(scattered)},
 		&SetBits{Key: k("runs"), Bit: true, Positions: NewPositions([]Run{{5, 2*chunk.Bits + 7}})},
 		add("grid"), &Reshape{Key: k("grid"), From: Grid{fieldType("u4"), 2, 2}, To: Grid{fieldType("u8"), 3, 2}},
