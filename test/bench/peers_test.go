@@ -21,8 +21,8 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	if err := c.Run(t.Context(), &out); err != nil {
 		t.Fatal(err)
 	}
-	if rows := strings.Count(out.String(), "×** ("); rows != 23 {
-		t.Errorf("%d rows, want 23:\n%s", rows, &out)
+	if rows := strings.Count(out.String(), "×** ("); rows != 24 {
+		t.Errorf("%d rows, want 24:\n%s", rows, &out)
 	}
 }
 
