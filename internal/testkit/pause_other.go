@@ -1,11 +1,11 @@
-//go:build !unix
+//go:build !linux
 
 package testkit
 
 import "errors"
 
-// Pause needs a signal that this system lacks.
+// Pause needs Linux.
 func (*Process) Pause() error { return errors.ErrUnsupported }
 
-// Resume needs a signal that this system lacks.
+// Resume needs Linux.
 func (*Process) Resume() error { return errors.ErrUnsupported }
