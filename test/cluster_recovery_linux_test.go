@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -16,6 +17,7 @@ func TestClusterRecoversOrStopsClearly(t *testing.T) {
 	together(t, map[string]func(*testing.T){
 		"nodes catch up from snapshots": catchUpFromSnapshots,
 		"without a quorum":              loseTheQuorum,
+		"a deposed leader":              meetADeposedLeader,
 		"a gap":                         meetAGap,
 		"a re-created stream":           meetANewStream,
 		"a newer record":                meetANewerRecord,
@@ -109,6 +111,7 @@ func loseTheQuorum(t *testing.T) {
 		server.Kill()
 	}
 	awaitReadiness(t, s, http.StatusServiceUnavailable)
+	pollUntil(t, "the node to notice its closed connection", func() bool { return turnedAway(add("doubtful-too")) })
 	wantProblem(t, add("refused"), http.StatusServiceUnavailable, "no_quorum")
 	wantOutput(t, redisReply(t, s, "APPEND", "refused", "x"), "-TRYAGAIN ")
 	wantProblem(t, s.Do(http.MethodGet, "/v1/keys/canvas:main", ""), http.StatusServiceUnavailable, "no_quorum")
@@ -131,6 +134,30 @@ func loseTheQuorum(t *testing.T) {
 	if must(t, err); values[0] > 1 {
 		t.Errorf("the write in doubt applied %d times", values[0])
 	}
+}
+
+// A leader that is cut off goes on answering for up to 20 s, from a stream that
+// lacks what its successor has taken. That is no loss, and must not stop a node.
+func meetADeposedLeader(t *testing.T) {
+	c := cluster{testkit.RelayedNATS(t, 3), t}
+	c.node().Stop()
+	leader, err := c.Leader(streamName)
+	must(t, err)
+	via := func(i int) []string { return c.flags("nats://" + c.Servers[i%3].Addr) }
+	s := testkit.Start(t, via(leader+1)...)
+	heal := c.Isolate(leader)
+	pollUntil(t, "another leader", func() bool { return s.Do(http.MethodPut, "/v1/keys/k", "newer").Status/100 == 2 })
+	s.Stop()
+
+	moved := spawnNode(t, "127.0.0.1:0", s.Dir, via(leader)...)
+	_, err = moved.Await(regexp.MustCompile(`finding the stream has not worked yet`))
+	must(t, err)
+	heal()
+	url, err := moved.Await(startOutcome)
+	must(t, err)
+	pollUntil(t, "the write to show", func() bool {
+		return string(testkit.NewClient(t, url[1]).Do(http.MethodGet, "/v1/keys/k", "").Body) == "newer"
+	})
 }
 
 // wantStop waits for a running node to give up.

@@ -168,6 +168,23 @@ type Info struct {
 
 var errNoLeader = errors.New("the stream has no leader")
 
+// led reports whether i is from a leader that has lately heard from a quorum. One
+// that is cut off goes on answering for up to 20 s, without the messages that
+// its successor takes, which would look like their loss.
+func led(i *jetstream.StreamInfo) bool {
+	const lately = patience - 500*time.Millisecond  // replicas answer a heartbeat each second
+	if i.Cluster == nil || i.Cluster.Leader == "" { // a replica has answered
+		return false
+	}
+	heard := 1
+	for _, peer := range i.Cluster.Replicas {
+		if peer.Active < lately && (peer.Active > 0 || peer.Current) { // zero may mean never
+			heard++
+		}
+	}
+	return heard > i.Config.Replicas/2
+}
+
 // info asks the stream's leader.
 func (l *Log) info(ctx context.Context) (Info, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
@@ -179,7 +196,7 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 		return Info{}, err
 	}
 	i := stream.CachedInfo()
-	if i.Config.Replicas > 1 && (i.Cluster == nil || i.Cluster.Leader == "") { // a replica has answered
+	if i.Config.Replicas > 1 && !led(i) {
 		return Info{}, errNoLeader
 	}
 	id, _ := strconv.ParseUint(i.Config.Metadata[idField], 16, 64)
