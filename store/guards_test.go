@@ -131,3 +131,20 @@ func TestFreeingAFlushedKeyTripsNoWatch(t *testing.T) {
 	r.do(&reap{[]Key{key("k")}})
 	r.do(w.Guard())
 }
+
+func TestWatchNoticesAKeyCreatedJustAfterItLooked(t *testing.T) {
+	r := newRig(t, 0)
+	for i := range 100 {
+		created := make(chan error)
+		go func() { created <- r.Do(t.Context(), incr("k", "u8", 0, 1)) }()
+		w, err := r.Watch(t.Context(), key("k"))
+		r.must(errors.Join(err, <-created))
+		// The deletion is ahead in the log, but too late for Guard to hear of it.
+		guard := w.Guard()
+		r.do(&Delete{Keys: []Key{key("k")}})
+		if err := r.Do(t.Context(), guard); !errors.Is(err, ErrPrecondition) {
+			t.Fatalf("round %d: got %v", i, err)
+		}
+		w.Close()
+	}
+}

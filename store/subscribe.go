@@ -61,13 +61,18 @@ func (s *Store) Watch(ctx context.Context, key Key) (*Watch, error) {
 	w := &Watch{}
 	w.changed, w.cancel = s.subscribe(key, false)
 	stat := &Stat{Key: key}
-	if err := s.Do(ctx, stat); err != nil {
+	err := s.Do(ctx, stat)
+	if err == nil && len(w.changed) > 0 {
+		// The change may have come before this call, or after the look. A missing
+		// key has no version to tell which, so look again.
+		<-w.changed
+		if !stat.Info.Exists {
+			err = s.Do(ctx, stat)
+		}
+	}
+	if err != nil {
 		w.Close()
 		return nil, err
-	}
-	select {
-	case <-w.changed: // it overlapped this call, so it may count as before it
-	default:
 	}
 	w.guard = Require{Key: key, Exists: stat.Info.Exists}
 	if stat.Info.Exists {
