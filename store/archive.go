@@ -54,6 +54,7 @@ type archiveWriter struct {
 }
 
 func newArchiveWriter(w io.Writer, st state) (*archiveWriter, error) {
+	st.flushed = 0 // an archive has no such keys, and two nodes' of one moment must be the same
 	a := &archiveWriter{digest: sha256.New()}
 	a.out = bufio.NewWriterSize(io.MultiWriter(w, a.digest), 64<<10)
 	_, _ = a.out.Write(binary.BigEndian.AppendUint32([]byte(archiveMagic), disk.Format)) // frame reports any error
