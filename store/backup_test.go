@@ -109,6 +109,9 @@ func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 	r.close()
 	r.opts.MaxDisk = 1 << 20
 	r.open()
+	if _, err := r.Stage(t.Context(), bytes.NewReader(noise(1, 3<<20))); !errors.Is(err, ErrQuota) || r.Ready() != nil {
+		t.Fatalf("an upload past the quota gave %v, and then Ready %v", err, r.Ready())
+	}
 	for _, free := range []Command{&Delete{Keys: []Key{key("0"), key("1"), key("2")}}, &Flush{}, &Expire{Key: key("0"), Expiry: After(0)}} {
 		var err error
 		for i := 0; err == nil && i < 20; i++ {

@@ -132,7 +132,7 @@ func (s *Store) enrol(ctx context.Context, log *jetlog.Log, c Cluster) (replaced
 // seed returns the stream that starts from s's data, and creates it if there is none.
 func (s *Store) seed(ctx context.Context, log *jetlog.Log, c Cluster, info jetlog.Info) (jetlog.Info, error) {
 	if !c.Seed {
-		return info, fmt.Errorf("%s holds a single server's data; seed a new cluster with it, or give this node an empty data directory", s.dir.path)
+		return info, fmt.Errorf("%s holds a single server's data; seed a new cluster with it (--nats-seed), or give this node an empty data directory", s.dir.path)
 	}
 	origin := s.cursorAt(s.state.seq).String()
 	if info.ID == 0 {
@@ -149,7 +149,7 @@ func (s *Store) seed(ctx context.Context, log *jetlog.Log, c Cluster, info jetlo
 		}
 	}
 	if info.Seed != origin {
-		return info, fmt.Errorf("the cluster %q exists already, so %s cannot seed it; choose another name, or give this node an empty data directory", c.Name, s.dir.path)
+		return info, fmt.Errorf("the cluster %q exists already, so %s cannot seed it; choose another --nats-name, or give this node an empty data directory", c.Name, s.dir.path)
 	}
 	return info, nil
 }

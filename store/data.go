@@ -67,6 +67,9 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 			if !errors.Is(err, ErrNoQuorum) { // or this would wait as long, and they expire anyway
 				d.Discard()
 			}
+			if errors.Is(err, ErrQuota) && d.length > 0 { // its own parts may be the cause, and Ready would say so
+				_ = s.Checkpoint()
+			}
 			return Data{}, err
 		}
 		if d.length += n; n < stagePart {

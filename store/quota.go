@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-var errQuota = fmt.Errorf("%w: the data has reached its quota", ErrDiskFull)
+// ErrQuota is the ErrDiskFull of a store that has reached Options.MaxDisk.
+var ErrQuota = fmt.Errorf("%w: the data has reached its quota", ErrDiskFull)
 
 // checkQuota refuses commands that could add to a store which is at its quota.
 func (s *Store) checkQuota(commands []Command) error {
@@ -25,7 +26,7 @@ func (s *Store) checkQuota(commands []Command) error {
 
 func (s *Store) quotaError() error {
 	if s.opts.MaxDisk != 0 && s.dir.file.Used() >= s.opts.MaxDisk {
-		return errQuota
+		return ErrQuota
 	}
 	return nil
 }

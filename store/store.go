@@ -76,7 +76,7 @@ func Open(opts Options) (*Store, error) {
 		return nil, err
 	}
 	if state.shared != nil {
-		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that, or restore its backup into another data directory", opts.Dir, state.shared.name)
+		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that (--nats-url), or restore its backup into another data directory", opts.Dir, state.shared.name)
 		return nil, errors.Join(err, dir.close(false))
 	}
 	s, err := recoverStore(opts, dir, state)

@@ -168,6 +168,17 @@ type Info struct {
 
 var errNoLeader = errors.New("the stream has no leader")
 
+// explain rewords the client's errors whose text hides the cause.
+func explain(err error) error {
+	switch {
+	case errors.Is(err, nats.ErrReconnectBufExceeded):
+		return errors.New("the connection to NATS is lost")
+	case errors.Is(err, nats.ErrNoResponders):
+		return errors.New("JetStream does not answer: it is starting, or not enabled on this NATS server")
+	}
+	return err
+}
+
 // led reports whether i is from a leader that has lately heard from a quorum. One
 // that is cut off goes on answering for up to 20 s, without the messages that
 // its successor takes, which would look like their loss.
@@ -193,7 +204,7 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return Info{}, nil
 	} else if err != nil {
-		return Info{}, err
+		return Info{}, explain(err)
 	}
 	i := stream.CachedInfo()
 	if i.Config.Replicas > 1 && !led(i) {
@@ -201,7 +212,7 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 	}
 	id, _ := strconv.ParseUint(i.Config.Metadata[idField], 16, 64)
 	if id == 0 {
-		return Info{}, permanent{fmt.Errorf("the stream %q was not made by bitfield; choose another name", l.Name)}
+		return Info{}, permanent{fmt.Errorf("the stream %q was not made by bitfield; choose another --nats-name", l.Name)}
 	}
 	return Info{
 		ID: id, Seed: i.Config.Metadata[seedField], First: max(i.State.FirstSeq, 1),
@@ -256,7 +267,7 @@ func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) 
 func judgeCreate(err error) error {
 	const replicasNotSupported = 10074
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == replicasNotSupported {
-		return permanent{errors.New("this NATS server is not in a cluster; ask for 1 replica")}
+		return permanent{errors.New("this NATS server is not in a cluster; pass --nats-replicas 1")}
 	}
 	return err
 }

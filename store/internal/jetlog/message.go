@@ -76,7 +76,7 @@ func (l *Log) Publish(ctx context.Context, payload []byte) error {
 			outcome = ErrUnknown
 		}
 		if sleep(ctx, 50*time.Millisecond) != nil {
-			return fmt.Errorf("%w: %w", outcome, err)
+			return fmt.Errorf("%w: %w", outcome, explain(err))
 		}
 	}
 }
