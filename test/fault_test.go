@@ -13,9 +13,9 @@ import (
 func awaitReadiness(t *testing.T, s *testkit.Server, status int) (body string) {
 	t.Helper()
 	pollUntil(t, fmt.Sprint("status ", status, " from /readyz"), func() bool {
-		reply := s.Do(http.MethodGet, "/readyz", "")
+		reply, err := s.Try(http.MethodGet, "/readyz", "") // a node drops its connections once it has joined
 		body = string(reply.Body)
-		return reply.Status == status
+		return err == nil && reply.Status == status
 	})
 	return body
 }

@@ -125,7 +125,7 @@ var causes = []struct {
 	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
 	{store.ErrReused, IdempotencyKeyReused, "this Idempotency-Key was used for another request: send a new key, or the first request unchanged", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
-	{store.ErrQuota, DiskFull, "the data has reached the server's quota: delete keys, or raise --max-disk", true},
+	{store.ErrQuota, DiskFull, "the server's quota is full: delete keys, or raise --max-disk", true},
 	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
 	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
 	{store.ErrUnavailable, Unavailable, "the disk failed, so a write may or may not have applied: read before retrying", true},
