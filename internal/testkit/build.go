@@ -12,6 +12,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"testing"
+
+	"github.com/gofrs/flock"
 )
 
 var builds = map[bool]func() (string, error){
@@ -21,6 +24,15 @@ var builds = map[bool]func() (string, error){
 
 // Build compiles the bitfield binary, once per process, and returns its path.
 func Build(race bool) (string, error) { return builds[race]() }
+
+// Binary returns the path of the bitfield binary, which has the race detector
+// if the test does.
+func Binary(t testing.TB) string {
+	t.Helper()
+	path, err := Build(raceEnabled())
+	Must(t, err)
+	return path
+}
 
 // Root returns the directory of the module that holds the working directory.
 func Root() (string, error) {
@@ -49,13 +61,22 @@ func build(race bool) (string, error) {
 		return "", err
 	}
 
-	// Another process may be running or building path, so it is only ever
-	// replaced by a rename. The link lets go build see that it is up to date.
+	// go test runs packages in parallel processes. With the lock, the first one
+	// links the binary and the others find it up to date.
+	lock := flock.New(filepath.Join(dir, "lock"))
+	if err := lock.Lock(); err != nil {
+		return "", fmt.Errorf("lock the build directory: %w", err)
+	}
+	defer func() { _ = lock.Unlock() }()
+
+	// Another process may be running the binary, so it is only ever replaced by a
+	// rename. The hard link lets go build see whether the binary is up to date.
 	path := filepath.Join(dir, "bitfield"+exeSuffix())
 	next := fmt.Sprintf("%s.%d", path, os.Getpid())
 	_ = os.Link(path, next)
 	defer func() { _ = os.Remove(next) }()
-	// Each mode shares its compiled packages: with go test -race, or with releases and the image.
+	// These settings reuse compiled packages: the race build shares them with
+	// go test -race, and the plain build with the release archives and the image.
 	mode, cgo := "-trimpath", "CGO_ENABLED=0"
 	if race {
 		mode, cgo = "-race", "CGO_ENABLED=1"
@@ -69,8 +90,8 @@ func build(race bool) (string, error) {
 	return path, os.Rename(next, path)
 }
 
-// dependOn lists every source directory. go test notes what a test reads, and
-// would otherwise reuse a cached pass after the binary's source has changed.
+// dependOn reads every source directory, so that go test counts them as inputs of
+// the test. Otherwise it would reuse a cached pass after the binary's source changed.
 func dependOn(root string) {
 	_ = filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
 		if err == nil && d.IsDir() && path != root && (d.Name()[0] == '.' || d.Name() == "node_modules") {

@@ -67,7 +67,7 @@ func Send(client *http.Client, req *http.Request, header ...string) (Reply, erro
 func (c *Client) Do(method, path, body string, header ...string) Reply {
 	c.t.Helper()
 	r, err := c.Try(method, path, body, header...)
-	must(c.t, err)
+	Must(c.t, err)
 	return r
 }
 
@@ -84,5 +84,5 @@ func (c *Client) OK(method, path, body string, header ...string) Reply {
 // JSON is OK, and decodes the reply into out.
 func (c *Client) JSON(method, path, body string, out any) {
 	c.t.Helper()
-	must(c.t, json.Unmarshal(c.OK(method, path, body).Body, out))
+	Must(c.t, json.Unmarshal(c.OK(method, path, body).Body, out))
 }

@@ -53,7 +53,7 @@ func startNATS(t testing.TB, n int, relayed bool, config []string) *NATSCluster 
 	t.Helper()
 	Need(t, "nats-server")
 	c, err := launchNATS(t.TempDir(), n, relayed, config)
-	must(t, err)
+	Must(t, err)
 	t.Cleanup(c.Close)
 	return c
 }

@@ -3,7 +3,6 @@ package testkit
 import (
 	"bytes"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"regexp"
@@ -136,38 +135,6 @@ func (p *Process) PrivateMemory() (int64, error) {
 	}
 	kib, err := strconv.ParseInt(string(m[1]), 10, 64)
 	return kib << 10, err
-}
-
-// FreeAddr returns a loopback address that was free a moment ago, for programs
-// that cannot pick their own port.
-func FreeAddr() (string, error) {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return l.Addr().String(), l.Close()
-}
-
-var redisReady = regexp.MustCompile(`Ready to accept connections`)
-
-// LaunchRedis starts a redis-server in dir and returns it, ready, with its
-// address. It has no persistence unless args turn it on.
-func LaunchRedis(dir string, args ...string) (*Process, string, error) {
-	addr, err := FreeAddr()
-	if err != nil {
-		return nil, "", err
-	}
-	host, port, _ := strings.Cut(addr, ":")
-	base := []string{"--bind", host, "--port", port, "--dir", dir, "--save", "", "--appendonly", "no"}
-	p, err := Spawn("redis-server", append(base, args...)...)
-	if err != nil {
-		return nil, "", err
-	}
-	if _, err := p.Await(redisReady); err != nil {
-		p.Kill()
-		return nil, "", err
-	}
-	return p, addr, nil
 }
 
 // output is a buffer that signals each write.

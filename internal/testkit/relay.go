@@ -23,7 +23,7 @@ type Relay struct {
 func NewRelay(t testing.TB, target string) *Relay {
 	t.Helper()
 	r, err := listenRelay()
-	must(t, err)
+	Must(t, err)
 	t.Cleanup(r.close)
 	r.point(target)
 	return r

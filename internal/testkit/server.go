@@ -7,6 +7,12 @@ import (
 	"testing"
 )
 
+// These are values for a server's --token and --read-token.
+const (
+	FullToken = "token-that-may-write"
+	ReadToken = "token-that-only-reads"
+)
+
 var (
 	listening = regexp.MustCompile(`bitfield: listening on (\S+)\n`)
 	respAddr  = regexp.MustCompile(`bitfield: Redis protocol on (\S+)\n`)
@@ -20,12 +26,21 @@ func Launch(binary, addr, dir string, args ...string) (*Process, string, error) 
 	if err != nil {
 		return nil, "", err
 	}
-	m, err := p.Await(listening)
+	url, err := p.AwaitURL()
 	if err != nil {
 		p.Kill()
 		return nil, "", err
 	}
-	return p, m[1], nil
+	return p, url, nil
+}
+
+// AwaitURL waits until a bitfield server is listening, and returns its URL.
+func (p *Process) AwaitURL() (string, error) {
+	m, err := p.Await(listening)
+	if err != nil {
+		return "", err
+	}
+	return m[1], nil
 }
 
 // Server is the real binary, serving one test. The test fails if the server
@@ -44,13 +59,13 @@ type Server struct {
 // are further flags of serve.
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
-	return start(t, Binary(t), newDir(t), args)
+	return start(t, Binary(t), DataDir(t), args)
 }
 
 // StartRESP is Start with the Redis port open.
 func StartRESP(t testing.TB, args ...string) *Server {
 	t.Helper()
-	return StartIn(t, newDir(t), args...)
+	return StartIn(t, DataDir(t), args...)
 }
 
 // StartIn is StartRESP on a given data directory.
@@ -74,17 +89,18 @@ func RESPAddr(p *Process) string {
 func StartPlain(t testing.TB, args ...string) *Server {
 	t.Helper()
 	binary, err := Build(false)
-	must(t, err)
-	return start(t, binary, newDir(t), args)
+	Must(t, err)
+	return start(t, binary, DataDir(t), args)
 }
 
-func newDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
+// DataDir returns the path of a data directory that does not exist yet.
+func DataDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
 
 func start(t testing.TB, binary, dir string, args []string) *Server {
 	t.Helper()
 	s := &Server{Dir: dir, binary: binary, args: args}
 	p, url, err := Launch(binary, "127.0.0.1:0", s.Dir, args...)
-	must(t, err)
+	Must(t, err)
 	s.Process, s.Client = p, NewClient(t, url)
 	t.Cleanup(func() {
 		s.retire()
@@ -98,7 +114,7 @@ func start(t testing.TB, binary, dir string, args []string) *Server {
 // Stop sends SIGTERM, and fails the test unless the server exits with status zero.
 func (s *Server) Stop() {
 	s.t.Helper()
-	must(s.t, s.Process.Stop())
+	Must(s.t, s.Process.Stop())
 }
 
 // Restart runs the server again on the same directory and port, after killing
@@ -108,7 +124,7 @@ func (s *Server) Restart() {
 	s.retire()
 	_, addr, _ := strings.Cut(s.URL, "://")
 	p, _, err := Launch(s.binary, addr, s.Dir, s.args...)
-	must(s.t, err)
+	Must(s.t, err)
 	s.Process = p
 }
 

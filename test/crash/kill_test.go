@@ -1,0 +1,133 @@
+package crash_test
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/rest"
+	"github.com/bitfield/bitfield/test/internal/seed"
+)
+
+var kills = flag.Int("kills", 6, "how many times each crash test kills the server")
+
+// load is a set of writers, and how many requests of each the server must hold.
+type load struct {
+	t       *testing.T
+	server  *testkit.Server
+	writers []writer
+	counts  []int64
+}
+
+func newLoad(t *testing.T, uploadSize int, args ...string) *load {
+	writers := []writer{
+		&appender{"journal"},
+		&uploader{"small-upload", 100 << 10},
+		&uploader{"large-upload", uploadSize},
+		newCounter("wide", 200, 0),
+	}
+	for i := range int64(4) {
+		// The shared key's counters lie side by side, in the same chunks.
+		writers = append(writers, newCounter(fmt.Sprint("own", i), 2, 0), newCounter("shared", 8, 63*i))
+	}
+	return &load{t: t, server: testkit.Start(t, args...), writers: writers, counts: make([]int64, len(writers))}
+}
+
+// interrupt runs the writers, and calls end a time after the first reply, or
+// after every writer has had a reply if all is set.
+func (l *load) interrupt(after time.Duration, all bool, end func()) {
+	var running sync.WaitGroup
+	var ending atomic.Bool
+	started := make(chan struct{}, len(l.writers))
+	for i, w := range l.writers {
+		running.Go(func() {
+			start := sync.OnceFunc(func() { started <- struct{}{} })
+			defer start()
+			for {
+				if err := w.write(l.server.Client, l.counts[i]+1); err != nil {
+					if !errors.Is(err, rest.ErrNoReply) || !ending.Load() {
+						l.t.Errorf("writer %d: %v", i, err)
+					}
+					return
+				}
+				l.counts[i]++
+				start()
+			}
+		})
+	}
+	<-started
+	for i := 1; all && i < len(l.writers); i++ {
+		<-started
+	}
+	time.Sleep(after) // picks the moment, and waits for nothing
+	ending.Store(true)
+	defer running.Wait()
+	end()
+}
+
+// verify checks the server against the replies. Each writer may have up to
+// doubt further requests there. It returns how many of those there were.
+func (l *load) verify(doubt int64) (unacknowledged int64) {
+	for i, w := range l.writers {
+		got := w.stored(l.t, l.server)
+		if got < l.counts[i] || got > l.counts[i]+doubt {
+			l.t.Errorf("writer %d had %d requests acknowledged, and the server holds %d", i, l.counts[i], got)
+		}
+		unacknowledged += got - l.counts[i]
+		l.counts[i] = got
+	}
+	if l.t.Failed() {
+		l.t.FailNow()
+	}
+	return unacknowledged
+}
+
+// For a long run: go test ./test/crash -run Kill -v -timeout 0 -kills 500 -seed 2
+func TestKillLosesNoAcknowledgedWriteAndSplitsNoRequest(t *testing.T) {
+	for stream, c := range []struct {
+		name       string
+		uploadSize int
+		args       []string
+	}{
+		{"default cache", 6 << 20, nil},
+		{"small cache", 3 << 20, []string{"--cache-size", "1MiB"}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			l := newLoad(t, c.uploadSize, c.args...)
+			random := seed.Rand(stream)
+			var unacknowledged, total int64
+			for round := range *kills {
+				life := time.Duration(random.Int64N(int64(300 * time.Millisecond)))
+				long := round%3 == 1
+				if long {
+					life += time.Second // past a checkpoint
+				}
+				l.interrupt(life, long, l.server.Kill)
+				l.server.Restart()
+				if round%3 == 2 {
+					// Again at once, before a checkpoint can follow the recovery.
+					l.server.Restart()
+				}
+				unacknowledged += l.verify(1)
+			}
+			for _, n := range l.counts {
+				total += n
+			}
+			t.Logf("seed %d: %d kills under load; %d requests stored, %d of them with no reply", seed.Value(), *kills, total, unacknowledged)
+		})
+	}
+}
+
+func TestSIGTERMAnswersEveryWriteThatItKeeps(t *testing.T) {
+	testkit.NeedSignals(t)
+	l := newLoad(t, 3<<20)
+	l.interrupt(0, true, l.server.Stop)
+	l.server.Restart()
+	l.verify(0)
+}

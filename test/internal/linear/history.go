@@ -1,0 +1,162 @@
+// Package linear records what concurrent clients see on both ports of one or
+// more servers, and checks with Porcupine that the history is linearizable.
+package linear
+
+import (
+	"context"
+	"errors"
+	"math"
+	"os"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/anishathalye/porcupine"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/check"
+	"github.com/bitfield/bitfield/test/internal/rest"
+	"github.com/bitfield/bitfield/test/internal/seed"
+	"github.com/bitfield/bitfield/test/internal/wire"
+)
+
+// A history is the requests of concurrent clients to servers that should act as
+// one, and start empty. The test brings the faults.
+type History struct {
+	t       *testing.T
+	servers []*testkit.Server
+	began   time.Time
+	stop    func() // ends the clients, and waits for them
+
+	mu       sync.Mutex // guards the rest
+	ops      []porcupine.Operation
+	kinds    map[string]int
+	answered int
+}
+
+const unsettled = math.MaxInt64
+
+// Start begins a history with a number of clients. They run until Verify is called.
+func Start(t *testing.T, clients int, servers ...*testkit.Server) *History {
+	ctx, cancel := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	h := &History{t: t, servers: servers, began: time.Now(), kinds: map[string]int{}, stop: func() {
+		cancel()
+		running.Wait()
+	}}
+	t.Cleanup(h.stop)
+	for id := range clients {
+		v := &visitor{History: h, id: id, random: seed.Rand(id), redis: make([]*wire.Conn, len(servers))}
+		for i, s := range servers {
+			v.web = append(v.web, testkit.NewClient(t, s.URL))
+			t.Cleanup(func() {
+				h.stop()
+				v.hangUp(i)
+			})
+		}
+		running.Go(func() {
+			for ctx.Err() == nil {
+				if err := v.visit(); errors.Is(err, rest.ErrNoReply) || errors.Is(err, errNotSent) || errors.Is(err, errTurnedAway) {
+					time.Sleep(10 * time.Millisecond) // leaves the processor to the restart
+				} else if err != nil {
+					t.Errorf("client %d: %v", id, err)
+					return
+				} else if len(servers) > 1 {
+					// An election takes seconds, and the check's memory grows as the square of the history.
+					time.Sleep(time.Duration(v.random.Int64N(int64(20 * time.Millisecond))))
+				}
+			}
+		})
+	}
+	return h
+}
+
+func (h *History) now() int64 { return int64(time.Since(h.began)) }
+
+func (h *History) count(kind string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.kinds[kind]++
+}
+
+func (h *History) record(client int, kind string, start int64, request []action, got outcome) {
+	op := porcupine.Operation{ClientId: client, Input: request, Call: start, Output: got, Return: h.now()}
+	if got.unknown && !slices.ContainsFunc(request, func(a action) bool { return a.verb != "get" }) {
+		return // an unanswered read tells nothing
+	}
+	h.count(kind)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if got.unknown {
+		op.Return = unsettled
+	} else {
+		h.answered++
+	}
+	h.ops = append(h.ops, op)
+}
+
+// Advance waits for n more answers.
+func (h *History) Advance(n int) {
+	answered := func() int {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		return h.answered
+	}
+	goal := answered() + n
+	check.Eventually(h.t, "the clients to get answers", func() bool { return answered() >= goal })
+}
+
+// ResolvePending declares that the unanswered writes so far have taken effect or never
+// will, as holds once a lone server has restarted. Without it they stay in doubt
+// to the end, which is sound for any fault but costlier to check.
+func (h *History) ResolvePending() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for i := range h.ops {
+		if h.ops[i].Return == unsettled {
+			h.ops[i].Return = h.now()
+		}
+	}
+}
+
+// Verify ends the clients, and fails the test unless the history is
+// linearizable and has every kind of request.
+func (h *History) Verify() {
+	h.stop()
+	h.t.Logf("seed %d: %d requests: %v", seed.Value(), len(h.ops), h.kinds)
+	for _, kind := range []string{
+		"HTTP get", "HTTP set", "HTTP incrby", "HTTP delete", "HTTP batch", "HTTP snapshot", "HTTP check", "HTTP check refused",
+		"Redis get", "Redis set", "Redis incrby", "Redis delete", "Redis batch", "Redis snapshot", "Redis WATCH", "Redis WATCH aborted",
+	} {
+		if h.kinds[kind] == 0 {
+			h.t.Errorf("the history has no %s", kind)
+		}
+	}
+	if result := judge(h.ops); result != porcupine.Ok {
+		_, info := porcupine.CheckOperationsVerbose(registerModel, h.ops, time.Minute)
+		page, err := os.CreateTemp("", "bitfield-history-*.html")
+		testkit.Must(h.t, err)
+		testkit.Must(h.t, errors.Join(porcupine.Visualize(registerModel, info, page), page.Close()))
+		h.t.Fatalf("the check of the history gave %s: see %s", result, page.Name())
+	}
+}
+
+// CheckWithStaleRead checks a copy of the history to which one stale read has
+// been added. Call it after Verify, to show that the check can fail.
+func (h *History) CheckWithStaleRead() porcupine.CheckResult {
+	ops := slices.Clone(h.ops)
+	// The stale answer was true once: it is that of the first snapshot with no zero in it.
+	isSnapshot := func(op porcupine.Operation) bool {
+		return slices.Equal(op.Input.([]action), readAll) && !slices.Contains(op.Output.(outcome).results, 0)
+	}
+	first := slices.IndexFunc(ops, isSnapshot)
+	// It comes early, since a refusal must try every order of all that precedes it.
+	at := ops[first+60].Return
+	ops = append(ops, porcupine.Operation{Input: readAll, Call: at, Output: ops[first].Output, Return: at + 1})
+	return judge(ops)
+}
+
+func judge(ops []porcupine.Operation) porcupine.CheckResult {
+	return porcupine.CheckOperationsTimeout(registerModel, ops, time.Minute)
+}

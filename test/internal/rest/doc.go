@@ -1,0 +1,2 @@
+// Package rest makes the HTTP requests that several suites share, and reads their replies.
+package rest

@@ -1,0 +1,233 @@
+package limits_test
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/wire"
+)
+
+const (
+	// dataCap bounds a capped server's writable address space, of which the Go
+	// runtime and the threads' stacks take some that is never resident.
+	dataCap = 1 << 30
+	// overloadPeak is the requests' 256 MiB, with the collector's headroom.
+	overloadPeak = 560 << 20
+)
+
+// startCapped runs a server that dies if it passes dataCap, and fails the test
+// if a sample of its private memory passes peak.
+func startCapped(t *testing.T, peak int64) *testkit.Server {
+	t.Helper()
+	s := testkit.StartPlain(t, "--cache-size", "8MiB", "--resp-addr", "127.0.0.1:0")
+	s.RESPAddr = testkit.RESPAddr(s.Process)
+	testkit.Must(t, unix.Prlimit(s.PID, unix.RLIMIT_DATA, &unix.Rlimit{Cur: dataCap, Max: dataCap}, nil))
+	process, highest := s.Process, make(chan int64)
+	go func() {
+		var most int64
+		for tick := time.Tick(10 * time.Millisecond); t.Context().Err() == nil; <-tick {
+			now, _ := process.PrivateMemory()
+			most = max(most, now)
+		}
+		highest <- most
+	}()
+	t.Cleanup(func() {
+		most := <-highest
+		if t.Logf("peak private memory: %d MiB", most>>20); most == 0 || most > peak {
+			t.Errorf("want at most %d MiB", peak>>20)
+		}
+	})
+	return s
+}
+
+func repeatJSON(item string, n int) string {
+	return "[" + strings.Repeat(item+",", n-1) + item + "]"
+}
+
+func padded(body string, size int) string { return body + strings.Repeat(" ", size-len(body)) }
+
+// eventually waits for less than the minute after which any stalled client is dropped.
+func eventually(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for end := time.Now().Add(45 * time.Second); !done(); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(end) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+func smallWrite(s *testkit.Server) {
+	s.OK("POST", "/v1/keys/small/bitfield", `{"ops":[{"op":"incrby","type":"u8","offset":0,"value":1}]}`)
+}
+
+const widePage = "/v1/keys/wide/fields?type=i64&count=1000000"
+
+func putWide(s *testkit.Server) { s.OK("PUT", "/v1/keys/wide", strings.Repeat("\x80", 8_000_000)) }
+
+// Each crowd would hold over dataCap if the server let it.
+func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
+	const head = " HTTP/1.1\r\nHost: localhost\r\n"
+	for _, crowd := range []struct {
+		name, request string
+		size          int
+	}{
+		{"JSON senders", "POST /v1/batch" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat(" ", 9<<20), 70},
+		{"uploaders", "PUT /v1/keys/k" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat("x", 508<<10-1), 1000},
+		{"readers", "GET " + widePage + head + "\r\n", 30},
+	} {
+		t.Run(crowd.name, func(t *testing.T) {
+			s := startCapped(t, overloadPeak)
+			putWide(s)
+			var sent sync.WaitGroup
+			request := []byte(crowd.request)
+			for range crowd.size {
+				conn, err := net.Dial("tcp", strings.TrimPrefix(s.URL, "http://"))
+				testkit.Must(t, err)
+				defer conn.Close()
+				testkit.Must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+				sent.Go(func() { _, _ = conn.Write(request) }) // it may be refused halfway
+			}
+			sent.Wait()
+			eventually(t, "a large request is served", func() bool {
+				smallWrite(s)
+				return s.Do("GET", widePage, "").Status == http.StatusOK
+			})
+			if got := s.Do("GET", "/v1/keys/k", "").Status; got != http.StatusNotFound {
+				t.Errorf("an unfinished upload left a key: status %d", got)
+			}
+		})
+	}
+}
+
+func TestManyLargeRequestsAreServedOrToldToRetry(t *testing.T) {
+	s := startCapped(t, overloadPeak)
+	putWide(s)
+	s.OK("POST", "/v1/keys/full/positions", `{"bit":1,"ranges":[{"start":0,"end":2000000}]}`)
+	var served, refused atomic.Int64
+	var clients sync.WaitGroup
+	for _, r := range [][3]string{
+		{"GET", widePage},
+		{"GET", "/v1/keys/full/positions?limit=1000000"},
+		{"POST", "/v1/query", `{"expr":{"op":"not","args":[{"key":"none"}]},"size":4294967296,"start":4000000000,"limit":1000000}`},
+		{"POST", "/v1/keys/k/positions", `{"bit":1,"positions":` + repeatJSON("1", 1e6) + `}`},
+		{"POST", "/v1/keys/k/bitfield", `{"ops":` + repeatJSON(`{"op":"incrby","type":"i64","offset":0,"value":1}`, 1e5) + `}`},
+		{"POST", "/v1/command", "MGET" + strings.Repeat(" x", 500_000)},
+	} {
+		for range 12 {
+			clients.Go(func() {
+				switch reply, err := s.Try(r[0], r[1], r[2]); {
+				case err != nil: // on a busy machine, this client can be a slow one
+				case reply.Status == http.StatusOK:
+					served.Add(1)
+				case reply.Status == http.StatusServiceUnavailable && reply.Header.Get("Retry-After") != "":
+					refused.Add(1)
+				default:
+					t.Errorf("%s: status %d: %s", r[1], reply.Status, reply.Body)
+				}
+			})
+		}
+	}
+	smallWrite(s)
+	clients.Wait()
+	if t.Logf("%d served, %d refused", served.Load(), refused.Load()); served.Load() == 0 || refused.Load() == 0 {
+		t.Error("want some of each")
+	}
+	s.OK("GET", widePage, "")
+}
+
+// Each result is 512 MiB of ones.
+func TestSmallRequestsThatMakeMuchWorkTakeLittleMemory(t *testing.T) {
+	s := startCapped(t, 128<<20)
+	s.OK("PUT", "/v1/keys/last/bits/4294967295", `{"bit":1}`)
+	const not = `{"expr":{"op":"not","args":[{"key":"last"}]}`
+	var clients sync.WaitGroup
+	for _, r := range [][4]string{
+		{"POST", "/v1/query", not + `}`, `{"count":4294967295}`},
+		{"POST", "/v1/query", not + `,"store":"a"}`, `{"count":4294967295}`},
+		{"POST", "/v1/query", `{"expr":{"op":"one","args":` + repeatJSON(`{"key":"last"}`, 1024) + `}}`, `{"count":0}`},
+		{"POST", "/v1/keys/b/bitop", `{"op":"not","keys":["last"]}`, `{"length":536870912}`},
+		{"POST", "/v1/keys/c/positions", `{"bit":1,"ranges":[{"start":0,"end":4294967295}]}`, `{"changed":4294967296}`},
+		{"GET", "/v1/keys/last/stats?type=u1", "", `"sum":"1"`},
+	} {
+		clients.Go(func() {
+			reply, err := s.Try(r[0], r[1], r[2])
+			for err == nil && reply.Status == http.StatusServiceUnavailable && t.Context().Err() == nil {
+				time.Sleep(100 * time.Millisecond)
+				reply, err = s.Try(r[0], r[1], r[2])
+			}
+			if err != nil || !strings.Contains(string(reply.Body), r[3]) {
+				t.Errorf("%s: got %s (%v), want %s", r[1], reply.Body, err, r[3])
+			}
+		})
+	}
+	clients.Wait()
+	for range 20 { // they never read
+		_, err := io.WriteString(wire.Dial(t, s.RESPAddr), "GET a\r\n")
+		testkit.Must(t, err)
+	}
+	replies, err := wire.Dial(t, s.RESPAddr).Exchange("BITOP NOT d last\r\nBITCOUNT d\r\n", 2)
+	if got := fmt.Sprint(replies); err != nil || got != "[:536870912\r\n :4294967295\r\n]" {
+		t.Errorf("got %q (%v)", got, err)
+	}
+}
+
+func TestDataTenTimesTheCacheReadsBackInBoundedMemory(t *testing.T) {
+	const keys, size = 20, 4 << 20
+	s := startCapped(t, keys*size*9/10)
+	for i := range keys {
+		s.OK("PUT", fmt.Sprint("/v1/keys/", i), string(testkit.Noise(int64(i), size)))
+	}
+	for i := range keys {
+		if !bytes.Equal(s.OK("GET", fmt.Sprint("/v1/keys/", i), "").Body, testkit.Noise(int64(i), size)) {
+			t.Errorf("key %d has other bytes", i)
+		}
+	}
+}
+
+var usedBytesMetric = regexp.MustCompile(`(?m)^\w*disk_used_bytes (\S+)$`)
+
+func TestDeletedAndExpiredKeysGiveTheirSpaceBack(t *testing.T) {
+	const rounds, size = 6, 12 << 20
+	value := string(testkit.Noise(0, size))
+	for name, command := range map[string]string{"deleted": "DEL %d", "expired": "PEXPIRE %d 1"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := testkit.StartPlain(t, "--cache-size", "8MiB")
+			used := func() float64 {
+				n, err := strconv.ParseFloat(string(usedBytesMetric.FindSubmatch(s.OK("GET", "/metrics", "").Body)[1]), 64)
+				testkit.Must(t, err)
+				return n
+			}
+			for round := range rounds {
+				s.OK("PUT", fmt.Sprint("/v1/keys/", round), value)
+				eventually(t, "the value is in the file", func() bool { return used() > size/2 })
+				s.OK("POST", "/v1/command", fmt.Sprintf(command, round))
+				eventually(t, "the space is free", func() bool { return used() < size/2 })
+			}
+			files, err := filepath.Glob(filepath.Join(s.Dir, "*.db"))
+			if err != nil || len(files) != 1 {
+				t.Fatalf("database files: %v (%v)", files, err)
+			}
+			info, err := os.Stat(files[0])
+			testkit.Must(t, err)
+			if t.Logf("the file has %d MiB", info.Size()>>20); info.Size() > rounds*size/2 {
+				t.Errorf("want at most half of the %d MiB that passed through it", rounds*size>>20)
+			}
+		})
+	}
+}

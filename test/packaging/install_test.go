@@ -1,0 +1,152 @@
+package packaging_test
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/check"
+	"github.com/bitfield/bitfield/test/internal/repo"
+)
+
+// runIn runs a command in dir, with more variables and none of the developer's
+// BITFIELD_ ones, and returns its standard output.
+func runIn(t *testing.T, dir string, env []string, program string, args ...string) string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), testkit.Need(t, program), args...)
+	cmd.Dir = dir
+	cmd.Env = append(slices.DeleteFunc(cmd.Environ(), func(v string) bool { return strings.HasPrefix(v, "BITFIELD_") }), env...)
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", cmd, err, out, &stderr)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+// copyTree copies a file or a directory, but for the paths below it that match a pattern.
+func copyTree(t *testing.T, from, to string, without ...string) {
+	t.Helper()
+	testkit.Must(t, filepath.WalkDir(from, func(path string, d fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		below, _ := filepath.Rel(from, path)
+		skip := slices.ContainsFunc(without, func(pattern string) bool { ok, _ := filepath.Match(pattern, below); return ok })
+		switch {
+		case skip && d.IsDir():
+			return fs.SkipDir
+		case skip:
+			return nil
+		case d.IsDir():
+			return os.MkdirAll(filepath.Join(to, below), 0o755)
+		}
+		info, err := d.Info()
+		testkit.Must(t, err)
+		data, err := os.ReadFile(path)
+		testkit.Must(t, err)
+		return os.WriteFile(filepath.Join(to, below), data, info.Mode()|0o200)
+	}))
+}
+
+// wantWorkingInstall runs a binary from an empty directory, and makes the README's main call.
+func wantWorkingInstall(t *testing.T, binary, version string) {
+	t.Helper()
+	dir := t.TempDir()
+	check.Contains(t, runIn(t, dir, nil, binary, "version"), "bitfield "+version+" ")
+	p, err := testkit.Spawn("sh", "-c", `cd "$1" && exec "$2" --addr 127.0.0.1:0`, "sh", dir, binary)
+	testkit.Must(t, err)
+	defer p.Kill()
+	url, err := p.Await(regexp.MustCompile(`listening on (\S+)\n`))
+	testkit.Must(t, err)
+	path, body := repo.MainCall(t)
+	if got := runIn(t, dir, nil, "curl", "-q", "-sS", "--noproxy", "*", url[1]+path, "-d", body); got != `{"results":[1]}` {
+		t.Errorf("the main call gave %s", got)
+	}
+	check.Contains(t, string(testkit.NewClient(t, url[1]).OK(http.MethodGet, "/", "").Body), "<canvas")
+	testkit.Must(t, p.Stop())
+}
+
+func TestReleaseArchiveWorksOutsideTheCheckout(t *testing.T) {
+	testkit.NeedSignals(t)
+	testkit.Need(t, "tar")
+	dist := t.TempDir()
+	runIn(t, dist, []string{"DIST=."}, "bash", releaseScript(t), "v1.2.3-rc.1", runtime.GOOS+"/"+runtime.GOARCH)
+
+	name := "bitfield_v1.2.3-rc.1_" + runtime.GOOS + "_" + runtime.GOARCH
+	archive, err := os.ReadFile(filepath.Join(dist, name+".tar.gz"))
+	testkit.Must(t, err)
+	sums, err := os.ReadFile(filepath.Join(dist, "bitfield_v1.2.3-rc.1_checksums.txt"))
+	testkit.Must(t, err)
+	if want := fmt.Sprintf("%x  %s.tar.gz\n", sha256.Sum256(archive), name); string(sums) != want {
+		t.Errorf("the checksums are %q, want %q", sums, want)
+	}
+	check.Contains(t, runIn(t, dist, nil, "tar", "-tzf", name+".tar.gz"),
+		name+"/LICENSE", name+"/docs/install.md", name+"/licenses/go.etcd.io/bbolt/LICENSE")
+	runIn(t, dist, nil, "tar", "-xzf", name+".tar.gz")
+	wantWorkingInstall(t, filepath.Join(dist, name, "bitfield"), "v1.2.3-rc.1")
+}
+
+func releaseScript(t *testing.T) string {
+	path, err := filepath.Abs(filepath.Join(repo.Root, "scripts", "release"))
+	testkit.Must(t, err)
+	return path
+}
+
+func TestReleaseRefusesBadArgumentsBeforeItBuilds(t *testing.T) {
+	testkit.NeedSignals(t)
+	for args, want := range map[string]string{
+		"":                          "is not a version",
+		"linux/amd64":               "is not a version",
+		"v1.0.0 linux/amd64 mac/m1": `"mac/m1" is not a target`,
+	} {
+		dist := t.TempDir()
+		cmd := exec.CommandContext(t.Context(), testkit.Need(t, "bash"), append([]string{releaseScript(t)}, strings.Fields(args)...)...)
+		cmd.Env = append(cmd.Environ(), "DIST="+dist)
+		out, err := cmd.CombinedOutput()
+		if left, _ := os.ReadDir(dist); err == nil || len(left) > 0 {
+			t.Errorf("%q: ended with %v, and left %v", args, err, left)
+		}
+		check.Contains(t, string(out), want)
+	}
+}
+
+// The command is read from the manual. Git may use only files, and the dependencies come
+// from this machine's module cache into a new one, which keeps the made-up version out of it.
+func TestGoInstallFromAGitURLWorks(t *testing.T) {
+	testkit.NeedSignals(t)
+	testkit.Need(t, "git")
+	install := regexp.MustCompile(`(?m)^go install ((\S+)@latest)$`).FindStringSubmatch(repo.Doc(t, "install.md"))
+	if install == nil {
+		t.Fatal("docs/install.md has no go install command")
+	}
+	module, origin, home := install[2], t.TempDir(), t.TempDir()
+	config := filepath.Join(home, "gitconfig")
+	testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil,
+		"[user]\nname = test\nemail = test@example.com\n[url %q]\ninsteadOf = https://%s\n", "file://"+origin, module), 0o600))
+	env := []string{"GIT_CONFIG_GLOBAL=" + config, "GIT_CONFIG_NOSYSTEM=1", "GIT_ALLOW_PROTOCOL=file"}
+	copyTree(t, repo.Root, origin, ".git", ".tools", "bitfield", "data", "dist", "node_modules", "test/sdk")
+	for _, args := range []string{"init", "add -A", "commit -m Release", "tag v0.7.0"} {
+		runIn(t, origin, env, "git", strings.Fields(args)...)
+	}
+
+	runIn(t, origin, nil, "go", "mod", "download")
+	runIn(t, home, append(env,
+		"GOPRIVATE="+module, "GONOPROXY="+module, "GOSUMDB=off",
+		"GOPROXY=file://"+runIn(t, origin, nil, "go", "env", "GOMODCACHE")+"/cache/download",
+		"GOMODCACHE="+filepath.Join(home, "modules"), "GOBIN="+home,
+		"CGO_ENABLED=0", "GOFLAGS=-trimpath -modcacherw", // shares compiled packages with the other tests
+	), "go", "install", install[1])
+	wantWorkingInstall(t, filepath.Join(home, "bitfield"), "v0.7.0")
+}

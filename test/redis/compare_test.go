@@ -1,0 +1,234 @@
+package redis_test
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/seed"
+	"github.com/bitfield/bitfield/test/internal/wire"
+)
+
+var rounds = flag.Int("rounds", 600, "how many random rounds of commands are compared with Redis")
+
+// twins are one client's connections to Bitfield and to Redis.
+type twins struct {
+	t            *testing.T
+	ours, theirs *wire.Conn
+	queued       [][]string // the commands of the open transaction
+	record       *record
+}
+
+// record is what all the clients of a test have done.
+type record struct {
+	history  []string       // each command with Redis's reply
+	outcomes map[string]int // of transactions
+}
+
+func dialTwins(t *testing.T, ours, theirs string, r *record) *twins {
+	return &twins{t: t, ours: wire.Dial(t, ours), theirs: wire.Dial(t, theirs), record: r}
+}
+
+func newRecord() *record { return &record{outcomes: map[string]int{}} }
+
+func (r *record) recent() string { return strings.Join(r.history[max(0, len(r.history)-20):], "\n") }
+
+var changesLine = regexp.MustCompile(`rdb_changes_since_last_save:\d+\r\n`)
+
+// blur removes from a reply what is free to differ between two servers.
+func blur(args []string, f wire.Frame) string {
+	if f.Head[0] == '-' || f.Head == "+QUEUED\r\n" {
+		return f.Head
+	}
+	f.Items = slices.Clone(f.Items)
+	sorted := func(list wire.Frame) wire.Frame {
+		byHead := func(a, b wire.Frame) int { return strings.Compare(a.Head, b.Head) }
+		return wire.Frame{Head: list.Head, Items: slices.SortedFunc(slices.Values(list.Items), byHead)}
+	}
+	switch strings.ToUpper(args[0]) {
+	case "KEYS":
+		f = sorted(f)
+	case "SCAN":
+		if len(f.Items) == 2 {
+			f.Items[1] = sorted(f.Items[1])
+		}
+	case "HELLO":
+		for i := 0; i < len(f.Items); i += 2 {
+			if name := strings.Fields(f.Items[i].Head)[1]; name == "server" || name == "version" || name == "id" {
+				f.Items[i+1].Head = f.Items[i+1].Head[:1]
+			}
+		}
+	case "TIME":
+		for i := range f.Items {
+			f.Items[i].Head = f.Items[i].Head[:1]
+		}
+	case "CLIENT", "LASTSAVE", "MEMORY":
+		if n, ok := f.Integer(); ok && n >= 0 {
+			return "a count"
+		}
+	case "INFO":
+		return f.Head[:1] + changesLine.FindString(f.Head)
+	}
+	return f.String()
+}
+
+// agree reports whether two replies to args are the same, but for blur and for
+// the time that passed between the two servers' turns.
+func agree(args []string, got, want wire.Frame) bool {
+	slack := map[string]int64{"TTL": 30, "EXPIRETIME": 30, "PTTL": 30_000, "PEXPIRETIME": 30_000}[args[0]]
+	a, _ := got.Integer()
+	b, _ := want.Integer()
+	return a > 0 && b > 0 && max(a-b, b-a) <= slack || blur(args, got) == blur(args, want)
+}
+
+// send gives both servers the same pipeline, and compares the replies.
+func (c *twins) send(encode func([]string) string, commands ...[]string) {
+	c.t.Helper()
+	var request strings.Builder
+	for _, args := range commands {
+		request.WriteString(encode(args))
+	}
+	wants, err := c.theirs.Exchange(request.String(), len(commands))
+	testkit.Must(c.t, err)
+	gots, err := c.ours.Exchange(request.String(), len(commands))
+	testkit.Must(c.t, err)
+	for i, args := range commands {
+		got, want := gots[i], wants[i]
+		c.record.history = append(c.record.history, fmt.Sprintf("%s %.20q %.50q", c.ours.LocalAddr(), args, blur(args, want)))
+		compare := func(args []string, got, want wire.Frame) {
+			c.t.Helper()
+			if !agree(args, got, want) {
+				c.t.Fatalf("seed %d, after\n%s\n%.40q\n  got %.300q\nRedis %.300q", seed.Value(), c.record.recent(), args, blur(args, got), blur(args, want))
+			}
+		}
+		switch {
+		case want.Head == "+QUEUED\r\n":
+			c.queued = append(c.queued, args)
+		case args[0] == "MULTI" && want.Head == "+OK\r\n":
+			c.queued = nil
+		case args[0] == "EXEC" && len(want.Items) > 0 && got.Head == want.Head:
+			c.record.outcomes["committed"]++
+			for j, args := range c.queued {
+				if args[0] != "INFO" { // which here shows the state after the whole transaction
+					compare(args, got.Items[j], want.Items[j])
+				}
+			}
+			continue
+		case args[0] == "EXEC" && (want.Head == "*-1\r\n" || want.Head == "_\r\n"):
+			c.record.outcomes["lost"]++
+		case strings.HasPrefix(want.Head, "-EXECABORT"):
+			c.record.outcomes["aborted"]++
+		}
+		compare(args, got, want)
+	}
+}
+
+// end sends input that closes the connection, and compares all that comes back.
+func (c *twins) end(request string) {
+	c.t.Helper()
+	last := func(w *wire.Conn) string {
+		defer w.Close()
+		replies, err := w.Exchange(request, 10)
+		if err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+			c.t.Fatalf("%q left the connection open, with the replies %q", request, replies)
+		}
+		return fmt.Sprintf("%q", replies)
+	}
+	if got, want := last(c.ours), last(c.theirs); got != want {
+		c.t.Fatalf("%q\n  got %s\nRedis %s", request, got, want)
+	}
+}
+
+// For a long run: go test ./test/redis -run RandomSessions -rounds 20000 -seed 2
+func TestRandomSessionsGetTheRepliesOfRedis(t *testing.T) {
+	for stream, protocol := range []string{"2", "3"} {
+		t.Run("RESP"+protocol, func(t *testing.T) {
+			t.Parallel()
+			theirs, ours := testkit.Redis(t, "--databases", "1"), testkit.StartRESP(t).RESPAddr
+			s := script{seed.Rand(stream), protocol}
+			r := newRecord()
+			connect := func() *twins {
+				c := dialTwins(t, ours, theirs, r)
+				if protocol == "3" {
+					c.send(s.encode, s.expand("HELLO 3")...)
+				}
+				return c
+			}
+			client, rival, observer := connect(), connect(), connect()
+			for range *rounds {
+				switch roll := s.IntN(20); {
+				case roll < 1:
+					client.end(s.encode([]string{"APPEND", s.key(), "last"}) + oneOf(s, farewells...))
+					client = connect()
+				case roll < 10:
+					client.send(s.encode, s.commands(1+s.IntN(12))...)
+				default:
+					// The rival cuts in between any two parts of a transaction.
+					parts := [][][]string{
+						s.expand("WATCH <key> <other>?"), s.commands(s.IntN(2)), s.expand("MULTI"),
+						s.commands(s.IntN(4)), s.commands(s.IntN(3)), s.expand("EXEC|EXEC|EXEC|EXEC|DISCARD"),
+					}
+					cut := s.IntN(len(parts))
+					client.send(s.encode, slices.Concat(parts[:cut]...)...)
+					rival.send(s.encode, append(s.commands(s.IntN(5)), []string{"EXEC"})...)
+					client.send(s.encode, slices.Concat(parts[cut:]...)...)
+				}
+				observer.send(s.encode, s.expand("INFO persistence; GET <key>; PTTL <key>")...)
+			}
+			t.Logf("seed %d: transactions %v", seed.Value(), r.outcomes)
+			if len(r.outcomes) < 3 {
+				t.Error("a poor mix: some transactions should commit, some lose and some abort")
+			}
+		})
+	}
+}
+
+func TestProtocolErrorsEndAConnectionAsInRedis(t *testing.T) {
+	theirs, ours := testkit.Redis(t), testkit.StartRESP(t).RESPAddr
+	for _, farewell := range farewells {
+		c := dialTwins(t, ours, theirs, newRecord())
+		c.end("APPEND log x\r\n" + farewell)
+	}
+}
+
+func TestAuthenticationGetsTheRepliesOfRedis(t *testing.T) {
+	theirs, ours := testkit.Redis(t, "--requirepass", testkit.FullToken), testkit.StartRESP(t, "--token", testkit.FullToken).RESPAddr
+	s := script{seed.Rand(0), "3"}
+	for _, session := range []string{
+		"PING; GET a; GET; nothing; MULTI; EXEC; HELLO; HELLO 3; HELLO 4; AUTH; AUTH a b c; RESET",
+		"AUTH wrong; AUTH default wrong; AUTH nobody TOKEN; GET a; AUTH TOKEN; GET a; AUTH wrong; GET a; RESET; GET a",
+		"AUTH default TOKEN; MULTI; AUTH wrong; SETBIT a 1 1; EXEC",
+		"HELLO 3 AUTH default wrong; GET a; HELLO 3 AUTH default TOKEN SETNAME worker; GET b; CLIENT GETNAME",
+	} {
+		c := dialTwins(t, ours, theirs, newRecord())
+		c.send(s.encode, s.expand(strings.ReplaceAll(session, "TOKEN", testkit.FullToken))...)
+		c.end("QUIT\r\n")
+	}
+}
+
+// Values this large take another path: they are streamed to the store.
+func TestLargeValuesGetTheRepliesOfRedis(t *testing.T) {
+	c := dialTwins(t, testkit.StartRESP(t).RESPAddr, testkit.Redis(t), newRecord())
+	s := script{seed.Rand(0), "2"}
+	large := strings.Repeat("\x00\xff\r\n large", 60_000)
+	for _, pipeline := range []string{
+		"SET a LARGE; SET a LARGE NX; SET a LARGE bogus; APPEND a LARGE extra; nothing LARGE",
+		"APPEND a LARGE; SETRANGE a 8191 LARGE; SETRANGE a 536870911 LARGE; COPY a b; SETBIT b 0 1",
+		"MULTI; SET a LARGE; DISCARD; MULTI; SETEX c 1000 LARGE; APPEND b LARGE; RENAME c d; EXEC",
+		"MGET a b c d; INFO persistence",
+	} {
+		c.send(func(args []string) string {
+			args = slices.Clone(args)
+			if i := slices.Index(args, "LARGE"); i >= 0 {
+				args[i] = large
+			}
+			return wire.Multibulk(args...)
+		}, s.expand(pipeline)...)
+	}
+}
