@@ -11,6 +11,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/resp"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // drainTimeout is how long requests in flight get at shutdown. It leaves time
@@ -24,7 +25,7 @@ func serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 
 func serveWithGrace(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger, grace time.Duration) error {
 	// Requests outlive ctx, so that a signal does not cancel them.
-	base := httpio.WithLogger(context.WithoutCancel(ctx), log)
+	base := problem.WithLogger(context.WithoutCancel(ctx), log)
 	server := &http.Server{
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return base },

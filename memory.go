@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 	"time"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/admission"
 )
 
 const (
@@ -21,9 +21,9 @@ const (
 
 // httpLimits takes an eighth of the files that the process may open, which is
 // what websockets and Redis clients leave.
-func httpLimits(files int) httpio.Limits {
+func httpLimits(files int) admission.Limits {
 	connections := max(min(maxConnections, files/8), 64)
-	return httpio.Limits{Memory: requestMemory, Requests: connections / 2, Connections: connections}
+	return admission.Limits{Memory: requestMemory, Requests: connections / 2, Connections: connections}
 }
 
 // limitHeap sets Go's soft memory limit until ctx ends, unless GOMEMLIMIT does.

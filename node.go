@@ -14,6 +14,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -135,7 +136,7 @@ func joining(w http.ResponseWriter, r *http.Request) {
 		_ = httpio.Reply(w, map[string]string{"status": "ok"}) // a map of strings always encodes
 		return
 	}
-	httpio.Fail(w, r, httpio.Errorf(httpio.Unavailable, "not ready: this node is joining its cluster, and applied nothing: retry shortly"))
+	problem.Write(w, r, problem.Errorf(problem.Unavailable, "not ready: this node is joining its cluster, and applied nothing: retry shortly"))
 }
 
 // lend returns listeners whose Close leaves the ports open, unless ctx has ended.

@@ -23,7 +23,7 @@ import (
 	"nhooyr.io/websocket"
 
 	"github.com/bitfield/bitfield/internal/apitest"
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -66,7 +66,7 @@ func TestSpecAndRouterHaveTheSameRoutes(t *testing.T) {
 }
 
 func TestEveryErrorCodeIsDocumented(t *testing.T) {
-	codes := httpio.Codes()
+	codes := problem.Codes()
 	if enum := apitest.Spec(t).Components.Schemas["ErrorCode"].Value.Enum; fmt.Sprint(enum) != fmt.Sprint(codes) {
 		t.Errorf("openapi.yaml lists %v, want %v", enum, codes)
 	}

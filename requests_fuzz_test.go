@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -57,12 +57,12 @@ func (z fuzzed) send(t testing.TB, route, query, body string, header http.Header
 	if w.Code < http.StatusBadRequest {
 		return w
 	}
-	var p httpio.Problem
+	var p problem.Problem
 	if err := json.Unmarshal(w.Body.Bytes(), &p); err != nil || p.Status != w.Code || p.Detail == "" || w.Code >= http.StatusInternalServerError {
 		t.Fatalf("%s: status %d: %s", route, w.Code, w.Body)
 	}
 	// Only the log can tell that a key is missing, or that a check is false.
-	if z.store.Cursor() != before && p.Code != httpio.KeyNotFound && p.Code != httpio.CheckFailed {
+	if z.store.Cursor() != before && p.Code != problem.KeyNotFound && p.Code != problem.CheckFailed {
 		t.Fatalf("%s wrote, and then refused: %s", route, w.Body)
 	}
 	return w

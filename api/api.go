@@ -15,6 +15,8 @@ import (
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/idempotency"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -102,7 +104,7 @@ func (s *server) handle(h handler) http.HandlerFunc {
 		if isRead(r) {
 			w.Header().Set("Cache-Control", "no-store")
 		} else {
-			r, err = httpio.Idempotent(w, r, "")
+			r, err = idempotency.Prepare(w, r, "")
 		}
 		if err == nil {
 			err = h(w, r)
@@ -115,7 +117,7 @@ func (s *server) handle(h handler) http.HandlerFunc {
 
 // do runs a request's commands, once for each Idempotency-Key.
 func (s *server) do(r *http.Request, commands ...store.Command) error {
-	return httpio.Do(r.Context(), s.store, commands...)
+	return idempotency.Do(r.Context(), s.store, commands...)
 }
 
 // doIfAllowed is do for a route that readers may use unless it writes.
@@ -139,7 +141,7 @@ func (s *server) keyed(h keyHandler) http.HandlerFunc {
 }
 
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
-	httpio.Fail(w, r.WithContext(httpio.WithLogger(r.Context(), s.log)), err)
+	problem.Write(w, r.WithContext(problem.WithLogger(r.Context(), s.log)), err)
 }
 
 // abort breaks the connection, which is the one way left to report a failure
@@ -178,7 +180,7 @@ func isRead(r *http.Request) bool {
 }
 
 func notFound(_ http.ResponseWriter, r *http.Request) error {
-	return httpio.Errorf(httpio.NotFound, "no route matches %s: see /openapi.yaml, and write a slash in a key as %%2F", httpio.Quote(r.URL.EscapedPath()))
+	return problem.Errorf(problem.NotFound, "no route matches %s: see /openapi.yaml, and write a slash in a key as %%2F", problem.Quote(r.URL.EscapedPath()))
 }
 
 var methods = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
@@ -195,6 +197,6 @@ func methodNotAllowed(routes chi.Routes) handler {
 			return notFound(w, r)
 		}
 		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		return httpio.Errorf(httpio.MethodNotAllowed, "this route takes %s, not %s", httpio.List(allowed, "or"), httpio.Quote(r.Method))
+		return problem.Errorf(problem.MethodNotAllowed, "this route takes %s, not %s", problem.List(allowed, "or"), problem.Quote(r.Method))
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/apitest"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -86,7 +87,7 @@ func (f *fixture) play(t testing.TB, steps ...step) (header http.Header) {
 		)
 		status, header, body = f.send(t, s)
 		got := string(body)
-		var p httpio.Problem
+		var p problem.Problem
 		switch header.Get("Content-Type") {
 		case "application/json":
 			got = strings.TrimSuffix(got, "\n")

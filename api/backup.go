@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // maxBackups bounds the old data that slow downloads keep from being freed.
@@ -17,7 +18,7 @@ func (s *server) backup() handler {
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
 		default:
-			return httpio.Errorf(httpio.Overloaded, "%d backups are under way: retry when one has ended", maxBackups)
+			return problem.Errorf(problem.Overloaded, "%d backups are under way: retry when one has ended", maxBackups)
 		}
 		body := &backupBody{header: w.Header(), to: httpio.Download(w)}
 		err := s.store.Backup(r.Context(), body)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -55,7 +56,7 @@ func decodeSteps(r *http.Request) (steps []*opList, err error) {
 			return step.decode(d, false)
 		})
 		if ops += len(step.Ops) + len(step.modes); err == nil && ops > maxOps {
-			return httpio.Errorf(httpio.TooLarge, "a batch holds at most %d ops in all: split the request", maxOps)
+			return problem.Errorf(problem.TooLarge, "a batch holds at most %d ops in all: split the request", maxOps)
 		}
 		return err
 	}

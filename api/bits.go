@@ -5,6 +5,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -98,10 +99,10 @@ func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) er
 	}
 	operator, err := parseOperator(string(body.Op))
 	if err != nil {
-		return httpio.Within(err, "op")
+		return problem.Within(err, "op")
 	}
 	if err := checkOperands(operator, len(body.Keys), "key"); err != nil {
-		return httpio.Within(err, "keys")
+		return problem.Within(err, "keys")
 	}
 	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
 	if err := s.do(r, &cmd); err != nil {

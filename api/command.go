@@ -12,7 +12,10 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/idempotency"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -42,13 +45,13 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *server) runCommand(r *http.Request, call command.Call, result command.Writer) error {
-	if !call.Spec().Write || !httpio.HasIdempotencyKey(r.Context()) {
-		call.Meter(func(n int) error { return httpio.Reserve(r.Context(), n) })
+	if !call.Spec().Write || !idempotency.HasKey(r.Context()) {
+		call.Meter(func(n int) error { return admission.Reserve(r.Context(), n) })
 		return command.Run(r.Context(), s.store, call, result)
 	}
 	commands := call.AppendTo(nil)
 	if _, showsValue := commands[0].(*store.Get); showsValue {
-		return httpio.Errorf(httpio.InvalidRequest, "the old value that this command returns cannot be kept for a repeat: send it without an Idempotency-Key")
+		return problem.Errorf(problem.InvalidRequest, "the old value that this command returns cannot be kept for a repeat: send it without an Idempotency-Key")
 	}
 	return call.Reply(result, s.do(r, commands...))
 }
@@ -61,9 +64,9 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 	// A second line would become arguments of the first: DEL would take them for keys.
 	text = bytes.Trim(text, " \t\r\n")
 	if len(text) == 0 || bytes.ContainsAny(text, "\r\n") {
-		return call, httpio.Errorf(httpio.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
+		return call, problem.Errorf(problem.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
 	}
-	if err := httpio.Reserve(r.Context(), argumentCost*min(countBlanks(text), httpio.MaxItems)); err != nil {
+	if err := admission.Reserve(r.Context(), argumentCost*min(countBlanks(text), httpio.MaxItems)); err != nil {
 		return call, err
 	}
 	args, err := command.Split(text)
@@ -85,11 +88,11 @@ func redisProblem(err error) error {
 	if !ok {
 		return err
 	}
-	code := httpio.InvalidCommand
+	code := problem.InvalidCommand
 	if errors.Is(err, store.ErrTooLarge) {
-		code = httpio.TooLarge
+		code = problem.TooLarge
 	}
-	return httpio.Errorf(code, "%s", redisErr.Error())
+	return problem.Errorf(code, "%s", redisErr.Error())
 }
 
 // lazyBody begins a JSON reply at the first write.

@@ -5,7 +5,9 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -31,7 +33,7 @@ func (s *server) withStretch(r *http.Request, key store.Key, read func(*store.Sn
 	}
 	width := int64(typ.Bits())
 	if most := (engine.MaxOffset + 1) / width; query.Index > most || query.Count != nil && *query.Count > most-query.Index {
-		return httpio.Errorf(httpio.InvalidValue, `a key holds at most %d fields of %s: lower "index" or "count"`, most, typ)
+		return problem.Errorf(problem.InvalidValue, `a key holds at most %d fields of %s: lower "index" or "count"`, most, typ)
 	}
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
 		if query.Count != nil {
@@ -44,14 +46,14 @@ func (s *server) withStretch(r *http.Request, key store.Key, read func(*store.Sn
 func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	return s.withStretch(r, key, func(value *store.Snapshot, f stretch) error {
 		if f.count > httpio.MaxItems {
-			return httpio.Errorf(httpio.TooLarge, `a page holds at most %d values, not %d: page with "index" and "count"`, httpio.MaxItems, f.count)
+			return problem.Errorf(problem.TooLarge, `a page holds at most %d values, not %d: page with "index" and "count"`, httpio.MaxItems, f.count)
 		}
 		// A sign, a comma, and a digit for each three bits; twice, and in quotes, if wide.
 		text := int(f.typ.Bits())/3 + 3
 		if f.typ.Bits() > exactBits {
 			text *= 2
 		}
-		if err := httpio.Reserve(r.Context(), int(f.count)*(text+8+int(f.typ.Bits()+7)/8)); err != nil {
+		if err := admission.Reserve(r.Context(), int(f.count)*(text+8+int(f.typ.Bits()+7)/8)); err != nil {
 			return err
 		}
 		values, err := value.Fields(f.typ, f.index, int(f.count))

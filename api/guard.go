@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/bitfield/bitfield/internal/access"
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // guard keeps other sites' pages from using a visitor's browser to reach the
@@ -28,11 +28,11 @@ func (g guard) wrap(next http.Handler) http.Handler {
 		}
 		switch origin := r.Header.Get("Origin"); {
 		case !g.policy.AllowsHost(r.Host):
-			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenHost, "this server does not answer to the name %s: use its IP address, or start it with --allow-host", httpio.Quote(r.Host)))
+			problem.Write(w, r, problem.Errorf(problem.ForbiddenHost, "this server does not answer to the name %s: use its IP address, or start it with --allow-host", problem.Quote(r.Host)))
 		case g.policy.AllowsOrigin(origin):
 			share(w, r, origin, next)
 		case crossSite(r):
-			httpio.Fail(w, r, httpio.Errorf(httpio.ForbiddenOrigin, "a page from another site may not use this server, unless --allow-origin names that site"))
+			problem.Write(w, r, problem.Errorf(problem.ForbiddenOrigin, "a page from another site may not use this server, unless --allow-origin names that site"))
 		default:
 			next.ServeHTTP(w, r)
 		}

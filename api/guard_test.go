@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 func TestOtherSitesCanNeitherWriteNorRead(t *testing.T) {
@@ -58,7 +58,7 @@ func TestMiddlewareLeavesTheConnectionOpenToWebsockets(t *testing.T) {
 	f := start(t)
 	f.router.Get("/upgrade", func(w http.ResponseWriter, r *http.Request) {
 		_, ok := w.(http.Hijacker)
-		httpio.Fail(w, r, httpio.Errorf(httpio.InvalidRequest, "hijacker: %v", ok))
+		problem.Write(w, r, problem.Errorf(problem.InvalidRequest, "hijacker: %v", ok))
 	})
 	f.play(t, step{request: "GET /upgrade", status: 400, want: "invalid_request", detail: "hijacker: true"})
 }

@@ -9,7 +9,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -44,7 +46,7 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 	}
 	after, err := base64.RawURLEncoding.Strict().DecodeString(query.Cursor)
 	if err != nil || len(after) > 0 && after[0] != cursorMark {
-		return httpio.Errorf(httpio.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, httpio.Quote(query.Cursor))
+		return problem.Errorf(problem.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, problem.Quote(query.Cursor))
 	}
 	names, next, err := s.readNames(r.Context(), query.Prefix, string(after[min(len(after), 1):]), int(query.Limit))
 	if err != nil {
@@ -77,7 +79,7 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 			names = append(names, key.Name())
 			cost += nameCost(key.Name())
 		}
-		if err := httpio.Reserve(ctx, cost); err != nil {
+		if err := admission.Reserve(ctx, cost); err != nil {
 			return nil, "", err
 		}
 		if total += cost; cmd.Next == "" || len(names) == limit || len(cmd.Keys) < cmd.Limit || total >= maxPageMemory {

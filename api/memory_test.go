@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
@@ -32,7 +32,7 @@ func TestLongListsOfKeysAreWholeAndCountAgainstTheLimits(t *testing.T) {
 	}
 
 	server := httptest.NewUnstartedServer(f.router)
-	httpio.Limits{Memory: 1000, Requests: 4, Connections: 8}.Enforce(server.Config)
+	admission.Limits{Memory: 1000, Requests: 4, Connections: 8}.Enforce(server.Config)
 	server.Start()
 	defer server.Close()
 	c := testkit.NewClient(t, server.URL)

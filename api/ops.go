@@ -6,6 +6,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -79,7 +80,7 @@ func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 		f.given, err = d.Object(opFields, func(field int) (err error) {
 			switch field {
 			case fieldOp:
-				f.name, err = decodeChoice(d, opNames, httpio.InvalidOp, "an op")
+				f.name, err = decodeChoice(d, opNames, problem.InvalidOp, "an op")
 			case fieldType:
 				f.op.Type, err = decodeType(d)
 			case fieldOffset:
@@ -88,10 +89,10 @@ func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 				f.op.Value, err = d.Int()
 			case fieldOverflow:
 				var i int
-				i, err = decodeChoice(d, overflowNames, httpio.InvalidOverflow, "an overflow mode")
+				i, err = decodeChoice(d, overflowNames, problem.InvalidOverflow, "an overflow mode")
 				f.op.Overflow = engine.Overflow(i)
 			case fieldIs:
-				f.is, err = decodeChoice(d, comparisons, httpio.InvalidOp, "a comparison")
+				f.is, err = decodeChoice(d, comparisons, problem.InvalidOp, "a comparison")
 			}
 			return err
 		})
@@ -113,39 +114,39 @@ func (l *opList) add(f *opFound, mode *engine.Overflow, readOnly bool) error {
 		return nil
 	}
 	if op.Kind = form.kind + engine.OpKind(f.is); readOnly && op.Writes() {
-		return httpio.Errorf(httpio.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
+		return problem.Errorf(problem.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
 	}
 	var ok bool
 	if op.Offset, ok = parseOffset(op.Type, f.offset); !ok {
-		return httpio.Errorf(httpio.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
-			httpio.Quote(f.offset), uint32(engine.MaxOffset), op.Type).At("offset")
+		return problem.Errorf(problem.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
+			problem.Quote(f.offset), uint32(engine.MaxOffset), op.Type).At("offset")
 	}
 	l.Ops = append(l.Ops, op)
 	return nil
 }
 
 // explain words a check of l that was false.
-func (l *opList) explain(failed *store.CheckError) *httpio.Problem {
+func (l *opList) explain(failed *store.CheckError) *problem.Problem {
 	op, place := l.Ops[failed.Op], failed.Op
 	for _, mode := range l.modes {
 		if mode <= place {
 			place++
 		}
 	}
-	p := httpio.Errorf(httpio.CheckFailed, "the %s at bit %d holds %d, so the check %q %d is false and nothing was applied",
+	p := problem.Errorf(problem.CheckFailed, "the %s at bit %d holds %d, so the check %q %d is false and nothing was applied",
 		op.Type, op.Offset, failed.Value, comparisons[op.Kind-engine.CheckEq], op.Value)
 	p.ValueText = strconv.FormatInt(failed.Value, 10)
 	return p.At("ops", strconv.Itoa(place))
 }
 
-func decodeChoice(d *httpio.Decoder, names []string, code httpio.Code, what string) (int, error) {
+func decodeChoice(d *httpio.Decoder, names []string, code problem.Code, what string) (int, error) {
 	word, err := d.Word()
 	if err != nil {
 		return 0, err
 	}
 	i := httpio.Match(names, word)
 	if i < 0 {
-		return 0, httpio.Errorf(code, "%s is not %s: use %s", httpio.Quote(word), what, httpio.List(names, "or"))
+		return 0, problem.Errorf(code, "%s is not %s: use %s", problem.Quote(word), what, problem.List(names, "or"))
 	}
 	return i, nil
 }
@@ -161,7 +162,7 @@ func decodeType(d *httpio.Decoder) (engine.Type, error) {
 func parseType(word []byte) (engine.Type, error) {
 	t, err := engine.ParseType(word)
 	if err != nil {
-		return t, httpio.Errorf(httpio.InvalidType, "%s is not a field type: use i1 to i64 or u1 to u63", httpio.Quote(word))
+		return t, problem.Errorf(problem.InvalidType, "%s is not a field type: use i1 to i64 or u1 to u63", problem.Quote(word))
 	}
 	return t, nil
 }
@@ -184,7 +185,7 @@ func wrongFields(name int, given httpio.Fields) error {
 		case form.required.Has(i) && !given.Has(i):
 			return httpio.Missing(field)
 		case given.Has(i) && !(form.required | form.optional).Has(i):
-			return httpio.Errorf(httpio.UnknownField, "the op %q takes no %q: remove it", opNames[name], field).At(field)
+			return problem.Errorf(problem.UnknownField, "the op %q takes no %q: remove it", opNames[name], field).At(field)
 		}
 	}
 	return nil

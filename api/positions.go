@@ -6,7 +6,9 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -29,7 +31,7 @@ func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store
 		return p
 	}
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
-		if err := httpio.Reserve(r.Context(), positionCost*int(min(query.Limit, value.Count()))); err != nil {
+		if err := admission.Reserve(r.Context(), positionCost*int(min(query.Limit, value.Count()))); err != nil {
 			return err
 		}
 		page, err := value.Positions(r.Context(), query.Start, int(query.Limit))
@@ -40,9 +42,9 @@ func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store
 	})
 }
 
-func checkPageSize(n int64, items string) *httpio.Problem {
+func checkPageSize(n int64, items string) *problem.Problem {
 	if n > httpio.MaxItems {
-		return httpio.Errorf(httpio.TooLarge, "a page holds at most %d %s, not %d: ask for fewer at a time", httpio.MaxItems, items, n)
+		return problem.Errorf(problem.TooLarge, "a page holds at most %d %s, not %d: ask for fewer at a time", httpio.MaxItems, items, n)
 	}
 	return nil
 }
@@ -89,7 +91,7 @@ func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.
 	decodeRuns := func(d *httpio.Decoder, decode func(*httpio.Decoder) (store.Run, error)) error {
 		return d.Array(httpio.MaxItems, func() error {
 			if len(runs) == httpio.MaxItems {
-				return httpio.Errorf(httpio.TooLarge, "a request holds at most %d positions and ranges in all: split it", httpio.MaxItems)
+				return problem.Errorf(problem.TooLarge, "a request holds at most %d positions and ranges in all: split it", httpio.MaxItems)
 			}
 			run, err := decode(d)
 			runs = append(runs, run)
@@ -126,7 +128,7 @@ func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.
 func decodeBit(d *httpio.Decoder) (bool, error) {
 	bit, err := d.Int()
 	if err == nil && bit&^1 != 0 {
-		err = httpio.Errorf(httpio.InvalidValue, `"bit" must be 0 or 1, not %d`, bit)
+		err = problem.Errorf(problem.InvalidValue, `"bit" must be 0 or 1, not %d`, bit)
 	}
 	return bit == 1, err
 }
@@ -144,7 +146,7 @@ func decodePosition(d *httpio.Decoder) (uint32, error) {
 }
 
 func notABit(text []byte) error {
-	return httpio.Errorf(httpio.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", httpio.Quote(text), uint32(engine.MaxOffset))
+	return problem.Errorf(problem.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", problem.Quote(text), uint32(engine.MaxOffset))
 }
 
 func decodeSingle(d *httpio.Decoder) (store.Run, error) {
@@ -159,7 +161,7 @@ func decodeRange(d *httpio.Decoder) (store.Run, error) {
 		return err
 	})
 	if err == nil && ends[1] < ends[0] {
-		err = httpio.Errorf(httpio.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, ends[0]).At("end")
+		err = problem.Errorf(problem.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, ends[0]).At("end")
 	}
 	return store.Run{First: ends[0], Last: ends[1]}, err
 }

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 func healthy(w http.ResponseWriter, _ *http.Request) error {
@@ -12,7 +13,7 @@ func healthy(w http.ResponseWriter, _ *http.Request) error {
 
 func (s *server) ready(w http.ResponseWriter, r *http.Request) error {
 	if err := s.store.Ready(); err != nil {
-		return httpio.Errorf(httpio.Unavailable, "not ready: %s", httpio.Detail(err))
+		return problem.Errorf(problem.Unavailable, "not ready: %s", problem.From(err).Detail)
 	}
 	return healthy(w, r)
 }

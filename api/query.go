@@ -5,7 +5,9 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -34,7 +36,7 @@ func (s *server) query(w http.ResponseWriter, r *http.Request) error {
 	if err := httpio.ReadJSON(r, func(d *httpio.Decoder) error { return decodeQuery(d, &cmd) }); err != nil {
 		return err
 	}
-	if err := httpio.Reserve(r.Context(), positionCost*cmd.Limit); err != nil {
+	if err := admission.Reserve(r.Context(), positionCost*cmd.Limit); err != nil {
 		return err
 	}
 	if err := s.doIfAllowed(r, &cmd); err != nil {
@@ -55,7 +57,7 @@ func decodeQuery(d *httpio.Decoder, q *store.Query) error {
 			err = decodeExpr(d, &q.Expr, 1, new(int))
 		case querySize:
 			if q.Size, err = d.Int(); err == nil && (q.Size < 0 || q.Size > engine.MaxOffset+1) {
-				err = httpio.Errorf(httpio.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxOffset+1), q.Size)
+				err = problem.Errorf(problem.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxOffset+1), q.Size)
 			}
 		case queryStart:
 			var start uint32
@@ -74,7 +76,7 @@ func decodeQuery(d *httpio.Decoder, q *store.Query) error {
 	case !given.Has(queryExpr):
 		return httpio.Missing("expr")
 	case given.Has(queryStart) && !given.Has(queryLimit):
-		return httpio.Errorf(httpio.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
+		return problem.Errorf(problem.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
 	}
 	return nil
 }
@@ -85,7 +87,7 @@ func decodeLimit(d *httpio.Decoder) (int, error) {
 		return 0, err
 	}
 	if limit < 1 {
-		return 0, httpio.Errorf(httpio.InvalidValue, `"limit" must be at least 1: leave it out for the count alone`)
+		return 0, problem.Errorf(problem.InvalidValue, `"limit" must be at least 1: leave it out for the count alone`)
 	}
 	if p := checkPageSize(limit, "positions"); p != nil {
 		return 0, p
@@ -96,13 +98,13 @@ func decodeLimit(d *httpio.Decoder) (int, error) {
 // decodeExpr enforces the limits as it reads, so a huge expression is refused early.
 func decodeExpr(d *httpio.Decoder, x *store.Expr, depth int, keys *int) error {
 	if depth > store.MaxExprDepth {
-		return httpio.Errorf(httpio.TooLarge, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
+		return problem.Errorf(problem.TooLarge, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
 	}
 	given, err := d.Object(exprFields, func(field int) (err error) {
 		switch field {
 		case exprKey:
 			if *keys++; *keys > store.MaxExprKeys {
-				return httpio.Errorf(httpio.TooLarge, "an expression names at most %d keys: store a part of it first", store.MaxExprKeys)
+				return problem.Errorf(problem.TooLarge, "an expression names at most %d keys: store a part of it first", store.MaxExprKeys)
 			}
 			x.Key, err = d.Key()
 		case exprOp:
@@ -122,19 +124,19 @@ func decodeExpr(d *httpio.Decoder, x *store.Expr, depth int, keys *int) error {
 	case err != nil || given == 1<<exprKey:
 		return err
 	case given == 0 || given.Has(exprKey):
-		return httpio.Errorf(httpio.InvalidValue, `an expression has either a "key", or an "op" and its "args"`)
+		return problem.Errorf(problem.InvalidValue, `an expression has either a "key", or an "op" and its "args"`)
 	case !given.Has(exprOp):
 		return httpio.Missing("op")
 	case !given.Has(exprArgs):
 		return httpio.Missing("args")
 	}
-	return httpio.Within(checkOperands(x.Operator, len(x.Args), "argument"), "args")
+	return problem.Within(checkOperands(x.Operator, len(x.Args), "argument"), "args")
 }
 
 func parseOperator(name string) (engine.Operator, error) {
 	operator, ok := engine.ParseOperator(name)
 	if !ok {
-		return 0, httpio.Errorf(httpio.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", httpio.Quote(name))
+		return 0, problem.Errorf(problem.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", problem.Quote(name))
 	}
 	return operator, nil
 }
@@ -144,10 +146,10 @@ func checkOperands(operator engine.Operator, n int, noun string) error {
 	case operator.Accepts(n):
 		return nil
 	case operator == engine.Not:
-		return httpio.Errorf(httpio.InvalidValue, "%q takes exactly one %s", operator, noun)
+		return problem.Errorf(problem.InvalidValue, "%q takes exactly one %s", operator, noun)
 	case operator.Accepts(1):
-		return httpio.Errorf(httpio.InvalidValue, "%q takes at least one %s", operator, noun)
+		return problem.Errorf(problem.InvalidValue, "%q takes at least one %s", operator, noun)
 	default:
-		return httpio.Errorf(httpio.InvalidValue, "%q takes at least two %ss", operator, noun)
+		return problem.Errorf(problem.InvalidValue, "%q takes at least two %ss", operator, noun)
 	}
 }

@@ -7,7 +7,9 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -48,7 +50,7 @@ func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key)
 	from, to, partial := requestedRange(r, tag, size)
 	if partial && from >= to {
 		h.Set("Content-Range", fmt.Sprintf("bytes */%d", size))
-		return httpio.Errorf(httpio.RangeNotSatisfiable, "the range holds none of the value's %d bytes", size)
+		return problem.Errorf(problem.RangeNotSatisfiable, "the range holds none of the value's %d bytes", size)
 	}
 	var block []byte
 	if r.Method != http.MethodHead {
@@ -82,7 +84,7 @@ func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key)
 
 func (s *server) putValue(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	if r.URL.RawQuery != "" || r.Header.Get("Content-Range") != "" {
-		return httpio.Errorf(httpio.InvalidRequest, "PUT replaces the whole value, and takes no query or Content-Range: use PATCH with ?offset= to write a part")
+		return problem.Errorf(problem.InvalidRequest, "PUT replaces the whole value, and takes no query or Content-Range: use PATCH with ?offset= to write a part")
 	}
 	cmd := store.Set{Key: key}
 	if err := s.upload(w, r, key, engine.MaxLength, &cmd.Data, &cmd); err != nil {
@@ -106,7 +108,7 @@ func (s *server) patchValue(w http.ResponseWriter, r *http.Request, key store.Ke
 	}
 	room := max(engine.MaxLength-*query.Offset, 0)
 	if r.ContentLength > room {
-		return httpio.Errorf(httpio.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", engine.MaxLength)
+		return problem.Errorf(problem.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", engine.MaxLength)
 	}
 	cmd := store.Patch{Key: key, Offset: *query.Offset}
 	if err := s.upload(w, r, key, room, &cmd.Data, &cmd); err != nil {
@@ -130,7 +132,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	if r.ContentLength >= 0 {
 		staging = min(3*r.ContentLength, staging)
 	}
-	if err := httpio.Reserve(r.Context(), int(staging)); err != nil {
+	if err := admission.Reserve(r.Context(), int(staging)); err != nil {
 		return err
 	}
 	staged, err := s.store.Stage(r.Context(), body)
@@ -164,5 +166,5 @@ func noContent(w http.ResponseWriter, key store.Key, found bool) error {
 }
 
 func keyNotFound(key store.Key) error {
-	return httpio.Errorf(httpio.KeyNotFound, "there is no key %s: a write creates it", httpio.Quote(key.Name()))
+	return problem.Errorf(problem.KeyNotFound, "there is no key %s: a write creates it", problem.Quote(key.Name()))
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/go-chi/chi/v5"
 	swaggerui "github.com/swaggest/swgui/v5/static"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // docsPolicy is the policy of the API reference. Swagger UI keeps its icons in
@@ -25,7 +25,7 @@ func mountSwaggerUI(r chi.Router) {
 		serve := func(w http.ResponseWriter, r *http.Request) {
 			file, err := load()
 			if err != nil {
-				httpio.Fail(w, r, err)
+				problem.Write(w, r, err)
 				return
 			}
 			file.ServeHTTP(w, r)

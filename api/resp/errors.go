@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -43,7 +43,7 @@ func explain(err error) (text string, ours bool) {
 	if reply, ok := errors.AsType[protocolError](err); ok {
 		return "ERR " + reply.Error(), false
 	}
-	switch detail := httpio.Detail(err); {
+	switch detail := problem.From(err).Detail; {
 	case errors.Is(err, store.ErrOutcomeUnknown):
 		return "TIMEOUT " + detail, false
 	case errors.Is(err, store.ErrOverloaded), errors.Is(err, store.ErrNoQuorum):

@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // Role is what a caller may do. Each role includes those before it.
@@ -84,7 +84,7 @@ func (p *Policy) Role(r *http.Request) (Role, error) {
 	}
 	role, ok := p.Authenticate(token)
 	if !ok {
-		return Visitor, httpio.Errorf(httpio.Unauthorized, "the token is wrong: send the server's --token or --read-token")
+		return Visitor, problem.Errorf(problem.Unauthorized, "the token is wrong: send the server's --token or --read-token")
 	}
 	return role, nil
 }
@@ -96,11 +96,11 @@ func (p *Policy) Check(r *http.Request, need Role) error {
 	case err != nil || role >= need:
 		return err
 	case role == Reader:
-		return httpio.Errorf(httpio.Forbidden, "the read token cannot do this: send the server's --token")
+		return problem.Errorf(problem.Forbidden, "the read token cannot do this: send the server's --token")
 	case need == Reader:
-		return httpio.Errorf(httpio.Unauthorized, `this needs the header "Authorization: Bearer TOKEN", with the server's --token or --read-token`)
+		return problem.Errorf(problem.Unauthorized, `this needs the header "Authorization: Bearer TOKEN", with the server's --token or --read-token`)
 	default:
-		return httpio.Errorf(httpio.Unauthorized, `this needs the header "Authorization: Bearer TOKEN", with the server's --token`)
+		return problem.Errorf(problem.Unauthorized, `this needs the header "Authorization: Bearer TOKEN", with the server's --token`)
 	}
 }
 
@@ -111,7 +111,7 @@ func (p *Policy) Require(role Role, next http.Handler) http.Handler {
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := p.Check(r, role); err != nil {
-			httpio.Fail(w, r, err)
+			problem.Write(w, r, err)
 			return
 		}
 		next.ServeHTTP(w, r)

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 func from(peer string, header ...string) *http.Request {
@@ -20,7 +20,7 @@ func from(peer string, header ...string) *http.Request {
 }
 
 func status(err error) int {
-	if p, ok := errors.AsType[*httpio.Problem](err); ok {
+	if p, ok := errors.AsType[*problem.Problem](err); ok {
 		return p.Status
 	}
 	return 0

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // sockets counts open websockets.
@@ -25,11 +25,11 @@ func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if limit := p.MaxSocketsPerAddress; limit > 0 && s.byAddress[addr] >= limit {
-		return nil, httpio.Errorf(httpio.TooManySockets,
+		return nil, problem.Errorf(problem.TooManySockets,
 			"this address has its %d websockets: close one, or have the server raise --max-sockets-per-address or name its proxy with --trusted-proxy", limit)
 	}
 	if limit := p.MaxSockets; limit > 0 && s.total >= limit {
-		return nil, httpio.Errorf(httpio.Overloaded, "the server has its %d websockets: retry shortly, or have it raise --max-sockets", limit)
+		return nil, problem.Errorf(problem.Overloaded, "the server has its %d websockets: retry shortly, or have it raise --max-sockets", limit)
 	}
 	if s.byAddress == nil {
 		s.byAddress = map[netip.Prefix]int{}

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -67,7 +68,7 @@ func (d *Decoder) bind(v reflect.Value, limit int) error {
 func Query(r *http.Request, v any) error {
 	values, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
-		return Errorf(InvalidRequest, "the query string is malformed: percent-encode its values (%v)", err)
+		return problem.Errorf(problem.InvalidRequest, "the query string is malformed: percent-encode its values (%v)", err)
 	}
 	target := reflect.ValueOf(v).Elem()
 	names := shapeOf(target.Type()).names
@@ -75,10 +76,10 @@ func Query(r *http.Request, v any) error {
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		i := Match(names, []byte(name))
 		if i < 0 {
-			return Errorf(UnknownField, "%s is not a parameter here: use %s", Quote(name), List(names, "or"))
+			return problem.Errorf(problem.UnknownField, "%s is not a parameter here: use %s", problem.Quote(name), problem.List(names, "or"))
 		}
 		if seen.Has(i) || len(values[name]) > 1 {
-			return Errorf(RepeatedField, "%q is given twice: keep one", names[i])
+			return problem.Errorf(problem.RepeatedField, "%q is given twice: keep one", names[i])
 		}
 		seen |= 1 << i
 		text := values[name][0]
@@ -86,8 +87,8 @@ func Query(r *http.Request, v any) error {
 			continue // as a form sends a blank input
 		}
 		if err := setScalar(allocate(target.Field(i)), text); err != nil {
-			p, _ := explain(err)
-			return Errorf(p.Code, "%s: %s", names[i], p.Detail)
+			p := problem.From(err)
+			return problem.Errorf(p.Code, "%s: %s", names[i], p.Detail)
 		}
 	}
 	if p, _ := check(v); p != nil {

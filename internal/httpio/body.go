@@ -12,11 +12,12 @@ import (
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 const (
-	// MaxBody bounds a JSON or text body, in bytes.
-	MaxBody = 16 << 20
 	// MaxItems bounds a list that has no lower limit of its own.
 	MaxItems = 1_000_000
 	// StallTimeout is how long a stream may make no progress.
@@ -78,21 +79,21 @@ func checkBody(r *http.Request, limit int64) error {
 	}
 	for _, coding := range r.Header["Content-Encoding"] {
 		if coding != "" && !strings.EqualFold(coding, "identity") {
-			return Errorf(UnsupportedEncoding, "Content-Encoding %s is not supported: send the body uncompressed", Quote(coding))
+			return problem.Errorf(problem.UnsupportedEncoding, "Content-Encoding %s is not supported: send the body uncompressed", problem.Quote(coding))
 		}
 	}
 	return nil
 }
 
 func tooLarge(limit int64) error {
-	return Errorf(TooLarge, "the body is over this request's limit of %s (%d bytes)", humanize.IBytes(uint64(limit)), limit)
+	return problem.Errorf(problem.TooLarge, "the body is over this request's limit of %s (%d bytes)", humanize.IBytes(uint64(limit)), limit)
 }
 
 func cutShort(err error) error {
-	if errors.Is(err, errTooSlow) {
-		return Errorf(Overloaded, "the server is overloaded and the body came too slowly, so nothing was applied: retry shortly")
+	if errors.Is(err, admission.ErrTooSlow) {
+		return problem.Errorf(problem.Overloaded, "the server is overloaded and the body came too slowly, so nothing was applied: retry shortly")
 	}
-	return Errorf(InvalidRequest, "the body stalled or ended early, so nothing was applied: send it again")
+	return problem.Errorf(problem.InvalidRequest, "the body stalled or ended early, so nothing was applied: send it again")
 }
 
 // ReadText returns a body of at most MaxBody bytes without its byte-order mark.
@@ -102,23 +103,23 @@ func ReadText(r *http.Request) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return toUTF8(body, InvalidRequest)
+	return toUTF8(body, problem.InvalidRequest)
 }
 
 // readBody appends the body to buf. The buffer grows with the bytes that
 // arrive, not with the length that the client claims.
 func readBody(buf []byte, r *http.Request) ([]byte, error) {
-	if err := checkBody(r, MaxBody); err != nil {
+	if err := checkBody(r, admission.MaxBody); err != nil {
 		return buf, err
 	}
 	for {
 		if len(buf) == cap(buf) {
 			size := max(2*len(buf), 1024)
-			if size >= MaxBody {
-				size = MaxBody + 1
+			if size >= admission.MaxBody {
+				size = admission.MaxBody + 1
 			}
 			// The outgrown buffer stays counted, as it lingers until it is collected.
-			if err := Reserve(r.Context(), size); err != nil {
+			if err := admission.Reserve(r.Context(), size); err != nil {
 				return buf, err
 			}
 			buf = append(make([]byte, 0, size), buf...)
@@ -126,10 +127,10 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 		n, err := r.Body.Read(buf[len(buf):cap(buf)])
 		buf = buf[:len(buf)+n]
 		switch {
-		case len(buf) > MaxBody:
-			return buf, tooLarge(MaxBody)
+		case len(buf) > admission.MaxBody:
+			return buf, tooLarge(admission.MaxBody)
 		case errors.Is(err, io.EOF):
-			return buf, Reserve(r.Context(), len(buf)) // for the strings that it decodes into
+			return buf, admission.Reserve(r.Context(), len(buf)) // for the strings that it decodes into
 		case err != nil:
 			if over, ok := errors.AsType[*http.MaxBytesError](err); ok { // a route's own, lower limit
 				return buf, tooLarge(over.Limit)
@@ -139,11 +140,11 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 	}
 }
 
-func toUTF8(b []byte, code Code) ([]byte, error) {
+func toUTF8(b []byte, code problem.Code) ([]byte, error) {
 	var order binary.ByteOrder
 	switch {
 	case bytes.HasPrefix(b, []byte("\xff\xfe\x00\x00")), bytes.HasPrefix(b, []byte("\x00\x00\xfe\xff")):
-		return nil, Errorf(code, "the body is UTF-32: save it as UTF-8")
+		return nil, problem.Errorf(code, "the body is UTF-32: save it as UTF-8")
 	case bytes.HasPrefix(b, []byte("\xff\xfe")):
 		order = binary.LittleEndian
 	case bytes.HasPrefix(b, []byte("\xfe\xff")):
@@ -164,7 +165,7 @@ func toUTF8(b []byte, code Code) ([]byte, error) {
 			}
 		}
 		if !utf8.ValidRune(c) {
-			return nil, Errorf(code, "the body is marked as UTF-16 but is broken at byte %d: save it as UTF-8", i)
+			return nil, problem.Errorf(code, "the body is marked as UTF-16 but is broken at byte %d: save it as UTF-8", i)
 		}
 		out = utf8.AppendRune(out, c)
 	}

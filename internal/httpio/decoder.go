@@ -6,17 +6,19 @@ import (
 	"io"
 	"net/http"
 	"strconv"
-	"strings"
 	"sync"
 
 	"github.com/go-faster/jx"
+
+	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 const (
 	// maxDepth bounds nested objects, and so the stack of a recursive body.
 	maxDepth = 64
 	// maxPooled keeps a buffer that a request inherits within its allowance.
-	maxPooled = allowance
+	maxPooled = admission.Allowance
 	// itemCost is the memory that one value of a body takes once it is decoded,
 	// with its share of a growing list and of the reply.
 	itemCost = 32
@@ -43,7 +45,7 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 		decoders.Put(d)
 	}
 	if err != nil {
-		return Within(err)
+		return problem.Within(err)
 	}
 	return nil
 }
@@ -52,10 +54,10 @@ func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error)
 	if d.buf, err = readBody(d.buf[:0], r); err != nil {
 		return err
 	}
-	if err := Reserve(r.Context(), itemCost*min(bytes.Count(d.buf, []byte{','}), MaxItems)); err != nil {
+	if err := admission.Reserve(r.Context(), itemCost*min(bytes.Count(d.buf, []byte{','}), MaxItems)); err != nil {
 		return err
 	}
-	if d.text, err = toUTF8(d.buf, InvalidJSON); err != nil {
+	if d.text, err = toUTF8(d.buf, problem.InvalidJSON); err != nil {
 		return err
 	}
 	if err := checkText(d.text); err != nil {
@@ -93,10 +95,10 @@ func (f Fields) Has(i int) bool { return f&(1<<i) != 0 }
 // and returns those that it met. A null field counts as left out.
 func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error) {
 	if d.json.Next() != jx.Object {
-		return 0, d.mismatch("an object with " + List(names, "and"))
+		return 0, d.mismatch("an object with " + problem.List(names, "and"))
 	}
 	if d.depth++; d.depth > maxDepth {
-		return 0, Errorf(TooLarge, "objects nest at most %d deep", maxDepth)
+		return 0, problem.Errorf(problem.TooLarge, "objects nest at most %d deep", maxDepth)
 	}
 	iter, err := d.json.ObjIter()
 	if err != nil {
@@ -107,22 +109,22 @@ func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error
 		name := iter.Key()
 		i := Match(names, name)
 		if i < 0 {
-			shown := string(name[:min(len(name), maxQuoted)])
-			return 0, Errorf(UnknownField, "%s is not a field here: use %s", Quote(name), List(names, "or")).At(shown)
+			shown := string(name[:min(len(name), problem.MaxQuoted)])
+			return 0, problem.Errorf(problem.UnknownField, "%s is not a field here: use %s", problem.Quote(name), problem.List(names, "or")).At(shown)
 		}
 		if seen.Has(i) {
-			return 0, Errorf(RepeatedField, "%q is given twice: keep one", names[i]).At(names[i])
+			return 0, problem.Errorf(problem.RepeatedField, "%q is given twice: keep one", names[i]).At(names[i])
 		}
 		seen |= 1 << i
 		if d.json.Next() == jx.Null {
 			if d.json.Null() != nil {
-				return 0, Within(syntaxError(d.text), names[i])
+				return 0, problem.Within(syntaxError(d.text), names[i])
 			}
 			continue
 		}
 		given |= 1 << i
 		if err := field(i); err != nil {
-			return 0, Within(err, names[i])
+			return 0, problem.Within(err, names[i])
 		}
 	}
 	if iter.Err() != nil {
@@ -154,10 +156,10 @@ func (d *Decoder) Array(limit int, item func() error) error {
 	}
 	for i := 0; iter.Next(); i++ {
 		if i == limit {
-			return Errorf(TooLarge, "this list holds at most %d items: split the request", limit)
+			return problem.Errorf(problem.TooLarge, "this list holds at most %d items: split the request", limit)
 		}
 		if err := item(); err != nil {
-			return Within(err, strconv.Itoa(i))
+			return problem.Within(err, strconv.Itoa(i))
 		}
 	}
 	if iter.Err() != nil {
@@ -236,12 +238,12 @@ func (d *Decoder) mismatch(want string) error {
 	if got == jx.Invalid || d.json.Skip() != nil {
 		return syntaxError(d.text)
 	}
-	return Errorf(InvalidValue, "expected %s, but found a JSON %s", want, got)
+	return problem.Errorf(problem.InvalidValue, "expected %s, but found a JSON %s", want, got)
 }
 
 // Missing returns the problem of an object that lacks the named field.
-func Missing(name string) *Problem {
-	return Errorf(MissingField, "%q is required", name).At(name)
+func Missing(name string) *problem.Problem {
+	return problem.Errorf(problem.MissingField, "%q is required", name).At(name)
 }
 
 // Match returns the index of name in names, which are in lower case, ignoring
@@ -267,13 +269,4 @@ func lower(c byte) byte {
 		return c + 'a' - 'A'
 	}
 	return c
-}
-
-// List joins words for a detail, as in "a, b or c".
-func List(words []string, conjunction string) string {
-	last := len(words) - 1
-	if last < 1 {
-		return strings.Join(words, "")
-	}
-	return strings.Join(words[:last], ", ") + " " + conjunction + " " + words[last]
 }

@@ -4,9 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
-	"log/slog"
 	"math/big"
 	"net/http"
 	"net/http/httptest"
@@ -16,7 +14,8 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/bitfield/bitfield/store"
+	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 type node struct {
@@ -58,32 +57,32 @@ func TestSpellingsOfOneBodyReadTheSame(t *testing.T) {
 func TestBadBodiesNameThePlaceAndCause(t *testing.T) {
 	for _, c := range []struct {
 		body            string
-		code            Code
+		code            problem.Code
 		pointer, detail string
 	}{
-		{"", InvalidJSON, "", "empty"},
-		{"[]", InvalidValue, "", "an object with name, kind, size and nodes"},
-		{`{"size":1`, InvalidJSON, "", "unexpected end"},
-		{`{"size":1,}`, InvalidJSON, "", "line 1, column 11"},
-		{`{"size":01}`, InvalidJSON, "/size", "column 10"},
-		{"{}\n x", InvalidJSON, "", "line 2, column 2"},
-		{"{}\x00", InvalidJSON, "", "after top-level value"},
-		{`{'size':1}`, InvalidJSON, "", "double quotes"},
-		{`{“size”:1}`, InvalidJSON, "", "U+201C"},
-		{"{\"name\":\"\xe9\"}", InvalidJSON, "", "0xE9 at line 1, column 10"},
-		{`{"name":"\ud800"}`, InvalidJSON, "", "surrogate"},
-		{inUTF16(binary.LittleEndian, "{}"), InvalidJSON, "", "without a byte-order mark"},
-		{"\xff\xfe{\x00\x00\xd8}\x00", InvalidJSON, "", "broken at byte 4"},
-		{"\xff\xfe{\x00}", InvalidJSON, "", "broken at byte 4"},
-		{`{"size":null,"Size":1}`, RepeatedField, "/size", "twice"},
-		{`{"size":true}`, InvalidValue, "/size", "JSON bool"},
-		{`{"nodes":[{},{"sise":1}]}`, UnknownField, "/nodes/1/sise", "size"},
-		{`{"nodes":[{},{"nodes":[{"size":10}]}]}`, InvalidValue, "/nodes/1/nodes/0/size", "at most 9, not 10"},
-		{`{"kind":"twig"}`, InvalidValue, "/kind", `leaf or fork, not "twig"`},
-		{`{"nodes":[{},{},{}]}`, TooLarge, "/nodes", "at most 2"},
-		{strings.Repeat(`{"nodes":[`, 100), TooLarge, strings.Repeat("/nodes/0", maxDepth), "deep"},
+		{"", problem.InvalidJSON, "", "empty"},
+		{"[]", problem.InvalidValue, "", "an object with name, kind, size and nodes"},
+		{`{"size":1`, problem.InvalidJSON, "", "unexpected end"},
+		{`{"size":1,}`, problem.InvalidJSON, "", "line 1, column 11"},
+		{`{"size":01}`, problem.InvalidJSON, "/size", "column 10"},
+		{"{}\n x", problem.InvalidJSON, "", "line 2, column 2"},
+		{"{}\x00", problem.InvalidJSON, "", "after top-level value"},
+		{`{'size':1}`, problem.InvalidJSON, "", "double quotes"},
+		{`{“size”:1}`, problem.InvalidJSON, "", "U+201C"},
+		{"{\"name\":\"\xe9\"}", problem.InvalidJSON, "", "0xE9 at line 1, column 10"},
+		{`{"name":"\ud800"}`, problem.InvalidJSON, "", "surrogate"},
+		{inUTF16(binary.LittleEndian, "{}"), problem.InvalidJSON, "", "without a byte-order mark"},
+		{"\xff\xfe{\x00\x00\xd8}\x00", problem.InvalidJSON, "", "broken at byte 4"},
+		{"\xff\xfe{\x00}", problem.InvalidJSON, "", "broken at byte 4"},
+		{`{"size":null,"Size":1}`, problem.RepeatedField, "/size", "twice"},
+		{`{"size":true}`, problem.InvalidValue, "/size", "JSON bool"},
+		{`{"nodes":[{},{"sise":1}]}`, problem.UnknownField, "/nodes/1/sise", "size"},
+		{`{"nodes":[{},{"nodes":[{"size":10}]}]}`, problem.InvalidValue, "/nodes/1/nodes/0/size", "at most 9, not 10"},
+		{`{"kind":"twig"}`, problem.InvalidValue, "/kind", `leaf or fork, not "twig"`},
+		{`{"nodes":[{},{},{}]}`, problem.TooLarge, "/nodes", "at most 2"},
+		{strings.Repeat(`{"nodes":[`, 100), problem.TooLarge, strings.Repeat("/nodes/0", maxDepth), "deep"},
 	} {
-		p, ok := errors.AsType[*Problem](Decode(post(c.body), &node{}))
+		p, ok := errors.AsType[*problem.Problem](Decode(post(c.body), &node{}))
 		if !ok || p.Code != c.code || *p.Pointer != c.pointer || !strings.Contains(p.Detail, c.detail) {
 			got, _ := json.Marshal(p)
 			t.Errorf("%.60q: got %s, want %s at %q with %q", c.body, got, c.code, c.pointer, c.detail)
@@ -92,14 +91,14 @@ func TestBadBodiesNameThePlaceAndCause(t *testing.T) {
 }
 
 func TestBodyLimitIsExactWithOrWithoutALength(t *testing.T) {
-	full := "{}" + strings.Repeat(" ", MaxBody-2)
+	full := "{}" + strings.Repeat(" ", admission.MaxBody-2)
 	if err := Decode(post(full), &node{}); err != nil {
 		t.Error(err)
 	}
 	unsized, claimed := post(full+" "), post("")
-	unsized.ContentLength, claimed.ContentLength = -1, MaxBody+1
+	unsized.ContentLength, claimed.ContentLength = -1, admission.MaxBody+1
 	for _, r := range []*http.Request{unsized, claimed} {
-		if p, _ := explain(Decode(r, &node{})); p.Code != TooLarge {
+		if p := problem.From(Decode(r, &node{})); p.Code != problem.TooLarge {
 			t.Errorf("length %d: got %v", r.ContentLength, p)
 		}
 	}
@@ -110,19 +109,8 @@ func TestBodyLimitIsExactWithOrWithoutALength(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, err = io.ReadAll(stream)
-	if p, _ := explain(err); p.Code != TooLarge {
+	if p := problem.From(err); p.Code != problem.TooLarge {
 		t.Errorf("upload: got %v", err)
-	}
-}
-
-func TestFailKeepsTheServersErrorsInItsLog(t *testing.T) {
-	for err, status := range map[error]int{store.ErrDiskFull: 507, store.ErrCorrupt: 500, store.ErrUnavailable: 503, io.ErrNoProgress: 500} {
-		var log strings.Builder
-		w, r := httptest.NewRecorder(), post("")
-		Fail(w, r.WithContext(WithLogger(t.Context(), slog.New(slog.NewTextHandler(&log, nil)))), fmt.Errorf("/some/file: %w", err))
-		if w.Code != status || strings.Contains(w.Body.String(), "/some/file") || !strings.Contains(log.String(), "/some/file") {
-			t.Errorf("%v: got %d %s, logged %q", err, w.Code, w.Body, log.String())
-		}
 	}
 }
 
@@ -153,10 +141,10 @@ func FuzzDecodeAcceptsOnlyJSON(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body string) {
 		err := Decode(post(body), &node{})
-		if text, _ := toUTF8([]byte(body), InvalidJSON); err == nil && !json.Valid(text) {
+		if text, _ := toUTF8([]byte(body), problem.InvalidJSON); err == nil && !json.Valid(text) {
 			t.Errorf("accepted %q", body)
 		}
-		if p, _ := explain(err); err != nil && p.Status >= 500 {
+		if p := problem.From(err); err != nil && p.Status >= 500 {
 			t.Errorf("%q: %v", body, err)
 		}
 	})

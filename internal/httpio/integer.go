@@ -1,6 +1,10 @@
 package httpio
 
-import "math"
+import (
+	"math"
+
+	"github.com/bitfield/bitfield/internal/problem"
+)
 
 // ParseInt returns the int64 that a decimal numeral equals exactly. 5, 5.0 and
 // 0.5e1 are all 5; ok is false for 5.5 and for anything out of range.
@@ -97,6 +101,6 @@ func cutDigits(text []byte) (digits, rest []byte) {
 	return text[:i], text[i:]
 }
 
-func notInteger(text []byte) *Problem {
-	return Errorf(InvalidValue, "%s is not a whole number from %d to %d", Quote(text), int64(math.MinInt64), int64(math.MaxInt64))
+func notInteger(text []byte) *problem.Problem {
+	return problem.Errorf(problem.InvalidValue, "%s is not a whole number from %d to %d", problem.Quote(text), int64(math.MinInt64), int64(math.MaxInt64))
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -18,7 +19,7 @@ func Param(r *http.Request, name string) (string, error) {
 	}
 	decoded, err := url.PathUnescape(text)
 	if err != nil {
-		return "", Errorf(InvalidRequest, "%s is not percent-encoded: write %% as %%25", Quote(text))
+		return "", problem.Errorf(problem.InvalidRequest, "%s is not percent-encoded: write %% as %%25", problem.Quote(text))
 	}
 	return decoded, nil
 }
@@ -44,7 +45,7 @@ func (d *Decoder) Key() (store.Key, error) {
 func parseKey(name string) (store.Key, error) {
 	key, err := store.ParseKey(name)
 	if err != nil {
-		return "", Errorf(InvalidKey, "a key must be 1 to %d bytes long, not %d", store.MaxKeyLength, len(name))
+		return "", problem.Errorf(problem.InvalidKey, "a key must be 1 to %d bytes long, not %d", store.MaxKeyLength, len(name))
 	}
 	return key, nil
 }

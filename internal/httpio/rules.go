@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/go-playground/validator/v10"
+
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 var rules = func() *validator.Validate {
@@ -17,7 +19,7 @@ var rules = func() *validator.Validate {
 
 // check applies the validate tags of the struct that v points to. It returns
 // the first failure, if any, and the path to its field.
-func check(v any) (*Problem, []string) {
+func check(v any) (*problem.Problem, []string) {
 	err := rules.Struct(v)
 	if err == nil {
 		return nil, nil
@@ -31,9 +33,9 @@ func check(v any) (*Problem, []string) {
 	namespace := strings.TrimPrefix(failure.Namespace(), reflect.TypeOf(v).Elem().Name())
 	path := strings.FieldsFunc(namespace, func(c rune) bool { return strings.ContainsRune(".[]", c) })
 	if strings.HasPrefix(failure.Tag(), "required") {
-		return Errorf(MissingField, "%q is required", failure.Field()), path
+		return problem.Errorf(problem.MissingField, "%q is required", failure.Field()), path
 	}
-	return Errorf(InvalidValue, "%q must %s", failure.Field(), demand(failure)), path
+	return problem.Errorf(problem.InvalidValue, "%q must %s", failure.Field(), demand(failure)), path
 }
 
 // demand words a broken rule to follow "must".
@@ -41,8 +43,8 @@ func demand(failure validator.FieldError) string {
 	var want string
 	switch failure.Tag() {
 	case "oneof":
-		want = List(strings.Fields(failure.Param()), "or")
-		return fmt.Sprintf("be %s, not %s", want, Quote(fmt.Sprint(failure.Value())))
+		want = problem.List(strings.Fields(failure.Param()), "or")
+		return fmt.Sprintf("be %s, not %s", want, problem.Quote(fmt.Sprint(failure.Value())))
 	case "min", "gte":
 		want = "at least " + failure.Param()
 	case "max", "lte":

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // checkText refuses text that a JSON parser would silently repair, since a
@@ -18,7 +20,7 @@ func checkText(text []byte) error {
 		for {
 			c, size := utf8.DecodeRune(text[at:])
 			if c == utf8.RuneError && size <= 1 {
-				return Errorf(InvalidJSON, "byte 0x%02X at %s is not UTF-8: save the body as UTF-8", text[at], place(text, at))
+				return problem.Errorf(problem.InvalidJSON, "byte 0x%02X at %s is not UTF-8: save the body as UTF-8", text[at], place(text, at))
 			}
 			at += size
 		}
@@ -31,7 +33,7 @@ func checkText(text []byte) error {
 		at += skip
 		if c := escapedRune(text[at:]); utf16.IsSurrogate(c) {
 			if utf16.DecodeRune(c, escapedRune(text[at+6:])) == utf8.RuneError {
-				return Errorf(InvalidJSON, "%s at %s is half of a surrogate pair: give both halves", text[at:at+6], place(text, at))
+				return problem.Errorf(problem.InvalidJSON, "%s at %s is half of a surrogate pair: give both halves", text[at:at+6], place(text, at))
 			}
 			at += 6
 		}
@@ -52,14 +54,14 @@ func escapedRune(b []byte) rune {
 // encoding/json, which is slower than jx but tells the place and the cause.
 func syntaxError(text []byte) error {
 	if len(bytes.TrimSpace(text)) == 0 {
-		return Errorf(InvalidJSON, "the body is empty: send a JSON object")
+		return problem.Errorf(problem.InvalidJSON, "the body is empty: send a JSON object")
 	}
 	if bytes.IndexByte(text[:min(len(text), 2)], 0) >= 0 {
-		return Errorf(InvalidJSON, "the body looks like UTF-16 without a byte-order mark: save it as UTF-8")
+		return problem.Errorf(problem.InvalidJSON, "the body looks like UTF-16 without a byte-order mark: save it as UTF-8")
 	}
 	syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, &struct{}{}))
 	if !ok {
-		return Errorf(InvalidJSON, "the body is not valid JSON")
+		return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON")
 	}
 	at := max(int(syntax.Offset)-1, 0)
 	cause := syntax.Error()
@@ -69,7 +71,7 @@ func syntaxError(text []byte) error {
 	case c >= utf8.RuneSelf && c != utf8.RuneError:
 		cause = fmt.Sprintf("%#U is out of place; use plain ASCII quotes, spaces and digits", c)
 	}
-	return Errorf(InvalidJSON, "the body is not valid JSON at %s: %s", place(text, at), cause)
+	return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON at %s: %s", place(text, at), cause)
 }
 
 func place(text []byte, at int) string {

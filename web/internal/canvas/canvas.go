@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -111,7 +111,7 @@ func (s *Service) load(ctx context.Context, name string) (*canvas, error) {
 		}
 	}
 	if c == nil && err == nil {
-		err = httpio.Errorf(httpio.CanvasNotFound, "there is no canvas %q: GET /v1/canvases lists them", name)
+		err = problem.Errorf(problem.CanvasNotFound, "there is no canvas %q: GET /v1/canvases lists them", name)
 	}
 	return c, err
 }
@@ -160,7 +160,7 @@ func retry(step func() error) error {
 			return err
 		}
 	}
-	return httpio.Errorf(httpio.Overloaded, "the canvas's settings keep changing, so nothing was applied: retry shortly")
+	return problem.Errorf(problem.Overloaded, "the canvas's settings keep changing, so nothing was applied: retry shortly")
 }
 
 // readKey returns the whole of a small key.

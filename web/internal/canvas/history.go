@@ -11,6 +11,7 @@ import (
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -159,7 +160,7 @@ func coordinate(r *http.Request, name string, size int) (int, error) {
 	}
 	n, ok := httpio.ParseInt([]byte(text))
 	if !ok || n < 0 || n >= int64(size) {
-		return 0, httpio.Errorf(httpio.InvalidValue, "%s must be from 0 to %d on this canvas, not %s", name, size-1, httpio.Quote(text))
+		return 0, problem.Errorf(problem.InvalidValue, "%s must be from 0 to %d on this canvas, not %s", name, size-1, problem.Quote(text))
 	}
 	return int(n), nil
 }

@@ -11,7 +11,9 @@ import (
 	"math"
 	"net/http"
 
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -58,7 +60,7 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 	}
 	return s.imports.run(ctx, func() error {
 		// The decoded image, and then its colour indexes, plain and packed.
-		if err := httpio.Reserve(ctx, c.Layout.Width*c.Layout.Height*(8+2)+maxMetadata); err != nil {
+		if err := admission.Reserve(ctx, c.Layout.Width*c.Layout.Height*(8+2)+maxMetadata); err != nil {
 			return err
 		}
 		img, err := decodePNG(body, c.Layout)
@@ -101,15 +103,15 @@ func decodePNG(body io.Reader, l layout) (image.Image, error) {
 }
 
 func notPNG(err error) error {
-	if p, ok := errors.AsType[*httpio.Problem](err); ok {
+	if p, ok := errors.AsType[*problem.Problem](err); ok {
 		return p // the upload itself failed
 	}
-	return httpio.Errorf(httpio.InvalidImage, "the body is not a whole PNG file (%v): with curl, send it with --data-binary or -T", err)
+	return problem.Errorf(problem.InvalidImage, "the body is not a whole PNG file (%v): with curl, send it with --data-binary or -T", err)
 }
 
 func checkSize(width, height int, l layout) error {
 	if width != l.Width || height != l.Height {
-		return httpio.Errorf(httpio.InvalidImage, "the image is %dx%d, but the canvas is %dx%d: resize one of them", width, height, l.Width, l.Height)
+		return problem.Errorf(problem.InvalidImage, "the image is %dx%d, but the canvas is %dx%d: resize one of them", width, height, l.Width, l.Height)
 	}
 	return nil
 }

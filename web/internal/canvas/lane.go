@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 const maxQueueTime = 10 * time.Second
@@ -36,5 +36,5 @@ func (l *lane) run(ctx context.Context, job func() error) error {
 }
 
 func busy() error {
-	return httpio.Errorf(httpio.Overloaded, "too many requests of this kind are under way: retry shortly")
+	return problem.Errorf(problem.Overloaded, "too many requests of this kind are under way: retry shortly")
 }

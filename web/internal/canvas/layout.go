@@ -4,7 +4,7 @@ import (
 	"image"
 
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -68,7 +68,7 @@ type area struct {
 }
 
 // on returns the rectangle, which must lie wholly on the board.
-func (a area) on(l layout) (image.Rectangle, *httpio.Problem) {
+func (a area) on(l layout) (image.Rectangle, *problem.Problem) {
 	w, h := int64(l.Width), int64(l.Height)
 	p := checkRanges(
 		bounded{"x", *a.X, 0, w - 1}, bounded{"y", *a.Y, 0, h - 1},
@@ -83,10 +83,10 @@ type bounded struct {
 	value, low, high int64
 }
 
-func checkRanges(fields ...bounded) *httpio.Problem {
+func checkRanges(fields ...bounded) *problem.Problem {
 	for _, f := range fields {
 		if f.value < f.low || f.value > f.high {
-			return httpio.Errorf(httpio.InvalidValue, "%q must be from %d to %d on this canvas, not %d", f.field, f.low, f.high, f.value).At(f.field)
+			return problem.Errorf(problem.InvalidValue, "%q must be from %d to %d on this canvas, not %d", f.field, f.low, f.high, f.value).At(f.field)
 		}
 	}
 	return nil

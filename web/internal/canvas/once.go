@@ -5,7 +5,7 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/idempotency"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -17,7 +17,7 @@ var errRepeated = errors.New("a twin of this request came first")
 // idempotent prepares a moderator's request for once.
 func idempotent(h handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		r, err := httpio.Idempotent(w, r, "")
+		r, err := idempotency.Prepare(w, r, "")
 		if err != nil {
 			return err
 		}
@@ -27,14 +27,14 @@ func idempotent(h handler) handler {
 
 // once answers by first, which must end in a call of write, or on a repeat by again.
 func (s *Service) once(ctx context.Context, first func() error, again func(*store.Recall) error) error {
-	earlier, err := httpio.Recall(ctx, s.store)
+	earlier, err := idempotency.Recall(ctx, s.store)
 	if earlier == nil && err == nil {
 		failure := first()
 		if failure == nil {
 			return nil
 		}
 		// A twin may have overtaken it, and be the cause.
-		if earlier, err = httpio.Recall(ctx, s.store); earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
+		if earlier, err = idempotency.Recall(ctx, s.store); earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
 			return failure
 		}
 	}
@@ -46,7 +46,7 @@ func (s *Service) once(ctx context.Context, first func() error, again func(*stor
 
 // write runs a request's one step, and keeps memo for its repeats.
 func write(ctx context.Context, st *store.Store, memo []byte, commands ...store.Command) error {
-	repeated, err := httpio.Remember(ctx, st, memo, commands...)
+	repeated, err := idempotency.Remember(ctx, st, memo, commands...)
 	if repeated {
 		return errRepeated
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/idempotency"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -29,7 +31,7 @@ type placement struct {
 
 func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string) error {
 	v := s.identify(r)
-	r, err := httpio.Idempotent(w, r, v.id)
+	r, err := idempotency.Prepare(w, r, v.id)
 	if err != nil {
 		return err
 	}
@@ -69,7 +71,7 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 		return p
 	}
 	if c.Frozen {
-		return httpio.Errorf(httpio.Frozen, "the canvas is frozen: wait for a moderator to open it")
+		return problem.Errorf(problem.Frozen, "the canvas is frozen: wait for a moderator to open it")
 	}
 	if wait := c.inheritedWait(v, s.store.Now()); wait > 0 {
 		return s.refuse(ctx, c, v, wait)
@@ -96,25 +98,25 @@ func (s *Service) refuse(ctx context.Context, c *canvas, v visitor, wait int64) 
 	case err != nil:
 		return err
 	case standing.banned:
-		return httpio.Errorf(httpio.Banned, "a moderator has banned you or your network from this canvas")
+		return problem.Errorf(problem.Banned, "a moderator has banned you or your network from this canvas")
 	case wait == 0:
 		return store.ErrPrecondition
 	}
 	wait = max(wait, standing.wait)
-	p := httpio.Errorf(httpio.CoolingDown, "your next pixel is due in %d ms", wait)
+	p := problem.Errorf(problem.CoolingDown, "your next pixel is due in %d ms", wait)
 	p.RetryAfterMS = wait
 	return p
 }
 
 // checkDisplayName refuses what could break a line or reorder the text around
 // the name. Markup is ordinary text.
-func checkDisplayName(name string) *httpio.Problem {
+func checkDisplayName(name string) *problem.Problem {
 	if n := utf8.RuneCountInString(name); n > maxDisplayName {
-		return httpio.Errorf(httpio.InvalidValue, "a name has at most %d characters, not %d", maxDisplayName, n)
+		return problem.Errorf(problem.InvalidValue, "a name has at most %d characters, not %d", maxDisplayName, n)
 	}
 	for _, c := range name {
 		if c == utf8.RuneError || unicode.In(c, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
-			return httpio.Errorf(httpio.InvalidValue, "a name is one line of plain text: remove the character %U", c)
+			return problem.Errorf(problem.InvalidValue, "a name is one line of plain text: remove the character %U", c)
 		}
 	}
 	return nil

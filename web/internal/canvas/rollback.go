@@ -9,6 +9,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -34,11 +35,11 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 	var changed int
 	rollBack := func(c *canvas) error {
 		if c.History == 0 {
-			return httpio.Errorf(httpio.InvalidRequest, "this canvas keeps no history to roll back: set history_ms")
+			return problem.Errorf(problem.InvalidRequest, "this canvas keeps no history to roll back: set history_ms")
 		}
 		rect := c.Layout.bounds()
 		if req.Area != nil {
-			var p *httpio.Problem
+			var p *problem.Problem
 			if rect, p = req.Area.on(c.Layout); p != nil {
 				return p.At("area")
 			}
@@ -116,7 +117,7 @@ func (m *moment) undoVisitor(ctx context.Context, area image.Rectangle, after in
 			continue
 		}
 		if len(swaps.Commands) == maxUndone {
-			return 0, httpio.Errorf(httpio.TooLarge, "a rollback takes back at most %d pixels of a visitor: give it a smaller area", maxUndone)
+			return 0, problem.Errorf(problem.TooLarge, "a rollback takes back at most %d pixels of a visitor: give it a smaller area", maxUndone)
 		}
 		x, y := i%m.Layout.Width, i/m.Layout.Width
 		now := m.grid.Type.Get(m.board, m.grid.Offset(x, y))

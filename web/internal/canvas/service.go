@@ -16,6 +16,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web/internal/hub"
 )
@@ -111,7 +112,7 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
 	}
 	if err := h(w, r); err != nil {
-		httpio.Fail(w, r, err)
+		problem.Write(w, r, err)
 	}
 }
 
@@ -123,7 +124,7 @@ func named(h func(w http.ResponseWriter, r *http.Request, name string) error) ha
 			return err
 		}
 		if !namePattern.MatchString(name) {
-			return httpio.Errorf(httpio.InvalidRequest, "%s is not a canvas name: use 1 to 64 lower-case letters, digits, - or _", httpio.Quote(name))
+			return problem.Errorf(problem.InvalidRequest, "%s is not a canvas name: use 1 to 64 lower-case letters, digits, - or _", problem.Quote(name))
 		}
 		return h(w, r, name)
 	}

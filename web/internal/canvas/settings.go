@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -151,7 +152,7 @@ func (s *Service) create(ctx context.Context, name string, req *settingsRequest)
 		return nil, err
 	}
 	if len(others.Keys) == maxCanvases {
-		return nil, httpio.Errorf(httpio.TooLarge, "a server holds at most %d canvases: delete one first", maxCanvases)
+		return nil, problem.Errorf(problem.TooLarge, "a server holds at most %d canvases: delete one first", maxCanvases)
 	}
 	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultCrowd}, s.store.Now())
 	return s.commit(ctx, newCanvas(name, set, store.Cursor{}), set, requireVersion(rosterKey, roster.Info.Version), &store.Set{Key: rosterKey})
@@ -166,7 +167,7 @@ func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas,
 	}
 	next, err := s.commit(ctx, c, set, &store.Reshape{Key: c.key, From: c.grid, To: set.Layout.grid()})
 	if errors.Is(err, store.ErrLossy) {
-		err = httpio.Errorf(httpio.WouldLosePixels, "some pixels lie outside the new size, or have a colour that %s cannot hold: fill them with colour 0 first", set.Layout.grid().Type)
+		err = problem.Errorf(problem.WouldLosePixels, "some pixels lie outside the new size, or have a colour that %s cannot hold: fill them with colour 0 first", set.Layout.grid().Type)
 	}
 	return next, err
 }
@@ -214,7 +215,7 @@ func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string)
 	for i, text := range req.Palette {
 		req.Palette[i] = "#" + strings.TrimPrefix(strings.TrimSpace(text), "#")
 		if !colorPattern.MatchString(req.Palette[i]) {
-			return httpio.Errorf(httpio.InvalidValue, "%s is not a colour: use six hex digits, as in #E50000", httpio.Quote(text)).At("palette", strconv.Itoa(i))
+			return problem.Errorf(problem.InvalidValue, "%s is not a colour: use six hex digits, as in #E50000", problem.Quote(text)).At("palette", strconv.Itoa(i))
 		}
 	}
 	return s.answerSettings(w, r, func() (*canvas, error) {
@@ -249,7 +250,7 @@ func (s *Service) putFrozen(w http.ResponseWriter, r *http.Request, name string)
 
 func (s *Service) deleteCanvas(w http.ResponseWriter, r *http.Request, name string) error {
 	if name == mainName {
-		return httpio.Errorf(httpio.InvalidRequest, "the canvas %q always exists: freeze it, or fill it with colour 0", mainName)
+		return problem.Errorf(problem.InvalidRequest, "the canvas %q always exists: freeze it, or fill it with colour 0", mainName)
 	}
 	return s.with(r.Context(), name, func(c *canvas) error {
 		bans, err := s.privateKeys(r.Context(), c.banPrefix())

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
@@ -52,7 +53,7 @@ func (s *Service) show(w http.ResponseWriter, r *http.Request, name string, v vi
 			return err
 		}
 		if !s.pictures.hold(p) {
-			httpio.DropSlowClients(r.Context())
+			admission.DropSlowClients(r.Context())
 			return busy()
 		}
 		defer s.pictures.release(p)

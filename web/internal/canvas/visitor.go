@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -135,9 +136,9 @@ func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string
 	}{v.id, role.String(), standing.wait, standing.banned, s.store.Now().UnixMilli()})
 }
 
-func checkID(id string) *httpio.Problem {
+func checkID(id string) *problem.Problem {
 	if !idPattern.MatchString(id) {
-		return httpio.Errorf(httpio.InvalidValue, "%s is not a visitor's or a network's id: GET /pixels/{x}/{y} gives both", httpio.Quote(id))
+		return problem.Errorf(problem.InvalidValue, "%s is not a visitor's or a network's id: GET /pixels/{x}/{y} gives both", problem.Quote(id))
 	}
 	return nil
 }

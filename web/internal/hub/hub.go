@@ -16,6 +16,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -98,7 +99,7 @@ func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		err = h.Watch(w, r, key, "")
 	}
 	if err != nil {
-		httpio.Fail(w, r, err)
+		problem.Write(w, r, err)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -29,8 +30,8 @@ func parseRequest(r *http.Request, now store.Cursor) (request, error) {
 	if query.Since != "" || r.URL.Query().Has("since") {
 		var err error
 		if req.since, err = store.ParseCursor(query.Since); err != nil {
-			return request{}, httpio.Errorf(httpio.InvalidCursor,
-				"%s is not a cursor: use a Bitfield-Cursor header or a message's cursor, or leave since out", httpio.Quote(query.Since))
+			return request{}, problem.Errorf(problem.InvalidCursor,
+				"%s is not a cursor: use a Bitfield-Cursor header or a message's cursor, or leave since out", problem.Quote(query.Since))
 		}
 	}
 	return req, nil

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -74,10 +74,10 @@ func TestKeptTopicStaysUntilForgotten(t *testing.T) {
 func TestOnlyOpenSocketsCountTowardsTheLimit(t *testing.T) {
 	f := setup(t, func(tn *tuning) { tn.linger = time.Hour })
 	f.hub.policy.MaxSocketsPerAddress = 1
-	f.expectProblem("", handshake[:4], 400, httpio.InvalidRequest)
+	f.expectProblem("", handshake[:4], 400, problem.InvalidRequest)
 	w := f.dial("")
-	f.expectProblem("", handshake, 429, httpio.TooManySockets)
+	f.expectProblem("", handshake, 429, problem.TooManySockets)
 	f.must(w.ws.CloseNow())
 	f.hub.Close() // waits for the viewer to end
-	f.expectProblem("", handshake, 503, httpio.Unavailable)
+	f.expectProblem("", handshake, 503, problem.Unavailable)
 }

@@ -15,7 +15,7 @@ import (
 	"nhooyr.io/websocket"
 
 	"github.com/bitfield/bitfield/internal/access"
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 const (
@@ -59,7 +59,7 @@ func accept(w http.ResponseWriter, r *http.Request) (*socket, error) {
 	case u.switched:
 		return nil, nil
 	default:
-		return nil, httpio.Errorf(httpio.InvalidRequest, "connect to this route with a websocket client: %s", strings.TrimSpace(u.refusal))
+		return nil, problem.Errorf(problem.InvalidRequest, "connect to this route with a websocket client: %s", strings.TrimSpace(u.refusal))
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"nhooyr.io/websocket"
 
-	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
@@ -18,10 +18,10 @@ var handshake = []string{
 	"Sec-WebSocket-Version", "13", "Sec-WebSocket-Key", "AAAAAAAAAAAAAAAAAAAAAA==",
 }
 
-func (f *fixture) expectProblem(suffix string, header []string, status int, code httpio.Code) {
+func (f *fixture) expectProblem(suffix string, header []string, status int, code problem.Code) {
 	f.Helper()
 	reply := testkit.NewClient(f, f.url).Do(http.MethodGet, suffix, "", header...)
-	var p httpio.Problem
+	var p problem.Problem
 	err := json.Unmarshal(reply.Body, &p)
 	if err != nil || reply.Status != status || p.Code != code || reply.Header.Get("Content-Type") != "application/problem+json" {
 		f.Errorf("%.40q with %q: got %d %s, want %d %s", suffix, header, reply.Status, reply.Body, status, code)
@@ -30,14 +30,14 @@ func (f *fixture) expectProblem(suffix string, header []string, status int, code
 
 func TestBadRequestsGetProblems(t *testing.T) {
 	f := setup(t)
-	f.expectProblem("", nil, 400, httpio.InvalidRequest)
-	f.expectProblem("", handshake[:4], 400, httpio.InvalidRequest)
-	f.expectProblem("", handshake[:6], 400, httpio.InvalidRequest)
-	f.expectProblem("?since=!", handshake, 400, httpio.InvalidCursor)
-	f.expectProblem("?since=", handshake, 400, httpio.InvalidCursor)
-	f.expectProblem("?cursor=1", handshake, 400, httpio.UnknownField)
-	f.expectProblem("?presence=maybe", handshake, 400, httpio.InvalidValue)
-	f.expectProblem(strings.Repeat("k", 1024), handshake, 400, httpio.InvalidKey)
+	f.expectProblem("", nil, 400, problem.InvalidRequest)
+	f.expectProblem("", handshake[:4], 400, problem.InvalidRequest)
+	f.expectProblem("", handshake[:6], 400, problem.InvalidRequest)
+	f.expectProblem("?since=!", handshake, 400, problem.InvalidCursor)
+	f.expectProblem("?since=", handshake, 400, problem.InvalidCursor)
+	f.expectProblem("?cursor=1", handshake, 400, problem.UnknownField)
+	f.expectProblem("?presence=maybe", handshake, 400, problem.InvalidValue)
+	f.expectProblem(strings.Repeat("k", 1024), handshake, 400, problem.InvalidKey)
 	if f.topic(func(t *topic) bool { return t != nil }) {
 		t.Error("a refused request started a topic")
 	}
@@ -63,7 +63,7 @@ func TestCloseEndsSocketsWithGoingAwayDespiteAStalledOne(t *testing.T) {
 	case <-f.ctx.Done():
 		t.Fatal("Close is waiting for the stalled socket")
 	}
-	f.expectProblem("", handshake, 503, httpio.Unavailable)
+	f.expectProblem("", handshake, 503, problem.Unavailable)
 }
 
 func TestClientThatSendsDataIsToldWhyItIsClosed(t *testing.T) {

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-
 	"nhooyr.io/websocket"
 
 	"github.com/bitfield/bitfield/engine"

@@ -1,4 +1,4 @@
-package httpio
+package idempotency
 
 import (
 	"context"
@@ -10,12 +10,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
 const (
-	maxIdempotencyKey    = 255
-	idempotencyRetention = 24 * time.Hour
+	maxKeyLength = 255
+	retention    = 24 * time.Hour
 )
 
 // An attempt is a request with an Idempotency-Key.
@@ -27,17 +28,17 @@ type attempt struct {
 
 type attemptKey struct{}
 
-// Idempotent returns r, prepared for Do, Remember and Recall if it has an
+// Prepare returns r, prepared for Do, Remember and Recall if it has an
 // Idempotency-Key. The keys of different scopes never meet. Read the body to its
 // end before calling those.
-func Idempotent(w http.ResponseWriter, r *http.Request, scope string) (*http.Request, error) {
+func Prepare(w http.ResponseWriter, r *http.Request, scope string) (*http.Request, error) {
 	keys := r.Header["Idempotency-Key"]
 	if keys == nil {
 		return r, nil
 	}
 	key := strings.TrimSuffix(strings.TrimPrefix(keys[0], `"`), `"`) // the header's standard form has quotes
-	if len(keys) > 1 || key == "" || len(key) > maxIdempotencyKey {
-		return r, Errorf(InvalidRequest, "send one Idempotency-Key of 1 to %d bytes, such as a UUID", maxIdempotencyKey)
+	if len(keys) > 1 || key == "" || len(key) > maxKeyLength {
+		return r, problem.Errorf(problem.InvalidRequest, "send one Idempotency-Key of 1 to %d bytes, such as a UUID", maxKeyLength)
 	}
 	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", scope, key))
 	a := &attempt{key: store.PrivateKey("once/" + string(name[:16])), request: sha256.New(), reply: w.Header()}
@@ -55,8 +56,8 @@ func attemptOf(ctx context.Context) *attempt {
 	return a
 }
 
-// HasIdempotencyKey reports whether ctx is that of a request with the header.
-func HasIdempotencyKey(ctx context.Context) bool { return attemptOf(ctx) != nil }
+// HasKey reports whether ctx is that of a request with the header.
+func HasKey(ctx context.Context) bool { return attemptOf(ctx) != nil }
 
 func (a *attempt) digest() []byte { return a.request.Sum(nil)[:16] }
 
@@ -69,7 +70,7 @@ func (a *attempt) note(repeated bool) {
 // Do is st.Do for a request whose commands depend on nothing but its text. If
 // they write and the request is a repeat, they only get their first outputs.
 func Do(ctx context.Context, st *store.Store, commands ...store.Command) error {
-	if !HasIdempotencyKey(ctx) || !store.Writes(commands...) {
+	if !HasKey(ctx) || !store.Writes(commands...) {
 		return st.Do(ctx, commands...)
 	}
 	_, err := Remember(ctx, st, nil, commands...)
@@ -83,7 +84,7 @@ func Remember(ctx context.Context, st *store.Store, memo []byte, commands ...sto
 	if a == nil {
 		return false, st.Do(ctx, commands...)
 	}
-	once := &store.Once{Key: a.key, Request: a.digest(), Retention: idempotencyRetention.Milliseconds(), Commands: commands, Memo: memo}
+	once := &store.Once{Key: a.key, Request: a.digest(), Retention: retention.Milliseconds(), Commands: commands, Memo: memo}
 	err = st.Do(ctx, once)
 	a.note(once.Repeated)
 	return once.Repeated, err

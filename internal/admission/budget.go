@@ -1,0 +1,208 @@
+package admission
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/bitfield/bitfield/internal/problem"
+	"github.com/bitfield/bitfield/store"
+)
+
+const (
+	// MaxBody bounds a JSON or text body, in bytes. It is also the most that the server
+	// reads and discards of a body that it has refused.
+	MaxBody = 16 << 20
+
+	// Allowance is the memory that a request may [Reserve] without touching the shared
+	// limit, so that small requests go on when large ones have used it up.
+	Allowance = 64 << 10
+
+	// A client is slow once it is patience behind a pace of minRate bytes a
+	// second. Only the time that the server waits for it counts.
+	minRate  = 1 << 20
+	patience = time.Second
+	// writeStep is how much of a reply is written between looks at the pace.
+	writeStep = 128 << 10
+)
+
+var (
+	errNoMemory = fmt.Errorf("%w: other requests hold the memory", store.ErrOverloaded)
+	// ErrTooSlow fails the reads or writes of a request whose slow client was dropped.
+	ErrTooSlow = fmt.Errorf("%w: the client is too slow", store.ErrOverloaded)
+)
+
+// A requestBudget is what one request holds of a limiter's limits. It is also the
+// request's context, and has all its wrappers inside, to cost one allocation.
+type requestBudget struct {
+	context.Context
+	limiter *limiter
+	conn    *connection
+	request http.Request
+	body    pacedBody
+	reply   pacedReply
+
+	// Only the handler uses these.
+	reserved int64
+	refused  bool
+
+	// Guarded by the limiter's mutex.
+	index   int // in the limiter's budgets, or -1
+	charged int64
+
+	mu          sync.Mutex // guards the rest
+	waitingFor  direction
+	since, lag  time.Duration
+	interrupted bool
+}
+
+type direction uint8
+
+const (
+	reading direction = iota + 1
+	writing
+)
+
+type budgetKey struct{}
+
+func newRequestBudget(l *limiter, w http.ResponseWriter, r *http.Request) *requestBudget {
+	b := &requestBudget{Context: r.Context(), limiter: l, conn: r.Context().Value(connectionKey{}).(*connection)}
+	b.request = *r.WithContext(b)
+	b.reply = pacedReply{w, b}
+	if r.Body != http.NoBody {
+		b.body = pacedBody{ReadCloser: r.Body, budget: b}
+		b.request.Body = &b.body
+	}
+	return b
+}
+
+func (b *requestBudget) Value(key any) any {
+	if key == (budgetKey{}) {
+		return b
+	}
+	return b.Context.Value(key)
+}
+
+// Reserve counts n more bytes against the server's Limits until the request of
+// ctx ends. The handler calls it before it allocates them, and before it writes
+// to the store; it must give up on an error.
+func Reserve(ctx context.Context, n int) error {
+	b, _ := ctx.Value(budgetKey{}).(*requestBudget)
+	if b == nil {
+		return nil
+	}
+	b.reserved += int64(n)
+	switch over, all := b.reserved-Allowance, b.limiter.limits.Memory; {
+	case over > all:
+		return problem.Errorf(problem.TooLarge, "this request needs more than the %s of memory that all requests share: ask for less at a time", humanize.IBytes(uint64(all)))
+	case over > 0 && !b.limiter.charge(b, over):
+		b.refused = true
+		return errNoMemory
+	}
+	return nil
+}
+
+// DropSlowClients ends the requests of all slow clients of ctx's server. It is
+// for a handler that has run out of something of its own, which they may hold.
+func DropSlowClients(ctx context.Context) {
+	if b, ok := ctx.Value(budgetKey{}).(*requestBudget); ok {
+		b.limiter.mu.Lock()
+		defer b.limiter.mu.Unlock()
+		b.limiter.dropSlow(func(*requestBudget) bool { return true }, func() bool { return false })
+	}
+}
+
+// transfer runs a read or write, and keeps account of the client's pace.
+func (b *requestBudget) transfer(d direction, move func([]byte) (int, error), p []byte) (int, error) {
+	b.mu.Lock()
+	if b.interrupted && b.waitingFor == d {
+		b.mu.Unlock()
+		return 0, ErrTooSlow
+	}
+	if b.interrupted { // as a sender, who can still be told why
+		b.mu.Unlock()
+		return move(p)
+	}
+	b.waitingFor, b.since = d, clock()
+	b.mu.Unlock()
+
+	n, err := move(p)
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.interrupted {
+		return 0, ErrTooSlow
+	}
+	b.waitingFor, b.lag = 0, max(b.lag+clock()-b.since-time.Duration(n)*time.Second/minRate, 0)
+	return n, err
+}
+
+// interruptIfSlow fails the transfer under way, and later ones, if the client is slow.
+func (b *requestBudget) interruptIfSlow(now time.Duration) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.waitingFor == 0 || b.lag+now-b.since < patience {
+		return false
+	}
+	control := http.NewResponseController(b.reply.ResponseWriter)
+	// A write too may be reading: net/http first skips what is left of the body.
+	_ = control.SetReadDeadline(epoch) // fails only if the client has left
+	if b.interrupted = true; b.waitingFor == writing {
+		_ = control.SetWriteDeadline(epoch)
+	}
+	return true
+}
+
+type pacedBody struct {
+	io.ReadCloser
+	budget     *requestBudget
+	unfinished bool // some of it has been read, but not its end
+}
+
+func (body *pacedBody) Read(p []byte) (int, error) {
+	n, err := body.budget.transfer(reading, body.ReadCloser.Read, p)
+	body.unfinished = err == nil
+	return n, err
+}
+
+type pacedReply struct {
+	http.ResponseWriter
+	budget *requestBudget
+}
+
+func (w *pacedReply) WriteHeader(status int) {
+	// Many clients read no reply before they have sent their whole body, and
+	// would see a broken connection instead of the refusal.
+	if b := w.budget; b.refused && b.body.unfinished {
+		_ = http.NewResponseController(w.ResponseWriter).SetReadDeadline(time.Now().Add(patience))
+		if _, err := io.CopyN(io.Discard, &b.body, MaxBody); !errors.Is(err, io.EOF) {
+			w.Header().Set("Connection", "close")
+		}
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *pacedReply) Write(p []byte) (written int, err error) {
+	for {
+		n, err := w.budget.transfer(writing, w.ResponseWriter.Write, p[written:min(written+writeStep, len(p))])
+		if written += n; err != nil || written == len(p) {
+			return written, err
+		}
+	}
+}
+
+// Hijack gives the budget back, since websockets have limits of their own.
+func (w *pacedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	w.budget.limiter.leave(w.budget)
+	return http.NewResponseController(w.ResponseWriter).Hijack()
+}
+
+func (w *pacedReply) Unwrap() http.ResponseWriter { return w.ResponseWriter }

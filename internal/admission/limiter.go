@@ -1,0 +1,184 @@
+package admission
+
+import (
+	"container/list"
+	"context"
+	"crypto/tls"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/problem"
+)
+
+// searchPause spaces out searches for slow clients while they find none.
+const searchPause = 20 * time.Millisecond
+
+// Limits bounds what the clients of one server may hold together.
+type Limits struct {
+	// Memory is the bytes that requests may Reserve beyond their allowances.
+	Memory int64
+	// Requests bounds those in flight. Websockets do not count.
+	Requests int
+	// Connections bounds those that are open, and must exceed Requests.
+	// Websockets do not count.
+	Connections int
+}
+
+// Enforce makes server keep to l. Call it after setting the Handler; it takes
+// over ConnContext and ConnState.
+//
+// Room that runs out is first taken back from clients that keep the server
+// waiting. If there are none, the request that needs it gets 503.
+func (limits Limits) Enforce(server *http.Server) {
+	l := &limiter{limits: limits, next: server.Handler, free: limits.Memory, conns: map[net.Conn]*connection{}}
+	server.Handler, server.ConnContext, server.ConnState = l, l.connect, l.track
+}
+
+type limiter struct {
+	limits Limits
+	next   http.Handler
+
+	mu         sync.Mutex // guards the rest, and the marked fields of budgets and connections
+	free       int64
+	budgets    []*requestBudget
+	nextSearch time.Duration // by clock
+	conns      map[net.Conn]*connection
+	byUse      list.List // of *connection, least recently used first
+}
+
+type connection struct {
+	socket net.Conn
+	// Guarded by the limiter's mutex.
+	place    *list.Element
+	requests int
+}
+
+type connectionKey struct{}
+
+var epoch = time.Now()
+
+// clock is monotonic, and cheaper than time.Now.
+func clock() time.Duration { return time.Since(epoch) }
+
+func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path == "/healthz" { // a busy server is still alive
+		l.next.ServeHTTP(w, r)
+		return
+	}
+	b := newRequestBudget(l, w, r)
+	if !l.enter(b) {
+		w.Header().Set("Connection", "close") // or the reply would wait for the body
+		problem.Write(w, r, problem.Errorf(problem.Overloaded, "too many requests are under way, so nothing was applied: retry shortly"))
+		return
+	}
+	defer l.leave(b)
+	l.next.ServeHTTP(&b.reply, &b.request)
+}
+
+func (l *limiter) enter(b *requestBudget) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.budgets) >= l.limits.Requests &&
+		!l.dropSlow(func(*requestBudget) bool { return true }, func() bool { return len(l.budgets) < l.limits.Requests }) {
+		return false
+	}
+	b.index, l.budgets = len(l.budgets), append(l.budgets, b)
+	b.conn.requests++
+	return true
+}
+
+func (l *limiter) leave(b *requestBudget) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.remove(b)
+}
+
+// remove takes back all that b holds. Repeating it is harmless.
+func (l *limiter) remove(b *requestBudget) {
+	if b.index < 0 {
+		return
+	}
+	last := len(l.budgets) - 1
+	l.budgets[b.index], l.budgets[last].index = l.budgets[last], b.index
+	l.budgets[last], l.budgets = nil, l.budgets[:last]
+	l.free += b.charged
+	b.index, b.charged = -1, 0
+	b.conn.requests--
+	l.byUse.MoveToBack(b.conn.place)
+}
+
+// charge raises b's part of the memory to total. If there is no room it lowers
+// it to zero, so that of several growing requests one gets to finish.
+func (l *limiter) charge(b *requestBudget, total int64) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.free += b.charged
+	b.charged = 0
+	fits := func() bool { return total <= l.free }
+	if b.index < 0 || !fits() && !l.dropSlow(func(other *requestBudget) bool { return other.charged > 0 }, fits) {
+		return false
+	}
+	l.free -= total
+	b.charged = total
+	return true
+}
+
+// dropSlow ends the requests of slow clients that wanted selects, until enough
+// is true, and reports whether it is.
+func (l *limiter) dropSlow(wanted func(*requestBudget) bool, enough func() bool) bool {
+	now := clock()
+	if now < l.nextSearch {
+		return false
+	}
+	for i := len(l.budgets) - 1; i >= 0; i-- {
+		if b := l.budgets[i]; wanted(b) && b.interruptIfSlow(now) {
+			if l.remove(b); enough() {
+				return true
+			}
+		}
+	}
+	l.nextSearch = now + searchPause
+	return false
+}
+
+// connect admits a connection. At the limit, it closes the one that has gone
+// longest without a request: an idle one, or one that dawdles over its headers.
+func (l *limiter) connect(ctx context.Context, socket net.Conn) context.Context {
+	c := &connection{socket: socket}
+	l.mu.Lock()
+	c.place, l.conns[socket] = l.byUse.PushBack(c), c
+	var surplus net.Conn
+	for len(l.conns) > l.limits.Connections {
+		if oldest := l.byUse.Front().Value.(*connection); oldest.requests > 0 {
+			l.byUse.MoveToBack(oldest.place)
+		} else {
+			surplus = oldest.socket
+			l.forget(surplus)
+		}
+	}
+	l.mu.Unlock()
+	if secure, ok := surplus.(*tls.Conn); ok {
+		surplus = secure.NetConn() // a farewell could block
+	}
+	if surplus != nil {
+		_ = surplus.Close()
+	}
+	return context.WithValue(ctx, connectionKey{}, c)
+}
+
+func (l *limiter) track(socket net.Conn, state http.ConnState) {
+	if state == http.StateClosed || state == http.StateHijacked {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.forget(socket)
+	}
+}
+
+func (l *limiter) forget(socket net.Conn) {
+	if c := l.conns[socket]; c != nil {
+		l.byUse.Remove(c.place)
+		delete(l.conns, socket)
+	}
+}

@@ -1,0 +1,53 @@
+package problem
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+// causes words the store's errors for clients. Their own text may name files,
+// so it is shown only where detail is empty.
+var causes = []struct {
+	err    error
+	code   Code
+	detail string
+	log    bool
+}{
+	{store.ErrOutcomeUnknown, OutcomeUnknown, "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly", false},
+	{store.ErrNoQuorum, NoQuorum, "this node cannot reach a quorum of its cluster, and applied nothing: retry shortly", false},
+	{store.ErrLeftBehind, Unavailable, "this node has fallen behind its cluster, and is about to catch up", false},
+	{store.ErrInvalidKey, InvalidKey, "", false},
+	{store.ErrInvalidCommand, InvalidRequest, "", false},
+	{store.ErrTooLarge, TooLarge, "", false},
+	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
+	{store.ErrReused, IdempotencyKeyReused, "this Idempotency-Key was used for another request: send a new key, or the first request unchanged", false},
+	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
+	{store.ErrQuota, DiskFull, "the server's quota is full: delete keys, or raise --max-disk", true},
+	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
+	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
+	{store.ErrUnavailable, Unavailable, "the disk failed, so a write may or may not have applied: read before retrying", true},
+	{store.ErrClosed, Unavailable, "the server is shutting down: retry shortly", false},
+	{context.Canceled, Unavailable, "the request was cancelled, and applied nothing", false},
+	{context.DeadlineExceeded, Unavailable, "the request timed out, and applied nothing", false},
+}
+
+func explain(err error) (p *Problem, ours bool) {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p, false
+	}
+	for _, c := range causes {
+		if errors.Is(err, c.err) {
+			return Errorf(c.code, "%s", cmp.Or(c.detail, err.Error())), c.log
+		}
+	}
+	return Errorf(Internal, "the server failed: see its log"), true
+}
+
+// From returns the problem that [Write] would send for err.
+func From(err error) *Problem {
+	p, _ := explain(err)
+	return p
+}
