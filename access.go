@@ -7,7 +7,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/auth"
 )
 
 const defaultMaxSockets = 50_000
@@ -33,16 +34,16 @@ func (f *accessFlags) policy(endpoints ...endpoint) (p *access.Policy, err error
 		}
 	}
 	p = &access.Policy{Token: f.Token.text, ReadToken: f.ReadToken.text, MaxSocketsPerAddress: f.MaxSocketsPerAddress}
-	if p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, access.ParseOrigin); err != nil {
+	if p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, auth.ParseOrigin); err != nil {
 		return nil, err
 	}
-	if p.Hosts, err = parseEach("--allow-host", f.AllowHost, access.ParseHost); err != nil {
+	if p.Hosts, err = parseEach("--allow-host", f.AllowHost, auth.ParseHost); err != nil {
 		return nil, err
 	}
-	if name, err := access.ParseHost(endpoints[0].host); err == nil {
+	if name, err := auth.ParseHost(endpoints[0].host); err == nil {
 		p.Hosts = append(p.Hosts, name)
 	}
-	if p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, access.ParseProxy); err != nil {
+	if p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, auth.ParseProxy); err != nil {
 		return nil, err
 	}
 	if f.MaxSocketsPerAddress < 1 {

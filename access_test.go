@@ -13,14 +13,15 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 )
 
 // roles is the least role that each route serves, pages aside. A new route
 // fails the test below until it is listed.
-var roles = map[access.Role][]string{
-	access.Visitor: {
+var roles = map[auth.Role][]string{
+	auth.Visitor: {
 		"GET /healthz", "GET /readyz", "GET /openapi.yaml",
 		"GET /v1/canvases",
 		"GET /v1/canvases/{name}",
@@ -33,7 +34,7 @@ var roles = map[access.Role][]string{
 		"GET /v1/canvases/{name}/heatmap",
 		"GET /v1/canvases/{name}/image.png",
 	},
-	access.Reader: {
+	auth.Reader: {
 		"GET /metrics",
 		"POST /v1/command", "POST /v1/batch", "POST /v1/query",
 		"GET /v1/keys/{key}/fields", "GET /v1/keys/{key}/stats", "GET /v1/keys/{key}/positions",
@@ -46,7 +47,7 @@ var roles = map[access.Role][]string{
 		"GET /v1/keys/{key}/info",
 		"GET /v1/keys/{key}/watch",
 	},
-	access.Admin: {
+	auth.Admin: {
 		"GET /v1/backup",
 		"PUT /v1/keys/{key}", "PATCH /v1/keys/{key}", "DELETE /v1/keys/{key}",
 		"POST /v1/keys/{key}/bitfield",
@@ -65,7 +66,7 @@ var roles = map[access.Role][]string{
 }
 
 // guarded wires a server with both tokens, and returns its routes and a way to call it as a role.
-func guarded(t *testing.T) (chi.Routes, func(role access.Role, method, path, body string) *httptest.ResponseRecorder) {
+func guarded(t *testing.T) (chi.Routes, func(role auth.Role, method, path, body string) *httptest.ResponseRecorder) {
 	st, err := store.Open(store.Options{Dir: t.TempDir()})
 	if err != nil {
 		t.Fatal(err)
@@ -76,9 +77,9 @@ func guarded(t *testing.T) (chi.Routes, func(role access.Role, method, path, bod
 		t.Fatal(err)
 	}
 	t.Cleanup(site.Close)
-	return router, func(role access.Role, method, path, body string) *httptest.ResponseRecorder {
+	return router, func(role auth.Role, method, path, body string) *httptest.ResponseRecorder {
 		r := httptest.NewRequest(method, "http://localhost"+path, strings.NewReader(body))
-		if role != access.Visitor {
+		if role != auth.Visitor {
 			r.Header.Set("Authorization", "Bearer "+role.String())
 		}
 		w := httptest.NewRecorder()
@@ -89,13 +90,13 @@ func guarded(t *testing.T) (chi.Routes, func(role access.Role, method, path, bod
 
 func TestEveryRouteServesExactlyItsListedRoles(t *testing.T) {
 	router, call := guarded(t)
-	listed := map[string]access.Role{}
+	listed := map[string]auth.Role{}
 	for role, routes := range roles {
 		for _, route := range routes {
 			listed[route] = role
 		}
 	}
-	refusals := map[access.Role]int{access.Visitor: http.StatusUnauthorized, access.Reader: http.StatusForbidden}
+	refusals := map[auth.Role]int{auth.Visitor: http.StatusUnauthorized, auth.Reader: http.StatusForbidden}
 	parameter := regexp.MustCompile(`\{[^}]*\}`)
 	err := chi.Walk(router, func(method, route string, _ http.Handler, _ ...func(http.Handler) http.Handler) error {
 		need, ok := listed[method+" "+route]
@@ -105,7 +106,7 @@ func TestEveryRouteServesExactlyItsListedRoles(t *testing.T) {
 			return nil
 		}
 		path := parameter.ReplaceAllString(strings.Replace(route, "{name}", "main", 1), "0")
-		for role := access.Visitor; role <= access.Admin; role++ {
+		for role := auth.Visitor; role <= auth.Admin; role++ {
 			got := call(role, method, path, "").Code
 			if refused := got == http.StatusUnauthorized || got == http.StatusForbidden; role >= need && refused || role < need && got != refusals[role] {
 				t.Errorf("%s %s needs the role %v, but %v got %d", method, route, need, role, got)
@@ -123,7 +124,7 @@ func TestEveryRouteServesExactlyItsListedRoles(t *testing.T) {
 
 func TestReadTokenChangesNothing(t *testing.T) {
 	_, call := guarded(t)
-	call(access.Admin, http.MethodPut, "/v1/keys/k", "v")
+	call(auth.Admin, http.MethodPut, "/v1/keys/k", "v")
 	for want, commands := range map[int][]string{
 		http.StatusOK: {"GET k", "bitfield_ro k GET u8 0", "BITCOUNT k", "BITPOS k 1", "GETBIT k 0", "GETRANGE k 0 1", "EXISTS k", "STRLEN k", "TTL k"},
 		http.StatusForbidden: {
@@ -133,7 +134,7 @@ func TestReadTokenChangesNothing(t *testing.T) {
 		http.StatusBadRequest: {"BITFIELD_RO k SET u8 0 1"},
 	} {
 		for _, command := range commands {
-			if got := call(access.Reader, http.MethodPost, "/v1/command", command); got.Code != want {
+			if got := call(auth.Reader, http.MethodPost, "/v1/command", command); got.Code != want {
 				t.Errorf("%s: got %d %s, want %d", command, got.Code, got.Body, want)
 			}
 		}
@@ -147,12 +148,12 @@ func TestReadTokenChangesNothing(t *testing.T) {
 		{"/v1/query", `{"expr":{"key":"k"}}`, http.StatusOK},
 		{"/v1/query", `{"expr":{"key":"none"},"store":"k"}`, http.StatusForbidden},
 	} {
-		if got := call(access.Reader, http.MethodPost, c.path, c.body); got.Code != c.want {
+		if got := call(auth.Reader, http.MethodPost, c.path, c.body); got.Code != c.want {
 			t.Errorf("%s: got %d %s, want %d", c.body, got.Code, got.Body, c.want)
 		}
 	}
-	call(access.Reader, http.MethodPost, "/v1/keys/k/bitfield_ro", `{"ops":[{"op":"set","type":"u8","offset":0,"value":1}]}`)
-	if got := call(access.Reader, http.MethodGet, "/v1/keys/k", "").Body.String(); got != "v" {
+	call(auth.Reader, http.MethodPost, "/v1/keys/k/bitfield_ro", `{"ops":[{"op":"set","type":"u8","offset":0,"value":1}]}`)
+	if got := call(auth.Reader, http.MethodGet, "/v1/keys/k", "").Body.String(); got != "v" {
 		t.Errorf("the key became %q", got)
 	}
 }

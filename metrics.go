@@ -3,8 +3,9 @@ package main
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/api/resp"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 )
 
 // collector reports what the API cannot see: the flags, the websockets, and the Redis port if it is open.
@@ -20,7 +21,7 @@ func (cmd *serveCmd) collector(policy *access.Policy, redis *resp.Server) promet
 		if cmd.MaxDisk > 0 {
 			report(gauge, "disk_quota_bytes", int64(cmd.MaxDisk), "The value of --max-disk.")
 		}
-		report(gauge, "viewers", int64(policy.Sockets()), "Open websockets.")
+		report(gauge, "viewers", int64(auth.For(policy).Sockets()), "Open websockets.")
 		report(gauge, "viewers_limit", int64(policy.MaxSockets), "The value of --max-sockets.")
 		if redis != nil {
 			stats := redis.Stats()

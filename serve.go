@@ -13,9 +13,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/api"
 	"github.com/bitfield/bitfield/api/resp"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web"
 )
@@ -77,7 +78,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c console) error {
 			return err
 		}
 		defer func() { _ = ports[i].Close() }() // for the paths that never serve
-		if policy.Open() && (!e.addr.IP.IsLoopback() || i == 0 && len(policy.Proxies) > 0) {
+		if auth.For(policy).Open() && (!e.addr.IP.IsLoopback() || i == 0 && len(policy.Proxies) > 0) {
 			log.Warn("anyone who can reach this server can read and write every key: set --token", "addr", ports[i].Addr().String())
 		}
 	}

@@ -13,7 +13,8 @@ import (
 	"github.com/go-chi/chi/v5"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/idempotency"
 	"github.com/bitfield/bitfield/internal/problem"
@@ -36,52 +37,52 @@ type Options struct {
 type server struct {
 	store  *store.Store
 	log    *slog.Logger
-	access *access.Policy
+	policy *auth.Policy
 }
 
 // New returns a router with the API's routes. Routes added to it later share
 // its guard against other sites, but must each require their own role. It
 // takes over st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
-	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), access: opts.Access}
+	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
 	root, traffic := chi.NewRouter(), newTraffic()
-	root.Use(traffic.measure, s.recoverPanics, guard{opts.Access}.wrap)
+	root.Use(traffic.measure, s.recoverPanics, guard{s.policy}.wrap)
 	root.NotFound(s.handle(notFound))
 	root.MethodNotAllowed(s.handle(methodNotAllowed(root)))
 	r := measureRoutes(root)
 
-	route := func(role access.Role, method, pattern string, h http.Handler) {
-		r.Method(method, pattern, s.access.Require(role, h))
+	route := func(role auth.Role, method, pattern string, h http.Handler) {
+		r.Method(method, pattern, s.policy.Require(role, h))
 	}
 	// Whole patterns, because each sub-router costs a request another lookup.
 	const key = "/v1/keys/{key}"
-	route(access.Admin, http.MethodPost, key+"/bitfield", s.keyed(s.bitfield))
-	route(access.Reader, http.MethodPost, key+"/bitfield_ro", s.keyed(s.bitfieldRO))
-	route(access.Reader, http.MethodGet, key+"/bitpos", s.keyed(s.bitPos))
-	route(access.Reader, http.MethodGet, key+"/bitcount", s.keyed(s.bitCount))
-	route(access.Reader, http.MethodGet, key+"/bits/{offset}", s.keyed(s.getBit))
-	route(access.Admin, http.MethodPut, key+"/bits/{offset}", s.keyed(s.setBit))
-	route(access.Admin, http.MethodPost, key+"/bitop", s.keyed(s.bitOp))
-	route(access.Reader, http.MethodGet, key, s.keyed(s.getValue))
-	route(access.Reader, http.MethodHead, key, s.keyed(s.getValue))
-	route(access.Admin, http.MethodPut, key, s.keyed(s.putValue))
-	route(access.Admin, http.MethodPatch, key, s.keyed(s.patchValue))
-	route(access.Admin, http.MethodDelete, key, s.keyed(s.deleteKey))
-	route(access.Reader, http.MethodGet, key+"/info", s.keyed(s.keyInfo))
-	route(access.Admin, http.MethodPut, key+"/expiry", s.keyed(s.setExpiry))
-	route(access.Admin, http.MethodDelete, key+"/expiry", s.keyed(s.clearExpiry))
-	route(access.Reader, http.MethodGet, "/v1/keys", s.handle(s.listKeys))
-	route(access.Reader, http.MethodGet, key+"/fields", s.keyed(s.fields))
-	route(access.Reader, http.MethodGet, key+"/stats", s.keyed(s.stats))
-	route(access.Reader, http.MethodGet, key+"/positions", s.keyed(s.listPositions))
-	route(access.Admin, http.MethodPost, key+"/positions", s.keyed(s.setPositions))
-	route(access.Admin, http.MethodGet, "/v1/backup", s.handle(s.backup()))
-	route(access.Reader, http.MethodGet, "/metrics", s.handle(metrics(st, traffic, opts.Collectors)))
+	route(auth.Admin, http.MethodPost, key+"/bitfield", s.keyed(s.bitfield))
+	route(auth.Reader, http.MethodPost, key+"/bitfield_ro", s.keyed(s.bitfieldRO))
+	route(auth.Reader, http.MethodGet, key+"/bitpos", s.keyed(s.bitPos))
+	route(auth.Reader, http.MethodGet, key+"/bitcount", s.keyed(s.bitCount))
+	route(auth.Reader, http.MethodGet, key+"/bits/{offset}", s.keyed(s.getBit))
+	route(auth.Admin, http.MethodPut, key+"/bits/{offset}", s.keyed(s.setBit))
+	route(auth.Admin, http.MethodPost, key+"/bitop", s.keyed(s.bitOp))
+	route(auth.Reader, http.MethodGet, key, s.keyed(s.getValue))
+	route(auth.Reader, http.MethodHead, key, s.keyed(s.getValue))
+	route(auth.Admin, http.MethodPut, key, s.keyed(s.putValue))
+	route(auth.Admin, http.MethodPatch, key, s.keyed(s.patchValue))
+	route(auth.Admin, http.MethodDelete, key, s.keyed(s.deleteKey))
+	route(auth.Reader, http.MethodGet, key+"/info", s.keyed(s.keyInfo))
+	route(auth.Admin, http.MethodPut, key+"/expiry", s.keyed(s.setExpiry))
+	route(auth.Admin, http.MethodDelete, key+"/expiry", s.keyed(s.clearExpiry))
+	route(auth.Reader, http.MethodGet, "/v1/keys", s.handle(s.listKeys))
+	route(auth.Reader, http.MethodGet, key+"/fields", s.keyed(s.fields))
+	route(auth.Reader, http.MethodGet, key+"/stats", s.keyed(s.stats))
+	route(auth.Reader, http.MethodGet, key+"/positions", s.keyed(s.listPositions))
+	route(auth.Admin, http.MethodPost, key+"/positions", s.keyed(s.setPositions))
+	route(auth.Admin, http.MethodGet, "/v1/backup", s.handle(s.backup()))
+	route(auth.Reader, http.MethodGet, "/metrics", s.handle(metrics(st, traffic, opts.Collectors)))
 
 	// These need Admin for a request that writes.
-	route(access.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
-	route(access.Reader, http.MethodPost, "/v1/batch", s.handle(s.batch))
-	route(access.Reader, http.MethodPost, "/v1/query", s.handle(s.query))
+	route(auth.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
+	route(auth.Reader, http.MethodPost, "/v1/batch", s.handle(s.batch))
+	route(auth.Reader, http.MethodPost, "/v1/query", s.handle(s.query))
 
 	// Open to all.
 	r.Get("/healthz", s.handle(healthy))
@@ -123,7 +124,7 @@ func (s *server) do(r *http.Request, commands ...store.Command) error {
 // doIfAllowed is do for a route that readers may use unless it writes.
 func (s *server) doIfAllowed(r *http.Request, cmd store.Command) error {
 	if store.Writes(cmd) {
-		if err := s.access.Check(r, access.Admin); err != nil {
+		if err := s.policy.Check(r, auth.Admin); err != nil {
 			return err
 		}
 	}

@@ -11,8 +11,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/api"
-	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/apitest"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"

@@ -11,8 +11,8 @@ import (
 	"strconv"
 
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/idempotency"
 	"github.com/bitfield/bitfield/internal/problem"
@@ -25,7 +25,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 		return redisProblem(err)
 	}
 	if call.Spec().Write {
-		if err := s.access.Check(r, access.Admin); err != nil {
+		if err := s.policy.Check(r, auth.Admin); err != nil {
 			return err
 		}
 	}

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -12,7 +12,7 @@ import (
 // server. It goes by headers that a page cannot forge; programs such as curl
 // send no Origin or Sec-Fetch-Site, and pass.
 type guard struct {
-	policy *access.Policy
+	policy *auth.Policy
 }
 
 func (g guard) wrap(next http.Handler) http.Handler {

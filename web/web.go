@@ -10,7 +10,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web/internal/canvas"
 	"github.com/bitfield/bitfield/web/internal/hub"
@@ -28,25 +29,26 @@ type Options struct {
 type Site struct {
 	hub      *hub.Hub
 	canvases *canvas.Service
-	access   *access.Policy
+	policy   *auth.Policy
 }
 
 // New returns a site over st, and creates the canvas main if st lacks it.
 // Close it before st.
 func New(st *store.Store, opts Options) (*Site, error) {
-	h := hub.New(st, cmp.Or(opts.Logger, slog.Default()), opts.Access)
-	canvases, err := canvas.New(context.Background(), st, h, opts.Access)
+	policy := auth.For(opts.Access)
+	h := hub.New(st, cmp.Or(opts.Logger, slog.Default()), policy)
+	canvases, err := canvas.New(context.Background(), st, h, policy)
 	if err != nil {
 		h.Close()
 		return nil, err
 	}
-	return &Site{hub: h, canvases: canvases, access: opts.Access}, nil
+	return &Site{hub: h, canvases: canvases, policy: policy}, nil
 }
 
 // Mount adds the site's routes to r. The middleware of r must refuse foreign
 // origins: browsers let any page open a websocket, and the site does not check.
 func (s *Site) Mount(r chi.Router) {
-	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.access.Require(access.Reader, s.hub))
+	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.policy.Require(auth.Reader, s.hub))
 	s.canvases.Mount(r)
 	mountPages(r)
 }

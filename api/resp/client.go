@@ -8,7 +8,7 @@ import (
 	"runtime/debug"
 
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -21,7 +21,7 @@ type client struct {
 
 	id      int64
 	name    string
-	role    access.Role // Visitor until it has authenticated
+	role    auth.Role // Visitor until it has authenticated
 	leaving bool
 	counted int64 // commands that the server's total lacks
 
@@ -52,11 +52,11 @@ func newClient(s *Server, socket net.Conn, id int64) *client {
 	return c
 }
 
-func (c *client) setRole(role access.Role) { c.role, c.in.trusted = role, role > access.Visitor }
+func (c *client) setRole(role auth.Role) { c.role, c.in.trusted = role, role > auth.Visitor }
 
 func (c *client) signOut() {
-	if c.setRole(access.Visitor); c.server.opts.Access.Open() {
-		c.setRole(access.Admin)
+	if c.setRole(auth.Visitor); c.server.policy.Open() {
+		c.setRole(auth.Admin)
 	}
 }
 
@@ -108,7 +108,7 @@ func (c *client) Read(p []byte) (int, error) {
 }
 
 func (c *client) stage(value io.Reader) {
-	if c.upload = new(upload); c.role == access.Admin { // or the command will be refused
+	if c.upload = new(upload); c.role == auth.Admin { // or the command will be refused
 		c.upload.data, c.upload.err = c.server.store.Stage(c.server.ctx, value)
 	}
 }
@@ -137,7 +137,7 @@ func (c *client) dispatch(args [][]byte) {
 // lookup finds the command of args, and checks that the client may run it.
 func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var name string
-	var needs access.Role
+	var needs auth.Role
 	if t.spec = command.Find(args[0]); t.spec == nil {
 		t.local, err = lookupLocal(args)
 	}
@@ -153,12 +153,12 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		if err := t.spec.Check(args); err != nil {
 			return err
 		}
-		if name, needs = t.spec.Name, access.Reader; t.spec.Write {
-			needs = access.Admin
+		if name, needs = t.spec.Name, auth.Reader; t.spec.Write {
+			needs = auth.Admin
 		}
 	}
 	switch {
-	case c.role < needs && c.role == access.Visitor:
+	case c.role < needs && c.role == auth.Visitor:
 		return errNoAuth
 	case c.tx.open && t.local != nil && t.local.flags&outsideOnly != 0:
 		return command.Errorf("Command not allowed inside a transaction")

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 )
 
 // redisVersion is the Redis whose replies these are. Clients choose features by it.
@@ -77,7 +77,7 @@ func (c *client) helloOptions(args [][]byte) error {
 			return err
 		}
 	}
-	if c.role == access.Visitor {
+	if c.role == auth.Visitor {
 		return refusal("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time")
 	}
 	c.name = name
@@ -92,7 +92,7 @@ func (c *client) auth(args [][]byte) error {
 		return errSyntax
 	case len(args) == 3:
 		user = args[1]
-	case c.server.opts.Access.Open():
+	case c.server.policy.Open():
 		return command.Errorf("AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?")
 	}
 	if err := c.signIn(user, args[len(args)-1]); err != nil {
@@ -102,7 +102,7 @@ func (c *client) auth(args [][]byte) error {
 }
 
 func (c *client) signIn(user, password []byte) error {
-	role, ok := c.server.opts.Access.Authenticate(string(password))
+	role, ok := c.server.policy.Authenticate(string(password))
 	if !ok || string(user) != "default" {
 		return errWrongPass
 	}

@@ -5,14 +5,14 @@ import (
 	"strings"
 
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 )
 
 // A local is a command about the connection or the server, not about keys.
 type local struct {
 	name  string // in lower case; "parent|child" for a subcommand
 	arity int    // as in command.Spec
-	needs access.Role
+	needs auth.Role
 	flags localFlags
 	// run writes the reply or returns an error, never both. It is nil for a
 	// command that needs a subcommand.
@@ -30,7 +30,7 @@ var locals []local
 
 // The table is filled here because some of its commands read it.
 func init() {
-	const anyone, reader, admin = access.Visitor, access.Reader, access.Admin
+	const anyone, reader, admin = auth.Visitor, auth.Reader, auth.Admin
 	locals = []local{
 		{"auth", -2, anyone, 0, (*client).auth},
 		{"client", -2, reader, 0, nil},

@@ -16,7 +16,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/store"
 )
 

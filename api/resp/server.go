@@ -12,7 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -20,7 +21,8 @@ import (
 type Options struct {
 	// Logger hears of the server's own failures. The default is slog.Default.
 	Logger *slog.Logger
-	// Access holds the passwords. Nil lets everyone do everything.
+	// Access holds the tokens, which clients send as their password. Nil lets everyone
+	// do everything.
 	Access *access.Policy
 	// MaxClients bounds the connections. Zero means 10,000.
 	MaxClients int
@@ -53,6 +55,7 @@ var defaultLimits = limits{
 type Server struct {
 	store   *store.Store
 	opts    Options
+	policy  *auth.Policy
 	limits  limits
 	memory  budget
 	started time.Time
@@ -77,7 +80,7 @@ func New(st *store.Store, opts Options) *Server { return newServer(st, opts, def
 func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
-	s := &Server{store: st, opts: opts, limits: l, started: time.Now(), clients: map[net.Conn]struct{}{}}
+	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, started: time.Now(), clients: map[net.Conn]struct{}{}}
 	s.memory.free.Store(l.shared)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})

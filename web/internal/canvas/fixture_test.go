@@ -16,8 +16,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/bitfield/bitfield/internal/access"
 	"github.com/bitfield/bitfield/internal/apitest"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web/internal/hub"
 )
@@ -49,7 +49,7 @@ func (f *fixture) start() {
 	if f.store, err = store.Open(store.Options{Dir: f.dir}); err != nil {
 		f.t.Fatal(err)
 	}
-	policy := &access.Policy{Token: "full", ReadToken: "read", Proxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
+	policy := &auth.Policy{Token: "full", ReadToken: "read", Proxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
 	h := hub.New(f.store, slog.Default(), policy)
 	if f.canvas, err = New(f.t.Context(), f.store, h, policy); err != nil {
 		f.t.Fatal(err)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -114,7 +114,7 @@ type placed struct {
 }
 
 func (s *Service) getPixel(w http.ResponseWriter, r *http.Request, name string) error {
-	role, err := s.access.Role(r)
+	role, err := s.policy.Role(r)
 	if err != nil {
 		return err
 	}
@@ -129,7 +129,7 @@ func (s *Service) getPixel(w http.ResponseWriter, r *http.Request, name string) 
 		if err := s.lookups.run(r.Context(), func() error { return s.describe(r.Context(), c, &reply) }); err != nil {
 			return err
 		}
-		if reply.Placed != nil && role != access.Admin {
+		if reply.Placed != nil && role != auth.Admin {
 			reply.Placed.Network = ""
 		}
 		return httpio.Reply(w, reply)

@@ -14,7 +14,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -25,7 +25,7 @@ import (
 type Service struct {
 	store  *store.Store
 	hub    *hub.Hub
-	access *access.Policy
+	policy *auth.Policy
 	signer *signer
 
 	parsed   sync.Map // name to *canvas; used only while its version is the store's
@@ -38,9 +38,9 @@ type Service struct {
 
 // New returns the canvases of st, and creates main if it is missing. It writes
 // nothing to a store that has main.
-func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *access.Policy) (*Service, error) {
+func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *auth.Policy) (*Service, error) {
 	s := &Service{
-		store: st, hub: h, access: policy,
+		store: st, hub: h, policy: policy,
 		pictures: newPictureCache(64<<20, 256<<20),
 		boards:   newLane(2, maxCanvases),
 		renders:  newLane(1, 16),
@@ -62,40 +62,40 @@ func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *access.Policy
 func (s *Service) Mount(r chi.Router) {
 	const one = "/v1/canvases/{name}"
 	for _, route := range []struct {
-		role            access.Role
+		role            auth.Role
 		method, pattern string
 		serve           handler
 	}{
-		{access.Visitor, http.MethodGet, "/v1/canvases", s.listCanvases},
-		{access.Visitor, http.MethodGet, one, named(s.getCanvas)},
-		{access.Admin, http.MethodPut, one, idempotent(named(s.putCanvas))},
-		{access.Admin, http.MethodDelete, one, named(s.deleteCanvas)},
-		{access.Visitor, http.MethodGet, one + "/visitor", named(s.getVisitor)},
-		{access.Visitor, http.MethodPost, one + "/pixels", named(s.placePixel)},
-		{access.Visitor, http.MethodGet, one + "/pixels/{x}/{y}", named(s.getPixel)},
-		{access.Visitor, http.MethodGet, one + "/board", named(s.getBoard)},
-		{access.Visitor, http.MethodGet, one + "/watch", named(s.watch)},
-		{access.Visitor, http.MethodGet, one + "/history", named(s.getHistory)},
-		{access.Visitor, http.MethodGet, one + "/heatmap", named(s.getHeatmap)},
-		{access.Visitor, http.MethodGet, one + "/image.png", named(s.getImage)},
-		{access.Admin, http.MethodPut, one + "/image.png", named(s.putImage)},
-		{access.Admin, http.MethodPut, one + "/frozen", idempotent(named(s.putFrozen))},
-		{access.Admin, http.MethodPost, one + "/fill", idempotent(named(s.fill))},
-		{access.Admin, http.MethodPost, one + "/rollback", idempotent(named(s.rollback))},
-		{access.Admin, http.MethodGet, one + "/bans", named(s.listBans)},
-		{access.Admin, http.MethodPut, one + "/bans/{id}", named(s.changeBan)},
-		{access.Admin, http.MethodDelete, one + "/bans/{id}", named(s.changeBan)},
+		{auth.Visitor, http.MethodGet, "/v1/canvases", s.listCanvases},
+		{auth.Visitor, http.MethodGet, one, named(s.getCanvas)},
+		{auth.Admin, http.MethodPut, one, idempotent(named(s.putCanvas))},
+		{auth.Admin, http.MethodDelete, one, named(s.deleteCanvas)},
+		{auth.Visitor, http.MethodGet, one + "/visitor", named(s.getVisitor)},
+		{auth.Visitor, http.MethodPost, one + "/pixels", named(s.placePixel)},
+		{auth.Visitor, http.MethodGet, one + "/pixels/{x}/{y}", named(s.getPixel)},
+		{auth.Visitor, http.MethodGet, one + "/board", named(s.getBoard)},
+		{auth.Visitor, http.MethodGet, one + "/watch", named(s.watch)},
+		{auth.Visitor, http.MethodGet, one + "/history", named(s.getHistory)},
+		{auth.Visitor, http.MethodGet, one + "/heatmap", named(s.getHeatmap)},
+		{auth.Visitor, http.MethodGet, one + "/image.png", named(s.getImage)},
+		{auth.Admin, http.MethodPut, one + "/image.png", named(s.putImage)},
+		{auth.Admin, http.MethodPut, one + "/frozen", idempotent(named(s.putFrozen))},
+		{auth.Admin, http.MethodPost, one + "/fill", idempotent(named(s.fill))},
+		{auth.Admin, http.MethodPost, one + "/rollback", idempotent(named(s.rollback))},
+		{auth.Admin, http.MethodGet, one + "/bans", named(s.listBans)},
+		{auth.Admin, http.MethodPut, one + "/bans/{id}", named(s.changeBan)},
+		{auth.Admin, http.MethodDelete, one + "/bans/{id}", named(s.changeBan)},
 	} {
-		r.Method(route.method, route.pattern, s.access.Require(route.role, s.locally(route.role, route.serve)))
+		r.Method(route.method, route.pattern, s.policy.Require(route.role, s.locally(route.role, route.serve)))
 	}
 }
 
 // locally lets h read this node's copy, so that visitors need no quorum to look.
 // A moderator's request first waits for that copy to have every acknowledged
 // write. Either way the log decides a write, by its guards.
-func (s *Service) locally(role access.Role, h handler) handler {
+func (s *Service) locally(role auth.Role, h handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		if role != access.Visitor {
+		if role != auth.Visitor {
 			if err := s.store.Do(r.Context()); err != nil {
 				return err
 			}

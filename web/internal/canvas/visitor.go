@@ -70,7 +70,7 @@ func (s *signer) sign(purpose byte, data []byte) []byte {
 
 // identify ignores a cookie that this store's secret did not sign.
 func (s *Service) identify(r *http.Request) visitor {
-	address, _ := s.access.Address(r).MarshalBinary() // it cannot fail
+	address, _ := s.policy.Address(r).MarshalBinary() // it cannot fail
 	network := "n" + hex.EncodeToString(s.signer.sign('n', address)[:8])
 	for _, cookie := range r.CookiesNamed(cookieName) {
 		b, err := base64.RawURLEncoding.DecodeString(cookie.Value)
@@ -105,13 +105,13 @@ func (s *Service) welcome(w http.ResponseWriter, r *http.Request) (visitor, erro
 	binary.BigEndian.PutUint64(claim[16:], uint64(owedUntil))
 	http.SetCookie(w, &http.Cookie{
 		Name: cookieName, Value: base64.RawURLEncoding.EncodeToString(slices.Concat(claim, s.signer.sign('v', claim))),
-		Path: "/", MaxAge: cookieAge, HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: s.access.Secure(r),
+		Path: "/", MaxAge: cookieAge, HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: s.policy.Secure(r),
 	})
 	return claimant(claim, v.network), nil
 }
 
 func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string) error {
-	role, err := s.access.Role(r)
+	role, err := s.policy.Role(r)
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ import (
 	"go.uber.org/goleak"
 	"nhooyr.io/websocket"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
@@ -44,7 +44,7 @@ func setup(t *testing.T, tune ...func(*tuning)) *fixture {
 	for _, change := range tune {
 		change(&tn)
 	}
-	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), &access.Policy{}, tn)
+	f.hub = newHub(f.store, slog.New(slog.NewTextHandler(t.Output(), nil)), &auth.Policy{}, tn)
 	router := chi.NewRouter()
 	router.Method(http.MethodGet, "/{key}", f.hub)
 	router.Get("/{key}/settings", func(w http.ResponseWriter, r *http.Request) {

@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -50,7 +50,7 @@ var defaults = tuning{
 type Hub struct {
 	store    *store.Store
 	logger   *slog.Logger
-	policy   *access.Policy
+	policy   *auth.Policy
 	tuning   tuning
 	inFlight ledger
 	catchUps chan struct{} // a slot for each viewer that is reading the store
@@ -64,11 +64,11 @@ type Hub struct {
 }
 
 // New returns a hub over st, within policy's limits on sockets. Close it before st.
-func New(st *store.Store, logger *slog.Logger, policy *access.Policy) *Hub {
+func New(st *store.Store, logger *slog.Logger, policy *auth.Policy) *Hub {
 	return newHub(st, logger, policy, defaults)
 }
 
-func newHub(st *store.Store, logger *slog.Logger, policy *access.Policy, tn tuning) *Hub {
+func newHub(st *store.Store, logger *slog.Logger, policy *auth.Policy, tn tuning) *Hub {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Hub{
 		store:    st,

@@ -14,7 +14,7 @@ import (
 
 	"nhooyr.io/websocket"
 
-	"github.com/bitfield/bitfield/internal/access"
+	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -52,7 +52,7 @@ type socket struct {
 // if the client is still owed a reply.
 func accept(w http.ResponseWriter, r *http.Request) (*socket, error) {
 	u := &upgrade{ResponseWriter: w}
-	ws, err := websocket.Accept(u, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: []string{access.Subprotocol}})
+	ws, err := websocket.Accept(u, r, &websocket.AcceptOptions{InsecureSkipVerify: true, Subprotocols: []string{auth.Subprotocol}})
 	switch {
 	case err == nil:
 		return &socket{ws: ws, conn: u.conn}, nil

@@ -1,4 +1,4 @@
-package access
+package auth
 
 import (
 	"net/http"
@@ -21,7 +21,7 @@ func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
 	if p == nil {
 		return func() {}, nil
 	}
-	s, addr := &p.sockets, p.Address(r)
+	s, addr := &p.shared().sockets, p.Address(r)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if limit := p.MaxSocketsPerAddress; limit > 0 && s.byAddress[addr] >= limit {
@@ -44,4 +44,12 @@ func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
 			delete(s.byAddress, addr)
 		}
 	}, nil
+}
+
+// Sockets returns how many websockets p has admitted and not yet released.
+func (p *Policy) Sockets() int {
+	s := &p.shared().sockets
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.total
 }

@@ -1,11 +1,9 @@
-// Package access decides who a caller is and what it may do.
-package access
+package auth
 
 import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 
@@ -31,22 +29,6 @@ const (
 	Subprotocol   = "bitfield"
 	tokenProtocol = "bearer."
 )
-
-// Policy is a server's rules of access. A nil or zero Policy makes everyone an
-// Admin and limits nothing. It must not be changed or copied once in use.
-type Policy struct {
-	Token     string // grants Admin
-	ReadToken string // grants Reader; has no effect without Token
-
-	Origins []string       // of other sites whose pages may call, from ParseOrigin
-	Hosts   []string       // names of the server besides localhost and addresses, from ParseHost
-	Proxies []netip.Prefix // whose X-Forwarded headers are believed, from ParseProxy
-
-	MaxSockets           int // 0 is no limit
-	MaxSocketsPerAddress int // 0 is no limit
-
-	sockets sockets
-}
 
 // Open reports whether everyone is an Admin.
 func (p *Policy) Open() bool { return p == nil || p.Token == "" }

@@ -1,4 +1,4 @@
-package access
+package auth
 
 import (
 	"fmt"
@@ -11,7 +11,7 @@ import (
 // ParseProxy reads an IP address or a CIDR range.
 func ParseProxy(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
-		addr = plain(addr)
+		addr = canonical(addr)
 		return netip.PrefixFrom(addr, addr.BitLen()), nil
 	}
 	prefix, err := netip.ParsePrefix(text)
@@ -63,10 +63,10 @@ func forwarded(r *http.Request, name string) string { return strings.Join(r.Head
 func parseHop(text string) netip.Addr {
 	text = strings.TrimSpace(text)
 	if withPort, err := netip.ParseAddrPort(text); err == nil {
-		return plain(withPort.Addr())
+		return canonical(withPort.Addr())
 	}
 	addr, _ := netip.ParseAddr(text)
-	return plain(addr)
+	return canonical(addr)
 }
 
-func plain(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
+func canonical(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }

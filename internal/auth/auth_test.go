@@ -1,4 +1,4 @@
-package access
+package auth
 
 import (
 	"errors"
@@ -118,7 +118,7 @@ func TestSocketsAreLimitedPerAddressAndInAll(t *testing.T) {
 			release()
 		}
 	}
-	if n := len(p.sockets.byAddress); n != 0 {
+	if n := len(p.shared().sockets.byAddress); n != 0 {
 		t.Errorf("%d addresses are still remembered", n)
 	}
 }
