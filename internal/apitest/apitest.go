@@ -60,6 +60,16 @@ func Spec(t testing.TB) *openapi3.T {
 	return spec
 }
 
+// NewRequest returns a request that stays usable during the cleanup of the test.
+func NewRequest(t testing.TB, method, url string, body io.Reader) *http.Request {
+	t.Helper()
+	req, err := http.NewRequestWithContext(context.WithoutCancel(t.Context()), method, url, body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return req
+}
+
 // Do sends req, fails the test if the reply departs from the spec, and returns
 // the reply's status, header and body.
 func Do(t testing.TB, req *http.Request) (int, http.Header, []byte) {

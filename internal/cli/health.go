@@ -1,0 +1,35 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/bitfield/bitfield/internal/remote"
+)
+
+const healthTimeout = 5 * time.Second
+
+type healthCmd struct {
+	URL string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"The server to ask. Default: ${default}."`
+}
+
+func (cmd *healthCmd) Run(ctx context.Context, c console) error {
+	server, err := remote.New(cmd.URL, "")
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	ctx, cancel := context.WithTimeout(ctx, healthTimeout)
+	defer cancel()
+	var reply struct{ Status string }
+	if err := server.Call(ctx, http.MethodGet, "/readyz", "", &reply); err != nil {
+		return err
+	}
+	if reply.Status != "ok" {
+		return &remote.Error{Status: http.StatusOK}
+	}
+	_, err = fmt.Fprintln(c.out, "ready")
+	return err
+}

@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/bitfield/bitfield/internal/server"
+)
+
+var errNoDataDir = errors.New("--data-dir is empty: name a directory")
+
+const minDisk byteSize = 1 << 20
+
+type serveCmd struct {
+	Addr      string   `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address for HTTP, websockets and the web pages; port 0 picks a free one. Default: ${default}."`
+	RESPAddr  string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
+	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
+	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
+	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. At the quota, writes are refused until keys are deleted. Default: none."`
+
+	Access  accessFlags  `embed:""`
+	Cluster clusterFlags `embed:""`
+	TLS     tlsFlags     `embed:""`
+	Log     logFlags     `embed:""`
+}
+
+func (cmd *serveCmd) Validate() error {
+	if cmd.MaxDisk != 0 && cmd.MaxDisk < minDisk {
+		return fmt.Errorf("--max-disk must be at least 1MiB, not %v", cmd.MaxDisk)
+	}
+	return cmd.Cluster.check()
+}
+
+// Run checks every flag before the server touches the data directory.
+func (cmd *serveCmd) Run(ctx context.Context, c console, build Build) error {
+	if cmd.DataDir == "" {
+		return errNoDataDir
+	}
+	config := server.Config{
+		DataDir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Cluster: cmd.Cluster.config(),
+		Version: build.version(), Spec: build.Spec, Out: c.out, Logger: cmd.Log.logger(c.err),
+	}
+	var err error
+	config.HTTP, config.RESP, err = cmd.endpoints()
+	if err != nil {
+		return err
+	}
+	config.TLS, err = cmd.TLS.config(config.Logger)
+	if err != nil {
+		return err
+	}
+	if err := cmd.Access.loadToken(config.Logger); err != nil {
+		return err
+	}
+	config.Access, err = cmd.Access.policy(config.Endpoints()...)
+	if err != nil {
+		return err
+	}
+	return server.Run(ctx, config)
+}
+
+// endpoints resolves --addr and --resp-addr. The second is nil if it was not given.
+func (cmd *serveCmd) endpoints() (server.Endpoint, *server.Endpoint, error) {
+	web, err := resolve("--addr", cmd.Addr, "127.0.0.1:8080")
+	if err != nil || cmd.RESPAddr == "" {
+		return web, nil, err
+	}
+	redis, err := resolve("--resp-addr", cmd.RESPAddr, "127.0.0.1:6379")
+	return web, &redis, err
+}
+
+// resolve reads the address that a flag gave as text.
+func resolve(flag, text, example string) (server.Endpoint, error) {
+	// This also refuses "", which would listen on every interface.
+	host, _, err := net.SplitHostPort(text)
+	if err != nil {
+		return server.Endpoint{}, fmt.Errorf("%s %q is not HOST:PORT, such as %s", flag, text, example)
+	}
+	e := server.Endpoint{Flag: flag, Host: host}
+	e.Addr, err = net.ResolveTCPAddr("tcp", text)
+	return e, e.Explain(err)
+}
