@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -47,7 +48,7 @@ func (r *rig) bursts(deliver func(offsets []int) error) (float64, error) {
 }
 
 func (r *rig) watchers(ctx context.Context, viewers int, binary bool) (float64, error) {
-	first := randomBytes(0, boardBytes)
+	first := testkit.Noise(0, boardBytes)
 	since, err := prepareCanvas(ctx, r.server, first)
 	if err != nil {
 		return 0, err

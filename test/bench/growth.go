@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/bitfield/bitfield/internal/testkit"
 )
 
 // A growth measures figures at some size.
@@ -56,7 +58,7 @@ func (r *rig) growKeys(ctx context.Context, keys int) ([]float64, error) {
 
 // growValue scans before it writes, so that the scans share the machine with no checkpoint of those writes.
 func (r *rig) growValue(ctx context.Context, kib int) ([]float64, error) {
-	a, b := randomBytes(1, kib<<10), randomBytes(2, kib<<10)
+	a, b := testkit.Noise(1, kib<<10), testkit.Noise(2, kib<<10)
 	for key, value := range map[string][]byte{"a": a, "b": b} {
 		if err := r.ours.Set(ctx, key, value, 0).Err(); err != nil {
 			return nil, err

@@ -14,6 +14,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/bitfield/bitfield/internal/testkit"
 )
 
 // incrementing returns a write to a new counter, which checks each reply.
@@ -38,7 +40,7 @@ func (r *rig) loneWriter(ctx context.Context) error {
 		return err
 	}
 	defer file.Close()
-	page, at := randomBytes(0, 4096), int64(0)
+	page, at := testkit.Noise(0, 4096), int64(0)
 	for range size / len(page) {
 		if _, err := file.Write(page); err != nil {
 			return err

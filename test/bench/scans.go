@@ -15,17 +15,13 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/bitfield/bitfield/internal/testkit"
 )
 
 // Scans run against the Redis without persistence, whose BITOP then costs no disk write.
 
 func (r *rig) scanSize() int { return 64 << 20 / r.Shrink }
-
-func randomBytes(seed byte, n int) []byte {
-	b := make([]byte, n)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(b) // it cannot fail
-	return b
-}
 
 func ones(b []byte) (n int64) {
 	for _, x := range b {
@@ -79,7 +75,7 @@ func (r *rig) duel(work string, target float64, side func(*redis.Client) trial) 
 }
 
 func (r *rig) bitcount(ctx context.Context) error {
-	value := randomBytes(1, r.scanSize())
+	value := testkit.Noise(1, r.scanSize())
 	if err := r.setBoth(ctx, "a", value); err != nil {
 		return err
 	}
@@ -117,7 +113,7 @@ func (r *rig) bitpos(ctx context.Context) error {
 
 // loadPair stores random keys "a" and "b" on both sides, and returns them with their AND.
 func (r *rig) loadPair(ctx context.Context) (a, b, and []byte, err error) {
-	a, b = randomBytes(1, r.scanSize()), randomBytes(2, r.scanSize())
+	a, b = testkit.Noise(1, r.scanSize()), testkit.Noise(2, r.scanSize())
 	and = bytes.Clone(a)
 	for i := range and {
 		and[i] &= b[i]

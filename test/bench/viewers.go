@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"os"
 	"strconv"
@@ -18,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -186,9 +186,7 @@ func (c *viewersCmd) load(ctx context.Context, s *server, r *viewersResult) erro
 
 func (c *viewersCmd) board() ([]byte, error) {
 	if c.Board == "" {
-		board := make([]byte, boardBytes)
-		_, err := rand.NewChaCha8([32]byte{}).Read(board)
-		return board, err
+		return testkit.Noise(0, boardBytes), nil
 	}
 	board, err := os.ReadFile(c.Board)
 	if err == nil && len(board) != boardBytes {

@@ -14,6 +14,8 @@ import (
 	"path/filepath"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/bitfield/bitfield/internal/testkit"
 )
 
 const allConnections = 50
@@ -89,7 +91,7 @@ func (r *rig) httpReads(ctx context.Context) error {
 // wrkTrial gives every side the same requests. Each turn has a new key, which
 // the last turn's unanswered requests cannot touch.
 func (r *rig) wrkTrial(ctx context.Context, s httpSide, size, ops int, write bool) trial {
-	first := randomBytes(0, size)
+	first := testkit.Noise(0, size)
 	random := rand.New(rand.NewPCG(1, 2))
 	requests := make([][]int, max(1000, 100_000/ops/r.Shrink))
 	for i := range requests {

@@ -4,10 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/seed"
@@ -69,33 +66,15 @@ func TestKillLosesNoAcknowledgedEXECAndSplitsNone(t *testing.T) {
 	s := testkit.StartRESP(t)
 	random := seed.Rand(0)
 	ledgers := []*ledger{{index: 0}, {index: 1}, {index: 2}, {index: 3}}
+	// write checks the replies itself, and returns only the errors of its connection.
+	anyError := func(error) bool { return true }
 	for round := range *kills {
-		var running, started sync.WaitGroup
-		var killing atomic.Bool
+		var tasks []func() error
 		for _, l := range ledgers {
 			w := wire.Dial(t, s.RESPAddr)
-			started.Add(1)
-			running.Go(func() {
-				err := l.write(t, w)
-				started.Done()
-				for err == nil {
-					err = l.write(t, w)
-				}
-				if !killing.Load() {
-					t.Errorf("client %d: %v", l.index, err)
-				}
-			})
+			tasks = append(tasks, func() error { return l.write(t, w) })
 		}
-		started.Wait()
-		life := time.Duration(random.Int64N(int64(200 * time.Millisecond)))
-		if round%6 == 2 {
-			life += time.Second // past a checkpoint
-		}
-		time.Sleep(life) // picks the moment, and waits for nothing
-		killing.Store(true)
-		s.Kill()
-		running.Wait()
-		s.Restart()
+		killDuring(t, s, random, round%6 == 2, tasks, anyError)
 		w := wire.Dial(t, s.RESPAddr)
 		for _, l := range ledgers {
 			l.verify(t, w)

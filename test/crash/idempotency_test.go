@@ -63,7 +63,7 @@ func TestRetriedIncrementsApplyOnceThroughRacesAndKills(t *testing.T) {
 	}
 	random := seed.Rand(0)
 	for round := range *kills {
-		killDuring(t, s, random, round, tasks)
+		killDuring(t, s, random, round%4 == 1, tasks, isNoReply)
 	}
 	for _, task := range tasks {
 		testkit.Must(t, task())

@@ -1,20 +1,13 @@
 package crash_test
 
 import (
-	"errors"
-	"flag"
 	"fmt"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/bitfield/bitfield/internal/testkit"
-	"github.com/bitfield/bitfield/test/internal/rest"
 	"github.com/bitfield/bitfield/test/internal/seed"
 )
-
-var kills = flag.Int("kills", 6, "how many times each crash test kills the server")
 
 // load is a set of writers, and how many requests of each the server must hold.
 type load struct {
@@ -38,36 +31,23 @@ func newLoad(t *testing.T, uploadSize int, args ...string) *load {
 	return &load{t: t, server: testkit.Start(t, args...), writers: writers, counts: make([]int64, len(writers))}
 }
 
-// interrupt runs the writers, and calls end a time after the first reply, or
-// after every writer has had a reply if all is set.
-func (l *load) interrupt(after time.Duration, all bool, end func()) {
-	var running sync.WaitGroup
-	var ending atomic.Bool
-	started := make(chan struct{}, len(l.writers))
+// interrupt runs the writers, and calls end after a delay. The delay begins at the
+// first reply or, if all is set, when every writer has had a reply.
+func (l *load) interrupt(delay time.Duration, all bool, end func()) {
+	r := round{warmedUp: 1, delay: delay, expected: isNoReply}
+	if all {
+		r.warmedUp = len(l.writers)
+	}
 	for i, w := range l.writers {
-		running.Go(func() {
-			start := sync.OnceFunc(func() { started <- struct{}{} })
-			defer start()
-			for {
-				if err := w.write(l.server.Client, l.counts[i]+1); err != nil {
-					if !errors.Is(err, rest.ErrNoReply) || !ending.Load() {
-						l.t.Errorf("writer %d: %v", i, err)
-					}
-					return
-				}
+		r.tasks = append(r.tasks, func() error {
+			err := w.write(l.server.Client, l.counts[i]+1)
+			if err == nil {
 				l.counts[i]++
-				start()
 			}
+			return err
 		})
 	}
-	<-started
-	for i := 1; all && i < len(l.writers); i++ {
-		<-started
-	}
-	time.Sleep(after) // picks the moment, and waits for nothing
-	ending.Store(true)
-	defer running.Wait()
-	end()
+	r.run(l.t, end)
 }
 
 // verify checks the server against the replies. Each writer may have up to
@@ -103,12 +83,8 @@ func TestKillLosesNoAcknowledgedWriteAndSplitsNoRequest(t *testing.T) {
 			random := seed.Rand(stream)
 			var unacknowledged, total int64
 			for round := range *kills {
-				life := time.Duration(random.Int64N(int64(300 * time.Millisecond)))
 				long := round%3 == 1
-				if long {
-					life += time.Second // past a checkpoint
-				}
-				l.interrupt(life, long, l.server.Kill)
+				l.interrupt(randomDelay(random, 300*time.Millisecond, long), long, l.server.Kill)
 				l.server.Restart()
 				if round%3 == 2 {
 					// Again at once, before a checkpoint can follow the recovery.

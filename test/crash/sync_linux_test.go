@@ -30,10 +30,8 @@ func tamper(t *testing.T, s *testkit.Server, path, calls, fault string) *testkit
 	if path != "" {
 		args = append(args, "-P", path)
 	}
-	tracer, err := testkit.Spawn(testkit.Need(t, "strace"), args...)
-	testkit.Must(t, err)
-	t.Cleanup(tracer.Kill)
-	_, err = tracer.Await(regexp.MustCompile(`Process \d+ attached`))
+	tracer := testkit.StartProgram(t, testkit.Need(t, "strace"), args...)
+	_, err := tracer.Await(regexp.MustCompile(`Process \d+ attached`))
 	if err != nil && strings.Contains(err.Error(), "not permitted") && os.Getenv("CI") != "true" {
 		t.Skipf("this user may not trace a process: %v", err)
 	}

@@ -1,53 +1,16 @@
 package crash_test
 
 import (
-	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/rest"
 	"github.com/bitfield/bitfield/test/internal/seed"
 )
-
-// killDuring repeats each task in a goroutine of its own, kills the server at a
-// random moment after all have run once, and restarts it. A task may fail only
-// with errNoReply, and only by the kill.
-func killDuring(t *testing.T, s *testkit.Server, random *rand.Rand, round int, tasks []func() error) {
-	var running, started sync.WaitGroup
-	var killing atomic.Bool
-	started.Add(len(tasks))
-	for _, task := range tasks {
-		running.Go(func() {
-			err := task()
-			for started.Done(); err == nil; {
-				err = task()
-			}
-			if !errors.Is(err, rest.ErrNoReply) || !killing.Load() {
-				t.Error(err)
-			}
-		})
-	}
-	started.Wait()
-	life := time.Duration(random.Int64N(int64(200 * time.Millisecond)))
-	if round%4 == 1 {
-		life += time.Second // past a checkpoint
-	}
-	time.Sleep(life) // picks the moment, and waits for nothing
-	killing.Store(true)
-	s.Kill()
-	running.Wait()
-	if t.Failed() {
-		t.FailNow()
-	}
-	s.Restart()
-}
 
 func TestCheckedTransfersKeepTheirTotalThroughKills(t *testing.T) {
 	t.Parallel()
@@ -103,7 +66,7 @@ func TestCheckedTransfersKeepTheirTotalThroughKills(t *testing.T) {
 
 	random := seed.Rand(0)
 	for round := range *kills {
-		killDuring(t, s, random, round, tasks)
+		killDuring(t, s, random, round%4 == 1, tasks, isNoReply)
 		testkit.Must(t, audit())
 		stored, err := rest.ReadFields(s.Client, tallies...)
 		testkit.Must(t, err)

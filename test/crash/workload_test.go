@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"slices"
 	"strings"
@@ -90,11 +89,8 @@ type uploader struct {
 
 // value returns upload n: its number, then noise, in a length that varies.
 func (u *uploader) value(n int64) []byte {
-	b := make([]byte, u.size+int(n%5)*10_007)
-	var seed [32]byte
-	binary.BigEndian.PutUint64(seed[:], uint64(n))
-	_, _ = rand.NewChaCha8(seed).Read(b)
-	copy(b, seed[:8])
+	b := testkit.Noise(n, u.size+int(n%5)*10_007)
+	binary.BigEndian.PutUint64(b, uint64(n))
 	return b
 }
 

@@ -6,74 +6,15 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"os"
-	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
-
-const (
-	// dataCap bounds a capped server's writable address space, of which the Go
-	// runtime and the threads' stacks take some that is never resident.
-	dataCap = 1 << 30
-	// overloadPeak is the requests' 256 MiB, with the collector's headroom.
-	overloadPeak = 560 << 20
-)
-
-// startCapped runs a server that dies if it passes dataCap, and fails the test
-// if a sample of its private memory passes peak.
-func startCapped(t *testing.T, peak int64) *testkit.Server {
-	t.Helper()
-	s := testkit.StartPlain(t, "--cache-size", "8MiB", "--resp-addr", "127.0.0.1:0")
-	s.RESPAddr = testkit.RESPAddr(s.Process)
-	testkit.Must(t, unix.Prlimit(s.PID, unix.RLIMIT_DATA, &unix.Rlimit{Cur: dataCap, Max: dataCap}, nil))
-	process, highest := s.Process, make(chan int64)
-	go func() {
-		var most int64
-		for tick := time.Tick(10 * time.Millisecond); t.Context().Err() == nil; <-tick {
-			now, _ := process.PrivateMemory()
-			most = max(most, now)
-		}
-		highest <- most
-	}()
-	t.Cleanup(func() {
-		most := <-highest
-		if t.Logf("peak private memory: %d MiB", most>>20); most == 0 || most > peak {
-			t.Errorf("want at most %d MiB", peak>>20)
-		}
-	})
-	return s
-}
-
-func repeatJSON(item string, n int) string {
-	return "[" + strings.Repeat(item+",", n-1) + item + "]"
-}
-
-func padded(body string, size int) string { return body + strings.Repeat(" ", size-len(body)) }
-
-// eventually waits for less than the minute after which any stalled client is dropped.
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for end := time.Now().Add(45 * time.Second); !done(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(end) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
-func smallWrite(s *testkit.Server) {
-	s.OK("POST", "/v1/keys/small/bitfield", `{"ops":[{"op":"incrby","type":"u8","offset":0,"value":1}]}`)
-}
 
 const widePage = "/v1/keys/wide/fields?type=i64&count=1000000"
 
@@ -103,7 +44,7 @@ func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
 				sent.Go(func() { _, _ = conn.Write(request) }) // it may be refused halfway
 			}
 			sent.Wait()
-			eventually(t, "a large request is served", func() bool {
+			eventually(t, "a large request to be served", func() bool {
 				smallWrite(s)
 				return s.Do("GET", widePage, "").Status == http.StatusOK
 			})
@@ -196,38 +137,5 @@ func TestDataTenTimesTheCacheReadsBackInBoundedMemory(t *testing.T) {
 		if !bytes.Equal(s.OK("GET", fmt.Sprint("/v1/keys/", i), "").Body, testkit.Noise(int64(i), size)) {
 			t.Errorf("key %d has other bytes", i)
 		}
-	}
-}
-
-var usedBytesMetric = regexp.MustCompile(`(?m)^\w*disk_used_bytes (\S+)$`)
-
-func TestDeletedAndExpiredKeysGiveTheirSpaceBack(t *testing.T) {
-	const rounds, size = 6, 12 << 20
-	value := string(testkit.Noise(0, size))
-	for name, command := range map[string]string{"deleted": "DEL %d", "expired": "PEXPIRE %d 1"} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := testkit.StartPlain(t, "--cache-size", "8MiB")
-			used := func() float64 {
-				n, err := strconv.ParseFloat(string(usedBytesMetric.FindSubmatch(s.OK("GET", "/metrics", "").Body)[1]), 64)
-				testkit.Must(t, err)
-				return n
-			}
-			for round := range rounds {
-				s.OK("PUT", fmt.Sprint("/v1/keys/", round), value)
-				eventually(t, "the value is in the file", func() bool { return used() > size/2 })
-				s.OK("POST", "/v1/command", fmt.Sprintf(command, round))
-				eventually(t, "the space is free", func() bool { return used() < size/2 })
-			}
-			files, err := filepath.Glob(filepath.Join(s.Dir, "*.db"))
-			if err != nil || len(files) != 1 {
-				t.Fatalf("database files: %v (%v)", files, err)
-			}
-			info, err := os.Stat(files[0])
-			testkit.Must(t, err)
-			if t.Logf("the file has %d MiB", info.Size()>>20); info.Size() > rounds*size/2 {
-				t.Errorf("want at most half of the %d MiB that passed through it", rounds*size>>20)
-			}
-		})
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -128,12 +127,6 @@ func (p *profile) wantOnlyTheCluster() {
 	}
 }
 
-// clientAt returns a client whose address is 127.0.0.n.
-func clientAt(t *testing.T, n byte, url string) *testkit.Client {
-	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, n)}}
-	return testkit.WrapClient(t, url, &http.Client{Timeout: time.Minute, Transport: &http.Transport{DialContext: dialer.DialContext}})
-}
-
 func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 	p := newProfile(t)
 	p.wantOnlyTheCluster()
@@ -153,9 +146,9 @@ func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 	nodes := []*testkit.Process{p.spawnNode("node1"), p.spawnNode("node2")}
 	var direct []string
 	for _, node := range nodes {
-		url, err := node.Await(regexp.MustCompile(`listening on (\S+)\n`))
+		url, err := node.AwaitURL()
 		testkit.Must(t, err)
-		direct = append(direct, url[1])
+		direct = append(direct, url)
 	}
 	url := p.startProxy()
 	token := runIn(t, p.dir, nil, testkit.Binary(t), "token", "--token-file", "nodes/token")
@@ -203,12 +196,7 @@ func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 	ws, _, err := websocket.Dial(ctx, url+canvas+"/watch?since="+board.Header.Get("Bitfield-Cursor"), nil)
 	testkit.Must(t, err)
 	defer func() { _ = ws.CloseNow() }()
-	for seen := (testkit.Replica{Bytes: board.Body}); !slices.Equal(seen.Bytes, []byte{0b1001_0000}); {
-		_, text, err := ws.Read(ctx)
-		testkit.Must(t, err)
-		_, err = seen.Apply(text)
-		testkit.Must(t, err)
-	}
+	awaitBoard(ctx, t, ws, board.Body, []byte{0b1001_0000})
 }
 
 // Real nodes cannot be made to fail at a chosen moment, so these stand-ins count what arrives.

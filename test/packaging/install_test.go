@@ -3,14 +3,12 @@ package packaging_test
 import (
 	"crypto/sha256"
 	"fmt"
-	"io/fs"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 
@@ -19,62 +17,19 @@ import (
 	"github.com/bitfield/bitfield/test/internal/repo"
 )
 
-// runIn runs a command in dir, with more variables and none of the developer's
-// BITFIELD_ ones, and returns its standard output.
-func runIn(t *testing.T, dir string, env []string, program string, args ...string) string {
-	t.Helper()
-	cmd := exec.CommandContext(t.Context(), testkit.Need(t, program), args...)
-	cmd.Dir = dir
-	cmd.Env = append(slices.DeleteFunc(cmd.Environ(), func(v string) bool { return strings.HasPrefix(v, "BITFIELD_") }), env...)
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%s: %v\n%s%s", cmd, err, out, &stderr)
-	}
-	return strings.TrimSpace(string(out))
-}
-
-// copyTree copies a file or a directory, but for the paths below it that match a pattern.
-func copyTree(t *testing.T, from, to string, without ...string) {
-	t.Helper()
-	testkit.Must(t, filepath.WalkDir(from, func(path string, d fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		below, _ := filepath.Rel(from, path)
-		skip := slices.ContainsFunc(without, func(pattern string) bool { ok, _ := filepath.Match(pattern, below); return ok })
-		switch {
-		case skip && d.IsDir():
-			return fs.SkipDir
-		case skip:
-			return nil
-		case d.IsDir():
-			return os.MkdirAll(filepath.Join(to, below), 0o755)
-		}
-		info, err := d.Info()
-		testkit.Must(t, err)
-		data, err := os.ReadFile(path)
-		testkit.Must(t, err)
-		return os.WriteFile(filepath.Join(to, below), data, info.Mode()|0o200)
-	}))
-}
-
 // wantWorkingInstall runs a binary from an empty directory, and makes the README's main call.
 func wantWorkingInstall(t *testing.T, binary, version string) {
 	t.Helper()
 	dir := t.TempDir()
 	check.Contains(t, runIn(t, dir, nil, binary, "version"), "bitfield "+version+" ")
-	p, err := testkit.Spawn("sh", "-c", `cd "$1" && exec "$2" --addr 127.0.0.1:0`, "sh", dir, binary)
-	testkit.Must(t, err)
-	defer p.Kill()
-	url, err := p.Await(regexp.MustCompile(`listening on (\S+)\n`))
+	p := testkit.StartProgram(t, "sh", "-c", `cd "$1" && exec "$2" --addr 127.0.0.1:0`, "sh", dir, binary)
+	url, err := p.AwaitURL()
 	testkit.Must(t, err)
 	path, body := repo.MainCall(t)
-	if got := runIn(t, dir, nil, "curl", "-q", "-sS", "--noproxy", "*", url[1]+path, "-d", body); got != `{"results":[1]}` {
+	if got := runIn(t, dir, nil, "curl", "-q", "-sS", "--noproxy", "*", url+path, "-d", body); got != `{"results":[1]}` {
 		t.Errorf("the main call gave %s", got)
 	}
-	check.Contains(t, string(testkit.NewClient(t, url[1]).OK(http.MethodGet, "/", "").Body), "<canvas")
+	check.Contains(t, string(testkit.NewClient(t, url).OK(http.MethodGet, "/", "").Body), "<canvas")
 	testkit.Must(t, p.Stop())
 }
 

@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -20,6 +17,7 @@ import (
 	"nhooyr.io/websocket"
 
 	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/certs"
 	"github.com/bitfield/bitfield/test/internal/repo"
 )
 
@@ -47,7 +45,7 @@ func startProxied(t *testing.T) *proxied {
 	testkit.Must(t, err)
 	p.url = strings.Replace(p.addr, "127.0.0.1", "https://place.example.com", 1)
 	dir := t.TempDir()
-	p.tls = writeCertificate(t, dir)
+	p.tls = certs.Issue(t, filepath.Join(dir, "fullchain.pem"), filepath.Join(dir, "privkey.pem"), "place.example.com")
 
 	site := parts[2]
 	for from, to := range map[string]string{
@@ -66,37 +64,18 @@ func startProxied(t *testing.T) *proxied {
 	}
 	path := filepath.Join(dir, "nginx.conf")
 	testkit.Must(t, os.WriteFile(path, []byte(config+site+"}\n"), 0o600))
-	p.nginx, err = testkit.Spawn(nginx, "-p", dir, "-c", path)
-	testkit.Must(t, err)
-	t.Cleanup(p.nginx.Kill)
+	p.nginx = testkit.StartProgram(t, nginx, "-p", dir, "-c", path)
 	_, err = p.nginx.Await(regexp.MustCompile("event method")) // logged once it listens
 	testkit.Must(t, err)
 	return p
 }
 
-// writeCertificate saves httptest's certificate for example.com and its
-// subdomains, and returns a configuration that trusts it.
-func writeCertificate(t *testing.T, dir string) *tls.Config {
-	donor := httptest.NewTLSServer(nil)
-	defer donor.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
-	testkit.Must(t, err)
-	for name, block := range map[string]*pem.Block{
-		"fullchain.pem": {Type: "CERTIFICATE", Bytes: donor.Certificate().Raw},
-		"privkey.pem":   {Type: "PRIVATE KEY", Bytes: key},
-	} {
-		testkit.Must(t, os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(block), 0o600))
-	}
-	return donor.Client().Transport.(*http.Transport).TLSClientConfig
-}
-
-// from returns a client at 127.0.0.n. Linux has all of those on its loopback.
+// from returns a client of nginx whose own address is 127.0.0.n.
 func (p *proxied) from(n byte) *http.Client {
-	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, n)}}
 	return &http.Client{Transport: &http.Transport{
 		TLSClientConfig: p.tls,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return dialer.DialContext(ctx, "tcp", p.addr)
+			return dialerAt(n).DialContext(ctx, "tcp", p.addr)
 		},
 	}}
 }
@@ -146,12 +125,7 @@ func TestEventRunsBehindNginxAsDocumented(t *testing.T) {
 	} {
 		p.expect(c.status, c.from, "POST", canvas+"/pixels", fmt.Sprintf(`{"x":%d,"y":0,"color":1}`, x), "Origin", p.url, "X-Forwarded-For", c.claims)
 	}
-	for seen := (testkit.Replica{Bytes: board.Body}); !bytes.Equal(seen.Bytes, []byte{0b1000_1000}); {
-		_, text, err := ws.Read(ctx)
-		testkit.Must(t, err)
-		_, err = seen.Apply(text)
-		testkit.Must(t, err)
-	}
+	awaitBoard(ctx, t, ws, board.Body, []byte{0b1000_1000})
 
 	large := strings.Repeat("24 MiB, ", 3<<20)
 	p.expect(201, 2, "PUT", "/v1/keys/a%2Fb", large, admin...)

@@ -26,9 +26,7 @@ func TestTheManualsNATSPermissionsCoverWritingTrimmingAndCatchingUp(t *testing.T
 	config := filepath.Join(dir, "nats.conf")
 	testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil, "listen: %q\njetstream {store_dir: %q}\nauthorization {users: [{user: node, password: secret\n%s}]}\n",
 		addr, dir, permissions[1]), 0o600))
-	server, err := testkit.Spawn(testkit.Need(t, "nats-server"), "--config", config)
-	testkit.Must(t, err)
-	t.Cleanup(server.Kill)
+	server := testkit.StartProgram(t, testkit.Need(t, "nats-server"), "--config", config)
 	_, err = server.Await(regexp.MustCompile("Server is ready"))
 	testkit.Must(t, err)
 	url := "nats://node:secret@" + addr
