@@ -104,7 +104,8 @@ const routeConfig = `cluster { name: test, no_advertise: true, listen: %q, route
 func directRoutes(n int) (routing []string, err error) {
 	addrs, routes := make([]string, n), ""
 	for i := range addrs {
-		if addrs[i], err = FreeAddr(); err != nil {
+		addrs[i], err = FreeAddr()
+		if err != nil {
 			return nil, err
 		}
 		routes += fmt.Sprintf(`"nats://%s",`, addrs[i])
@@ -126,7 +127,8 @@ func (c *NATSCluster) relayedRoutes(n int) (routing []string, err error) {
 			if err != nil {
 				return nil, err
 			}
-			if c.links[i] = append(c.links[i], r); j < n {
+			c.links[i] = append(c.links[i], r)
+			if j < n {
 				routes += fmt.Sprintf(`"nats://%s",`, r.Addr)
 			}
 		}
@@ -156,7 +158,8 @@ func (s *NATSServer) Restart() error {
 	}
 	s.Addr = m[1]
 	for _, r := range s.inbound {
-		if m, err = p.Await(natsRoutes); err != nil {
+		m, err = p.Await(natsRoutes)
+		if err != nil {
 			return err
 		}
 		r.point(m[1])

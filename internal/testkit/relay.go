@@ -106,7 +106,8 @@ func (r *Relay) pump(to, from net.Conn) {
 	defer func() { _ = to.Close() }()
 	var open bool
 	r.change(func() {
-		if open = r.conns != nil; open {
+		open = r.conns != nil
+		if open {
 			r.conns[from] = true
 		}
 	})

@@ -75,7 +75,8 @@ func (c *clusterCmd) Run(ctx context.Context, out io.Writer) error {
 
 // startCluster starts a single server, and two nodes on three NATS servers.
 func (r *rig) startCluster(nodeFlags []string) (single, nodes []entry, err error) {
-	if r.dir, err = os.MkdirTemp("", "bitfield-bench-cluster-"); err != nil {
+	r.dir, err = os.MkdirTemp("", "bitfield-bench-cluster-")
+	if err != nil {
 		return nil, nil, err
 	}
 	r.onClose(func() { _ = os.RemoveAll(r.dir) })
@@ -87,7 +88,8 @@ func (r *rig) startCluster(nodeFlags []string) (single, nodes []entry, err error
 	nodeFlags = append([]string{"--nats-url", nats.URL()}, nodeFlags...)
 	var all []entry
 	for _, flags := range [][]string{nil, nodeFlags, nodeFlags} {
-		if r.server, err = startServer(append([]string{"--resp-addr", "127.0.0.1:0"}, flags...)...); err != nil {
+		r.server, err = startServer(append([]string{"--resp-addr", "127.0.0.1:0"}, flags...)...)
+		if err != nil {
 			return nil, nil, err
 		}
 		r.onClose(r.server.close)

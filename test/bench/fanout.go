@@ -130,7 +130,8 @@ func receive(conn net.Conn, scratch, owed []byte) error {
 			return err
 		}
 		var ok bool
-		if owed, ok = bytes.CutPrefix(owed, scratch[:n]); !ok {
+		owed, ok = bytes.CutPrefix(owed, scratch[:n])
+		if !ok {
 			return errors.New("a subscriber got the wrong bytes")
 		}
 	}

@@ -21,7 +21,8 @@ func (h *histogram) add(d time.Duration) {
 func (h *histogram) percentile(p int64) int {
 	var seen int64
 	for ms, n := range &h.counts {
-		if seen += n; seen*100 >= h.total*p {
+		seen += n
+		if seen*100 >= h.total*p {
 			return ms
 		}
 	}

@@ -89,7 +89,8 @@ func (r *rig) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth i
 	}
 	return func() (sent int, rate float64, err error) {
 		if pace == 0 {
-			if sent, err = run(5000 * depth / r.Shrink); err != nil {
+			sent, err = run(5000 * depth / r.Shrink)
+			if err != nil {
 				return 0, 0, err
 			}
 		}

@@ -28,17 +28,20 @@ type rig struct {
 }
 
 func (r *rig) start() (err error) {
-	if r.dir, err = os.MkdirTemp("", "bitfield-bench-peers-"); err != nil {
+	r.dir, err = os.MkdirTemp("", "bitfield-bench-peers-")
+	if err != nil {
 		return err
 	}
 	r.onClose(func() { _ = os.RemoveAll(r.dir) })
 	// All viewers come from one address.
-	if r.server, err = startServer("--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers)); err != nil {
+	r.server, err = startServer("--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers))
+	if err != nil {
 		return err
 	}
 	r.onClose(r.server.close)
 	r.ours = r.connect(testkit.RESPAddr(r.server.Process))
-	if r.synced, err = r.startRedis("--appendonly", "yes", "--appendfsync", "always"); err != nil {
+	r.synced, err = r.startRedis("--appendonly", "yes", "--appendfsync", "always")
+	if err != nil {
 		return err
 	}
 	r.volatile, err = r.startRedis()
@@ -94,7 +97,8 @@ func (r *rig) startWebdis(ctx context.Context, behind *redis.Client) (string, er
 	r.onClose(p.Kill)
 	probe := server{url: "http://" + addr, client: r.server.client}
 	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
-		if _, err = probe.call(ctx, "GET", "/PING", nil); err == nil {
+		_, err = probe.call(ctx, "GET", "/PING", nil)
+		if err == nil {
 			return probe.url, nil
 		}
 		if !p.Running() || time.Since(start) > 10*time.Second {

@@ -64,7 +64,8 @@ func (cmd *scaleCmd) measure(ctx context.Context, fill filling, n int) (peak int
 		return 0, 0, err
 	}
 	defer s.close()
-	if peak, err = s.peakMemory(func() error { return fill(ctx, s, n) }); err != nil {
+	peak, err = s.peakMemory(func() error { return fill(ctx, s, n) })
+	if err != nil {
 		return 0, 0, err
 	}
 	binary, err := testkit.Build(false)

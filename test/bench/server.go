@@ -28,10 +28,12 @@ func startServer(flags ...string) (*server, error) {
 		Timeout:   time.Minute,
 		Transport: &http.Transport{MaxIdleConnsPerHost: 1024, DisableCompression: true},
 	}}
-	if s.dir, err = os.MkdirTemp("", "bitfield-bench-"); err != nil {
+	s.dir, err = os.MkdirTemp("", "bitfield-bench-")
+	if err != nil {
 		return nil, err
 	}
-	if s.Process, s.url, err = testkit.Launch(binary, "127.0.0.1:0", s.dir, flags...); err != nil {
+	s.Process, s.url, err = testkit.Launch(binary, "127.0.0.1:0", s.dir, flags...)
+	if err != nil {
 		_ = os.RemoveAll(s.dir)
 		return nil, err
 	}

@@ -28,7 +28,8 @@ const millis = "ms"
 func (s series) against(theirs series, unit string) series {
 	ratios := make(series, len(s))
 	for i := range ratios {
-		if ratios[i] = s[i] / theirs[i]; unit == millis {
+		ratios[i] = s[i] / theirs[i]
+		if unit == millis {
 			ratios[i] = 1 / ratios[i]
 		}
 	}
@@ -45,7 +46,8 @@ func (r *rig) row(work, peer, unit string, target float64, ours, theirs series) 
 	ratios := ours.against(theirs, unit)
 	verdict := ""
 	if target > 0 {
-		if verdict = fmt.Sprintf("%g×, met", target); ratios.median() < target {
+		verdict = fmt.Sprintf("%g×, met", target)
+		if ratios.median() < target {
 			verdict = fmt.Sprintf("%g×, **missed**", target)
 		}
 	}

@@ -158,7 +158,8 @@ func TestImportMatchesAcrossPagesAndReportsImpossibleKeys(t *testing.T) {
 	m.source("eval", "for i = 1, 3000 do redis.call('set', 'k' .. i, i) end return 1", 0)
 	proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL, "--match", "k*00"), 0, "Copied and verified 30 keys")
 	var page struct{ Keys []string }
-	if m.JSON(http.MethodGet, "/v1/keys?prefix=k", "", &page); len(page.Keys) != 30 {
+	m.JSON(http.MethodGet, "/v1/keys?prefix=k", "", &page)
+	if len(page.Keys) != 30 {
 		t.Errorf("got %q", page.Keys)
 	}
 	m.same(page.Keys...)

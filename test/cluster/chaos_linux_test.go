@@ -194,7 +194,8 @@ func TestClusterStaysLinearizableThroughKillsPausesAndCuts(t *testing.T) {
 	}
 	random := seed.Rand(0)
 	for start := time.Now(); ; {
-		if c.round(random); time.Since(start) >= *chaosTime {
+		c.round(random)
+		if time.Since(start) >= *chaosTime {
 			break
 		}
 		// A history starts from nothing.

@@ -138,7 +138,8 @@ func loseTheQuorum(t *testing.T) {
 	check.Equal(t, viewer.Resets, 0)
 	rest.WantValue(t, s, "refused", nil)
 	values, err := rest.ReadFields(s.Client, "doubtful")
-	if testkit.Must(t, err); values[0] > 1 {
+	testkit.Must(t, err)
+	if values[0] > 1 {
 		t.Errorf("the write in doubt applied %d times", values[0])
 	}
 }

@@ -51,7 +51,8 @@ func racePlacements(t *testing.T, nodes []*testkit.Server) {
 			racing.Go(func() {
 				<-start
 				reply, err := nodes[x%len(nodes)].Try(http.MethodPost, canvas+"/pixels", pixelAt(x), "Cookie", cookie)
-				if statuses <- reply.Status; err != nil {
+				statuses <- reply.Status
+				if err != nil {
 					t.Error(err)
 				}
 			})
@@ -157,7 +158,8 @@ func retriesAreShared(t *testing.T, a, b *testkit.Server) {
 		racing.Go(func() {
 			for n := range requests {
 				var err error
-				if replies[i][n], err = rest.Post(s.Client, "/v1/batch", rest.Batch(rest.AddStep("once", 1)), "Idempotency-Key", fmt.Sprint("request-", n)); err != nil {
+				replies[i][n], err = rest.Post(s.Client, "/v1/batch", rest.Batch(rest.AddStep("once", 1)), "Idempotency-Key", fmt.Sprint("request-", n))
+				if err != nil {
 					t.Error(err)
 				}
 			}

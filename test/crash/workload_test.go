@@ -125,7 +125,8 @@ func (a *appender) write(c *testkit.Client, n int64) error {
 
 func (a *appender) stored(t *testing.T, s *testkit.Server) (n int64) {
 	for entry := range slices.Chunk(rest.Fetch(t, s, a.key).Bytes, 9) {
-		if n++; string(entry) != fmt.Sprintf("%09d", n) {
+		n++
+		if string(entry) != fmt.Sprintf("%09d", n) {
 			t.Fatalf("%s: entry %d is %q", a.key, n, entry)
 		}
 	}

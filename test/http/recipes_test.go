@@ -69,7 +69,8 @@ func TestRecipeGivesRacingClientsEachFreeIDOnce(t *testing.T) {
 		want = append(want, strconv.Itoa(id))
 	}
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("got the ids %v, want each of 0 to %d once", got, len(want)-1)
 	}
 }

@@ -37,7 +37,8 @@ func startCapped(t *testing.T, peak int64) *testkit.Server {
 	}()
 	t.Cleanup(func() {
 		most := <-highest
-		if t.Logf("peak private memory: %d MiB", most>>20); most == 0 || most > peak {
+		t.Logf("peak private memory: %d MiB", most>>20)
+		if most == 0 || most > peak {
 			t.Errorf("want at most %d MiB", peak>>20)
 		}
 	})

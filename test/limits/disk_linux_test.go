@@ -30,7 +30,8 @@ func TestDeletedAndExpiredKeysGiveTheirSpaceBack(t *testing.T) {
 			}
 			info, err := os.Stat(files[0])
 			testkit.Must(t, err)
-			if t.Logf("the file has %d MiB", info.Size()>>20); info.Size() > rounds*size/2 {
+			t.Logf("the file has %d MiB", info.Size()>>20)
+			if info.Size() > rounds*size/2 {
 				t.Errorf("want at most half of the %d MiB that passed through it", rounds*size>>20)
 			}
 		})

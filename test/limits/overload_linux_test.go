@@ -85,7 +85,8 @@ func TestManyLargeRequestsAreServedOrToldToRetry(t *testing.T) {
 	}
 	smallWrite(s)
 	clients.Wait()
-	if t.Logf("%d served, %d refused", served.Load(), refused.Load()); served.Load() == 0 || refused.Load() == 0 {
+	t.Logf("%d served, %d refused", served.Load(), refused.Load())
+	if served.Load() == 0 || refused.Load() == 0 {
 		t.Error("want some of each")
 	}
 	s.OK("GET", widePage, "")

@@ -51,7 +51,8 @@ func TestTheManualsNATSPermissionsCoverWritingTrimmingAndCatchingUp(t *testing.T
 		info, err := js.StreamInfo("bitfield")
 		testkit.Must(t, err)
 		starts[info.State.FirstSeq] = true
-		if wantNoViolation(); time.Since(begun) > time.Minute {
+		wantNoViolation()
+		if time.Since(begun) > time.Minute {
 			t.Fatalf("the stream was not trimmed:\n%s", first.Output())
 		}
 	}

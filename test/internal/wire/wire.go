@@ -84,7 +84,8 @@ func (w *Conn) Exchange(request string, n int) (replies []Frame, err error) {
 }
 
 func (w *Conn) read() (f Frame, err error) {
-	if f.Head, err = w.Reader.ReadString('\n'); err != nil {
+	f.Head, err = w.Reader.ReadString('\n')
+	if err != nil {
 		return f, err
 	}
 	n, _ := strconv.Atoi(strings.TrimSpace(f.Head[1:]))
