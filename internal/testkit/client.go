@@ -31,7 +31,7 @@ func NewClient(t testing.TB, url string) *Client {
 
 // WrapClient is NewClient over c, which it takes over.
 func WrapClient(t testing.TB, url string, c *http.Client) *Client {
-	c.Timeout = patience
+	c.Timeout = waitLimit
 	t.Cleanup(c.CloseIdleConnections)
 	return &Client{URL: url, t: t, http: c}
 }

@@ -98,7 +98,8 @@ func launchNATS(dir string, n int, relayed bool, config []string) (_ *NATSCluste
 	return c, err
 }
 
-// Servers tell clients nothing of their peers, so a client uses only the addresses it was given.
+// routeConfig turns advertising off, so a client uses only the addresses that it was
+// given.
 const routeConfig = `cluster { name: test, no_advertise: true, listen: %q, routes: [%s]%s }`
 
 func directRoutes(n int) (routing []string, err error) {
@@ -116,8 +117,9 @@ func directRoutes(n int) (routing []string, err error) {
 	return routing, nil
 }
 
-// relayedRoutes gives each server one more relay, which leads nowhere, as the
-// address that it advertises: peers would use a true one to bypass a cut.
+// relayedRoutes leads each route between servers through a relay. Each server advertises
+// the address of one more relay, which leads nowhere. If it advertised its real address,
+// its peers would use that to bypass a cut.
 func (c *NATSCluster) relayedRoutes(n int) (routing []string, err error) {
 	c.links = make([][]*Relay, n)
 	for i := range n {
@@ -234,8 +236,8 @@ func (c *NATSCluster) awaitPeers() error {
 	})
 }
 
-// Retry calls try, each time on a new connection and with a little more time,
-// until it succeeds. JetStream drops requests while it elects a leader.
+// Retry calls try until it succeeds, because JetStream drops requests while it elects a
+// leader. Each attempt has a new connection and a longer timeout.
 func (c *NATSCluster) Retry(try func(context.Context, jetstream.JetStream) error) error {
 	once := func(limit time.Duration) error {
 		conn, err := nats.Connect(c.URL())
@@ -253,7 +255,7 @@ func (c *NATSCluster) Retry(try func(context.Context, jetstream.JetStream) error
 	}
 	for start := time.Now(); ; time.Sleep(50 * time.Millisecond) {
 		err := once(500*time.Millisecond + time.Since(start)/4)
-		if err == nil || time.Since(start) > patience {
+		if err == nil || time.Since(start) > waitLimit {
 			return err
 		}
 	}

@@ -20,7 +20,7 @@ func (p *Process) Pause() error {
 		stat, err := os.ReadFile(file)
 		return err == nil && !bytes.Contains(stat, []byte(") T "))
 	}
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(time.Millisecond) {
+	for start := time.Now(); time.Since(start) < waitLimit; time.Sleep(time.Millisecond) {
 		threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.PID))
 		if !slices.ContainsFunc(threads, running) {
 			return err

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// patience bounds every wait. It is long because it only matters on failure.
-const patience = time.Minute
+// waitLimit bounds every wait. It is long because only a failing test reaches it.
+const waitLimit = time.Minute
 
 // Process is a child program whose output is kept. On Linux it dies with its parent.
 type Process struct {
@@ -27,7 +27,7 @@ type Process struct {
 	err    error // of the exit; set before exited is closed
 }
 
-// Spawn starts a program. It inherits the environment but for BITFIELD_
+// Spawn starts a program. The program inherits the environment without the BITFIELD_
 // variables, so that a developer's own settings stay out of tests.
 func Spawn(program string, args ...string) (*Process, error) {
 	p := &Process{cmd: exec.Command(program, args...), exited: make(chan struct{})}
@@ -44,7 +44,8 @@ func Spawn(program string, args ...string) (*Process, error) {
 
 	started := make(chan error)
 	go func() {
-		// The death signal follows the thread that started the child.
+		// Linux kills the child when the thread that started it ends, so this goroutine keeps
+		// its thread until the child exits.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		err := p.cmd.Start()
@@ -67,7 +68,7 @@ func (p *Process) Output() string { return p.output.String() }
 // Await waits until the output matches pattern, and returns the submatches.
 // One goroutine may wait at a time.
 func (p *Process) Await(pattern *regexp.Regexp) ([]string, error) {
-	timeout := time.After(patience)
+	timeout := time.After(waitLimit)
 	for {
 		running := p.Running()
 		if m := pattern.FindStringSubmatch(p.Output()); m != nil {
@@ -80,7 +81,7 @@ func (p *Process) Await(pattern *regexp.Regexp) ([]string, error) {
 		case <-p.output.grew:
 		case <-p.exited:
 		case <-timeout:
-			return nil, fmt.Errorf("%s did not print %q in %v:\n%s", p.cmd.Path, pattern, patience, p.Output())
+			return nil, fmt.Errorf("%s did not print %q in %v:\n%s", p.cmd.Path, pattern, waitLimit, p.Output())
 		}
 	}
 }
@@ -112,7 +113,7 @@ func (p *Process) Stop() error {
 // Wait waits for the exit, killing a process that takes too long. It fails
 // unless the status is zero.
 func (p *Process) Wait() error {
-	overdue := time.AfterFunc(patience, p.Kill)
+	overdue := time.AfterFunc(waitLimit, p.Kill)
 	defer overdue.Stop()
 	<-p.exited
 	if p.err != nil {

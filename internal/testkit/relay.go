@@ -48,7 +48,7 @@ func listenRelay() (*Relay, error) {
 	return r, nil
 }
 
-// Cut holds all traffic back, with no word to either end, as a broken network does.
+// Cut holds all traffic back without closing any connection, as a broken network does.
 func (r *Relay) Cut() { r.change(func() { r.cut = true }) }
 
 // Heal ends a cut. What was held back arrives late.
@@ -80,7 +80,7 @@ func (r *Relay) change(edit func()) {
 	r.changed.Broadcast()
 }
 
-// await returns the target once the link is whole.
+// await waits until the link is not cut, and returns the target.
 func (r *Relay) await() string {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -52,7 +52,7 @@ func DecodeBinary(b []byte) (m Message, err error) {
 // Replica is a watcher's copy of a key.
 type Replica struct {
 	Bytes  []byte
-	Cursor string // the moment that Bytes show
+	Cursor string // the cursor at which the key held Bytes
 }
 
 // Apply decodes a message and, if it is a change, applies it. A reset is the

@@ -103,7 +103,7 @@ func start(t testing.TB, binary, dir string, args []string) *Server {
 	Must(t, err)
 	s.Process, s.Client = p, NewClient(t, url)
 	t.Cleanup(func() {
-		s.retire()
+		s.killAndCheck()
 		if out := s.Output(); t.Failed() && out != "" {
 			t.Logf("the server's last output:\n%s", out[max(0, len(out)-8<<10):])
 		}
@@ -121,15 +121,16 @@ func (s *Server) Stop() {
 // it if it is still running.
 func (s *Server) Restart() {
 	s.t.Helper()
-	s.retire()
+	s.killAndCheck()
 	_, addr, _ := strings.Cut(s.URL, "://")
 	p, _, err := Launch(s.binary, addr, s.Dir, s.args...)
 	Must(s.t, err)
 	s.Process = p
 }
 
-// retire ends the current process and judges its output.
-func (s *Server) retire() {
+// killAndCheck kills the current process, and fails the test if it reported a race or a
+// panic.
+func (s *Server) killAndCheck() {
 	s.t.Helper()
 	s.Kill()
 	s.http.CloseIdleConnections()

@@ -20,8 +20,8 @@ type clusterCmd struct {
 	Shrink   int           `default:"1" help:"Divide keys and key sizes by this, for a quick check."`
 }
 
-// An entry is a server that load goes to.
-type entry struct {
+// An endpoint is a server that load is sent to.
+type endpoint struct {
 	url       string
 	own, peer *redis.Client // its Redis port, and that of a node which must show its writes
 }
@@ -30,11 +30,11 @@ type entry struct {
 var clusterWork = []struct {
 	name, unit string
 	flags      []string // of the nodes
-	trial      func(r *rig, ctx context.Context, to []entry) trial
+	trial      func(r *testbed, ctx context.Context, to []endpoint) trial
 }{
 	{"HTTP writes, 1 op a request", "/s", nil, spreadHTTP(1, true)},
 	{"HTTP writes, 100 ops a request", "/s", nil, spreadHTTP(100, true)},
-	{"Redis port, writes, 32 pipelined", "/s", nil, (*rig).spreadPipelines},
+	{"Redis port, writes, 32 pipelined", "/s", nil, (*testbed).spreadPipelines},
 	{"HTTP reads, linearizable", "/s", nil, spreadHTTP(1, false)},
 	{"HTTP reads, local", "/s", []string{"--local-reads"}, spreadHTTP(1, false)},
 	{"One client's write", millis, nil, alternating("INCRBY", "u32", 0, 1)},
@@ -53,11 +53,11 @@ func (c *clusterCmd) Run(ctx context.Context, out io.Writer) error {
 	_, _ = fmt.Fprintf(out, "%s.\nMedians of %d rounds of %v, with the least and the greatest. Above 1×, the cluster is ahead.\n\n", machine(), c.Rounds, c.Duration)
 	_, _ = fmt.Fprintln(out, "| Work | Single server | Load on one node | Ratio | Load on two nodes | Ratio |\n|---|---|---|---|---|---|")
 	for _, work := range clusterWork {
-		r := &rig{peersCmd: &peersCmd{Rounds: c.Rounds, Duration: c.Duration, Shrink: c.Shrink}}
+		r := &testbed{peersCmd: &peersCmd{Rounds: c.Rounds, Duration: c.Duration, Shrink: c.Shrink}}
 		var f []series
 		single, nodes, err := r.startCluster(work.flags)
 		if err == nil {
-			f, err = r.race(work.trial(r, ctx, single), work.trial(r, ctx, nodes[:1]), work.trial(r, ctx, nodes))
+			f, err = r.takeTurns(work.trial(r, ctx, single), work.trial(r, ctx, nodes[:1]), work.trial(r, ctx, nodes))
 		}
 		r.close()
 		if err != nil {
@@ -74,7 +74,7 @@ func (c *clusterCmd) Run(ctx context.Context, out io.Writer) error {
 }
 
 // startCluster starts a single server, and two nodes on three NATS servers.
-func (r *rig) startCluster(nodeFlags []string) (single, nodes []entry, err error) {
+func (r *testbed) startCluster(nodeFlags []string) (single, nodes []endpoint, err error) {
 	r.dir, err = os.MkdirTemp("", "bitfield-bench-cluster-")
 	if err != nil {
 		return nil, nil, err
@@ -86,7 +86,7 @@ func (r *rig) startCluster(nodeFlags []string) (single, nodes []entry, err error
 	}
 	r.onClose(nats.Close)
 	nodeFlags = append([]string{"--nats-url", nats.URL()}, nodeFlags...)
-	var all []entry
+	var all []endpoint
 	for _, flags := range [][]string{nil, nodeFlags, nodeFlags} {
 		r.server, err = startServer(append([]string{"--resp-addr", "127.0.0.1:0"}, flags...)...)
 		if err != nil {
@@ -94,14 +94,14 @@ func (r *rig) startCluster(nodeFlags []string) (single, nodes []entry, err error
 		}
 		r.onClose(r.server.close)
 		port := r.connect(testkit.RESPAddr(r.server.Process))
-		all = append(all, entry{r.server.url, port, port})
+		all = append(all, endpoint{r.server.url, port, port})
 	}
 	all[1].peer, all[2].peer = all[2].own, all[1].own
 	return all[:1], all[1:], nil
 }
 
-// share returns a rig for one of n load generators that run together.
-func (r *rig) share(n int) *rig {
+// share returns a testbed for one of n load generators that run together.
+func (r *testbed) share(n int) *testbed {
 	part := *r
 	part.connections = allConnections / n
 	return &part
@@ -124,9 +124,9 @@ func sumOf(trials []trial) (sum float64, err error) {
 	return sum, err
 }
 
-// spreadHTTP gives each entry a wrk and a key of its own.
-func spreadHTTP(ops int, write bool) func(*rig, context.Context, []entry) trial {
-	return func(r *rig, ctx context.Context, to []entry) trial {
+// spreadHTTP gives each endpoint a wrk process and a key of its own.
+func spreadHTTP(ops int, write bool) func(*testbed, context.Context, []endpoint) trial {
+	return func(r *testbed, ctx context.Context, to []endpoint) trial {
 		var parts []trial
 		for _, e := range to {
 			side := httpSide{url: e.url, data: e.own}
@@ -139,9 +139,10 @@ func spreadHTTP(ops int, write bool) func(*rig, context.Context, []entry) trial 
 	}
 }
 
-// spreadPipelines adds to the same counters through every entry. The generators
-// end at different times, so the rate is by the clock and not the sum of theirs.
-func (r *rig) spreadPipelines(ctx context.Context, to []entry) trial {
+// spreadPipelines adds to the same counters through every endpoint. The load generators
+// end at different times, so the rate is the total of requests over the elapsed time, not
+// the sum of their rates.
+func (r *testbed) spreadPipelines(ctx context.Context, to []endpoint) trial {
 	keys := respKeys / r.Shrink
 	var parts []trial
 	for _, e := range to {
@@ -158,9 +159,10 @@ func (r *rig) spreadPipelines(ctx context.Context, to []entry) trial {
 	})
 }
 
-// alternating times one op on a counter, sent to each entry in turn, and checks every reply.
-func alternating(op ...any) func(*rig, context.Context, []entry) trial {
-	return func(r *rig, ctx context.Context, to []entry) trial {
+// alternating times one op on a counter, sent to each endpoint in turn, and checks every
+// reply.
+func alternating(op ...any) func(*testbed, context.Context, []endpoint) trial {
+	return func(r *testbed, ctx context.Context, to []endpoint) trial {
 		key, calls, want := fmt.Sprint("counter:", counters.Add(1)), 0, int64(0)
 		send := func(c *redis.Client, op ...any) error {
 			got, err := c.BitField(ctx, key, op...).Result()

@@ -20,9 +20,9 @@ import (
 
 const fanoutViewers = 2000
 
-func (r *rig) fanout(ctx context.Context) error {
+func (r *testbed) fanout(ctx context.Context) error {
 	viewers := fanoutViewers / r.Shrink
-	f, err := r.race(
+	f, err := r.takeTurns(
 		func() (float64, error) { return r.watchers(ctx, viewers, true) },
 		func() (float64, error) { return r.watchers(ctx, viewers, false) },
 		func() (float64, error) { return r.subscribers(ctx, viewers) },
@@ -34,9 +34,10 @@ func (r *rig) fanout(ctx context.Context) error {
 	return err
 }
 
-// bursts returns the changes delivered a second. deliver changes a pixel in
-// each of some bytes, none twice in a turn, and returns once every viewer has them all.
-func (r *rig) bursts(deliver func(offsets []int) error) (float64, error) {
+// bursts calls deliver for one turn, and returns the changes delivered a second. deliver
+// must change one pixel in the byte at each offset, and return when every viewer has all
+// the changes. No offset is used twice in a turn.
+func (r *testbed) bursts(deliver func(offsets []int) error) (float64, error) {
 	offsets := rand.New(rand.NewPCG(1, 2)).Perm(boardBytes)
 	start, n := time.Now(), 0
 	for ; n == 0 || n+r.Burst <= len(offsets) && time.Since(start) < r.Duration; n += r.Burst {
@@ -47,7 +48,7 @@ func (r *rig) bursts(deliver func(offsets []int) error) (float64, error) {
 	return float64(n) / time.Since(start).Seconds(), nil
 }
 
-func (r *rig) watchers(ctx context.Context, viewers int, binary bool) (float64, error) {
+func (r *testbed) watchers(ctx context.Context, viewers int, binary bool) (float64, error) {
 	first := testkit.Noise(0, boardBytes)
 	since, err := prepareCanvas(ctx, r.server, first)
 	if err != nil {
@@ -55,8 +56,8 @@ func (r *rig) watchers(ctx context.Context, viewers int, binary bool) (float64, 
 	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	a := &audience{url: fmt.Sprintf("%s%s/watch?binary=%t&since=%s", r.server.url, canvasPath, binary, since), fail: fail, messages: map[string]*message{}}
-	defer a.leave()
+	a := &viewerGroup{url: fmt.Sprintf("%s%s/watch?binary=%t&since=%s", r.server.url, canvasPath, binary, since), fail: fail, messages: map[string]*message{}}
+	defer a.close()
 	if err := a.join(ctx, viewers); err != nil {
 		return 0, err
 	}
@@ -83,13 +84,14 @@ func (r *rig) watchers(ctx context.Context, viewers int, binary bool) (float64, 
 	if err != nil {
 		return 0, errors.Join(err, context.Cause(ctx))
 	}
-	a.leave()
+	a.close()
 	_, err = replay(a.streams, first, last, make([]placement, boardBytes))
 	return rate, err
 }
 
-// subscribers parse nothing: each compares its bytes with those that it is owed.
-func (r *rig) subscribers(ctx context.Context, viewers int) (float64, error) {
+// subscribers measures Redis's pub/sub. A subscriber parses nothing, and only compares the
+// bytes that it receives with the expected ones.
+func (r *testbed) subscribers(ctx context.Context, viewers int) (float64, error) {
 	conns, scratch := make([]net.Conn, viewers), make([][]byte, viewers)
 	for i := range conns {
 		conn, err := new(net.Dialer).DialContext(ctx, "tcp", r.volatile.Options().Addr)
@@ -106,31 +108,31 @@ func (r *rig) subscribers(ctx context.Context, viewers int) (float64, error) {
 		}
 	}
 	return r.bursts(func(offsets []int) error {
-		var owed []byte
+		var expected []byte
 		pipe := r.volatile.Pipeline()
 		for _, offset := range offsets {
 			change := []byte{byte(offset >> 16), byte(offset >> 8), byte(offset), 1}
 			pipe.Publish(ctx, "c", change)
-			owed = fmt.Appendf(owed, "*3\r\n$7\r\nmessage\r\n$1\r\nc\r\n$4\r\n%s\r\n", change)
+			expected = fmt.Appendf(expected, "*3\r\n$7\r\nmessage\r\n$1\r\nc\r\n$4\r\n%s\r\n", change)
 		}
 		var readers errgroup.Group
 		for i, conn := range conns {
-			readers.Go(func() error { return receive(conn, scratch[i], owed) })
+			readers.Go(func() error { return receive(conn, scratch[i], expected) })
 		}
 		_, err := pipe.Exec(ctx)
 		return errors.Join(err, readers.Wait())
 	})
 }
 
-func receive(conn net.Conn, scratch, owed []byte) error {
+func receive(conn net.Conn, scratch, expected []byte) error {
 	_ = conn.SetReadDeadline(time.Now().Add(time.Minute))
-	for len(owed) > 0 {
+	for len(expected) > 0 {
 		n, err := conn.Read(scratch)
 		if err != nil {
 			return err
 		}
 		var ok bool
-		owed, ok = bytes.CutPrefix(owed, scratch[:n])
+		expected, ok = bytes.CutPrefix(expected, scratch[:n])
 		if !ok {
 			return errors.New("a subscriber got the wrong bytes")
 		}

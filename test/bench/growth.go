@@ -14,19 +14,19 @@ type growth struct {
 	unit    string
 	n       int
 	figures []string
-	measure func(r *rig, ctx context.Context, n int) ([]float64, error)
+	measure func(r *testbed, ctx context.Context, n int) ([]float64, error)
 }
 
 // printGrowth shows speed at some size, and at ten times that, on new servers with the default cache.
 func (cmd *scaleCmd) printGrowth(ctx context.Context, table io.Writer) error {
 	for _, g := range []growth{
-		{"keys", max(1, cmd.Keys/10), []string{"Pipelined writes/s"}, (*rig).growKeys},
-		{"KiB in a key", cmd.Size << 10, []string{"HTTP writes/s", "BITCOUNT ms", "AND count ms"}, (*rig).growValue},
-		{"viewers", cmd.Viewers, []string{"Delay p50 ms", "Delay p99 ms", "Memory MiB"}, (*rig).growViewers},
+		{"keys", max(1, cmd.Keys/10), []string{"Pipelined writes/s"}, (*testbed).growKeys},
+		{"KiB in a key", cmd.Size << 10, []string{"HTTP writes/s", "BITCOUNT ms", "AND count ms"}, (*testbed).growValue},
+		{"viewers", cmd.Viewers, []string{"Delay p50 ms", "Delay p99 ms", "Memory MiB"}, (*testbed).growViewers},
 	} {
 		var got [2][]float64
 		for i, n := range []int{g.n, 10 * g.n} {
-			r := &rig{peersCmd: &peersCmd{Rounds: 3, Duration: cmd.Duration, Shrink: 1}, connections: allConnections}
+			r := &testbed{peersCmd: &peersCmd{Rounds: 3, Duration: cmd.Duration, Shrink: 1}, connections: allConnections}
 			err := r.start()
 			if err == nil {
 				got[i], err = g.measure(r, ctx, n)
@@ -44,20 +44,21 @@ func (cmd *scaleCmd) printGrowth(ctx context.Context, table io.Writer) error {
 	return nil
 }
 
-func (r *rig) medians(trials ...trial) (medians []float64, err error) {
-	figures, err := r.race(trials...)
+func (r *testbed) medians(trials ...trial) (medians []float64, err error) {
+	figures, err := r.takeTurns(trials...)
 	for _, f := range figures {
 		medians = append(medians, f.median())
 	}
 	return medians, err
 }
 
-func (r *rig) growKeys(ctx context.Context, keys int) ([]float64, error) {
+func (r *testbed) growKeys(ctx context.Context, keys int) ([]float64, error) {
 	return r.medians(r.counting(ctx, r.ours, keys, 32))
 }
 
-// growValue scans before it writes, so that the scans share the machine with no checkpoint of those writes.
-func (r *rig) growValue(ctx context.Context, kib int) ([]float64, error) {
+// growValue measures the scans before the writes, so that no checkpoint of those writes
+// runs during the scans.
+func (r *testbed) growValue(ctx context.Context, kib int) ([]float64, error) {
 	a, b := testkit.Noise(1, kib<<10), testkit.Noise(2, kib<<10)
 	for key, value := range map[string][]byte{"a": a, "b": b} {
 		if err := r.ours.Set(ctx, key, value, 0).Err(); err != nil {
@@ -86,7 +87,7 @@ func (r *rig) growValue(ctx context.Context, kib int) ([]float64, error) {
 	return []float64{writes[0], count[0], and[0]}, nil
 }
 
-func (r *rig) growViewers(ctx context.Context, viewers int) ([]float64, error) {
+func (r *testbed) growViewers(ctx context.Context, viewers int) ([]float64, error) {
 	c := viewersCmd{Viewers: viewers, Rate: 1000, Duration: max(2*r.Duration, time.Millisecond), Loads: 1}
 	got, err := c.measure(ctx)
 	if err != nil {

@@ -33,7 +33,7 @@ func incrementing(ctx context.Context, c *redis.Client) func() error {
 
 var counters atomic.Int64
 
-func (r *rig) loneWriter(ctx context.Context) error {
+func (r *testbed) loneWriter(ctx context.Context) error {
 	const size, record = 1 << 20, 64
 	file, err := os.Create(filepath.Join(r.dir, "bare"))
 	if err != nil {
@@ -54,7 +54,7 @@ func (r *rig) loneWriter(ctx context.Context) error {
 		_, err := file.WriteAt(page[:record], at)
 		return errors.Join(err, syncData(file))
 	}
-	f, err := r.race(r.timed(nil, incrementing(ctx, r.ours), nil), r.timed(nil, bare, nil), r.timed(nil, incrementing(ctx, r.synced), nil))
+	f, err := r.takeTurns(r.timed(nil, incrementing(ctx, r.ours), nil), r.timed(nil, bare, nil), r.timed(nil, incrementing(ctx, r.synced), nil))
 	if err == nil {
 		r.row("One client's write", "The disk's bare sync", millis, 0, f[0], f[1])
 		r.row("One client's write", "Redis synced", millis, 0, f[0], f[2])
@@ -63,7 +63,7 @@ func (r *rig) loneWriter(ctx context.Context) error {
 }
 
 // stalls compares writers' latency beside heavy work with that of undisturbed writers.
-func (r *rig) stalls(ctx context.Context) error {
+func (r *testbed) stalls(ctx context.Context) error {
 	a, _, and, err := r.loadPair(ctx)
 	if err != nil {
 		return err
@@ -75,7 +75,8 @@ func (r *rig) stalls(ctx context.Context) error {
 	if err := r.ours.Set(ctx, "dirty", a, 0).Err(); err != nil {
 		return err
 	}
-	if err := r.discardBackup(ctx); err != nil { // its checkpoint settles the loading
+	// A backup begins with a checkpoint, which writes out the keys that were just loaded.
+	if err := r.discardBackup(ctx); err != nil {
 		return err
 	}
 	pause := func() error { time.Sleep(r.Duration / 8); return nil }
@@ -85,7 +86,8 @@ func (r *rig) stalls(ctx context.Context) error {
 	}{
 		{"", pause},
 		{"checkpoints", func() error {
-			for ops := range slices.Chunk(dirty, 4*32) { // short commands, which are no stall themselves
+			// Each command is short, so that the commands themselves do not stall the writers.
+			for ops := range slices.Chunk(dirty, 4*32) {
 				if err := r.ours.BitField(ctx, "dirty", ops...).Err(); err != nil {
 					return err
 				}
@@ -111,7 +113,7 @@ func (r *rig) stalls(ctx context.Context) error {
 			return times.quantile(0.99), r.discardBackup(ctx)
 		}
 	}
-	p99, err := r.race(trials...)
+	p99, err := r.takeTurns(trials...)
 	if err != nil {
 		return err
 	}
@@ -122,7 +124,7 @@ func (r *rig) stalls(ctx context.Context) error {
 	return nil
 }
 
-func (r *rig) discardBackup(ctx context.Context) error {
+func (r *testbed) discardBackup(ctx context.Context) error {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, r.server.url+"/v1/backup", nil)
 	if err != nil {
 		return err
@@ -139,10 +141,11 @@ func (r *rig) discardBackup(ctx context.Context) error {
 	return err
 }
 
-// writeDuring repeats work for a turn, and returns the milliseconds of four
-// clients' writes. A write that outlasts its 2 ms also counts those that it held
-// back, or a stall would weigh no more than one write.
-func (r *rig) writeDuring(ctx context.Context, work func() error) (all series, err error) {
+// writeDuring repeats work for a turn, while four clients each write every 2 ms. It
+// returns the writes' latencies in milliseconds. A write that takes longer than 2 ms also
+// adds a latency for each write that it delayed. Otherwise a long stall would count as
+// only one slow write.
+func (r *testbed) writeDuring(ctx context.Context, work func() error) (all series, err error) {
 	const interval = 2 * time.Millisecond
 	var done atomic.Bool
 	var writers errgroup.Group

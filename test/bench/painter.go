@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// The canvas is that of 2017: 1000 by 1000 pixels of 4 bits.
+// The canvas has the size of Reddit's r/place of 2017: 1000 by 1000 pixels of 4 bits.
 const (
 	canvasPath = "/v1/canvases/main"
 	keyPath    = "/v1/keys/canvas:main"
@@ -27,8 +27,8 @@ type placement struct {
 // epoch is the zero of the benchmark's clock.
 var epoch = time.Now()
 
-// painter places pixels at a steady rate. Each changes a byte of its own, so a
-// viewer's stream shows exactly when each arrived.
+// painter places pixels at a steady rate. Each placement changes a different byte, so a
+// viewer's stream shows exactly when each one arrived.
 type painter struct {
 	server *server
 	board  []byte // as it should be by now
@@ -44,9 +44,9 @@ func newPainter(s *server, board []byte, rate int) *painter {
 	return &painter{server: s, board: board, rate: rate, random: random, unused: random.Perm(len(board)), placed: make([]placement, len(board))}
 }
 
-// paint places pixels for as long as more says, given their number so far, and
-// returns how many were acknowledged a second. A placement's delay counts from
-// when it was due, so a server that holds up the painter gains nothing.
+// paint places pixels while more returns true for the number placed so far. It returns how
+// many were acknowledged a second. A placement's delay counts from when it was due, so it
+// includes any time that the server held up the painter.
 func (p *painter) paint(ctx context.Context, delays *histogram, more func(n int) bool) (float64, error) {
 	requests, ctx := errgroup.WithContext(ctx)
 	requests.SetLimit(512)

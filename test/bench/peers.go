@@ -17,33 +17,33 @@ type peersCmd struct {
 	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
 	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
 	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
-	Burst         int           `default:"10000" help:"Pixel changes in each pipeline of the viewers' contest."`
+	Burst         int           `default:"10000" help:"Pixel changes in each pipeline of the viewers' benchmark."`
 	WebdisThreads int           `default:"1" help:"Webdis's threads."`
 	WebdisPool    int           `default:"1" help:"Webdis's connections to Redis, for each thread."`
 }
 
-// A contest measures one kind of work on fresh servers, and prints its rows.
-type contest struct {
+// A benchmark measures one kind of work on fresh servers, and prints its rows.
+type benchmark struct {
 	name string
-	run  func(*rig, context.Context) error
+	run  func(*testbed, context.Context) error
 }
 
-var contests = []contest{
-	{"http100", func(r *rig, ctx context.Context) error { return r.httpWrites(ctx, 100, 1.5) }},
-	{"http1", func(r *rig, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.8) }},
-	{"pipelined", func(r *rig, ctx context.Context) error { return r.respWrites(ctx, 32, 1.2) }},
-	{"unpipelined", func(r *rig, ctx context.Context) error { return r.respWrites(ctx, 1, 0.8) }},
-	{"bitcount", (*rig).bitcount},
-	{"bitpos", (*rig).bitpos},
-	{"and", (*rig).and},
-	{"viewers", (*rig).fanout},
-	{"reads", func(r *rig, ctx context.Context) error {
+var benchmarks = []benchmark{
+	{"http100", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 100, 1.5) }},
+	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.8) }},
+	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.2) }},
+	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 0.8) }},
+	{"bitcount", (*testbed).bitcount},
+	{"bitpos", (*testbed).bitpos},
+	{"and", (*testbed).and},
+	{"viewers", (*testbed).fanout},
+	{"reads", func(r *testbed, ctx context.Context) error {
 		return errors.Join(r.httpReads(ctx), r.respReads(ctx, 32), r.respReads(ctx, 1))
 	}},
-	{"sync", (*rig).loneWriter},
-	{"stalls", (*rig).stalls},
-	{"bitop", (*rig).bitop},
-	{"sets", (*rig).sets},
+	{"sync", (*testbed).loneWriter},
+	{"stalls", (*testbed).stalls},
+	{"bitop", (*testbed).bitop},
+	{"sets", (*testbed).sets},
 }
 
 func (c *peersCmd) Validate() error {
@@ -51,7 +51,7 @@ func (c *peersCmd) Validate() error {
 		return errors.New("every number must be positive, --shrink at most 1000, and --burst at most 500000")
 	}
 	for _, name := range c.Only {
-		if !slices.ContainsFunc(contests, func(c contest) bool { return c.name == name }) {
+		if !slices.ContainsFunc(benchmarks, func(b benchmark) bool { return b.name == name }) {
 			return fmt.Errorf("--only: nothing is named %q; see --help", name)
 		}
 	}
@@ -64,18 +64,18 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	c.printHeader(ctx, out)
-	for _, contest := range contests {
-		if len(c.Only) > 0 && !slices.Contains(c.Only, contest.name) {
+	for _, b := range benchmarks {
+		if len(c.Only) > 0 && !slices.Contains(c.Only, b.name) {
 			continue
 		}
-		r := &rig{peersCmd: c, out: out, connections: allConnections}
+		r := &testbed{peersCmd: c, out: out, connections: allConnections}
 		err := r.start()
 		if err == nil {
-			err = contest.run(r, ctx)
+			err = b.run(r, ctx)
 		}
 		r.close()
 		if err != nil {
-			return fmt.Errorf("%s: %w", contest.name, err)
+			return fmt.Errorf("%s: %w", b.name, err)
 		}
 	}
 	return nil
@@ -84,8 +84,9 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 // A trial is one side's turn. It checks its answers and returns its figure.
 type trial func() (float64, error)
 
-// race returns each trial's figures, by round. Who goes first rotates.
-func (c *peersCmd) race(trials ...trial) ([]series, error) {
+// takeTurns runs every trial once in each round, and returns each trial's figures by
+// round. A different trial goes first in each round.
+func (c *peersCmd) takeTurns(trials ...trial) ([]series, error) {
 	figures := make([]series, len(trials))
 	for round := range c.Rounds {
 		for turn := range trials {

@@ -8,7 +8,7 @@ import (
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
-// wrk runs for whole seconds, so one contest stands for those that use it.
+// wrk runs for whole seconds, so only one of the benchmarks that use it is run.
 func TestPeersGiveTheRightAnswers(t *testing.T) {
 	for _, program := range []string{"redis-server", "redis-benchmark", "webdis", "wrk"} {
 		testkit.Need(t, program)

@@ -26,12 +26,12 @@ func replay(streams []*stream, first, last []byte, placed []placement) (distinct
 			if i > 0 && !group[0].changes[i-1].cursor.Before(m.cursor) {
 				return 0, fmt.Errorf("%d viewers got the change %s out of order", len(group), m.Cursor)
 			}
-			news, err := apply(board, m, last, placed)
+			arrived, err := apply(board, m, last, placed)
 			if err != nil {
 				return 0, fmt.Errorf("%d viewers got the change %s, which %w", len(group), m.Cursor, err)
 			}
 			for _, s := range group {
-				for _, p := range news {
+				for _, p := range arrived {
 					p.delays.add(s.arrivals[i] - p.due)
 				}
 			}
@@ -45,7 +45,7 @@ func replay(streams []*stream, first, last []byte, placed []placement) (distinct
 
 // apply patches board, and returns the timed placements that are new to it. A
 // byte changes at most once in a run, so it may only change to its last value.
-func apply(board []byte, m *message, last []byte, placed []placement) (news []placement, err error) {
+func apply(board []byte, m *message, last []byte, placed []placement) (arrived []placement, err error) {
 	if m.Length != len(board) {
 		return nil, fmt.Errorf("has the length %d", m.Length)
 	}
@@ -63,9 +63,9 @@ func apply(board []byte, m *message, last []byte, placed []placement) (news []pl
 			}
 			board[offset] = b
 			if placed[offset].delays != nil {
-				news = append(news, placed[offset])
+				arrived = append(arrived, placed[offset])
 			}
 		}
 	}
-	return news, nil
+	return arrived, nil
 }

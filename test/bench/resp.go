@@ -12,9 +12,9 @@ import (
 
 const respKeys = 10_000
 
-func (r *rig) respWrites(ctx context.Context, depth int, target float64) error {
+func (r *testbed) respWrites(ctx context.Context, depth int, target float64) error {
 	keys := respKeys / r.Shrink
-	f, err := r.race(r.counting(ctx, r.ours, keys, depth), r.counting(ctx, r.synced, keys, depth), r.counting(ctx, r.volatile, keys, depth))
+	f, err := r.takeTurns(r.counting(ctx, r.ours, keys, depth), r.counting(ctx, r.synced, keys, depth), r.counting(ctx, r.volatile, keys, depth))
 	if err != nil {
 		return err
 	}
@@ -24,7 +24,7 @@ func (r *rig) respWrites(ctx context.Context, depth int, target float64) error {
 	return nil
 }
 
-func (r *rig) respReads(ctx context.Context, depth int) error {
+func (r *testbed) respReads(ctx context.Context, depth int) error {
 	keys := respKeys / r.Shrink
 	var trials []trial
 	for _, c := range []*redis.Client{r.ours, r.volatile} {
@@ -37,19 +37,21 @@ func (r *rig) respReads(ctx context.Context, depth int) error {
 			return rate, err
 		})
 	}
-	f, err := r.race(trials...)
+	f, err := r.takeTurns(trials...)
 	if err == nil {
 		r.row(fmt.Sprintf("Redis port, GET on %d keys, pipeline of %d", keys, depth), "Redis", "req/s", 0, f[0], f[1])
 	}
 	return err
 }
 
-// counting adds to random counters, whose sum must grow by the requests sent.
-func (r *rig) counting(ctx context.Context, c *redis.Client, keys, depth int) trial {
+// counting returns a trial that adds to random counters. Their sum must grow by the number
+// of requests sent.
+func (r *testbed) counting(ctx context.Context, c *redis.Client, keys, depth int) trial {
 	return counted(ctx, c, keys, r.redisBenchmark(ctx, c, keys, depth, "INCRBY", "u32", "0", "1"))
 }
 
-// counted is a trial of load, which must add to c's counters as much as it says that it sent.
+// counted returns a trial that runs load. The sum of c's counters must grow by the number
+// of requests that load reports.
 func counted(ctx context.Context, c *redis.Client, keys int, load func() (sent int, rate float64, err error)) trial {
 	return func() (float64, error) {
 		before, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 0)
@@ -68,10 +70,10 @@ func counted(ctx context.Context, c *redis.Client, keys int, load func() (sent i
 	}
 }
 
-// redisBenchmark returns a turn of one BITFIELD op on random keys. The tool
-// takes a count and not a time, so the first turn begins with a short run to
-// find the rate. It fails on an error reply.
-func (r *rig) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth int, op ...string) func() (sent int, rate float64, err error) {
+// redisBenchmark returns a function that runs one turn of a BITFIELD op on random keys.
+// redis-benchmark takes a count and not a time, so the first turn begins with a short run
+// to find the rate. The turn fails on an error reply.
+func (r *testbed) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth int, op ...string) func() (sent int, rate float64, err error) {
 	host, port, _ := net.SplitHostPort(c.Options().Addr)
 	var pace float64
 	run := func(requests int) (int, error) {

@@ -21,7 +21,7 @@ import (
 
 // Scans run against the Redis without persistence, whose BITOP then costs no disk write.
 
-func (r *rig) scanSize() int { return 64 << 20 / r.Shrink }
+func (r *testbed) scanSize() int { return 64 << 20 / r.Shrink }
 
 func ones(b []byte) (n int64) {
 	for _, x := range b {
@@ -37,12 +37,13 @@ func expect(got, want int64, err error) error {
 	return err
 }
 
-func (r *rig) setBoth(ctx context.Context, key string, value []byte) error {
+func (r *testbed) setBoth(ctx context.Context, key string, value []byte) error {
 	return errors.Join(r.ours.Set(ctx, key, value, 0).Err(), r.volatile.Set(ctx, key, value, 0).Err())
 }
 
-// flipping returns a write that flips a random bit of the key "a", away from
-// its ends, and tells changed of the byte. value is what the key holds.
+// flipping returns a function that flips a random bit of the key "a", but none in its
+// first or last byte. The function passes the byte's old and new values to changed. value
+// is what the key holds at first.
 func flipping(ctx context.Context, c *redis.Client, value []byte, changed func(i int, from, to byte)) func() error {
 	value = bytes.Clone(value)
 	random := rand.New(rand.NewPCG(3, 4))
@@ -56,7 +57,7 @@ func flipping(ctx context.Context, c *redis.Client, value []byte, changed func(i
 }
 
 // rangeCount times a count of all of the key "a" but its first and last byte.
-func (r *rig) rangeCount(ctx context.Context, c *redis.Client, value []byte) trial {
+func (r *testbed) rangeCount(ctx context.Context, c *redis.Client, value []byte) trial {
 	want := ones(value[1 : len(value)-1])
 	write := flipping(ctx, c, value, func(_ int, from, to byte) { want += ones([]byte{to}) - ones([]byte{from}) })
 	return r.timed(write, func() error {
@@ -65,24 +66,24 @@ func (r *rig) rangeCount(ctx context.Context, c *redis.Client, value []byte) tri
 	}, nil)
 }
 
-// duel races this server and Redis in milliseconds, and prints the row.
-func (r *rig) duel(work string, target float64, side func(*redis.Client) trial) error {
-	f, err := r.race(side(r.ours), side(r.volatile))
+// compareWithRedis times a trial on this server and on Redis in turns, and prints the row.
+func (r *testbed) compareWithRedis(work string, target float64, side func(*redis.Client) trial) error {
+	f, err := r.takeTurns(side(r.ours), side(r.volatile))
 	if err == nil {
 		r.row(work, "Redis", millis, target, f[0], f[1])
 	}
 	return err
 }
 
-func (r *rig) bitcount(ctx context.Context) error {
+func (r *testbed) bitcount(ctx context.Context) error {
 	value := testkit.Noise(1, r.scanSize())
 	if err := r.setBoth(ctx, "a", value); err != nil {
 		return err
 	}
-	return r.duel("BITCOUNT of a range, after a write", 30, func(c *redis.Client) trial { return r.rangeCount(ctx, c, value) })
+	return r.compareWithRedis("BITCOUNT of a range, after a write", 30, func(c *redis.Client) trial { return r.rangeCount(ctx, c, value) })
 }
 
-func (r *rig) bitpos(ctx context.Context) error {
+func (r *testbed) bitpos(ctx context.Context) error {
 	size := r.scanSize()
 	for _, search := range []struct {
 		bit    int
@@ -92,7 +93,7 @@ func (r *rig) bitpos(ctx context.Context) error {
 		if err := r.setBoth(ctx, "a", bytes.Repeat([]byte{search.fill}, size)); err != nil {
 			return err
 		}
-		err := r.duel(fmt.Sprintf("BITPOS of a %d at the far end, after a write", search.bit), search.target, func(c *redis.Client) trial {
+		err := r.compareWithRedis(fmt.Sprintf("BITPOS of a %d at the far end, after a write", search.bit), search.target, func(c *redis.Client) trial {
 			want := int64(8*size - 1)
 			move := func() error { // between the last two bits
 				old := want
@@ -112,7 +113,7 @@ func (r *rig) bitpos(ctx context.Context) error {
 }
 
 // loadPair stores random keys "a" and "b" on both sides, and returns them with their AND.
-func (r *rig) loadPair(ctx context.Context) (a, b, and []byte, err error) {
+func (r *testbed) loadPair(ctx context.Context) (a, b, and []byte, err error) {
 	a, b = testkit.Noise(1, r.scanSize()), testkit.Noise(2, r.scanSize())
 	and = bytes.Clone(a)
 	for i := range and {
@@ -121,8 +122,9 @@ func (r *rig) loadPair(ctx context.Context) (a, b, and []byte, err error) {
 	return a, b, and, errors.Join(r.setBoth(ctx, "a", a), r.setBoth(ctx, "b", b))
 }
 
-// countOf counts the bits of op on two keys: here by a query, in Redis by BITOP and BITCOUNT in one round trip.
-func (r *rig) countOf(ctx context.Context, c *redis.Client, op, a, b string) (int64, error) {
+// countOf counts the set bits in the result of op on two keys. Bitfield gets a query, and
+// Redis gets BITOP and BITCOUNT in one round trip.
+func (r *testbed) countOf(ctx context.Context, c *redis.Client, op, a, b string) (int64, error) {
 	if c != r.ours {
 		pipe := c.Pipeline()
 		pipe.Do(ctx, "BITOP", op, "result", a, b)
@@ -138,7 +140,7 @@ func (r *rig) countOf(ctx context.Context, c *redis.Client, op, a, b string) (in
 	return result.Count, err
 }
 
-func (r *rig) and(ctx context.Context) error {
+func (r *testbed) and(ctx context.Context) error {
 	a, b, and, err := r.loadPair(ctx)
 	if err != nil {
 		return err
@@ -151,7 +153,7 @@ func (r *rig) and(ctx context.Context) error {
 			return expect(got, want, err)
 		}, nil)
 	}
-	f, err := r.race(side(r.ours), side(r.volatile), bandwidth(1<<30/r.Shrink))
+	f, err := r.takeTurns(side(r.ours), side(r.volatile), bandwidth(1<<30/r.Shrink))
 	if err != nil {
 		return err
 	}
@@ -164,7 +166,8 @@ func (r *rig) and(ctx context.Context) error {
 	return nil
 }
 
-// bandwidth is the best of three passes, in GB/s, in which all cores search size bytes for one that is absent.
+// bandwidth returns a trial of the memory's speed in GB/s. All cores search size bytes for
+// a byte that is not there, and the best of three passes counts.
 func bandwidth(size int) trial {
 	memory := bytes.Repeat([]byte{1}, size)
 	return func() (best float64, err error) {
@@ -181,7 +184,7 @@ func bandwidth(size int) trial {
 	}
 }
 
-func (r *rig) bitop(ctx context.Context) error {
+func (r *testbed) bitop(ctx context.Context) error {
 	a, b, and, err := r.loadPair(ctx)
 	if err := errors.Join(err, r.synced.MSet(ctx, "a", a, "b", b).Err()); err != nil {
 		return err
@@ -195,7 +198,7 @@ func (r *rig) bitop(ctx context.Context) error {
 			return err
 		})
 	}
-	f, err := r.race(side(r.ours), side(r.synced))
+	f, err := r.takeTurns(side(r.ours), side(r.synced))
 	if err == nil {
 		r.row("Stored BITOP AND", "Redis synced", millis, 0, f[0], f[1])
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 // sets times the counts of the AND and the OR of each real set with the next.
-func (r *rig) sets(ctx context.Context) error {
+func (r *testbed) sets(ctx context.Context) error {
 	for _, path := range r.Sets {
 		sets, err := testkit.ReadSets(path)
 		if err != nil {
@@ -36,7 +36,7 @@ func (r *rig) sets(ctx context.Context) error {
 		}
 		for _, op := range []string{"and", "or"} {
 			work := fmt.Sprintf("%s, %d counts of an %s", filepath.Base(path), len(sets)-1, strings.ToUpper(op))
-			err := r.duel(work, 0, func(c *redis.Client) trial {
+			err := r.compareWithRedis(work, 0, func(c *redis.Client) trial {
 				return r.timed(nil, func() error {
 					for i, count := range want[op] {
 						got, err := r.countOf(ctx, c, op, sets[i].Name, sets[i+1].Name)

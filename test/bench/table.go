@@ -42,7 +42,7 @@ func (s series) spread(unit string) string {
 }
 
 // row prints the median of the rounds' ratios. A target of 0 is none.
-func (r *rig) row(work, peer, unit string, target float64, ours, theirs series) {
+func (r *testbed) row(work, peer, unit string, target float64, ours, theirs series) {
 	ratios := ours.against(theirs, unit)
 	verdict := ""
 	if target > 0 {

@@ -21,7 +21,7 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const memoryTarget = 48 << 10 // a viewer
+const memoryTarget = 48 << 10 // bytes for each viewer
 
 type viewersCmd struct {
 	Board    string        `type:"existingfile" placeholder:"FILE" help:"The board to start from: 1000 by 1000 pixels of 4 bits. Default: random pixels."`
@@ -34,8 +34,10 @@ type viewersCmd struct {
 
 // phase is the figures of one stretch of placements.
 type phase struct {
-	rate   float64
-	memory int64 // at its peak, over that of the idle server, for each socket
+	rate float64
+	// memory is the server's peak memory less its idle memory, divided by the number of
+	// sockets.
+	memory int64
 	delays histogram
 }
 
@@ -92,11 +94,11 @@ func (c *viewersCmd) measure(ctx context.Context) (*viewersResult, error) {
 
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	a := &audience{url: s.url + canvasPath + "/watch?presence=true&binary=true&since=" + since, fail: fail, messages: map[string]*message{}}
-	defer a.leave()
+	a := &viewerGroup{url: s.url + canvasPath + "/watch?presence=true&binary=true&since=" + since, fail: fail, messages: map[string]*message{}}
+	defer a.close()
 	p := newPainter(s, bytes.Clone(first), c.Rate)
 	r := new(viewersResult)
-	if err := c.play(ctx, a, p, r); err != nil {
+	if err := c.runPhases(ctx, a, p, r); err != nil {
 		return nil, errors.Join(err, context.Cause(ctx))
 	}
 
@@ -114,14 +116,14 @@ func (c *viewersCmd) measure(ctx context.Context) (*viewersResult, error) {
 	if err := a.await(ctx, version); err != nil {
 		return nil, err
 	}
-	a.leave()
+	a.close()
 	r.placements = p.count
 	r.streams, err = replay(a.streams, first, last.Body, p.placed)
 	return r, err
 }
 
-// play runs the three phases.
-func (c *viewersCmd) play(ctx context.Context, a *audience, p *painter, r *viewersResult) error {
+// runPhases runs the three phases.
+func (c *viewersCmd) runPhases(ctx context.Context, a *viewerGroup, p *painter, r *viewersResult) error {
 	idle, _ := p.server.PrivateMemory()
 	timed := func(ph *phase, sockets int) error {
 		peak, err := p.server.peakMemory(func() (err error) {
@@ -144,7 +146,8 @@ func (c *viewersCmd) play(ctx context.Context, a *audience, p *painter, r *viewe
 		return err
 	}
 
-	// The board keeps changing, so loads that did not share would each have a cursor of their own.
+	// The board keeps changing during the loads. If the server did not share snapshots, each
+	// load would have a different cursor.
 	var loaded atomic.Bool
 	var painting errgroup.Group
 	painting.Go(func() error {
@@ -156,7 +159,7 @@ func (c *viewersCmd) play(ctx context.Context, a *audience, p *painter, r *viewe
 	return errors.Join(err, painting.Wait())
 }
 
-// load downloads the board as a crowd does, and counts the snapshots that it gets.
+// load downloads the board from many clients at once, and counts the distinct snapshots.
 func (c *viewersCmd) load(ctx context.Context, s *server, r *viewersResult) error {
 	var snapshots sync.Map // of bodies, by cursor
 	loads, ctx := errgroup.WithContext(ctx)

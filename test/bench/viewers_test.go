@@ -21,7 +21,7 @@ func TestSmallCrowdGetsEveryPlacementOnce(t *testing.T) {
 }
 
 func TestReplayFindsOneFaultyStreamAmongGoodOnes(t *testing.T) {
-	a := &audience{messages: map[string]*message{}}
+	a := &viewerGroup{messages: map[string]*message{}}
 	change := func(seq byte, offset int, data string) *message {
 		cursor := base64.RawURLEncoding.EncodeToString(append(make([]byte, 15), seq))
 		m, err := a.intern(websocket.MessageText, fmt.Appendf(nil, `{"type":"change","cursor":%q,"length":2,"patches":[{"offset":%d,"data":%q}]}`,

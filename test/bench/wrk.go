@@ -48,8 +48,8 @@ func (s httpSide) request(key string, fields []int, write bool) (path string, bo
 	return path, append(body[:len(body)-1], tail...)
 }
 
-// httpSides returns this server, and a Webdis for each Redis.
-func (r *rig) httpSides(ctx context.Context, peers ...*redis.Client) ([]httpSide, error) {
+// httpSides returns this server, and a new Webdis for each Redis.
+func (r *testbed) httpSides(ctx context.Context, peers ...*redis.Client) ([]httpSide, error) {
 	sides := []httpSide{{r.server.url, r.ours, false}}
 	for _, peer := range peers {
 		url, err := r.startWebdis(ctx, peer)
@@ -61,12 +61,12 @@ func (r *rig) httpSides(ctx context.Context, peers ...*redis.Client) ([]httpSide
 	return sides, nil
 }
 
-func (r *rig) httpWrites(ctx context.Context, ops int, target float64) error {
+func (r *testbed) httpWrites(ctx context.Context, ops int, target float64) error {
 	sides, err := r.httpSides(ctx, r.synced, r.volatile)
 	if err != nil {
 		return err
 	}
-	f, err := r.race(r.wrkTrial(ctx, sides[0], boardBytes/r.Shrink, ops, true), r.wrkTrial(ctx, sides[1], boardBytes/r.Shrink, ops, true), r.wrkTrial(ctx, sides[2], boardBytes/r.Shrink, ops, true))
+	f, err := r.takeTurns(r.wrkTrial(ctx, sides[0], boardBytes/r.Shrink, ops, true), r.wrkTrial(ctx, sides[1], boardBytes/r.Shrink, ops, true), r.wrkTrial(ctx, sides[2], boardBytes/r.Shrink, ops, true))
 	if err != nil {
 		return err
 	}
@@ -76,12 +76,12 @@ func (r *rig) httpWrites(ctx context.Context, ops int, target float64) error {
 	return nil
 }
 
-func (r *rig) httpReads(ctx context.Context) error {
+func (r *testbed) httpReads(ctx context.Context) error {
 	sides, err := r.httpSides(ctx, r.volatile)
 	if err != nil {
 		return err
 	}
-	f, err := r.race(r.wrkTrial(ctx, sides[0], boardBytes/r.Shrink, 1, false), r.wrkTrial(ctx, sides[1], boardBytes/r.Shrink, 1, false))
+	f, err := r.takeTurns(r.wrkTrial(ctx, sides[0], boardBytes/r.Shrink, 1, false), r.wrkTrial(ctx, sides[1], boardBytes/r.Shrink, 1, false))
 	if err == nil {
 		r.row("HTTP, 1 `get u4` a request", "Webdis", "req/s", 0, f[0], f[1])
 	}
@@ -90,7 +90,7 @@ func (r *rig) httpReads(ctx context.Context) error {
 
 // wrkTrial gives every side the same requests. Each turn has a new key, which
 // the last turn's unanswered requests cannot touch.
-func (r *rig) wrkTrial(ctx context.Context, s httpSide, size, ops int, write bool) trial {
+func (r *testbed) wrkTrial(ctx context.Context, s httpSide, size, ops int, write bool) trial {
 	first := testkit.Noise(0, size)
 	random := rand.New(rand.NewPCG(1, 2))
 	requests := make([][]int, max(1000, 100_000/ops/r.Shrink))
@@ -126,7 +126,7 @@ func (r *rig) wrkTrial(ctx context.Context, s httpSide, size, ops int, write boo
 	}
 }
 
-func (r *rig) wrk(ctx context.Context, url string, bodies []byte) (issued, answered int, rate float64, err error) {
+func (r *testbed) wrk(ctx context.Context, url string, bodies []byte) (issued, answered int, rate float64, err error) {
 	dir, err := os.MkdirTemp(r.dir, "wrk-")
 	if err != nil {
 		return 0, 0, 0, err
@@ -147,8 +147,8 @@ func (r *rig) wrk(ctx context.Context, url string, bodies []byte) (issued, answe
 	return issued, answered, float64(answered) / float64(micros) * 1e6, nil
 }
 
-// checkIncrements replays the issued requests on first. Only as many as went
-// unanswered may be missing from last, and only whole.
+// checkIncrements applies the issued requests to first, and compares the result with last.
+// Only whole requests may be missing from last, and no more than went unanswered.
 func checkIncrements(first, last []byte, requests [][]int, issued, answered int) error {
 	if len(last) != len(first) {
 		return fmt.Errorf("the key has %d bytes, not %d", len(last), len(first))
@@ -164,7 +164,8 @@ func checkIncrements(first, last []byte, requests [][]int, issued, answered int)
 		shift := 4 - 4*(field%2)
 		missing += int((first[field/2]>>shift + n - last[field/2]>>shift) & 15)
 	}
-	// A small key's field may lack 16 or more, which hides a multiple of 16.
+	// The fields wrap at 16. In a small key one field may lack 16 increments or more, so
+	// missing may be too low by a multiple of 16.
 	for whole := 0; whole <= (issued-answered)*ops; whole += ops {
 		if whole >= missing && (whole-missing)%16 == 0 {
 			return nil

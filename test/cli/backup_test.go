@@ -42,8 +42,9 @@ func TestBackupUnderWritersIsOneMoment(t *testing.T) {
 	t.Parallel()
 	testkit.NeedSignals(t)
 	s := testkit.Start(t)
-	// Between the accounts lies more than the sockets' buffers hold, so a download that is not read stalls.
-	s.OK(http.MethodPut, "/v1/keys/ballast", string(testkit.Noise(0, 12<<20)))
+	// This key sorts between the accounts "a" and "z". It is larger than the sockets'
+	// buffers, so a download that nobody reads stalls between the two accounts.
+	s.OK(http.MethodPut, "/v1/keys/padding", string(testkit.Noise(0, 12<<20)))
 	transfer := func() error {
 		_, err := rest.Post(s.Client, "/v1/batch", rest.Batch(rest.AddStep("a", -1), rest.AddStep("z", 1)))
 		return err
@@ -115,7 +116,9 @@ func TestRestoreBringsEverythingBackAndResetsCursors(t *testing.T) {
 	s.OK(http.MethodPut, "/v1/keys/k/expiry", `{"ttl_ms":3600000}`)
 	s.OK(http.MethodPut, "/v1/canvases/demo", `{"width":4,"height":2,"palette":["#FFFFFF","#123456"],"cooldown_ms":7}`)
 	s.OK(http.MethodPost, "/v1/canvases/demo/pixels", `{"x":1,"y":1,"color":1,"name":"painter"}`)
-	version := regexp.MustCompile(`"version":"[^"]*"`) // of a canvas, which changes as cursors do
+	// A restore changes a canvas's version, as it does cursors, so the comparison leaves it
+	// out.
+	version := regexp.MustCompile(`"version":"[^"]*"`)
 	state := func() []string {
 		var info struct {
 			ExpiresAt int64 `json:"expires_at_ms"`
@@ -148,7 +151,8 @@ func TestRestoreBringsEverythingBackAndResetsCursors(t *testing.T) {
 		again := increment()
 		check.Equal(t, again.Header.Get("Idempotency-Replayed"), "true")
 		check.Equal(t, again.Body, first.Body)
-		// The key is as the cursor saw it, but nothing says that it stayed so in between.
+		// The key has the same bytes as at the cursor. The server cannot know that it did not
+		// change in between, so it must send a reset.
 		f := watch.Follow(t, s, "k", old)
 		text, err := f.Read()
 		testkit.Must(t, err)

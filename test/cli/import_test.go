@@ -42,15 +42,15 @@ func newMigration(t *testing.T) *migration {
 	return m
 }
 
-// source runs a command on Redis, from any goroutine.
-func (m *migration) source(args ...any) {
+// runOnRedis runs a command on Redis, from any goroutine.
+func (m *migration) runOnRedis(args ...any) {
 	if err := m.redis.Do(context.Background(), args...).Err(); err != nil {
 		m.t.Error(err)
 	}
 }
 
-// same checks that the server has Redis's bytes and expiry for each key.
-func (m *migration) same(keys ...string) {
+// wantSame checks that the server has Redis's bytes and expiry for each key.
+func (m *migration) wantSame(keys ...string) {
 	m.t.Helper()
 	for _, key := range keys {
 		path := url.PathEscape(key)
@@ -101,8 +101,9 @@ func (m *migration) relay(l net.Listener, midway func() bool) string {
 	return l.Addr().String()
 }
 
-// front returns the URL of a proxy to the server, which handle steers.
-func (m *migration) front(handle func(w http.ResponseWriter, r *http.Request, next http.Handler)) string {
+// startProxy returns the URL of a proxy to the server. handle decides what happens to each
+// request.
+func (m *migration) startProxy(handle func(w http.ResponseWriter, r *http.Request, next http.Handler)) string {
 	target, err := url.Parse(m.URL)
 	testkit.Must(m.t, err)
 	next := httputil.NewSingleHostReverseProxy(target)
@@ -111,7 +112,7 @@ func (m *migration) front(handle func(w http.ResponseWriter, r *http.Request, ne
 	return proxy.URL
 }
 
-func importListener(t *testing.T) net.Listener {
+func listen(t *testing.T) net.Listener {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Must(t, err)
 	return l
@@ -125,49 +126,49 @@ func TestImportCopiesBytesAndExpiryAndCanRunAgain(t *testing.T) {
 	m := newMigration(t)
 	keys := []string{"/", "a/b", "a%2Fb", "%", ".", "..", "../x", "a/info", "a b+c?d#e", "\xff\x00\r\n\"\\", "é", strings.Repeat("\xfe", 1024)}
 	for _, key := range keys {
-		m.source("set", key, key)
+		m.runOnRedis("set", key, key)
 	}
 	for i, n := range []int{0, importPiece, importPiece + 1, 2 * importPiece} {
 		keys = append(keys, fmt.Sprint("size", i))
-		m.source("set", keys[len(keys)-1], testkit.Noise(0, n))
+		m.runOnRedis("set", keys[len(keys)-1], testkit.Noise(0, n))
 	}
 	for i := range 7 {
-		m.source("rpush", fmt.Sprint("list", i), "x")
+		m.runOnRedis("rpush", fmt.Sprint("list", i), "x")
 	}
-	m.source("hset", "\x1b[2J", "f", "v")
-	m.source("copy", "/", "elsewhere", "db", 3)
+	m.runOnRedis("hset", "\x1b[2J", "f", "v")
+	m.runOnRedis("copy", "/", "elsewhere", "db", 3)
 
 	// Each key is imported once with an expiry and once without.
 	for round := range 2 {
 		for i, key := range keys {
-			m.source("persist", key)
+			m.runOnRedis("persist", key)
 			if i%2 == round {
-				m.source("pexpire", key, int64(i+1)*1e12)
+				m.runOnRedis("pexpire", key, int64(i+1)*1e12)
 			}
 		}
 		proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL+"/"), 0, "Copied and verified 16 keys",
 			`Skipped 7 keys of type "list"`, "and 2 more", "Skipped 1 key of type \"hash\":\n  \"\\x1b[2J\"\n", "were not read: 3.")
-		m.same(keys...)
-		m.source("set", "size3", "shorter")
+		m.wantSame(keys...)
+		m.runOnRedis("set", "size3", "shorter")
 	}
 	proc.WantExit(t, startImport(t, "redis://"+m.addr+"/3", m.URL), 0, "Copied and verified 1 key (1 B)")
 }
 
 func TestImportMatchesAcrossPagesAndReportsImpossibleKeys(t *testing.T) {
 	m := newMigration(t)
-	m.source("eval", "for i = 1, 3000 do redis.call('set', 'k' .. i, i) end return 1", 0)
+	m.runOnRedis("eval", "for i = 1, 3000 do redis.call('set', 'k' .. i, i) end return 1", 0)
 	proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL, "--match", "k*00"), 0, "Copied and verified 30 keys")
 	var page struct{ Keys []string }
 	m.JSON(http.MethodGet, "/v1/keys?prefix=k", "", &page)
 	if len(page.Keys) != 30 {
 		t.Errorf("got %q", page.Keys)
 	}
-	m.same(page.Keys...)
+	m.wantSame(page.Keys...)
 
-	m.source("flushall")
-	m.source("mset", "", "x", strings.Repeat("k", 1025), "x", "good", "x")
+	m.runOnRedis("flushall")
+	m.runOnRedis("mset", "", "x", strings.Repeat("k", 1025), "x", "good", "x")
 	proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL), 1, "1 to 1024 bytes", `  ""`, "(1025 bytes)", "2 keys could not be imported")
-	m.same("good")
+	m.wantSame("good")
 }
 
 func TestImportNeverTearsAValue(t *testing.T) {
@@ -191,15 +192,15 @@ func TestImportNeverTearsAValue(t *testing.T) {
 		{"keeps changing", rewrite, 100, 1, "kept changing in Redis during its copy):\n  \"k\"", false},
 	} {
 		t.Log("a key that", c.name)
-		m.source("set", "k", make([]byte, length))
+		m.runOnRedis("set", "k", make([]byte, length))
 		m.OK(http.MethodPut, "/v1/keys/k", "before")
 		var calls atomic.Int64
-		from := m.relay(importListener(t), func() bool {
+		from := m.relay(listen(t), func() bool {
 			if calls.Add(1) > c.times {
 				return true
 			}
 			if c.command != nil {
-				m.source(c.command...)
+				m.runOnRedis(c.command...)
 			}
 			return c.command != nil
 		})
@@ -208,7 +209,7 @@ func TestImportNeverTearsAValue(t *testing.T) {
 			t.Error("the value was not read in pieces")
 		}
 		if c.copied {
-			m.same("k")
+			m.wantSame("k")
 		} else if got := rest.Fetch(t, m.Server, "k").Bytes; string(got) != "before" {
 			t.Errorf("the server's value was replaced by %d bytes", len(got))
 		}
@@ -218,9 +219,9 @@ func TestImportNeverTearsAValue(t *testing.T) {
 func TestInterruptedImportLeavesNoKeyWithoutItsExpiry(t *testing.T) {
 	testkit.NeedSignals(t)
 	m := newMigration(t)
-	m.source("set", "k", make([]byte, importPiece+1), "ex", 1000)
+	m.runOnRedis("set", "k", make([]byte, importPiece+1), "ex", 1000)
 	uploaded, resume := make(chan struct{}), make(chan struct{})
-	to := m.front(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	to := m.startProxy(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		next.ServeHTTP(w, r)
 		if r.Method == http.MethodPut && r.URL.Path == "/v1/keys/k" {
 			close(uploaded)
@@ -234,16 +235,18 @@ func TestInterruptedImportLeavesNoKeyWithoutItsExpiry(t *testing.T) {
 		t.Error("nothing was uploaded")
 	}
 	time.AfterFunc(100*time.Millisecond, func() { close(resume) })
-	_ = p.Stop() // it succeeds if the reply beats the signal
-	m.same("k")
+	// The exit status is not checked, because it is zero if the reply arrives before the
+	// signal.
+	_ = p.Stop()
+	m.wantSame("k")
 }
 
 func TestImportRetriesABusyServerAndCatchesAWrongCopy(t *testing.T) {
 	m := newMigration(t)
-	m.source("mset", "small", "x", "large", make([]byte, 2*importPiece), "mangled", "right")
-	m.source("expire", "large", 1000)
+	m.runOnRedis("mset", "small", "x", "large", make([]byte, 2*importPiece), "mangled", "right")
+	m.runOnRedis("expire", "large", 1000)
 	var refused sync.Map
-	to := m.front(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	to := m.startProxy(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if _, again := refused.LoadOrStore(r.Method+r.URL.Path, nil); !again {
 			w.WriteHeader(http.StatusServiceUnavailable)
 			return
@@ -256,25 +259,25 @@ func TestImportRetriesABusyServerAndCatchesAWrongCopy(t *testing.T) {
 	refused.Store("PUT/v1/keys/mangled", nil)
 	refused.Store("GET/v1/keys/mangled", nil)
 	proc.WantExit(t, startImport(t, "redis://"+m.addr, to), 1, "verified 2 keys", "read back different", `"mangled"`)
-	m.same("small", "large")
+	m.wantSame("small", "large")
 }
 
 func TestImportOverTLSChecksTheCertificate(t *testing.T) {
 	m := newMigration(t)
-	m.source("set", "k", "v")
+	m.runOnRedis("set", "k", "v")
 	issuer := httptest.NewTLSServer(nil)
 	issuer.Close()
-	from := "rediss://" + m.relay(tls.NewListener(importListener(t), &tls.Config{Certificates: issuer.TLS.Certificates}), nil)
+	from := "rediss://" + m.relay(tls.NewListener(listen(t), &tls.Config{Certificates: issuer.TLS.Certificates}), nil)
 	proc.WantExit(t, startImport(t, from, m.URL), 1, "certificate")
 	proc.WantExit(t, startImport(t, from+"?skip_verify=true", m.URL), 0)
-	m.same("k")
+	m.wantSame("k")
 }
 
 func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 	locked := testkit.Redis(t, "--requirepass", "hunter/2")
 	from := "redis://:hunter%2F2@" + locked
 	s := testkit.Start(t, "--token", "full", "--read-token", "read")
-	nobody, err := testkit.FreeAddr()
+	unusedAddr, err := testkit.FreeAddr()
 	testkit.Must(t, err)
 	busPort, err := testkit.FreeAddr()
 	testkit.Must(t, err)
@@ -298,15 +301,15 @@ func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 		{from, s.URL, "--token read", 1, "can only read"},
 		{from, s.URL + "/v1", "--token full", 1, "without /v1"},
 		{from, website.URL, "", 1, "not from a Bitfield server"},
-		{from, "http://" + nobody, "", 1, "no answer from the server"},
-		{from, nobody, "", 1, "--url must be"},
-		{from, "http://u:hunter@" + nobody, "", 1, "--url takes no user"},
+		{from, "http://" + unusedAddr, "", 1, "no answer from the server"},
+		{from, unusedAddr, "", 1, "--url must be"},
+		{from, "http://u:hunter@" + unusedAddr, "", 1, "--url takes no user"},
 		{from, s.URL, "--match=", 2, "is empty"},
 		{"redis://" + locked, s.URL, "", 1, "refused the login"},
 		{"redis://:hunter3@" + locked, s.URL, "", 1, "refused the login"},
 		{"redis://:hunter@" + noAuth, s.URL, "", 1, "unknown command"},
 		{"redis://:hunter/2@" + locked, s.URL, "", 1, "percent-encoded"},
-		{"redis://:hunter@" + nobody, s.URL, "", 1, "no answer from a Redis"},
+		{"redis://:hunter@" + unusedAddr, s.URL, "", 1, "no answer from a Redis"},
 		{from + "/99", s.URL, "", 1, "out of range"},
 		{from + "/x", s.URL, "", 1, "not a database number"},
 		{"redis://" + website.Listener.Addr().String(), s.URL, "", 1, "no answer from a Redis"},

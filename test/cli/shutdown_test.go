@@ -30,7 +30,7 @@ func TestSIGTERMDrainsBothPortsAndLogsNoToken(t *testing.T) {
 	defer func() { _ = ws.CloseNow() }()
 	s.Do(http.MethodGet, "/v1/keys", "", "Authorization", bearer+"-mistyped")
 
-	// upload returns once its handler waits for the body.
+	// upload begins a PUT, and returns when the server's handler is waiting for the body.
 	upload := func(key string) (*wire.Conn, func() int) {
 		w := wire.Dial(t, strings.TrimPrefix(s.URL, "http://"))
 		_, err := fmt.Fprintf(w, "PUT /v1/keys/%s HTTP/1.1\r\nHost: localhost\r\nAuthorization: %s\r\nExpect: 100-continue\r\nContent-Length: 4\r\n\r\n", key, bearer)
@@ -47,7 +47,8 @@ func TestSIGTERMDrainsBothPortsAndLogsNoToken(t *testing.T) {
 	finishing, status := upload("finished")
 	upload("stuck")
 
-	// This reply is more than the sockets' buffers hold, so it is under way at the signal.
+	// This reply is larger than the sockets' buffers, so the server is still sending it when
+	// the signal comes.
 	const size = 32 << 20
 	reader := wire.Dial(t, s.RESPAddr)
 	_, err = reader.Exchange(wire.Multibulk("AUTH", testkit.FullToken)+wire.Multibulk("SETBIT", "long", fmt.Sprint(8*size-1), "1"), 2)

@@ -22,53 +22,54 @@ import (
 
 var chaosTime = flag.Duration("chaos", 0, "the cluster's fault test repeats its round of faults until this has passed")
 
-// A marker adds 1 to each byte of its key in turn, through one node. So each
-// write leaves its own trace, which later ones cannot hide as they can in a register.
-type marker struct {
+// A byteWriter adds 1 to each byte of its key in turn, through one node. Each write has a
+// byte of its own, so a later write cannot hide a lost or repeated one, as it can in a
+// register.
+type byteWriter struct {
 	key          string
-	fates        []fate
+	outcomes     []outcome
 	acknowledged atomic.Int64
 }
 
-type fate int
+type outcome int
 
 const (
-	applied fate = iota
+	applied outcome = iota
 	notApplied
-	inDoubt
+	unknown
 )
 
-func (m *marker) run(ctx context.Context, t *testing.T, c *testkit.Client) {
+func (w *byteWriter) run(ctx context.Context, t *testing.T, c *testkit.Client) {
 	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-		body := fmt.Sprintf(`{"ops":[{"op":"incrby","type":"u8","offset":"#%d","value":1}]}`, len(m.fates))
-		reply, err := c.Try(http.MethodPost, "/v1/keys/"+m.key+"/bitfield", body)
+		body := fmt.Sprintf(`{"ops":[{"op":"incrby","type":"u8","offset":"#%d","value":1}]}`, len(w.outcomes))
+		reply, err := c.Try(http.MethodPost, "/v1/keys/"+w.key+"/bitfield", body)
 		switch {
 		case rest.NotSent(err):
 		case rest.NotApplied(reply):
-			m.fates = append(m.fates, notApplied)
+			w.outcomes = append(w.outcomes, notApplied)
 		case err != nil, reply.Status == http.StatusServiceUnavailable:
-			m.fates = append(m.fates, inDoubt)
+			w.outcomes = append(w.outcomes, unknown)
 		case reply.Status == http.StatusOK:
-			m.fates = append(m.fates, applied)
-			m.acknowledged.Add(1)
+			w.outcomes = append(w.outcomes, applied)
+			w.acknowledged.Add(1)
 		default:
-			t.Errorf("%s: status %d: %s", m.key, reply.Status, reply.Body)
+			t.Errorf("%s: status %d: %s", w.key, reply.Status, reply.Body)
 			return
 		}
 	}
 }
 
-func (m *marker) verify(t *testing.T, s *testkit.Server) {
-	marks := append(rest.Fetch(t, s, m.key).Bytes, make([]byte, len(m.fates))...)
-	var counts [inDoubt + 1][2]int
-	for i, f := range m.fates {
+func (w *byteWriter) verify(t *testing.T, s *testkit.Server) {
+	marks := append(rest.Fetch(t, s, w.key).Bytes, make([]byte, len(w.outcomes))...)
+	var counts [unknown + 1][2]int
+	for i, f := range w.outcomes {
 		if n := marks[i]; n > 1 || f == applied && n == 0 || f == notApplied && n == 1 {
-			t.Fatalf("write %d to %s was %s, and applied %d times", i, m.key, [...]string{"acknowledged", "refused", "in doubt"}[f], n)
+			t.Fatalf("write %d to %s was %s, and applied %d times", i, w.key, [...]string{"acknowledged", "refused", "in doubt"}[f], n)
 		}
 		counts[f][marks[i]]++
 	}
 	t.Logf("%s: %d acknowledged, %d refused; of those in doubt, %d applied and %d did not",
-		m.key, counts[applied][1], counts[notApplied][0], counts[inDoubt][1], counts[inDoubt][0])
+		w.key, counts[applied][1], counts[notApplied][0], counts[unknown][1], counts[unknown][0])
 }
 
 // chaos is three nodes on three NATS servers, with every link through a relay.
@@ -76,14 +77,15 @@ type chaos struct {
 	cluster
 	nodes   []*testkit.Server
 	uplinks []uplink
-	markers []*marker
+	writers []*byteWriter
 }
 
-// A fault strikes the stream's leader or a node, and returns its own end.
+// A fault affects the stream's leader or a node. inject begins it on server or node i, and
+// returns a function that ends it.
 type fault struct {
 	name     string
 	ofLeader bool
-	strike   func(i int) (end func())
+	inject   func(i int) (end func())
 }
 
 func (c *chaos) faults() []fault {
@@ -113,14 +115,15 @@ func (c *chaos) faults() []fault {
 	}
 }
 
-// progress waits until each node but one has acknowledged n more writes.
+// progress waits until each node has acknowledged n more writes. It skips the node with
+// the index except.
 func (c *chaos) progress(when string, n int64, except int) {
-	goals := make([]int64, len(c.markers))
-	for i, m := range c.markers {
-		goals[i] = m.acknowledged.Load() + n
+	goals := make([]int64, len(c.writers))
+	for i, w := range c.writers {
+		goals[i] = w.acknowledged.Load() + n
 	}
-	for i, m := range c.markers {
-		for start := time.Now(); i != except && m.acknowledged.Load() < goals[i]; time.Sleep(20 * time.Millisecond) {
+	for i, w := range c.writers {
+		for start := time.Now(); i != except && w.acknowledged.Load() < goals[i]; time.Sleep(20 * time.Millisecond) {
 			if time.Since(start) > time.Minute || !c.nodes[i].Running() {
 				c.t.Fatalf("node %d takes no writes %s", i, when)
 			}
@@ -128,20 +131,20 @@ func (c *chaos) progress(when string, n int64, except int) {
 	}
 }
 
-// round brings each fault once, under a history of its own.
+// round injects each fault once, and checks the history of the requests made meanwhile.
 func (c *chaos) round(random *rand.Rand) {
 	h := linear.Start(c.t, 9, c.nodes...)
 	h.Advance(100)
 	leader, err := c.Leader(streamName)
 	testkit.Must(c.t, err)
 	for _, f := range c.faults() {
-		victim, absent := leader, -1
+		target, absent := leader, -1
 		if !f.ofLeader {
-			victim = random.IntN(len(c.nodes))
-			absent = victim
+			target = random.IntN(len(c.nodes))
+			absent = target
 		}
 		start := time.Now()
-		end := f.strike(victim)
+		end := f.inject(target)
 		c.progress("during: "+f.name, 10, absent)
 		during := time.Since(start)
 		end()
@@ -149,18 +152,20 @@ func (c *chaos) round(random *rand.Rand) {
 		testkit.Must(c.t, err)
 		c.progress("after: "+f.name, 10, -1)
 		h.Advance(100)
-		// Every link has drained and every node has sent later batches, so none can still arrive.
+		// Every link has drained and every node has sent later batches, so no unanswered write
+		// can still be applied.
 		h.ResolvePending()
-		c.t.Logf("%s (%d): writes went on within %.1f s, and all was well after %.1f s", f.name, victim, during.Seconds(), time.Since(start).Seconds())
+		c.t.Logf("%s (%d): writes went on within %.1f s, and all was well after %.1f s", f.name, target, during.Seconds(), time.Since(start).Seconds())
 	}
 	h.Verify()
 }
 
-// wantSameBytes reads each node's own copy, once it has applied all that came before.
+// wantSameBytes checks that all nodes hold the same data. Each node answers from its own
+// copy, after it has applied every earlier write.
 func (c *chaos) wantSameBytes() {
 	keys := append(linear.Keys(), "canvas:race")
-	for _, m := range c.markers {
-		keys = append(keys, m.key)
+	for _, w := range c.writers {
+		keys = append(keys, w.key)
 	}
 	for _, key := range keys {
 		want := rest.Fetch(c.t, c.nodes[0], key).Bytes
@@ -177,20 +182,20 @@ func TestClusterStaysLinearizableThroughKillsPausesAndCuts(t *testing.T) {
 	for i, cache := range []string{"256MiB", "1MiB", "16MiB"} {
 		u := c.uplink()
 		s := testkit.StartRESP(t, c.flags(u.url(), "--cache-size", cache, "--nats-snapshot-every", "64KiB")...)
-		c.nodes, c.uplinks, c.markers = append(c.nodes, s), append(c.uplinks, u), append(c.markers, &marker{key: fmt.Sprint("marks", i)})
+		c.nodes, c.uplinks, c.writers = append(c.nodes, s), append(c.uplinks, u), append(c.writers, &byteWriter{key: fmt.Sprint("marks", i)})
 	}
 	t.Run("one of twenty racing placements wins", func(t *testing.T) { racePlacements(t, c.nodes) })
 
 	ctx, cancel := context.WithCancel(t.Context())
-	var marking sync.WaitGroup
+	var writing sync.WaitGroup
 	stop := func() {
 		cancel()
-		marking.Wait()
+		writing.Wait()
 	}
 	t.Cleanup(stop)
-	for i, m := range c.markers {
+	for i, w := range c.writers {
 		client := testkit.NewClient(t, c.nodes[i].URL)
-		marking.Go(func() { m.run(ctx, t, client) })
+		writing.Go(func() { w.run(ctx, t, client) })
 	}
 	random := seed.Rand(0)
 	for start := time.Now(); ; {
@@ -198,13 +203,13 @@ func TestClusterStaysLinearizableThroughKillsPausesAndCuts(t *testing.T) {
 		if time.Since(start) >= *chaosTime {
 			break
 		}
-		// A history starts from nothing.
+		// The next round's history must start with empty keys.
 		check.Equal(t, wire.Reply(t, c.nodes[0], append([]string{"DEL"}, linear.Keys()...)...)[:1], ":")
 	}
 	stop()
 
-	for _, m := range c.markers {
-		m.verify(t, c.nodes[0])
+	for _, w := range c.writers {
+		w.verify(t, c.nodes[0])
 	}
 	c.wantSameBytes()
 	state := c.stream().State

@@ -34,7 +34,7 @@ func (c cluster) node(flags ...string) *testkit.Server {
 	return testkit.StartRESP(c.t, c.flags(c.URL(), flags...)...)
 }
 
-// An uplink is one node's way to each NATS server.
+// An uplink is the relays between one node and each NATS server.
 type uplink []*testkit.Relay
 
 func (c cluster) uplink() (u uplink) {
@@ -77,9 +77,9 @@ func (c cluster) stream() (info *jetstream.StreamInfo) {
 	return info
 }
 
-// together runs subtests at once. They mostly wait, which t.Parallel would allow
-// only as many of as there are processors.
-func together(t *testing.T, tests map[string]func(*testing.T)) {
+// runConcurrently runs all the subtests at once, since they mostly wait. t.Parallel would
+// run only as many at a time as there are processors.
+func runConcurrently(t *testing.T, tests map[string]func(*testing.T)) {
 	t.Parallel()
 	var running sync.WaitGroup
 	for name, test := range tests {

@@ -19,20 +19,20 @@ import (
 )
 
 func TestClusterRecoversOrStopsClearly(t *testing.T) {
-	together(t, map[string]func(*testing.T){
-		"nodes catch up from snapshots": catchUpFromSnapshots,
-		"without a quorum":              loseTheQuorum,
-		"a deposed leader":              meetADeposedLeader,
-		"a gap":                         meetAGap,
-		"a re-created stream":           meetANewStream,
-		"a newer record":                meetANewerRecord,
-		"another cluster's directory":   bringAnotherDirectory,
+	runConcurrently(t, map[string]func(*testing.T){
+		"nodes catch up from snapshots": catchesUpFromSnapshots,
+		"without a quorum":              survivesLosingTheQuorum,
+		"a deposed leader":              survivesADeposedLeader,
+		"a gap":                         refusesAGap,
+		"a re-created stream":           stopsOnANewStream,
+		"a newer record":                stopsOnANewerRecord,
+		"another cluster's directory":   refusesAnotherDirectory,
 	})
 }
 
 const fromSnapshot = "catching up from a snapshot"
 
-func catchUpFromSnapshots(t *testing.T) {
+func catchesUpFromSnapshots(t *testing.T) {
 	c := newCluster(t)
 	often := []string{"--nats-snapshot-every", "64KiB"}
 	link := c.uplink()
@@ -43,7 +43,9 @@ func catchUpFromSnapshots(t *testing.T) {
 	rest.WantValue(t, absent, "deleted", []byte("for now"))
 	absent.Stop()
 	testkit.Must(t, paused.Pause())
-	link.each((*testkit.Relay).Drop) // as NATS does in the end, or the socket would keep all that was missed
+	// Drop the connection, as NATS eventually would. Otherwise the socket's buffer would
+	// keep every message that the node missed.
+	link.each((*testkit.Relay).Drop)
 	writer.OK(http.MethodDelete, "/v1/keys/deleted", "")
 
 	var latest []byte
@@ -79,7 +81,8 @@ func catchUpFromSnapshots(t *testing.T) {
 		testkit.Must(t, err)
 		link := c.uplink()
 		link.each((*testkit.Relay).Cut)
-		// Local reads show what the node has, with no barrier to make up for an early "ready".
+		// With --local-reads a read does not wait for the node to catch up, so it would show
+		// old data if the node reported ready too early.
 		s := &testkit.Server{Process: proc.Serve(t, addr, dir, c.flags(link.url(), "--local-reads")...), Client: testkit.NewClient(t, "http://"+addr)}
 		check.Eventually(t, "the node to be alive", func() bool {
 			reply, _ := s.Try(http.MethodGet, "/healthz", "")
@@ -94,7 +97,7 @@ func catchUpFromSnapshots(t *testing.T) {
 	}
 }
 
-func loseTheQuorum(t *testing.T) {
+func survivesLosingTheQuorum(t *testing.T) {
 	c := cluster{testkit.NATS(t, 3), t}
 	s := c.node()
 	rest.Patch(s, "canvas:main", 0, "kept")
@@ -134,7 +137,8 @@ func loseTheQuorum(t *testing.T) {
 	check.Eventually(t, "a write to pass", func() bool {
 		return s.Do(http.MethodPatch, "/v1/keys/canvas:main?offset=4", "back").Status == http.StatusOK
 	})
-	viewer.Converge() // on the socket that it had before
+	// The viewer catches up on the socket that it had before the fault.
+	viewer.Converge()
 	check.Equal(t, viewer.Resets, 0)
 	rest.WantValue(t, s, "refused", nil)
 	values, err := rest.ReadFields(s.Client, "doubtful")
@@ -144,9 +148,10 @@ func loseTheQuorum(t *testing.T) {
 	}
 }
 
-// A leader that is cut off goes on answering for up to 20 s, from a stream that
-// lacks what its successor has taken. That is no loss, and must not stop a node.
-func meetADeposedLeader(t *testing.T) {
+// A leader that is cut off goes on answering for up to 20 s. Its copy of the stream lacks
+// the messages that the new leader has accepted. Those messages are not lost, so a node
+// that asks the old leader must not stop.
+func survivesADeposedLeader(t *testing.T) {
 	c := cluster{testkit.RelayedNATS(t, 3), t}
 	c.node().Stop()
 	leader, err := c.Leader(streamName)
@@ -175,7 +180,7 @@ func wantStop(t *testing.T, s *testkit.Server, parts ...string) {
 	proc.WantDiagnosis(t, s.Output(), "docs/cluster.md")
 }
 
-func meetAGap(t *testing.T) {
+func refusesAGap(t *testing.T) {
 	c := newCluster(t)
 	writer, absent := c.node(), c.node()
 	absent.Stop()
@@ -189,7 +194,7 @@ func meetAGap(t *testing.T) {
 	rest.WantValue(t, writer, "k", []byte("lostlater"))
 }
 
-func meetANewStream(t *testing.T) {
+func stopsOnANewStream(t *testing.T) {
 	c := newCluster(t)
 	old := c.node()
 	rest.Patch(old, "k", 0, "old")
@@ -206,7 +211,7 @@ func meetANewStream(t *testing.T) {
 	rest.WantValue(t, fresh, "k", nil)
 }
 
-func meetANewerRecord(t *testing.T) {
+func stopsOnANewerRecord(t *testing.T) {
 	c := newCluster(t)
 	s := c.node()
 	c.withStream(func(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream) error {
@@ -217,14 +222,14 @@ func meetANewerRecord(t *testing.T) {
 	proc.WantNoStart(t, s.Dir, c.flags(c.URL()), "format 2", "newer release")
 }
 
-func bringAnotherDirectory(t *testing.T) {
+func refusesAnotherDirectory(t *testing.T) {
 	ours, theirs := newCluster(t), newCluster(t)
 	ours.node().Stop()
-	stranger := theirs.node()
-	rest.Patch(stranger, "k", 0, "theirs")
-	stranger.Stop()
-	proc.WantNoStart(t, stranger.Dir, ours.flags(ours.URL()), "another cluster")
-	proc.WantNoStart(t, stranger.Dir, nil, "cluster")
-	stranger.Restart()
-	rest.WantValue(t, stranger, "k", []byte("theirs"))
+	foreign := theirs.node()
+	rest.Patch(foreign, "k", 0, "theirs")
+	foreign.Stop()
+	proc.WantNoStart(t, foreign.Dir, ours.flags(ours.URL()), "another cluster")
+	proc.WantNoStart(t, foreign.Dir, nil, "cluster")
+	foreign.Restart()
+	rest.WantValue(t, foreign, "k", []byte("theirs"))
 }

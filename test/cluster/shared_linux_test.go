@@ -119,7 +119,8 @@ func visitorsAreShared(t *testing.T, a, b *testkit.Server) {
 	rest.WantProblem(t, a.Do(http.MethodPost, canvas+"/pixels", pixelAt(1), "Cookie", first), http.StatusTooManyRequests, "cooling_down")
 	a.OK(http.MethodPut, canvas+"/bans/"+idOf(a, second), "")
 	rest.WantProblem(t, b.Do(http.MethodPost, canvas+"/pixels", pixelAt(2), "Cookie", second), http.StatusForbidden, "banned")
-	// Had the cookie meant nothing here, this would wait for its address.
+	// If node a did not accept node b's cookie, the cooldown of the client's address would
+	// refuse this placement.
 	a.OK(http.MethodPost, canvas+"/pixels", pixelAt(3), "Cookie", third)
 	check.Equal(t, rest.Fetch(t, b, "canvas:shared").Bytes[0], 0b1001_0000)
 }
@@ -245,7 +246,8 @@ func largeValueIsAtomic(t *testing.T, a, b *testkit.Server) {
 }
 
 func largeRequestIsAtomic(t *testing.T, a, b *testkit.Server) {
-	// Each step logs its key, which makes 1.5 MB from few steps.
+	// Each step's key goes into the stream, so long keys make a record of 1.5 MB from few
+	// steps.
 	const steps = 1500
 	key := strings.Repeat("k", 1000)
 	var many []string

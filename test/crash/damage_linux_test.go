@@ -22,20 +22,20 @@ const (
 	damageRemedy = "from a backup"
 )
 
-// A specimen is a data directory to damage copies of, and what it holds.
-type specimen struct {
+// A fixture is a data directory and the values in it. Tests damage copies of it.
+type fixture struct {
 	dir    string
 	values map[string][]byte
 }
 
-// newSpecimen stores small, sparse and dense keys. If killed is set, the last
-// writes are in the log alone.
-func newSpecimen(t *testing.T, killed bool) specimen {
+// newFixture stores small, sparse and dense keys. If killed is set, the last writes are
+// only in the write-ahead log.
+func newFixture(t *testing.T, killed bool) fixture {
 	s := testkit.StartPlain(t)
-	sp := specimen{s.Dir, map[string][]byte{}}
+	fx := fixture{s.Dir, map[string][]byte{}}
 	put := func(key string, value []byte) {
 		s.OK(http.MethodPut, "/v1/keys/"+key, string(value))
-		sp.values[key] = value
+		fx.values[key] = value
 	}
 	for i := range int64(30) {
 		put(fmt.Sprint("small", i), testkit.Noise(i, 200))
@@ -52,34 +52,36 @@ func newSpecimen(t *testing.T, killed bool) specimen {
 	} else {
 		s.Stop()
 	}
-	return sp
+	return fx
 }
 
-func (sp specimen) copy(t *testing.T) string {
+func (fx fixture) copy(t *testing.T) string {
 	dir := testkit.DataDir(t)
-	testkit.Must(t, os.CopyFS(dir, os.DirFS(sp.dir)))
+	testkit.Must(t, os.CopyFS(dir, os.DirFS(fx.dir)))
 	return dir
 }
 
-// examine serves a damaged directory, reads all of it, writes, and does so
-// again. It reports whether the server met the damage, which it must then blame
-// on culprit. Every reply that is not such an error must be right.
-func (sp specimen) examine(t *testing.T, dir, culprit string) (met bool) {
+// exercise starts a server on a damaged directory, reads every key and writes two. It does
+// all that twice, and reports whether the server noticed the damage. If so, the server's
+// output must name damagedPath. Every reply that is not an error must be right.
+func (fx fixture) exercise(t *testing.T, dir, damagedPath string) (noticed bool) {
 	binary, err := testkit.Build(false)
 	testkit.Must(t, err)
 	for range 2 {
-		// The cap stops a server that believes a damaged length.
+		// The memory limit stops a server that allocates according to a damaged length.
 		p := spawnServer(t, dir, "sh", "-c", `ulimit -d 524288 && exec "$@"`, "sh", binary)
 		url, err := p.AwaitURL()
 		if err != nil {
-			proc.WantFailedStart(t, p, culprit, damageRemedy)
+			proc.WantFailedStart(t, p, damagedPath, damageRemedy)
 			return true
 		}
 		c := testkit.NewClient(t, url)
 		refused := func(method, path, body string, right func([]byte) bool) bool {
 			reply, err := c.Try(method, path, body)
 			if err != nil || reply.Status == http.StatusInternalServerError {
-				return true // a download that has begun can only be cut short
+				// Once a download has begun, the server can report damage only by cutting it
+				// short.
+				return true
 			}
 			if reply.Status/100 != 2 || !right(reply.Body) {
 				t.Errorf("%s %s: a wrong reply, with status %d: %.100q", method, path, reply.Status, reply.Body)
@@ -88,20 +90,20 @@ func (sp specimen) examine(t *testing.T, dir, culprit string) (met bool) {
 		}
 		failed := refused(http.MethodGet, "/v1/keys?prefix=s&limit=100", "", func(body []byte) bool {
 			var page struct{ Keys []json.RawMessage }
-			return json.Unmarshal(body, &page) == nil && len(page.Keys) == len(sp.values)-1
+			return json.Unmarshal(body, &page) == nil && len(page.Keys) == len(fx.values)-1
 		})
-		for key, want := range sp.values {
+		for key, want := range fx.values {
 			failed = refused(http.MethodGet, "/v1/keys/"+key, "", func(got []byte) bool { return bytes.Equal(got, want) }) || failed
 		}
 		for _, key := range []string{"dense", "small7"} {
-			failed = refused(http.MethodPut, "/v1/keys/"+key, string(sp.values[key]), func([]byte) bool { return true }) || failed
+			failed = refused(http.MethodPut, "/v1/keys/"+key, string(fx.values[key]), func([]byte) bool { return true }) || failed
 		}
 		if p.Stop() != nil || failed {
-			met = true
-			proc.WantDiagnosis(t, p.Output(), culprit, damageRemedy)
+			noticed = true
+			proc.WantDiagnosis(t, p.Output(), damagedPath, damageRemedy)
 		}
 	}
-	return met
+	return noticed
 }
 
 // For a long run: go test ./test/crash -run Damaged -v -flips 1000 -seed 2
@@ -119,29 +121,30 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			sp := newSpecimen(t, c.killed)
-			if sp.examine(t, sp.copy(t), "") {
+			fx := newFixture(t, c.killed)
+			if fx.exercise(t, fx.copy(t), "") {
 				t.Fatal("the server finds fault with a whole copy")
 			}
-			whole, err := os.ReadFile(c.file(t, sp.dir))
+			whole, err := os.ReadFile(c.file(t, fx.dir))
 			testkit.Must(t, err)
 			used := len(bytes.TrimRight(whole, "\x00"))
-			try := func(name string, content []byte, blameAny bool) (met bool) {
-				met = true // if -run leaves the case out
+			try := func(name string, content []byte, mayNameAnyFile bool) (noticed bool) {
+				// A case that -run leaves out must not count as unnoticed damage.
+				noticed = true
 				t.Run(name, func(t *testing.T) {
-					dir := sp.copy(t)
+					dir := fx.copy(t)
 					path := c.file(t, dir)
 					if content == nil {
 						testkit.Must(t, os.Remove(path))
 					} else {
 						testkit.Must(t, os.WriteFile(path, content, 0o600))
 					}
-					if blameAny {
+					if mayNameAnyFile {
 						path = dir
 					}
-					met = sp.examine(t, dir, path)
+					noticed = fx.exercise(t, dir, path)
 				})
-				return met
+				return noticed
 			}
 
 			for name, content := range map[string][]byte{
@@ -154,24 +157,27 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 			}
 
 			random := seed.Rand(stream)
-			var met int
+			var noticed int
 			for i := range *flips {
 				at := random.IntN(used)
-				if i%2 == 0 { // in the headers at the start of a page
+				// Even flips are in the headers at the start of a page.
+				if i%2 == 0 {
 					at = min(at-at%boltPage+random.IntN(64), used-1)
 				}
-				for i%2 == 1 && whole[at] == 0 { // in data, and not in padding
+				// Odd flips are in data, not in padding.
+				for i%2 == 1 && whole[at] == 0 {
 					at = random.IntN(used)
 				}
 				flipped, bit := bytes.Clone(whole), random.IntN(8)
 				flipped[at] ^= 1 << bit
-				// bbolt falls back on its older meta page, and then it is the log that does not fit.
+				// If a meta page is damaged, bbolt falls back on the older one. The log then does
+				// not match the database, so the error may name either file.
 				inMeta := strings.HasPrefix(c.name, "database") && at < 2*boltPage
 				if try(fmt.Sprintf("bit %d of byte %d", bit, at), flipped, inMeta) {
-					met++
+					noticed++
 				}
 			}
-			t.Logf("seed %d: %d flips, %d reported, and the rest harmless", seed.Value(), *flips, met)
+			t.Logf("seed %d: %d flips, %d reported, and the rest harmless", seed.Value(), *flips, noticed)
 		})
 	}
 }

@@ -13,81 +13,82 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// A hoard fills a server with keys, and knows what each must hold: nil if it
-// was refused or deleted.
-type hoard struct {
+// A filler fills a server with keys, and remembers what each must hold. The value is nil
+// for a key that was refused or deleted.
+type filler struct {
 	t      *testing.T
 	server *testkit.Server
 	values map[string][]byte
 }
 
-func newHoard(t *testing.T, s *testkit.Server) *hoard {
-	return &hoard{t, s, map[string][]byte{}}
+func newFiller(t *testing.T, s *testkit.Server) *filler {
+	return &filler{t, s, map[string][]byte{}}
 }
 
 // add uploads a new key, and reports whether there was room for it.
-func (h *hoard) add() bool {
-	h.t.Helper()
-	key, value := fmt.Sprint("hoard", len(h.values)), testkit.Noise(int64(len(h.values)), 100<<10)
-	reply := h.server.Do(http.MethodPut, "/v1/keys/"+key, string(value))
+func (f *filler) add() bool {
+	f.t.Helper()
+	key, value := fmt.Sprint("filler", len(f.values)), testkit.Noise(int64(len(f.values)), 100<<10)
+	reply := f.server.Do(http.MethodPut, "/v1/keys/"+key, string(value))
 	if reply.Status == http.StatusInsufficientStorage {
 		value = nil
 	} else if reply.Status/100 != 2 {
-		h.t.Fatalf("PUT %s: status %d: %s", key, reply.Status, reply.Body)
+		f.t.Fatalf("PUT %s: status %d: %s", key, reply.Status, reply.Body)
 	}
-	h.values[key] = value
+	f.values[key] = value
 	return value != nil
 }
 
-// fill adds keys until one is refused and the probe agrees.
-func (h *hoard) fill() {
-	h.t.Helper()
-	check.Eventually(h.t, "the disk to fill", func() bool {
-		return !h.add() && h.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
+// fill adds keys until one is refused and /readyz says that the server is not ready.
+func (f *filler) fill() {
+	f.t.Helper()
+	check.Eventually(f.t, "the disk to fill", func() bool {
+		return !f.add() && f.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
 	})
 }
 
 // verify reads every key over both ports.
-func (h *hoard) verify() {
-	h.t.Helper()
-	for key, want := range h.values {
-		if got := rest.Fetch(h.t, h.server, key).Bytes; !bytes.Equal(got, want) {
-			h.t.Fatalf("%s has %d bytes that are not the %d acknowledged", key, len(got), len(want))
+func (f *filler) verify() {
+	f.t.Helper()
+	for key, want := range f.values {
+		if got := rest.Fetch(f.t, f.server, key).Bytes; !bytes.Equal(got, want) {
+			f.t.Fatalf("%s has %d bytes that are not the %d acknowledged", key, len(got), len(want))
 		}
-		if got := wire.Reply(h.t, h.server, "STRLEN", key); got != fmt.Sprintf(":%d\r\n", len(want)) {
-			h.t.Fatalf("STRLEN %s gave %q, want %d", key, got, len(want))
+		if got := wire.Reply(f.t, f.server, "STRLEN", key); got != fmt.Sprintf(":%d\r\n", len(want)) {
+			f.t.Fatalf("STRLEN %s gave %q, want %d", key, got, len(want))
 		}
 	}
 }
 
-// wantFull checks all that a full server owes its clients.
-func (h *hoard) wantFull() {
-	h.t.Helper()
-	s := h.server
-	if body := rest.AwaitReadiness(h.t, s, http.StatusServiceUnavailable); !strings.Contains(body, "full") {
-		h.t.Errorf("/readyz does not give the reason: %s", body)
+// wantFull checks that the server is alive but not ready, refuses writes on both ports,
+// and still serves every key.
+func (f *filler) wantFull() {
+	f.t.Helper()
+	s := f.server
+	if body := rest.AwaitReadiness(f.t, s, http.StatusServiceUnavailable); !strings.Contains(body, "full") {
+		f.t.Errorf("/readyz does not give the reason: %s", body)
 	}
 	s.OK(http.MethodGet, "/healthz", "")
 	reply := s.Do(http.MethodPost, "/v1/keys/refused/bitfield", `{"ops":[{"op":"incrby","type":"u8","offset":0,"value":1}]}`)
 	if reply.Status != http.StatusInsufficientStorage || !bytes.Contains(reply.Body, []byte(`"disk_full"`)) {
-		h.t.Errorf("a write got status %d: %s", reply.Status, reply.Body)
+		f.t.Errorf("a write got status %d: %s", reply.Status, reply.Body)
 	}
-	if got := wire.Reply(h.t, s, "SETBIT", "refused", "1", "1"); !strings.HasPrefix(got, "-MISCONF") {
-		h.t.Errorf("SETBIT got %q", got)
+	if got := wire.Reply(f.t, s, "SETBIT", "refused", "1", "1"); !strings.HasPrefix(got, "-MISCONF") {
+		f.t.Errorf("SETBIT got %q", got)
 	}
-	h.values["refused"] = nil
-	h.verify()
+	f.values["refused"] = nil
+	f.verify()
 }
 
 // wantRoom checks that the server recovers with no write to prompt it, and
 // that what it then accepts survives a kill.
-func (h *hoard) wantRoom() {
-	h.t.Helper()
-	rest.AwaitReadiness(h.t, h.server, http.StatusOK)
-	if !h.add() {
-		h.t.Error("the server is ready, but refuses a write")
+func (f *filler) wantRoom() {
+	f.t.Helper()
+	rest.AwaitReadiness(f.t, f.server, http.StatusOK)
+	if !f.add() {
+		f.t.Error("the server is ready, but refuses a write")
 	}
-	h.verify()
-	h.server.Restart()
-	h.verify()
+	f.verify()
+	f.server.Restart()
+	f.verify()
 }

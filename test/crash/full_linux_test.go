@@ -37,41 +37,41 @@ func occupy(t *testing.T, path string) {
 func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	t.Parallel()
 	disk := smallDisk(t)
-	ballast := filepath.Join(disk, "ballast")
-	testkit.Must(t, os.WriteFile(ballast, make([]byte, 5<<20), 0o600))
+	padding := filepath.Join(disk, "padding")
+	testkit.Must(t, os.WriteFile(padding, make([]byte, 5<<20), 0o600))
 	s := testkit.StartIn(t, filepath.Join(disk, "data"))
-	h := newHoard(t, s)
-	h.fill()
-	// The server gives back the log segments that it is done with, so take those too.
+	f := newFiller(t, s)
+	f.fill()
+	// The server deletes the log segments that it no longer needs, so fill that room too.
 	check.Eventually(t, "the last room to go", func() bool {
-		occupy(t, ballast)
-		return strings.HasPrefix(wire.Reply(t, s, "SAVE"), "-") && !h.add() &&
+		occupy(t, padding)
+		return strings.HasPrefix(wire.Reply(t, s, "SAVE"), "-") && !f.add() &&
 			strings.HasPrefix(wire.Reply(t, s, "SETBIT", "probe", "0", "1"), "-")
 	})
-	h.wantFull()
+	f.wantFull()
 
 	s.Kill()
-	occupy(t, ballast)
+	occupy(t, padding)
 	s.Restart()
-	h.wantFull()
+	f.wantFull()
 
 	if err := s.Process.Stop(); err == nil || !strings.Contains(err.Error(), "no space left") {
 		t.Errorf("a stop with no room for its checkpoint gave: %v", err)
 	}
-	occupy(t, ballast)
+	occupy(t, padding)
 	s.Restart()
-	h.wantFull()
+	f.wantFull()
 
-	testkit.Must(t, os.Remove(ballast))
-	h.wantRoom()
+	testkit.Must(t, os.Remove(padding))
+	f.wantRoom()
 }
 
 func TestFirstStartOnAFullDiskSaysSoAndLeavesNoObstacle(t *testing.T) {
 	t.Parallel()
 	disk := smallDisk(t)
-	ballast, dir := filepath.Join(disk, "ballast"), filepath.Join(disk, "data")
-	occupy(t, ballast)
+	padding, dir := filepath.Join(disk, "padding"), filepath.Join(disk, "data")
+	occupy(t, padding)
 	proc.WantNoStart(t, dir, nil, dir, "free some space")
-	testkit.Must(t, os.Remove(ballast))
-	newHoard(t, testkit.StartIn(t, dir)).wantRoom()
+	testkit.Must(t, os.Remove(padding))
+	newFiller(t, testkit.StartIn(t, dir)).wantRoom()
 }

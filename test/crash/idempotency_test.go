@@ -44,14 +44,14 @@ func (c *increments) send(n int) error {
 
 func TestRetriedIncrementsApplyOnceThroughRacesAndKills(t *testing.T) {
 	t.Parallel()
-	const streams, rivals = 3, 3
+	const streams, clientsPerStream = 3, 3
 	s := testkit.Start(t)
 	c := &increments{server: s, replies: map[int]string{}, firsts: map[int]bool{}}
 
-	// The rivals of a stream race to send the same requests, and each retries
-	// the one that a kill left unanswered.
+	// Each stream of requests has several clients, which race to send the same requests.
+	// Each client retries the request that a kill left unanswered.
 	var tasks []func() error
-	for i := range streams * rivals {
+	for i := range streams * clientsPerStream {
 		next := i % streams
 		tasks = append(tasks, func() error {
 			err := c.send(next)
@@ -80,7 +80,8 @@ func TestRetriedIncrementsApplyOnceThroughRacesAndKills(t *testing.T) {
 		counted[values[0]] = true
 	}
 	for n := range streams {
-		testkit.Must(t, c.send(n)) // the oldest, which every kill has followed
+		// These are the oldest requests, so their stored replies have been through every kill.
+		testkit.Must(t, c.send(n))
 	}
 	other := s.Do(http.MethodPost, "/v1/batch", rest.Batch(rest.AddStep("counter", 2)), "Idempotency-Key", "request-0")
 	if other.Status != http.StatusUnprocessableEntity {

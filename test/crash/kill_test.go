@@ -50,12 +50,12 @@ func (l *load) interrupt(delay time.Duration, all bool, end func()) {
 	r.run(l.t, end)
 }
 
-// verify checks the server against the replies. Each writer may have up to
-// doubt further requests there. It returns how many of those there were.
-func (l *load) verify(doubt int64) (unacknowledged int64) {
+// verify checks that the server holds each writer's acknowledged requests, and at most
+// maxExtra more. It returns the number of those extra requests.
+func (l *load) verify(maxExtra int64) (unacknowledged int64) {
 	for i, w := range l.writers {
 		got := w.stored(l.t, l.server)
-		if got < l.counts[i] || got > l.counts[i]+doubt {
+		if got < l.counts[i] || got > l.counts[i]+maxExtra {
 			l.t.Errorf("writer %d had %d requests acknowledged, and the server holds %d", i, l.counts[i], got)
 		}
 		unacknowledged += got - l.counts[i]
@@ -87,7 +87,7 @@ func TestKillLosesNoAcknowledgedWriteAndSplitsNoRequest(t *testing.T) {
 				l.interrupt(randomDelay(random, 300*time.Millisecond, long), long, l.server.Kill)
 				l.server.Restart()
 				if round%3 == 2 {
-					// Again at once, before a checkpoint can follow the recovery.
+					// Kill the server again at once, before a checkpoint can follow the recovery.
 					l.server.Restart()
 				}
 				unacknowledged += l.verify(1)

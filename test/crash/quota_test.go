@@ -11,34 +11,34 @@ import (
 
 func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 	t.Parallel()
-	for name, remove := range map[string]func(h *hoard){
-		"DELETE": func(h *hoard) {
-			for key, value := range h.values {
+	for name, remove := range map[string]func(f *filler){
+		"DELETE": func(f *filler) {
+			for key, value := range f.values {
 				if value != nil {
-					h.server.OK(http.MethodDelete, "/v1/keys/"+key, "")
+					f.server.OK(http.MethodDelete, "/v1/keys/"+key, "")
 				}
 			}
 		},
-		"DEL": func(h *hoard) {
-			for key := range h.values {
-				check.Equal(h.t, wire.Reply(h.t, h.server, "DEL", key)[:1], ":")
+		"DEL": func(f *filler) {
+			for key := range f.values {
+				check.Equal(f.t, wire.Reply(f.t, f.server, "DEL", key)[:1], ":")
 			}
 		},
-		"FLUSHALL": func(h *hoard) { check.Equal(h.t, wire.Reply(h.t, h.server, "FLUSHALL"), "+OK\r\n") },
+		"FLUSHALL": func(f *filler) { check.Equal(f.t, wire.Reply(f.t, f.server, "FLUSHALL"), "+OK\r\n") },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			h := newHoard(t, testkit.StartRESP(t, "--max-disk", "1MiB"))
-			h.fill()
-			check.Equal(t, wire.Reply(t, h.server, "SAVE"), "+OK\r\n") // so that the file holds it all
-			h.wantFull()
-			h.server.Restart()
-			h.wantFull()
-			remove(h)
-			for key := range h.values {
-				h.values[key] = nil
+			f := newFiller(t, testkit.StartRESP(t, "--max-disk", "1MiB"))
+			f.fill()
+			check.Equal(t, wire.Reply(t, f.server, "SAVE"), "+OK\r\n") // moves every key into the database file
+			f.wantFull()
+			f.server.Restart()
+			f.wantFull()
+			remove(f)
+			for key := range f.values {
+				f.values[key] = nil
 			}
-			h.wantRoom()
+			f.wantRoom()
 		})
 	}
 }

@@ -21,7 +21,7 @@ import (
 
 func TestNewerFormatIsRefusedAndLeftUntouched(t *testing.T) {
 	t.Parallel()
-	dir := newSpecimen(t, true).dir
+	dir := newFixture(t, true).dir
 	path := databaseFile(t, dir)
 	db, err := bolt.Open(path, 0o600, nil)
 	testkit.Must(t, err)
@@ -42,16 +42,17 @@ func TestNewerFormatIsRefusedAndLeftUntouched(t *testing.T) {
 
 func TestSecondServerIsRefusedAndTheFirstGoesOn(t *testing.T) {
 	t.Parallel()
-	h := newHoard(t, testkit.StartRESP(t))
-	h.add()
-	proc.WantNoStart(t, h.server.Dir, nil, h.server.Dir, "another bitfield process", "stop it")
-	h.wantRoom()
+	f := newFiller(t, testkit.StartRESP(t))
+	f.add()
+	proc.WantNoStart(t, f.server.Dir, nil, f.server.Dir, "another bitfield process", "stop it")
+	f.wantRoom()
 }
 
 func TestUnwritableDirectoryIsNamed(t *testing.T) {
 	t.Parallel()
-	sp := newSpecimen(t, true)
-	// Root may write anywhere, so it runs the server as nobody, who must be able to reach it.
+	fx := newFixture(t, true)
+	// Root may write anywhere, so under root the server runs as the user nobody. That user
+	// needs a directory and a binary that it can reach.
 	home, err := os.MkdirTemp("", "bitfield-unwritable")
 	testkit.Must(t, err)
 	t.Cleanup(func() { testkit.Must(t, os.RemoveAll(home)) })
@@ -77,7 +78,7 @@ func TestUnwritableDirectoryIsNamed(t *testing.T) {
 			if c.locked == "." {
 				testkit.Must(t, os.Mkdir(dir, 0o755))
 			} else {
-				testkit.Must(t, os.CopyFS(dir, os.DirFS(sp.dir)))
+				testkit.Must(t, os.CopyFS(dir, os.DirFS(fx.dir)))
 			}
 			if user != nil {
 				testkit.Must(t, exec.CommandContext(t.Context(), "chown", "-R", "65534", dir).Run())

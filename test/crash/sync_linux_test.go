@@ -21,9 +21,9 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// tamper attaches strace to a server, to change its calls on one file, or on
-// all if path is empty. The fault lasts until the tracer is killed.
-func tamper(t *testing.T, s *testkit.Server, path, calls, fault string) *testkit.Process {
+// injectFault attaches strace to a server, to fail or delay its system calls on one file,
+// or on all files if path is empty. The fault lasts until the returned tracer is killed.
+func injectFault(t *testing.T, s *testkit.Server, path, calls, fault string) *testkit.Process {
 	t.Helper()
 	args := []string{"-f", "-p", fmt.Sprint(s.PID), "-s", "256", "-e", "signal=none",
 		"-e", "trace=pwrite64,fsync,fdatasync", "-e", "inject=" + calls + ":" + fault}
@@ -45,7 +45,8 @@ func TestFailedWritesAndSyncsLoseNothingAcknowledged(t *testing.T) {
 	for _, c := range []struct {
 		name, calls, errno string
 		file               func(*testing.T, string) string
-		lasting            bool // a new log segment does not get around it
+		// lasting is set if the server cannot avoid the fault by starting a new log segment.
+		lasting bool
 	}{
 		{"log write", "pwrite64", "EIO", newestSegment, false},
 		{"log sync", "fdatasync", "EIO", newestSegment, false},
@@ -70,7 +71,7 @@ func TestFailedWritesAndSyncsLoseNothingAcknowledged(t *testing.T) {
 			}
 			check.Equal(t, write(), true)
 
-			tracer := tamper(t, s, c.file(t, s.Dir), c.calls, "error="+c.errno)
+			tracer := injectFault(t, s, c.file(t, s.Dir), c.calls, "error="+c.errno)
 			before := held
 			check.Eventually(t, "a write to fail", func() bool { return !write() })
 			if !strings.HasPrefix(c.name, "database") && held != before {
@@ -86,7 +87,7 @@ func TestFailedWritesAndSyncsLoseNothingAcknowledged(t *testing.T) {
 			_, err := s.Await(regexp.MustCompile(`ERROR.*failed.*(input/output error|no space left)`))
 			testkit.Must(t, err)
 
-			// The failed write must not come back to displace those that follow it.
+			// After a restart, the failed write must not reappear in place of later writes.
 			tracer.Kill()
 			rest.AwaitReadiness(t, s, http.StatusOK)
 			s.OK(http.MethodPut, "/v1/keys/after", "the fault")
@@ -101,14 +102,14 @@ func TestFailedWritesAndSyncsLoseNothingAcknowledged(t *testing.T) {
 	}
 }
 
-// A kill can leave a frame in the page cache alone. If the next start served
-// it without a sync, a power cut could still take it back.
+// After a kill, a frame of the log may be in the page cache but not on the disk. If the
+// next start served it without a sync, a power cut could still lose it.
 func TestStartSyncsTheLogBeforeItServesIt(t *testing.T) {
 	t.Parallel()
 	s := testkit.Start(t)
 	s.OK(http.MethodPut, "/v1/keys/k", "value")
 	segment := newestSegment(t, s.Dir)
-	tamper(t, s, segment, "fdatasync", "error=EIO").Kill() // skips where tracing is not permitted
+	injectFault(t, s, segment, "fdatasync", "error=EIO").Kill() // skips where tracing is not permitted
 	s.Kill()
 	p := spawnServer(t, s.Dir, "strace", "-D", "-f", "-o", os.DevNull, "-P", segment, "-e", "inject=fdatasync:error=EIO", testkit.Binary(t))
 	proc.WantFailedStart(t, p, segment, "input/output error")
@@ -118,16 +119,16 @@ func TestStartSyncsTheLogBeforeItServesIt(t *testing.T) {
 
 const unsynced = "not yet synced"
 
-// A witness looks for one write by every way that a client could learn of it.
-type witness struct {
+// An observer looks for one write in every way that a client could learn of it.
+type observer struct {
 	t      *testing.T
 	server *testkit.Server
 	seen   sync.Map
 }
 
-// startWitness watches the key k, and sends the write.
-func startWitness(t *testing.T, s *testkit.Server, write func() error) *witness {
-	w := &witness{t: t, server: s}
+// startObserver watches the key k, and sends the write.
+func startObserver(t *testing.T, s *testkit.Server, write func() error) *observer {
+	o := &observer{t: t, server: s}
 	f := watch.Follow(t, s, "k", rest.Fetch(t, s, "k"))
 	go func() {
 		for {
@@ -136,35 +137,36 @@ func startWitness(t *testing.T, s *testkit.Server, write func() error) *witness 
 				return
 			}
 			if m, _ := f.Apply(text); m.Type == "change" || m.Type == "reset" {
-				w.seen.Store("broadcast", true)
+				o.seen.Store("broadcast", true)
 			}
 		}
 	}()
 	go func() {
 		if write() == nil {
-			w.seen.Store("reply", true)
+			o.seen.Store("reply", true)
 		}
 	}()
-	return w
+	return o
 }
 
-// look returns the ways that have shown the write so far, of four.
-func (w *witness) look() (ways []string) {
-	if bytes.Contains(rest.Fetch(w.t, w.server, "k").Bytes, []byte(unsynced)) {
-		w.seen.Store("HTTP read", true)
+// look returns the ways that have shown the write so far. There are four: the reply, the
+// broadcast, and a read on each port.
+func (o *observer) look() (ways []string) {
+	if bytes.Contains(rest.Fetch(o.t, o.server, "k").Bytes, []byte(unsynced)) {
+		o.seen.Store("HTTP read", true)
 	}
-	if strings.Contains(wire.Reply(w.t, w.server, "GET", "k"), unsynced) {
-		w.seen.Store("Redis read", true)
+	if strings.Contains(wire.Reply(o.t, o.server, "GET", "k"), unsynced) {
+		o.seen.Store("Redis read", true)
 	}
-	for way := range w.seen.Range {
+	for way := range o.seen.Range {
 		ways = append(ways, way.(string))
 	}
 	slices.Sort(ways)
 	return ways
 }
 
-func (w *witness) awaitAll() {
-	check.Eventually(w.t, "the reply, both reads and the broadcast", func() bool { return len(w.look()) == 4 })
+func (o *observer) awaitAll() {
+	check.Eventually(o.t, "the reply, both reads and the broadcast", func() bool { return len(o.look()) == 4 })
 }
 
 func TestNothingShowsAWriteBeforeItsSyncReturns(t *testing.T) {
@@ -198,28 +200,28 @@ func TestNothingShowsAWriteBeforeItsSyncReturns(t *testing.T) {
 			t.Parallel()
 			s := testkit.StartRESP(t)
 			s.OK(http.MethodPut, "/v1/keys/k", "old")
-			tracer := tamper(t, s, newestSegment(t, s.Dir), "fdatasync", hold)
-			w := startWitness(t, s, write(t, s))
+			tracer := injectFault(t, s, newestSegment(t, s.Dir), "fdatasync", hold)
+			o := startObserver(t, s, write(t, s))
 			_, err := tracer.Await(regexp.MustCompile(`(?s)pwrite64\(.*` + unsynced + `.*fdatasync\(`))
 			testkit.Must(t, err)
-			// No event marks an absence, so look for several of the hub's ticks.
+			// There is no event to wait for, so keep looking for several of the hub's ticks.
 			for range 10 {
 				time.Sleep(30 * time.Millisecond)
-				if ways := w.look(); len(ways) > 0 {
+				if ways := o.look(); len(ways) > 0 {
 					t.Fatalf("the sync is held, yet the write shows by %q", ways)
 				}
 			}
 			tracer.Kill()
-			w.awaitAll()
+			o.awaitAll()
 		})
 	}
 
-	// The control: the tracer hides nothing by itself.
+	// This control shows that attaching the tracer does not by itself hide a write.
 	t.Run("holding another file's sync hides nothing", func(t *testing.T) {
 		t.Parallel()
 		s := testkit.StartRESP(t)
 		s.OK(http.MethodPut, "/v1/keys/k", "old")
-		tamper(t, s, filepath.Join(s.Dir, "lock"), "fdatasync", hold)
-		startWitness(t, s, overRedis(setRange)(t, s)).awaitAll()
+		injectFault(t, s, filepath.Join(s.Dir, "lock"), "fdatasync", hold)
+		startObserver(t, s, overRedis(setRange)(t, s)).awaitAll()
 	})
 }

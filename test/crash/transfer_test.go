@@ -14,7 +14,7 @@ import (
 
 func TestCheckedTransfersKeepTheirTotalThroughKills(t *testing.T) {
 	t.Parallel()
-	const opening, tellers = 100, 4
+	const opening, writers = 100, 4
 	accounts := []string{"a", "b", "c", "d", "e"}
 	s := testkit.Start(t)
 	for _, account := range accounts {
@@ -38,19 +38,19 @@ func TestCheckedTransfersKeepTheirTotalThroughKills(t *testing.T) {
 		return nil
 	}
 	tasks := []func() error{audit, audit}
-	tallies, made := make([]string, tellers), make([]int64, tellers)
-	for i := range tellers {
-		tallies[i] = fmt.Sprint("tally", i)
+	counters, made := make([]string, writers), make([]int64, writers)
+	for i := range writers {
+		counters[i] = fmt.Sprint("counter", i)
 		random := seed.Rand(1 + i)
 		tasks = append(tasks, func() error {
 			pair, amount := random.Perm(len(accounts)), 1+random.Int64N(2*opening)
 			from, to := accounts[pair[0]], accounts[pair[1]]
-			// The check comes after a write, so a refusal has something to take back.
+			// The check comes after a write, so a refusal must roll that write back.
 			reply, err := rest.Post(s.Client, "/v1/batch", rest.Batch(
 				rest.AddStep(to, amount),
 				rest.Step(from, fmt.Sprintf(`"op":"check","is":"ge","value":%d`, amount)),
 				rest.AddStep(from, -amount),
-				rest.AddStep(tallies[i], 1),
+				rest.AddStep(counters[i], 1),
 			))
 			if err != nil {
 				return err
@@ -68,11 +68,11 @@ func TestCheckedTransfersKeepTheirTotalThroughKills(t *testing.T) {
 	for round := range *kills {
 		killDuring(t, s, random, round%4 == 1, tasks, isNoReply)
 		testkit.Must(t, audit())
-		stored, err := rest.ReadFields(s.Client, tallies...)
+		stored, err := rest.ReadFields(s.Client, counters...)
 		testkit.Must(t, err)
 		for i, n := range stored {
 			if n != made[i] && n != made[i]+1 {
-				t.Fatalf("teller %d had %d transfers acknowledged, and the server holds %d", i, made[i], n)
+				t.Fatalf("writer %d had %d transfers acknowledged, and the server holds %d", i, made[i], n)
 			}
 		}
 		copy(made, stored)

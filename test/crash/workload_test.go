@@ -15,8 +15,8 @@ import (
 	"github.com/bitfield/bitfield/test/internal/rest"
 )
 
-// A writer makes one request at a time, numbered from 1, so after a crash the
-// server must hold exactly those that it acknowledged, and perhaps the next.
+// A writer makes one request at a time, numbered from 1. After a crash the server must
+// hold every request that it acknowledged, and at most the next one.
 type writer interface {
 	// write sends request n and checks its reply.
 	write(c *testkit.Client, n int64) error
@@ -31,8 +31,8 @@ type counter struct {
 	offsets []int64
 }
 
-// stride is added to each field. It changes bits all along the field, so one
-// that is torn at a chunk's edge holds no multiple of it.
+// stride is added to each field. It changes bits all along the field, so a field that is
+// only half written at a chunk's edge does not hold a multiple of it.
 const stride = 1<<36 + 1<<18 + 1
 
 // newCounter puts a field across the edge of every eighth chunk. With a shift,

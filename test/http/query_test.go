@@ -46,7 +46,7 @@ func randomExpression(random *rand.Rand, keys []string, depth int) expression {
 	return x
 }
 
-// longest returns the bytes of the longest key in x.
+// longest returns the length in bytes of the longest key in x.
 func (x expression) longest(lengths map[string]int) int {
 	n := lengths[x.Key]
 	for _, arg := range x.Args {
@@ -55,13 +55,16 @@ func (x expression) longest(lengths map[string]int) int {
 	return n
 }
 
-// bitops evaluates an expression in Redis, with the four operators of 7.0.
+// bitops evaluates an expression in Redis, with the four BITOP operators of Redis 7.0.
 type bitops struct {
 	t     *testing.T
 	pipe  redis.Pipeliner
 	temps int
-	zeros string // a key no shorter than any other, since NOT spans only its argument
-	span  string // a key with the bits that the expression's not spans
+	// zeros is a key of zeros that is at least as long as any other. It pads the argument of
+	// NOT, which inverts only as many bytes as its argument has.
+	zeros string
+	// span is a key with a 1 in each position that the expression's "not" inverts.
+	span string
 }
 
 func (b *bitops) temp() string {
@@ -116,8 +119,8 @@ func (b *bitops) eval(x expression) string {
 	return b.op(x.Op, keys...)
 }
 
-// redisQuery returns the count and bytes of x, whose longest key has length
-// bytes and whose not spans size bits.
+// redisQuery evaluates x in Redis, and returns the result's count and bytes. The longest
+// key of x has length bytes, and its "not" inverts the first size bits.
 func redisQuery(t *testing.T, peer *redis.Client, x expression, length, size int) (int64, []byte) {
 	span := bytes.Repeat([]byte{0xff}, size/8)
 	span = append(span, ^byte(0xff>>(size%8)))
@@ -158,7 +161,7 @@ func generatedSets(random *rand.Rand) []testkit.Set {
 	return sets
 }
 
-// loadPositions sends a set through positions, its runs as ranges.
+// loadPositions stores a set through the positions route. It sends long runs as ranges.
 func loadPositions(t *testing.T, s *testkit.Server, set testkit.Set) {
 	var positions []uint32
 	var ranges []map[string]uint32
@@ -181,7 +184,7 @@ func loadPositions(t *testing.T, s *testkit.Server, set testkit.Set) {
 	}
 }
 
-// setBits returns up to n of the set bits of value, from start on.
+// setBits returns the positions of up to n set bits of value, from start on.
 func setBits(value []byte, start, n int) (positions []int) {
 	for p := start; p < len(value)*8 && len(positions) < n; p++ {
 		if value[p/8] == 0 {
@@ -215,7 +218,7 @@ func TestQueriesAgreeWithRedisBITOP(t *testing.T) {
 
 	nonEmpty := 0
 	for i := range *queries {
-		// A few keys at a time, so that the arguments of an operator overlap.
+		// Each query uses only a few keys, so that the arguments of an operator overlap.
 		random.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
 		x := randomExpression(random, names[:min(6, len(names))], 1+random.IntN(3))
 		length := x.longest(lengths)

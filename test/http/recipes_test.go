@@ -29,7 +29,8 @@ func runShell(t *testing.T, script string) string {
 	return testkit.RunProgram(t, "", bash, "-c", prelude+strings.ReplaceAll(script, "localhost:8080", s.URL))
 }
 
-// Each recipe runs alone. A line of a block that starts with "# " is output.
+// Each recipe runs on a new server. In a code block, a line that starts with "# " is the
+// expected output.
 func TestExamplesOfTheDocsPrintWhatTheyShow(t *testing.T) {
 	for _, name := range []string{"recipes.md", "analytics.md", "api.md"} {
 		sections := strings.Split(repo.Doc(t, name), "\n## ")

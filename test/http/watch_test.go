@@ -16,7 +16,9 @@ import (
 
 func TestWritesDuringADownloadArriveByWatch(t *testing.T) {
 	s := testkit.Start(t)
-	const size = 16 << 20 // more than the sockets hold, so the server is still reading the key
+	// The value is larger than the sockets' buffers, so the server is still reading the key
+	// during the writes.
+	const size = 16 << 20
 	original := strings.Repeat("original", size/8)
 	s.OK(http.MethodPut, "/v1/keys/k", original)
 
@@ -48,7 +50,8 @@ func TestWritesDuringADownloadArriveByWatch(t *testing.T) {
 func TestWatcherMissesNothingAcrossRestarts(t *testing.T) {
 	testkit.NeedSignals(t)
 	s := testkit.Start(t)
-	f := watch.Follow(t, s, "k", rest.Fetch(t, s, "k")) // from the cursor of a 404
+	// The key does not exist yet, so the cursor is that of a 404 reply.
+	f := watch.Follow(t, s, "k", rest.Fetch(t, s, "k"))
 	for i, end := range []func(){s.Stop, func() { s.Kill() }} {
 		rest.Patch(s, "k", i*100, "seen")
 		f.Converge()

@@ -12,15 +12,16 @@ import (
 )
 
 const (
-	// dataCap bounds a capped server's writable address space, of which the Go
-	// runtime and the threads' stacks take some that is never resident.
+	// dataCap bounds a capped server's writable address space. The Go runtime and the
+	// threads' stacks reserve some of that space without using it.
 	dataCap = 1 << 30
-	// overloadPeak is the requests' 256 MiB, with the collector's headroom.
+	// overloadPeak is the 256 MiB that requests may hold, plus headroom for the garbage
+	// collector.
 	overloadPeak = 560 << 20
 )
 
-// startCapped runs a server that dies if it passes dataCap, and fails the test
-// if a sample of its private memory passes peak.
+// startCapped runs a server that dies if it exceeds dataCap. It samples the server's
+// private memory, and fails the test if a sample exceeds peak.
 func startCapped(t *testing.T, peak int64) *testkit.Server {
 	t.Helper()
 	s := testkit.StartPlain(t, "--cache-size", "8MiB", "--resp-addr", "127.0.0.1:0")

@@ -12,13 +12,14 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// The limits of docs/api.md, canvas.md and limits.md. Those on ops and on
-// expressions have both sides in the api package's tests.
+// This tests the manual's limits on HTTP requests. The limits on ops and on expressions
+// are tested in the api package.
 func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 	s := startCapped(t, overloadPeak)
 	s.OK("POST", "/v1/keys/k/positions", `{"bit":1,"ranges":[{"start":0,"end":2000000}]}`)
-	// It asks before it sends a body, so that a refusal cannot race with the sending.
-	patient := testkit.WrapClient(t, s.URL, &http.Client{Transport: &http.Transport{ExpectContinueTimeout: time.Minute}})
+	// This client waits for "100 Continue" before it sends a body, so a refusal cannot race
+	// with the sending.
+	client := testkit.WrapClient(t, s.URL, &http.Client{Transport: &http.Transport{ExpectContinueTimeout: time.Minute}})
 	type request struct {
 		line, body string
 		header     []string
@@ -83,7 +84,7 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		for i, want := range []string{"2", fmt.Sprint(l.status)} {
 			r := l.request(l.last + i)
 			method, path, _ := strings.Cut(r.line, " ")
-			if reply := patient.Do(method, path, r.body, append(r.header, "Expect", "100-continue")...); !strings.HasPrefix(fmt.Sprint(reply.Status), want) {
+			if reply := client.Do(method, path, r.body, append(r.header, "Expect", "100-continue")...); !strings.HasPrefix(fmt.Sprint(reply.Status), want) {
 				t.Errorf("%s of %d: status %d: %.200s", l.name, l.last+i, reply.Status, reply.Body)
 			}
 		}
@@ -102,7 +103,7 @@ func TestLongestValueIsStreamedAndOneMoreByteRefused(t *testing.T) {
 	const longest = 512 << 20
 	s := startCapped(t, 64<<20)
 	for i, want := range []int{http.StatusCreated, http.StatusRequestEntityTooLarge} {
-		// Its length is not declared, so the server has to count.
+		// The request does not declare its length, so the server has to count the bytes.
 		req, err := http.NewRequestWithContext(t.Context(), "PUT", s.URL+"/v1/keys/k", io.LimitReader(zeroStream{}, longest+int64(i)))
 		testkit.Must(t, err)
 		if reply, err := testkit.Send(http.DefaultClient, req); err != nil || reply.Status != want {
@@ -119,7 +120,7 @@ func TestLongestValueIsStreamedAndOneMoreByteRefused(t *testing.T) {
 	}
 }
 
-// The limits of docs/redis.md that one client can reach.
+// This tests those of the manual's limits on the Redis port that one client can reach.
 func TestRedisLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 	s := startCapped(t, overloadPeak)
 	long := func(args ...string) func(int) (string, int) {

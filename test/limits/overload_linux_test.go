@@ -20,10 +20,10 @@ const widePage = "/v1/keys/wide/fields?type=i64&count=1000000"
 
 func putWide(s *testkit.Server) { s.OK("PUT", "/v1/keys/wide", strings.Repeat("\x80", 8_000_000)) }
 
-// Each crowd would hold over dataCap if the server let it.
+// Each group of clients would make the server hold more than dataCap, if it had no limits.
 func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
 	const head = " HTTP/1.1\r\nHost: localhost\r\n"
-	for _, crowd := range []struct {
+	for _, group := range []struct {
 		name, request string
 		size          int
 	}{
@@ -31,17 +31,18 @@ func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
 		{"uploaders", "PUT /v1/keys/k" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat("x", 508<<10-1), 1000},
 		{"readers", "GET " + widePage + head + "\r\n", 30},
 	} {
-		t.Run(crowd.name, func(t *testing.T) {
+		t.Run(group.name, func(t *testing.T) {
 			s := startCapped(t, overloadPeak)
 			putWide(s)
 			var sent sync.WaitGroup
-			request := []byte(crowd.request)
-			for range crowd.size {
+			request := []byte(group.request)
+			for range group.size {
 				conn, err := net.Dial("tcp", strings.TrimPrefix(s.URL, "http://"))
 				testkit.Must(t, err)
 				defer conn.Close()
 				testkit.Must(t, conn.SetDeadline(time.Now().Add(time.Minute)))
-				sent.Go(func() { _, _ = conn.Write(request) }) // it may be refused halfway
+				// The error is ignored because the server may refuse the request halfway.
+				sent.Go(func() { _, _ = conn.Write(request) })
 			}
 			sent.Wait()
 			eventually(t, "a large request to be served", func() bool {
@@ -72,7 +73,8 @@ func TestManyLargeRequestsAreServedOrToldToRetry(t *testing.T) {
 		for range 12 {
 			clients.Go(func() {
 				switch reply, err := s.Try(r[0], r[1], r[2]); {
-				case err != nil: // on a busy machine, this client can be a slow one
+				// On a busy machine the server may drop this client for being slow.
+				case err != nil:
 				case reply.Status == http.StatusOK:
 					served.Add(1)
 				case reply.Status == http.StatusServiceUnavailable && reply.Header.Get("Retry-After") != "":
@@ -118,7 +120,8 @@ func TestSmallRequestsThatMakeMuchWorkTakeLittleMemory(t *testing.T) {
 		})
 	}
 	clients.Wait()
-	for range 20 { // they never read
+	// These clients ask for a large value and never read the reply.
+	for range 20 {
 		_, err := io.WriteString(wire.Dial(t, s.RESPAddr), "GET a\r\n")
 		testkit.Must(t, err)
 	}

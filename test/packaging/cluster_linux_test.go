@@ -25,24 +25,24 @@ import (
 
 // profile runs the compose file's cluster on loopback. Only addresses and paths are changed.
 type profile struct {
-	t        *testing.T
-	services map[string]service
-	dir      string
-	moves    []string          // old and new texts, in turn
-	addrs    map[string]string // by the address in the profile
+	t            *testing.T
+	services     map[string]service
+	dir          string
+	replacements []string          // old and new texts, in turn
+	addrs        map[string]string // by the address in the profile
 }
 
 func newProfile(t *testing.T) *profile {
 	return &profile{t: t, services: composeServices(t), dir: t.TempDir(), addrs: map[string]string{}}
 }
 
-// addr returns the loopback address that stands for one of the profile's.
+// addr returns the loopback address that replaces an address of the compose file.
 func (p *profile) addr(original string) string {
 	for p.addrs[original] == "" {
 		addr, err := testkit.FreeAddr()
 		testkit.Must(p.t, err)
-		if !slices.Contains(p.moves, addr) {
-			p.addrs[original], p.moves = addr, append(p.moves, original, addr)
+		if !slices.Contains(p.replacements, addr) {
+			p.addrs[original], p.replacements = addr, append(p.replacements, original, addr)
 		}
 	}
 	return p.addrs[original]
@@ -51,8 +51,8 @@ func (p *profile) addr(original string) string {
 func (p *profile) frontAddress(name string) string { return p.services[name].Networks["front"].Address }
 
 // spawn runs a service's command, with copies of the files that it mounts.
-func (p *profile) spawn(name string, command []string, moves ...string) *testkit.Process {
-	moves = append(moves, p.moves...)
+func (p *profile) spawn(name string, command []string, replacements ...string) *testkit.Process {
+	replacements = append(replacements, p.replacements...)
 	for _, volume := range p.services[name].Volumes {
 		mount := strings.Split(volume, ":")
 		path := filepath.Join(p.dir, mount[0])
@@ -61,29 +61,30 @@ func (p *profile) spawn(name string, command []string, moves ...string) *testkit
 		} else {
 			testkit.Must(p.t, os.MkdirAll(path, 0o700))
 		}
-		moves = append(moves, mount[1], path)
+		replacements = append(replacements, mount[1], path)
 	}
-	move := strings.NewReplacer(moves...)
+	replacer := strings.NewReplacer(replacements...)
 	for _, volume := range p.services[name].Volumes {
 		if mount := strings.Split(volume, ":"); filepath.IsAbs(mount[0]) {
 			text, err := os.ReadFile(mount[0])
 			testkit.Must(p.t, err)
-			moved := move.Replace(string(text))
+			moved := replacer.Replace(string(text))
 			if away := regexp.MustCompile(`0\.0\.0\.0|172\.30\.|//nats\d|listen \d+;`).FindString(moved); away != "" {
 				p.t.Fatalf("%s would leave loopback, through %q", mount[0], away)
 			}
-			testkit.Must(p.t, os.WriteFile(move.Replace(mount[1]), []byte(moved), 0o600))
+			testkit.Must(p.t, os.WriteFile(replacer.Replace(mount[1]), []byte(moved), 0o600))
 		}
 	}
 	var args []string
 	for _, arg := range command[1:] {
-		args = append(args, move.Replace(arg))
+		args = append(args, replacer.Replace(arg))
 	}
 	process, err := testkit.Spawn(testkit.Need(p.t, command[0]), args...)
 	testkit.Must(p.t, err)
 	p.t.Cleanup(func() {
 		if name == "proxy" {
-			_ = process.Stop() // a kill would leave its workers
+			// SIGKILL would leave nginx's workers running.
+			_ = process.Stop()
 		}
 		process.Kill()
 		if p.t.Failed() {
@@ -94,7 +95,8 @@ func (p *profile) spawn(name string, command []string, moves ...string) *testkit
 }
 
 func (p *profile) startProxy() string {
-	testkit.Must(p.t, os.Chmod(p.dir, 0o755)) // root's workers run as another user
+	// When root starts nginx, its workers run as another user.
+	testkit.Must(p.t, os.Chmod(p.dir, 0o755))
 	addr := p.addr("proxy:8080")
 	proxy := p.spawn("proxy", p.services["proxy"].Entrypoint, "listen 8080", "listen "+addr, "/tmp/", p.dir+"/")
 	_, err := proxy.Await(regexp.MustCompile("start worker process "))
@@ -110,7 +112,8 @@ func (p *profile) spawnNode(name string) *testkit.Process {
 		"=:8080", "="+p.addr(p.frontAddress(name)+":8080"), "="+p.frontAddress("proxy"), "=127.0.0.1")
 }
 
-// wantOnlyTheCluster checks what a plain up starts, and what the manual's command does.
+// wantOnlyTheCluster checks that the manual's command starts every service of the cluster,
+// and that a plain "docker compose up" starts only the single server.
 func (p *profile) wantOnlyTheCluster() {
 	check.Contains(p.t, repo.Doc(p.t, "cluster.md"), "docker compose --profile cluster up -d --wait proxy")
 	started := []string{"proxy"}
@@ -184,7 +187,8 @@ func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 
 	nodes[0].Kill()
 	large := strings.Repeat("two MiB ", 256<<10)
-	for range 2 { // one of them is the dead node's turn
+	// The proxy takes the nodes in turn, so one of two rounds tries the dead node.
+	for range 2 {
 		c.OK("PUT", "/v1/keys/a%2Fb", large, admin...)
 		call(c)
 	}
@@ -199,7 +203,8 @@ func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 	awaitBoard(ctx, t, ws, board.Body, []byte{0b1001_0000})
 }
 
-// Real nodes cannot be made to fail at a chosen moment, so these stand-ins count what arrives.
+// Real nodes cannot be made to fail at a chosen moment, so this test uses fake nodes that
+// count the requests that arrive.
 func TestComposeProxyFailsOverButNeverRepeatsAWrite(t *testing.T) {
 	p := newProfile(t)
 	var arrivals atomic.Int32
@@ -219,7 +224,7 @@ func TestComposeProxyFailsOverButNeverRepeatsAWrite(t *testing.T) {
 			}
 		}))
 		defer node.Close()
-		nodes, p.moves = append(nodes, node), append(p.moves, p.frontAddress(name)+":8080", node.Listener.Addr().String())
+		nodes, p.replacements = append(nodes, node), append(p.replacements, p.frontAddress(name)+":8080", node.Listener.Addr().String())
 	}
 	c := clientAt(t, 2, p.startProxy())
 	writes := []string{"POST", "PATCH", "PUT", "DELETE"}

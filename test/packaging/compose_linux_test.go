@@ -45,7 +45,7 @@ func composeService(t *testing.T, env ...string) service {
 	return composeServices(t, env...)["bitfield"]
 }
 
-// variables returns those of the environment that are set.
+// variables returns the service's environment variables that have a value.
 func (s service) variables() (env []string) {
 	for name, value := range s.Environment {
 		if value != nil {

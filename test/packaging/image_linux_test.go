@@ -15,8 +15,8 @@ import (
 	"github.com/bitfield/bitfield/test/internal/check"
 )
 
-// image is what the Dockerfile makes, built with no Docker engine: this machine
-// stands in for the build stage's base, and a directory for each stage's root.
+// image is the result of the Dockerfile, built without Docker. This machine takes the
+// place of the build stage's base image, and each stage's root is a directory.
 type image struct {
 	root                    string
 	uid, gid                uint32
@@ -104,24 +104,25 @@ func buildImage(t *testing.T, context string) *image {
 	return im
 }
 
-// command prepares a command of the image, with addr in place of its port. Root runs it as the
-// image's user, confined to the image's files. Others run it as they are, with its paths moved.
+// command prepares a command of the image, with addr in place of the image's port. If the
+// test runs as root, the command runs as the image's user in a chroot. Otherwise it runs
+// as the current user, with its paths moved below im.root.
 func (im *image) command(t *testing.T, addr string, env []string, args ...string) *exec.Cmd {
 	attr := &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	prefix := im.root
 	if os.Geteuid() == 0 {
 		prefix, attr.Chroot, attr.Credential = "", im.root, &syscall.Credential{Uid: im.uid, Gid: im.gid}
 	}
-	move := strings.NewReplacer("127.0.0.1:"+im.port, addr, "=:"+im.port, "="+addr, "=/", "="+prefix+"/")
+	replacer := strings.NewReplacer("127.0.0.1:"+im.port, addr, "=:"+im.port, "="+addr, "=/", "="+prefix+"/")
 	cmd := &exec.Cmd{Dir: prefix + "/", SysProcAttr: attr}
 	for _, v := range slices.Concat(im.env, env) {
-		cmd.Env = append(cmd.Env, move.Replace(v))
+		cmd.Env = append(cmd.Env, replacer.Replace(v))
 		if dir, ok := strings.CutPrefix(v, "PATH="); ok {
 			cmd.Path = filepath.Join(prefix, dir, args[0])
 		}
 	}
 	for _, arg := range args {
-		cmd.Args = append(cmd.Args, move.Replace(arg))
+		cmd.Args = append(cmd.Args, replacer.Replace(arg))
 	}
 	if !strings.Contains(strings.Join(cmd.Env, " "), "BITFIELD_ADDR="+addr) {
 		t.Fatalf("the image does not listen on every address at its exposed port: %q", im.env)

@@ -77,8 +77,9 @@ func TestReleaseRefusesBadArgumentsBeforeItBuilds(t *testing.T) {
 	}
 }
 
-// The command is read from the manual. Git may use only files, and the dependencies come
-// from this machine's module cache into a new one, which keeps the made-up version out of it.
+// The command comes from the manual. Git may open only file URLs, and the local module
+// cache serves the dependencies. The install writes to a new module cache, so the made-up
+// version stays out of the real one.
 func TestGoInstallFromAGitURLWorks(t *testing.T) {
 	testkit.NeedSignals(t)
 	testkit.Need(t, "git")

@@ -29,8 +29,9 @@ type proxied struct {
 	server *testkit.Server
 	nginx  *testkit.Process
 	addr   string // of nginx
-	url    string // by the manual's name, which is never looked up
-	tls    *tls.Config
+	// url has the manual's host name. Clients dial addr, so the name is never looked up.
+	url string
+	tls *tls.Config
 }
 
 func startProxied(t *testing.T) *proxied {

@@ -44,7 +44,8 @@ func TestTheManualsNATSPermissionsCoverWritingTrimmingAndCatchingUp(t *testing.T
 	flags := []string{"--nats-url", url, "--nats-replicas", "1", "--nats-snapshot-every", "1MiB"}
 	first := testkit.Start(t, flags...)
 	value := strings.Repeat("Over a message. ", 80<<10)
-	// The third snapshot displaces the first, which is the second time that the stream is trimmed.
+	// Write until the stream has been trimmed twice. The second trim comes when the third
+	// snapshot replaces the first.
 	starts := map[uint64]bool{}
 	for begun := time.Now(); len(starts) < 3; time.Sleep(200 * time.Millisecond) {
 		first.OK("PUT", "/v1/keys/large", value)

@@ -12,8 +12,8 @@ import (
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
-// runIn runs a command in dir, with more variables and none of the developer's
-// BITFIELD_ ones, and returns its standard output.
+// runIn runs a command in dir and returns its standard output. It adds env to the
+// environment, and removes the developer's own BITFIELD_ variables.
 func runIn(t *testing.T, dir string, env []string, program string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), testkit.Need(t, program), args...)
@@ -28,7 +28,8 @@ func runIn(t *testing.T, dir string, env []string, program string, args ...strin
 	return strings.TrimSpace(string(out))
 }
 
-// copyTree copies a file or a directory, but for the paths below it that match a pattern.
+// copyTree copies a file or a directory. It leaves out the paths that match a pattern in
+// without.
 func copyTree(t *testing.T, from, to string, without ...string) {
 	t.Helper()
 	testkit.Must(t, filepath.WalkDir(from, func(path string, d fs.DirEntry, err error) error {

@@ -17,32 +17,34 @@ import (
 
 var rounds = flag.Int("rounds", 600, "how many random rounds of commands are compared with Redis")
 
-// twins are one client's connections to Bitfield and to Redis.
-type twins struct {
+// A connPair is one client's two connections, to Bitfield and to Redis.
+type connPair struct {
 	t            *testing.T
 	ours, theirs *wire.Conn
 	queued       [][]string // the commands of the open transaction
-	record       *record
+	transcript   *transcript
 }
 
-// record is what all the clients of a test have done.
-type record struct {
+// A transcript records what all the clients of a test have done.
+type transcript struct {
 	history  []string       // each command with Redis's reply
 	outcomes map[string]int // of transactions
 }
 
-func dialTwins(t *testing.T, ours, theirs string, r *record) *twins {
-	return &twins{t: t, ours: wire.Dial(t, ours), theirs: wire.Dial(t, theirs), record: r}
+func dialPair(t *testing.T, ours, theirs string, r *transcript) *connPair {
+	return &connPair{t: t, ours: wire.Dial(t, ours), theirs: wire.Dial(t, theirs), transcript: r}
 }
 
-func newRecord() *record { return &record{outcomes: map[string]int{}} }
+func newTranscript() *transcript { return &transcript{outcomes: map[string]int{}} }
 
-func (r *record) recent() string { return strings.Join(r.history[max(0, len(r.history)-20):], "\n") }
+func (r *transcript) recent() string {
+	return strings.Join(r.history[max(0, len(r.history)-20):], "\n")
+}
 
 var changesLine = regexp.MustCompile(`rdb_changes_since_last_save:\d+\r\n`)
 
-// blur removes from a reply what is free to differ between two servers.
-func blur(args []string, f wire.Frame) string {
+// normalize returns a reply without the parts that may differ between two servers.
+func normalize(args []string, f wire.Frame) string {
 	if f.Head[0] == '-' || f.Head == "+QUEUED\r\n" {
 		return f.Head
 	}
@@ -78,17 +80,17 @@ func blur(args []string, f wire.Frame) string {
 	return f.String()
 }
 
-// agree reports whether two replies to args are the same, but for blur and for
-// the time that passed between the two servers' turns.
+// agree reports whether two replies to args are the same after normalize. Expiry times may
+// differ a little, because the servers get the command at different times.
 func agree(args []string, got, want wire.Frame) bool {
 	slack := map[string]int64{"TTL": 30, "EXPIRETIME": 30, "PTTL": 30_000, "PEXPIRETIME": 30_000}[args[0]]
 	a, _ := got.Integer()
 	b, _ := want.Integer()
-	return a > 0 && b > 0 && max(a-b, b-a) <= slack || blur(args, got) == blur(args, want)
+	return a > 0 && b > 0 && max(a-b, b-a) <= slack || normalize(args, got) == normalize(args, want)
 }
 
 // send gives both servers the same pipeline, and compares the replies.
-func (c *twins) send(encode func([]string) string, commands ...[]string) {
+func (c *connPair) send(encode func([]string) string, commands ...[]string) {
 	c.t.Helper()
 	var request strings.Builder
 	for _, args := range commands {
@@ -100,11 +102,11 @@ func (c *twins) send(encode func([]string) string, commands ...[]string) {
 	testkit.Must(c.t, err)
 	for i, args := range commands {
 		got, want := gots[i], wants[i]
-		c.record.history = append(c.record.history, fmt.Sprintf("%s %.20q %.50q", c.ours.LocalAddr(), args, blur(args, want)))
+		c.transcript.history = append(c.transcript.history, fmt.Sprintf("%s %.20q %.50q", c.ours.LocalAddr(), args, normalize(args, want)))
 		compare := func(args []string, got, want wire.Frame) {
 			c.t.Helper()
 			if !agree(args, got, want) {
-				c.t.Fatalf("seed %d, after\n%s\n%.40q\n  got %.300q\nRedis %.300q", seed.Value(), c.record.recent(), args, blur(args, got), blur(args, want))
+				c.t.Fatalf("seed %d, after\n%s\n%.40q\n  got %.300q\nRedis %.300q", seed.Value(), c.transcript.recent(), args, normalize(args, got), normalize(args, want))
 			}
 		}
 		switch {
@@ -113,24 +115,26 @@ func (c *twins) send(encode func([]string) string, commands ...[]string) {
 		case args[0] == "MULTI" && want.Head == "+OK\r\n":
 			c.queued = nil
 		case args[0] == "EXEC" && len(want.Items) > 0 && got.Head == want.Head:
-			c.record.outcomes["committed"]++
+			c.transcript.outcomes["committed"]++
 			for j, args := range c.queued {
-				if args[0] != "INFO" { // which here shows the state after the whole transaction
+				// Inside a transaction, Bitfield's INFO shows the state after the whole
+				// transaction.
+				if args[0] != "INFO" {
 					compare(args, got.Items[j], want.Items[j])
 				}
 			}
 			continue
 		case args[0] == "EXEC" && (want.Head == "*-1\r\n" || want.Head == "_\r\n"):
-			c.record.outcomes["lost"]++
+			c.transcript.outcomes["lost"]++
 		case strings.HasPrefix(want.Head, "-EXECABORT"):
-			c.record.outcomes["aborted"]++
+			c.transcript.outcomes["aborted"]++
 		}
 		compare(args, got, want)
 	}
 }
 
 // end sends input that closes the connection, and compares all that comes back.
-func (c *twins) end(request string) {
+func (c *connPair) end(request string) {
 	c.t.Helper()
 	last := func(w *wire.Conn) string {
 		defer w.Close()
@@ -151,35 +155,35 @@ func TestRandomSessionsGetTheRepliesOfRedis(t *testing.T) {
 		t.Run("RESP"+protocol, func(t *testing.T) {
 			t.Parallel()
 			theirs, ours := testkit.Redis(t, "--databases", "1"), testkit.StartRESP(t).RESPAddr
-			s := script{seed.Rand(stream), protocol}
-			r := newRecord()
-			connect := func() *twins {
-				c := dialTwins(t, ours, theirs, r)
+			g := generator{seed.Rand(stream), protocol}
+			r := newTranscript()
+			connect := func() *connPair {
+				c := dialPair(t, ours, theirs, r)
 				if protocol == "3" {
-					c.send(s.encode, s.expand("HELLO 3")...)
+					c.send(g.encode, g.expand("HELLO 3")...)
 				}
 				return c
 			}
-			client, rival, observer := connect(), connect(), connect()
+			client, other, observer := connect(), connect(), connect()
 			for range *rounds {
-				switch roll := s.IntN(20); {
+				switch roll := g.IntN(20); {
 				case roll < 1:
-					client.end(s.encode([]string{"APPEND", s.key(), "last"}) + oneOf(s, farewells...))
+					client.end(g.encode([]string{"APPEND", g.key(), "last"}) + oneOf(g, closingInputs...))
 					client = connect()
 				case roll < 10:
-					client.send(s.encode, s.commands(1+s.IntN(12))...)
+					client.send(g.encode, g.commands(1+g.IntN(12))...)
 				default:
-					// The rival cuts in between any two parts of a transaction.
+					// Another client sends commands between two random parts of a transaction.
 					parts := [][][]string{
-						s.expand("WATCH <key> <other>?"), s.commands(s.IntN(2)), s.expand("MULTI"),
-						s.commands(s.IntN(4)), s.commands(s.IntN(3)), s.expand("EXEC|EXEC|EXEC|EXEC|DISCARD"),
+						g.expand("WATCH <key> <other>?"), g.commands(g.IntN(2)), g.expand("MULTI"),
+						g.commands(g.IntN(4)), g.commands(g.IntN(3)), g.expand("EXEC|EXEC|EXEC|EXEC|DISCARD"),
 					}
-					cut := s.IntN(len(parts))
-					client.send(s.encode, slices.Concat(parts[:cut]...)...)
-					rival.send(s.encode, append(s.commands(s.IntN(5)), []string{"EXEC"})...)
-					client.send(s.encode, slices.Concat(parts[cut:]...)...)
+					cut := g.IntN(len(parts))
+					client.send(g.encode, slices.Concat(parts[:cut]...)...)
+					other.send(g.encode, append(g.commands(g.IntN(5)), []string{"EXEC"})...)
+					client.send(g.encode, slices.Concat(parts[cut:]...)...)
 				}
-				observer.send(s.encode, s.expand("INFO persistence; GET <key>; PTTL <key>")...)
+				observer.send(g.encode, g.expand("INFO persistence; GET <key>; PTTL <key>")...)
 			}
 			t.Logf("seed %d: transactions %v", seed.Value(), r.outcomes)
 			if len(r.outcomes) < 3 {
@@ -191,31 +195,31 @@ func TestRandomSessionsGetTheRepliesOfRedis(t *testing.T) {
 
 func TestProtocolErrorsEndAConnectionAsInRedis(t *testing.T) {
 	theirs, ours := testkit.Redis(t), testkit.StartRESP(t).RESPAddr
-	for _, farewell := range farewells {
-		c := dialTwins(t, ours, theirs, newRecord())
-		c.end("APPEND log x\r\n" + farewell)
+	for _, input := range closingInputs {
+		c := dialPair(t, ours, theirs, newTranscript())
+		c.end("APPEND log x\r\n" + input)
 	}
 }
 
 func TestAuthenticationGetsTheRepliesOfRedis(t *testing.T) {
 	theirs, ours := testkit.Redis(t, "--requirepass", testkit.FullToken), testkit.StartRESP(t, "--token", testkit.FullToken).RESPAddr
-	s := script{seed.Rand(0), "3"}
+	g := generator{seed.Rand(0), "3"}
 	for _, session := range []string{
 		"PING; GET a; GET; nothing; MULTI; EXEC; HELLO; HELLO 3; HELLO 4; AUTH; AUTH a b c; RESET",
 		"AUTH wrong; AUTH default wrong; AUTH nobody TOKEN; GET a; AUTH TOKEN; GET a; AUTH wrong; GET a; RESET; GET a",
 		"AUTH default TOKEN; MULTI; AUTH wrong; SETBIT a 1 1; EXEC",
 		"HELLO 3 AUTH default wrong; GET a; HELLO 3 AUTH default TOKEN SETNAME worker; GET b; CLIENT GETNAME",
 	} {
-		c := dialTwins(t, ours, theirs, newRecord())
-		c.send(s.encode, s.expand(strings.ReplaceAll(session, "TOKEN", testkit.FullToken))...)
+		c := dialPair(t, ours, theirs, newTranscript())
+		c.send(g.encode, g.expand(strings.ReplaceAll(session, "TOKEN", testkit.FullToken))...)
 		c.end("QUIT\r\n")
 	}
 }
 
 // Values this large take another path: they are streamed to the store.
 func TestLargeValuesGetTheRepliesOfRedis(t *testing.T) {
-	c := dialTwins(t, testkit.StartRESP(t).RESPAddr, testkit.Redis(t), newRecord())
-	s := script{seed.Rand(0), "2"}
+	c := dialPair(t, testkit.StartRESP(t).RESPAddr, testkit.Redis(t), newTranscript())
+	g := generator{seed.Rand(0), "2"}
 	large := strings.Repeat("\x00\xff\r\n large", 60_000)
 	for _, pipeline := range []string{
 		"SET a LARGE; SET a LARGE NX; SET a LARGE bogus; APPEND a LARGE extra; nothing LARGE",
@@ -229,6 +233,6 @@ func TestLargeValuesGetTheRepliesOfRedis(t *testing.T) {
 				args[i] = large
 			}
 			return wire.Multibulk(args...)
-		}, s.expand(pipeline)...)
+		}, g.expand(pipeline)...)
 	}
 }

@@ -11,9 +11,10 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// In a template, ";" parts commands that stay together, "a|b" is a choice, a
-// word that ends in "?" is there half of the time, and <name> is a placeholder
-// of script.fill. <key> is the same throughout a template.
+// A template describes random commands. ";" separates commands that are sent together, and
+// "a|b" is a choice. A word that ends in "?" is included half of the time. <name> is a
+// placeholder that generator.fill replaces, and <key> is the same key throughout a
+// template.
 var (
 	// dataTemplates are also sent with mistakes in them.
 	dataTemplates = []string{
@@ -51,8 +52,8 @@ var (
 		"ECHO <value>",
 		"WATCH <key> <other>?",
 	}
-	// exactTemplates are sent as they are: a random mistake in one could meet a
-	// documented difference.
+	// exactTemplates are sent without mistakes, because a random mistake in one could hit a
+	// documented difference from Redis.
 	exactTemplates = []string{
 		"MSET <key> <value> <other> <value>?",
 		"BITCOUNT <key>",
@@ -94,15 +95,16 @@ var (
 		"MULTI", "EXEC", "DISCARD",
 	}
 
-	// strays are what a mistake puts in a command. None is a short lifetime or a large valid offset.
-	strays = []string{
+	// badArguments are what a mistake puts in a command. None of them is a short lifetime or
+	// a large valid offset.
+	badArguments = []string{
 		" ", "x", "0", "-1", "-0", "+1", "01", "1.0", "#", "#-1", "4294967296", "9223372036854775807",
 		"9223372036854775808", "-9223372036854775808", "u8", "u64", "i65", "get", "SET", "overflow", "fail",
 		"nx", "XX", "gt", "keepttl", "replace", "not", "a\r\nb", "%s%d",
 	}
 
-	// farewells each end a connection.
-	farewells = []string{
+	// closingInputs are inputs that make a server close the connection.
+	closingInputs = []string{
 		"QUIT\r\nPING\r\n", "*2\r\n$4\r\nquit\r\n$1\r\nx\r\n", "*x\r\n", "*01\r\n", "*+1\r\n", "*2147483648\r\n", "*\r\n",
 		"*1\r\n:1\r\n", "*1\r\n\r\n", "*2\r\n$3\r\nGET\r\nkey\r\n", "*1\r\n$-1\r\n", "*1\r\n$x\r\n", "*1\r\n$\r\n",
 		"*1\r\n$536870913\r\n", "*3\r\n$3\r\nSET\r\n$1\r\na\r\n$9223372036854775808\r\n",
@@ -110,60 +112,63 @@ var (
 	}
 )
 
-// script makes random commands on a few keys.
-type script struct {
+// generator makes random commands on a few keys.
+type generator struct {
 	*rand.Rand
 	protocol string
 }
 
-func oneOf[T any](s script, options ...T) T { return options[s.IntN(len(options))] }
+func oneOf[T any](g generator, options ...T) T { return options[g.IntN(len(options))] }
 
-func (s script) key() string { return oneOf(s, "a", "b", "key:c", "d \r\n\xff") }
+func (g generator) key() string { return oneOf(g, "a", "b", "key:c", "d \r\n\xff") }
 
-func (s script) fill(word, key string) string {
-	byteOffset := oneOf(s, s.IntN(4), s.IntN(40), 8180+s.IntN(24))
+func (g generator) fill(word, key string) string {
+	byteOffset := oneOf(g, g.IntN(4), g.IntN(40), 8180+g.IntN(24))
 	switch word {
 	case "<key>":
 		return key
 	case "<other>":
-		return s.key()
+		return g.key()
 	case "<protocol>":
-		return s.protocol
+		return g.protocol
 	case "<byte>":
 		return strconv.Itoa(byteOffset)
 	case "<bit>":
-		return strconv.Itoa(byteOffset*8 + s.IntN(8))
+		return strconv.Itoa(byteOffset*8 + g.IntN(8))
 	case "<end>":
-		return strconv.Itoa(oneOf(s, byteOffset, -byteOffset, -1))
+		return strconv.Itoa(oneOf(g, byteOffset, -byteOffset, -1))
 	case "<field>":
-		return oneOf(s, s.fill("<bit>", key), fmt.Sprint("#", s.IntN(20)))
+		return oneOf(g, g.fill("<bit>", key), fmt.Sprint("#", g.IntN(20)))
 	case "<type>":
-		return oneOf(s, "u1", "u4", "i8", fmt.Sprint("u", 1+s.IntN(63)), fmt.Sprint("i", 1+s.IntN(64)))
+		return oneOf(g, "u1", "u4", "i8", fmt.Sprint("u", 1+g.IntN(63)), fmt.Sprint("i", 1+g.IntN(64)))
 	case "<int>":
-		return fmt.Sprint(oneOf(s, 0, 1, -1, int64(s.Uint64())>>s.IntN(64), math.MaxInt64))
-	case "<life>": // too long to pass, and spread so that two clocks agree on which of two is later
-		return fmt.Sprint((100 + s.Int64N(1e6)) * 1e5)
-	case "<future>": // in seconds and in milliseconds
-		return fmt.Sprint(1e13 + s.Int64N(1e12))
+		return fmt.Sprint(oneOf(g, 0, 1, -1, int64(g.Uint64())>>g.IntN(64), math.MaxInt64))
+	// Lifetimes are too long to end during the test. They lie far enough apart that both
+	// servers agree on which of two ends later.
+	case "<life>":
+		return fmt.Sprint((100 + g.Int64N(1e6)) * 1e5)
+	// This time is in the future whether it is read as seconds or as milliseconds.
+	case "<future>":
+		return fmt.Sprint(1e13 + g.Int64N(1e12))
 	case "<glob>":
-		return oneOf(s, "*", "?", "key:*", "[a-b]", "[^a]*", "*\xff", `\a`, "a[", "none")
+		return oneOf(g, "*", "?", "key:*", "[a-b]", "[^a]*", "*\xff", `\a`, "a[", "none")
 	case "<value>":
-		value := make([]byte, oneOf(s, 0, 1, s.IntN(20), s.IntN(20), byteOffset))
+		value := make([]byte, oneOf(g, 0, 1, g.IntN(20), g.IntN(20), byteOffset))
 		for i := range value {
-			value[i] = oneOf[byte](s, 0, 0xff, '\r', '\n', '"', '\\', ' ', 'v', 0x80|byte(s.Uint32()))
+			value[i] = oneOf[byte](g, 0, 0xff, '\r', '\n', '"', '\\', ' ', 'v', 0x80|byte(g.Uint32()))
 		}
 		return string(value)
 	}
 	return word
 }
 
-func (s script) expand(template string) (commands [][]string) {
-	key := s.key()
+func (g generator) expand(template string) (commands [][]string) {
+	key := g.key()
 	for command := range strings.SplitSeq(template, ";") {
 		var args []string
 		for word := range strings.FieldsSeq(command) {
-			if word, optional := strings.CutSuffix(word, "?"); !optional || s.IntN(2) == 0 {
-				args = append(args, s.fill(oneOf(s, strings.Split(word, "|")...), key))
+			if word, optional := strings.CutSuffix(word, "?"); !optional || g.IntN(2) == 0 {
+				args = append(args, g.fill(oneOf(g, strings.Split(word, "|")...), key))
 			}
 		}
 		commands = append(commands, args)
@@ -171,22 +176,23 @@ func (s script) expand(template string) (commands [][]string) {
 	return commands
 }
 
-// spoil makes one mistake in args.
-func (s script) spoil(args []string) []string {
-	switch at, mistake := 1+s.IntN(len(args)), s.IntN(4); {
+// addMistake makes one mistake in args.
+func (g generator) addMistake(args []string) []string {
+	switch at, mistake := 1+g.IntN(len(args)), g.IntN(4); {
 	case mistake == 0 || at == len(args):
-		return slices.Insert(args, at, oneOf(s, strays...))
+		return slices.Insert(args, at, oneOf(g, badArguments...))
 	case mistake == 1:
 		return slices.Delete(args, at, at+1)
 	default:
-		args[at] = oneOf(s, strays...)
+		args[at] = oneOf(g, badArguments...)
 		return args
 	}
 }
 
-// meetsADifference reports whether args might name an empty or overlong key,
-// or SET a negative value under SAT.
-func meetsADifference(args []string) bool {
+// hitsKnownDifference reports whether Bitfield is documented to answer args differently
+// from Redis. That is so if args might name an empty or overlong key, or SET a negative
+// value under SAT.
+func hitsKnownDifference(args []string) bool {
 	if len(args) > 1 && args[0] != "PING" && args[0] != "ECHO" && (args[1] == "" || len(args[1]) > 1024) {
 		return true
 	}
@@ -200,25 +206,26 @@ func meetsADifference(args []string) bool {
 	return false
 }
 
-func (s script) commands(n int) (commands [][]string) {
+func (g generator) commands(n int) (commands [][]string) {
 	for len(commands) < n {
-		switch roll := s.IntN(100); {
+		switch roll := g.IntN(100); {
 		case roll < 3:
-			commands = append(commands, s.expand(oneOf(s, rareTemplates...))...)
+			commands = append(commands, g.expand(oneOf(g, rareTemplates...))...)
 		case roll < 28:
-			commands = append(commands, s.expand(oneOf(s, exactTemplates...))...)
+			commands = append(commands, g.expand(oneOf(g, exactTemplates...))...)
 		default:
-			args := s.expand(oneOf(s, dataTemplates...))[0]
+			args := g.expand(oneOf(g, dataTemplates...))[0]
 			if roll < 40 {
-				args = s.spoil(args)
+				args = g.addMistake(args)
 			}
-			if meetsADifference(args) {
+			if hitsKnownDifference(args) {
 				continue
 			}
 			commands = append(commands, args)
 			if strings.EqualFold(args[0], "bitfield") && (slices.Contains(args, "fail") || slices.Contains(args, "FAIL")) {
-				// A failed write may still lengthen its key, which trips a WATCH here
-				// and not in Redis. This trips it on both.
+				// A write that fails on overflow may still lengthen its key. That aborts a
+				// watching transaction in Bitfield but not in Redis, so an empty APPEND follows,
+				// which aborts it in both.
 				commands = append(commands, []string{"APPEND", args[1], ""})
 			}
 		}
@@ -226,13 +233,14 @@ func (s script) commands(n int) (commands [][]string) {
 	return commands
 }
 
-// encode writes a command in either syntax, sometimes after input that gets no reply.
-func (s script) encode(args []string) string {
+// encode returns a command in the multibulk or the inline syntax. It sometimes puts empty
+// input first, which gets no reply.
+func (g generator) encode(args []string) string {
 	var request string
-	if s.IntN(20) == 0 {
-		request = oneOf(s, "\r\n", "\n", "  \r\n", "*0\r\n", "*-1\r\n")
+	if g.IntN(20) == 0 {
+		request = oneOf(g, "\r\n", "\n", "  \r\n", "*0\r\n", "*-1\r\n")
 	}
-	if s.IntN(4) > 0 {
+	if g.IntN(4) > 0 {
 		return request + wire.Multibulk(args...)
 	}
 	for _, arg := range args {
@@ -243,10 +251,10 @@ func (s script) encode(args []string) string {
 			}
 			arg = `"` + escaped.String() + `"`
 		} else if !strings.Contains(arg, `\`) {
-			quote := oneOf(s, "", "", "'", `"`)
+			quote := oneOf(g, "", "", "'", `"`)
 			arg = quote + arg + quote
 		}
-		request += arg + oneOf(s, " ", " ", "\t ")
+		request += arg + oneOf(g, " ", " ", "\t ")
 	}
-	return strings.TrimRight(request, " ") + oneOf(s, "\r\n", "\n")
+	return strings.TrimRight(request, " ") + oneOf(g, "\r\n", "\n")
 }

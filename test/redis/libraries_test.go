@@ -16,8 +16,9 @@ import (
 	"github.com/bitfield/bitfield/test/internal/rest"
 )
 
-// Each script gets the URL of an open server, then of one that wants the token
-// that follows. It asserts every answer, and prints "passed" at its end.
+// Each script gets three arguments: the URL of a server with no token, the URL of a server
+// that requires a token, and that token. The script asserts every answer, and prints
+// "passed" at its end.
 func TestClientLibrariesWorkOnTheirDefaults(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {

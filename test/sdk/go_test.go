@@ -15,7 +15,8 @@ import (
 	"github.com/bitfield/bitfield/test/internal/check"
 )
 
-// answered returns a call's reply. It panics, so that a call can be its only argument.
+// answered returns a call's reply, and panics on an error. It takes no *testing.T, so that
+// a call with two results can be its only argument.
 func answered[R any](reply *R, err error) *R {
 	if err != nil {
 		panic(err)
@@ -27,7 +28,7 @@ func num(n int64) *int64 { return &n }
 
 func TestGoClientCallsEveryOperation(t *testing.T) {
 	t.Parallel()
-	url := startCovered(t)
+	url := startCheckingProxy(t)
 	c := answered(client.NewClientWithResponses(url, client.WithRequestEditorFn(func(_ context.Context, r *http.Request) error {
 		r.Header.Set("Authorization", "Bearer "+testkit.FullToken)
 		return nil
@@ -38,10 +39,10 @@ func TestGoClientCallsEveryOperation(t *testing.T) {
 	t.Run("bits", func(t *testing.T) { goClientBits(t, c) })
 	t.Run("canvases", func(t *testing.T) { goClientCanvases(t, c) })
 	t.Run("server", func(t *testing.T) {
-		ctx, stranger := t.Context(), answered(client.NewClientWithResponses(url))
-		check.Equal(t, answered(stranger.CheckHealthWithResponse(ctx)).JSON200.Status, "ok")
-		check.Equal(t, answered(stranger.CheckReadyWithResponse(ctx)).JSON200.Status, "ok")
-		check.Equal(t, answered(stranger.GetMetricsWithResponse(ctx)).Problem401.Code, client.ErrorCodeUnauthorized)
+		ctx, anonymous := t.Context(), answered(client.NewClientWithResponses(url))
+		check.Equal(t, answered(anonymous.CheckHealthWithResponse(ctx)).JSON200.Status, "ok")
+		check.Equal(t, answered(anonymous.CheckReadyWithResponse(ctx)).JSON200.Status, "ok")
+		check.Equal(t, answered(anonymous.GetMetricsWithResponse(ctx)).Problem401.Code, client.ErrorCodeUnauthorized)
 		check.Contains(t, string(answered(c.GetMetricsWithResponse(ctx)).Body), "bitfield_keys")
 		_, err := store.VerifyBackup(bytes.NewReader(answered(c.GetBackupWithResponse(ctx)).Body))
 		testkit.Must(t, err)

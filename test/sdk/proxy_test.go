@@ -15,13 +15,14 @@ import (
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
-// awkwardKey holds all that a client must escape, and an escape that it must not undo.
+// awkwardKey has the characters that a client must escape, and a "%2F" that it must not
+// decode.
 const awkwardKey = "a/b #1?100% %2F+é日本"
 
-// startCovered starts a server that wants fullToken, and returns the URL of a
-// proxy to it. Every reply must fit openapi.yaml, and by the end of the test
-// every operation must have succeeded, but for websockets and the spec's own download.
-func startCovered(t *testing.T) string {
+// startCheckingProxy starts a server that requires testkit.FullToken, and returns the URL
+// of a proxy to it. Every reply must fit openapi.yaml. By the end of the test every
+// operation must have succeeded, except for websockets and the download of the spec.
+func startCheckingProxy(t *testing.T) string {
 	t.Helper()
 	s := testkit.Start(t, "--token", testkit.FullToken)
 	target, err := url.Parse(s.URL)

@@ -12,8 +12,8 @@ import (
 	"github.com/bitfield/bitfield/test/internal/repo"
 )
 
-// writeSnippets joins the code blocks of docs/sdks.md in one language into a
-// file, aimed at a new server.
+// writeSnippets joins the code blocks of docs/sdks.md in one language into a file. It
+// starts a server, and puts that server's URL in the code.
 func writeSnippets(t *testing.T, language, file string) {
 	t.Helper()
 	manual := []byte(repo.Doc(t, "sdks.md"))

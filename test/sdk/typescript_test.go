@@ -8,7 +8,7 @@ import (
 	"github.com/bitfield/bitfield/test/internal/check"
 )
 
-// The types are generated afresh, so tsc holds both programs to the present spec.
+// The test generates the types anew, so tsc checks both programs against the present spec.
 func TestTypeScriptClientCallsEveryOperation(t *testing.T) {
 	t.Parallel()
 	testkit.NeedLibrary(t, "openapi-typescript", "node", "-e", "require.resolve('openapi-typescript')")
@@ -16,6 +16,6 @@ func TestTypeScriptClientCallsEveryOperation(t *testing.T) {
 	testkit.RunProgram(t, "", testkit.Need(t, "npm"), "run", "build")
 
 	compiled := filepath.Join("build", "js")
-	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "client.js"), startCovered(t), testkit.FullToken, awkwardKey), "passed\n")
+	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "client.js"), startCheckingProxy(t), testkit.FullToken, awkwardKey), "passed\n")
 	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "build", "manual.js")), "visits: 1\n", "9223372036854775807n\n")
 }

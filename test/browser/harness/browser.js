@@ -11,7 +11,7 @@ import { Server } from "./server.js";
 /**
  * @typedef {object} Fixture
  * @property {TestContext} t
- * @property {Server} server A new, empty one, whose `main` has no cooldown.
+ * @property {Server} server A new, empty server. Its canvas `main` has no cooldown.
  * @property {(options?: BrowserContextOptions) => Promise<Page>} newPage A new visitor's blank tab.
  * @property {(pattern: RegExp) => void} allowError Lets matching console errors pass.
  */

@@ -26,7 +26,7 @@ export async function smallCanvas(server, settings) {
   return `${server.url}/c/small`;
 }
 
-/** A window in which the whole board is drawn at one screen pixel each. */
+/** A window in which the whole board is drawn with one screen pixel for each of its pixels. */
 export const ONE_TO_ONE = { viewport: { width: 1100, height: 1220 } };
 
 /**
@@ -47,7 +47,7 @@ export async function storedPixel(server, { x, y }) {
   return (await server.command(`BITFIELD ${KEY} GET u4 #${y * SIDE + x}`))[0];
 }
 
-/** The canvas page as a visitor has it: it reads what is drawn, never the page's variables. */
+/** Drives the canvas page as a visitor does. It reads what is drawn, never the page's variables. */
 export class CanvasPage {
   /** @param {Page} page */
   constructor(page) {

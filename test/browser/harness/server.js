@@ -20,7 +20,7 @@ export function binary() {
     process.once("exit", () => rmSync(dir, { recursive: true, force: true }));
     const path = join(dir, process.platform === "win32" ? "bitfield.exe" : "bitfield");
     const cwd = new URL("../../..", import.meta.url);
-    // Built as a release is, so that the two share their compiled packages.
+    // These are a release's settings, so that both builds share compiled packages.
     const env = { ...process.env, CGO_ENABLED: "0" };
     const args = ["build", "-trimpath", "-ldflags=-s -w", "-o", path, "."];
     await promisify(execFile)("go", args, { cwd, env });
@@ -70,7 +70,7 @@ export class Server {
    * @param {BodyInit} [body]
    */
   async call(method, path, body) {
-    // No connection is kept, so none is left dead by a kill.
+    // The connection is not reused, because a kill of the server would break it.
     const headers = { "Content-Type": "application/x-www-form-urlencoded", Connection: "close" };
     const token = this.#flags.find((flag) => flag.startsWith("--token="))?.slice("--token=".length);
     if (token) Object.assign(headers, { Authorization: `Bearer ${token}` });

@@ -38,7 +38,8 @@ for (const colorScheme of /** @type {const} */ (["light", "dark"])) {
         await audit(page, button);
       }
 
-      // Without a token everyone is a moderator, so the sign-in is uncovered by hand.
+      // Without a token everyone is a moderator, so the page hides the sign-in. The
+      // test shows it.
       await canvas.press("Cancel");
       await canvas.press("Your name");
       await page.locator("#moderator").evaluate((details) => {

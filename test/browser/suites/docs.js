@@ -28,7 +28,7 @@ browserTest("the API reference runs the main call with a token", async (fixture)
   assert.deepEqual(JSON.parse(shown), { results: [1] });
   assert.deepEqual(await server.command("BITFIELD_RO mykey GET u4 #12"), [1]);
 
-  // A query's schema refers to itself, which a renderer can choke on.
+  // A query's schema refers to itself, which can break a renderer.
   const query = page.locator("#operations-bits-runQuery");
   await query.getByText("Count, list or store").click();
   await query.getByRole("button", { name: "Try it out" }).click();

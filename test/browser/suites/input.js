@@ -39,7 +39,8 @@ for (const deviceScaleFactor of [1, 1.5, 2]) {
         { x: 472, y: 306 },
         { x: 250, y: 390 },
       ]) {
-        // Each round is nearly four times closer, at a zoom that is no whole number.
+        // Each round zooms in nearly four times, to a zoom that is not a whole
+        // number.
         await page.mouse.wheel(0, -270);
         await page.mouse.wheel(0, -260);
         await canvas.drawn();
@@ -111,7 +112,7 @@ browserTest(
 
     await page.touchscreen.tap(180, 300);
     const first = await canvas.cursor();
-    // The tap has zoomed in on its pixel, so the next can correct it.
+    // The tap has zoomed in on its pixel, so that a second tap can correct the choice.
     const box = await page.locator("#reticle").boundingBox();
     assert.ok(box && box.width >= 12);
     await page.touchscreen.tap(box.x + 3.5 * box.width, box.y + 0.5 * box.height);

@@ -87,7 +87,8 @@ browserTest("a template lies over the board, and moves", async ({ server, newPag
   await canvas.click({ x: 4, y: 6 });
   await canvas.waitForPixel({ x: 4, y: 6 }, BLUE);
   await canvas.page.getByLabel("Opacity").fill("50");
-  // Half of blue and half of white, however the browser rounds.
+  // The colour is half blue and half white. The pattern allows for either way of
+  // rounding.
   assert.match((await canvas.colors()).join(), /#(7f|80){2}f[45]ff/);
   await canvas.press("Remove");
   assert.deepEqual(await canvas.colors(), [`${WHITE}ff`]);

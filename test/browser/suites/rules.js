@@ -82,7 +82,8 @@ browserTest("a board laid out for newer settings is not misread", async ({ serve
   const url = await smallCanvas(server);
   await server.command("BITFIELD canvas:small SET u4 #219 13");
   const page = await newPage(WIDE);
-  // The socket stays silent, so only the board's header can give the growth away.
+  // The socket stays silent, so only the board's header can tell the page that the
+  // canvas grew.
   await page.routeWebSocket(/watch/, () => {});
   await page.route(
     "**/board",

@@ -19,10 +19,11 @@ import (
 // registerOffset puts the field across two chunks.
 const registerOffset = chunk.Bits - 50
 
-// These mark a request that is no event, so the history fails if it wrote.
+// A request that ends in one of these errors is left out of the history. If it did write,
+// the history is therefore not linearizable.
 var (
 	errNotSent    = errors.New("not sent")
-	errTurnedAway = errors.New("the server says that it was not applied")
+	errNotApplied = errors.New("the server says that it was not applied")
 )
 
 func registerKey(a action) string { return fmt.Sprint("register", a.key) }
@@ -35,9 +36,9 @@ func Keys() (keys []string) {
 	return keys
 }
 
-// A visitor makes one request at a time. The first two for each server stay with
-// it, so that one which hangs cannot hold up all. The others go to any.
-type visitor struct {
+// A client makes one request at a time. Two clients are pinned to each server, so that a
+// server that hangs cannot block them all. The others pick a server at random.
+type client struct {
 	*History
 	id     int
 	random *rand.Rand
@@ -46,46 +47,46 @@ type visitor struct {
 	redis  []*wire.Conn // nil where not connected
 }
 
-func (v *visitor) act(verb string) action {
-	return action{verb, v.random.IntN(len(v.seen)), 1 + v.random.Int64N(1<<30)}
+func (c *client) randomAction(verb string) action {
+	return action{verb, c.random.IntN(len(c.seen)), 1 + c.random.Int64N(1<<30)}
 }
 
-// visit makes one random request.
-func (v *visitor) visit() error {
-	server := v.random.IntN(len(v.servers))
-	if v.id < 2*len(v.servers) {
-		server = v.id % len(v.servers)
+// step makes one random request.
+func (c *client) step() error {
+	server := c.random.IntN(len(c.servers))
+	if c.id < 2*len(c.servers) {
+		server = c.id % len(c.servers)
 	}
-	port, do := "HTTP", v.overHTTP
-	if v.random.IntN(2) == 0 {
-		port, do = "Redis", v.overRedis
+	port, do := "HTTP", c.overHTTP
+	if c.random.IntN(2) == 0 {
+		port, do = "Redis", c.overRedis
 	}
-	kind := []string{"get", "get", "set", "incrby", "delete", "batch", "snapshot", "check", "check"}[v.random.IntN(9)]
-	request := []action{v.act(kind)}
+	kind := []string{"get", "get", "set", "incrby", "delete", "batch", "snapshot", "check", "check"}[c.random.IntN(9)]
+	request := []action{c.randomAction(kind)}
 	switch key := request[0].key; kind {
 	case "batch":
-		request = []action{v.act("incrby"), v.act("set"), v.act("get")}
+		request = []action{c.randomAction("incrby"), c.randomAction("set"), c.randomAction("get")}
 	case "snapshot":
 		request = readAll
 	case "check":
 		if port == "Redis" {
-			return v.watched(server, key)
+			return c.checkByWatch(server, key)
 		}
-		request = []action{{"check", key, v.seen[key]}, v.act("incrby")}
+		request = []action{{"check", key, c.seen[key]}, c.randomAction("incrby")}
 	}
-	return v.call(port+" "+kind, server, request, do)
+	return c.call(port+" "+kind, server, request, do)
 }
 
 var readAll = []action{{verb: "get", key: 0}, {verb: "get", key: 1}, {verb: "get", key: 2}}
 
 // call makes a request and records it.
-func (v *visitor) call(kind string, server int, request []action, do func(int, []action) (outcome, error)) error {
-	start := v.now()
+func (c *client) call(kind string, server int, request []action, do func(int, []action) (outcome, error)) error {
+	start := c.now()
 	got, err := do(server, request)
 	if errors.Is(err, rest.ErrNoReply) {
-		v.record(v.id, "unanswered", start, request, outcome{unknown: true})
-	} else if errors.Is(err, errTurnedAway) {
-		v.count("turned away")
+		c.record(c.id, "unanswered", start, request, outcome{unknown: true})
+	} else if errors.Is(err, errNotApplied) {
+		c.count("turned away")
 	}
 	if err != nil {
 		return err
@@ -93,10 +94,10 @@ func (v *visitor) call(kind string, server int, request []action, do func(int, [
 	if got.refused {
 		kind += " refused"
 	}
-	v.record(v.id, kind, start, request, got)
+	c.record(c.id, kind, start, request, got)
 	for i, result := range got.results {
 		if request[i].verb == "get" || request[i].verb == "incrby" {
-			v.seen[request[i].key] = result
+			c.seen[request[i].key] = result
 		}
 	}
 	return nil
@@ -104,25 +105,26 @@ func (v *visitor) call(kind string, server int, request []action, do func(int, [
 
 var errAborted = errors.New("EXEC was aborted")
 
-// watched is Redis's check: an EXEC that succeeds found the watched key as it
-// was read. One that aborts is no event, so the history fails if it wrote.
-func (v *visitor) watched(server, key int) error {
+// checkByWatch is the Redis form of a check. If EXEC succeeds, the watched key still had
+// the value that was read. An aborted EXEC is left out of the history, so the history is
+// not linearizable if it wrote.
+func (c *client) checkByWatch(server, key int) error {
 	read := action{verb: "get", key: key}
-	if _, err := v.pipeline(server, wire.Multibulk("WATCH", registerKey(read))); err != nil {
+	if _, err := c.pipeline(server, wire.Multibulk("WATCH", registerKey(read))); err != nil {
 		return err
 	}
-	if err := v.call("Redis get", server, []action{read}, v.overRedis); err != nil {
+	if err := c.call("Redis get", server, []action{read}, c.overRedis); err != nil {
 		return err
 	}
-	err := v.call("Redis WATCH", server, []action{{"check", key, v.seen[key]}, v.act("incrby")}, v.overRedis)
+	err := c.call("Redis WATCH", server, []action{{"check", key, c.seen[key]}, c.randomAction("incrby")}, c.overRedis)
 	if errors.Is(err, errAborted) {
-		v.count("Redis WATCH aborted")
+		c.count("Redis WATCH aborted")
 		return nil
 	}
 	return err
 }
 
-func (v *visitor) overHTTP(server int, request []action) (got outcome, err error) {
+func (c *client) overHTTP(server int, request []action) (got outcome, err error) {
 	var ops, steps []string
 	oneKey := true
 	for _, a := range request {
@@ -144,13 +146,14 @@ func (v *visitor) overHTTP(server int, request []action) (got outcome, err error
 		path, body = key+"/bitfield", `{"ops":[`+strings.Join(ops, ",")+`]}`
 	}
 
-	reply, err := v.web[server].Try(method, path, body)
+	reply, err := c.web[server].Try(method, path, body)
 	switch {
-	// The transport repeats no request that it has begun to send with these methods.
+	// With these methods, the transport never retries a request that it has begun to send. A
+	// failed dial therefore means that nothing was sent.
 	case rest.NotSent(err):
 		return got, errNotSent
 	case rest.NotApplied(reply):
-		return got, errTurnedAway
+		return got, errNotApplied
 	case err != nil, reply.Status == http.StatusServiceUnavailable:
 		return got, rest.ErrNoReply
 	case reply.Status == http.StatusConflict:
@@ -172,8 +175,9 @@ func (v *visitor) overHTTP(server int, request []action) (got outcome, err error
 	return got, err
 }
 
-// overRedis sends a check as a read: the caller has watched its key.
-func (v *visitor) overRedis(server int, request []action) (got outcome, err error) {
+// overRedis makes a request on the Redis port. It sends a check as a read, because the
+// caller has watched the key.
+func (c *client) overRedis(server int, request []action) (got outcome, err error) {
 	var commands []string
 	for _, a := range request {
 		args := []string{"BITFIELD", registerKey(a), "GET", "u63", fmt.Sprint(registerOffset)}
@@ -189,7 +193,7 @@ func (v *visitor) overRedis(server int, request []action) (got outcome, err erro
 	if len(request) > 1 {
 		commands = append(append([]string{wire.Multibulk("MULTI")}, commands...), wire.Multibulk("EXEC"))
 	}
-	last, err := v.pipeline(server, commands...)
+	last, err := c.pipeline(server, commands...)
 	if err != nil {
 		return got, err
 	}
@@ -209,40 +213,41 @@ func (v *visitor) overRedis(server int, request []action) (got outcome, err erro
 	return got, nil
 }
 
-// pipeline sends commands together, and returns the last command's reply. After an error the connection,
-// and so any WATCH, is gone.
-func (v *visitor) pipeline(server int, commands ...string) (wire.Frame, error) {
-	if v.redis[server] == nil {
-		conn, err := net.DialTimeout("tcp", v.servers[server].RESPAddr, time.Second)
+// pipeline sends commands together, and returns the last one's reply. After an error it
+// closes the connection, which also ends any WATCH.
+func (c *client) pipeline(server int, commands ...string) (wire.Frame, error) {
+	if c.redis[server] == nil {
+		conn, err := net.DialTimeout("tcp", c.servers[server].RESPAddr, time.Second)
 		if err != nil {
 			return wire.Frame{}, errNotSent
 		}
-		v.redis[server] = wire.Wrap(conn)
-		// A node that is joining hangs up, which would leave every write in doubt.
-		if _, err := v.redis[server].Exchange(wire.Multibulk("PING"), 1); err != nil {
-			v.hangUp(server)
+		c.redis[server] = wire.Wrap(conn)
+		// A node that is joining closes its connections. A PING finds that out before a write
+		// does, whose outcome would be unknown.
+		if _, err := c.redis[server].Exchange(wire.Multibulk("PING"), 1); err != nil {
+			c.disconnect(server)
 			return wire.Frame{}, errNotSent
 		}
 	}
-	replies, err := v.redis[server].Exchange(strings.Join(commands, ""), len(commands))
+	replies, err := c.redis[server].Exchange(strings.Join(commands, ""), len(commands))
 	text := wire.Frame{Items: replies}.String()
 	switch {
 	case err != nil, strings.Contains(text, "MISCONF"), strings.Contains(text, "-TIMEOUT"), strings.Contains(text, "shutting down"):
 		err = rest.ErrNoReply
 	case strings.Contains(text, "-TRYAGAIN"):
-		err = errTurnedAway
+		err = errNotApplied
 	case strings.HasPrefix(text, "-") || strings.Contains(text, "\n-"):
 		err = fmt.Errorf("%q got %q", commands, text)
 	default:
 		return replies[len(replies)-1], nil
 	}
-	v.hangUp(server)
+	c.disconnect(server)
 	return wire.Frame{}, err
 }
 
-func (v *visitor) hangUp(server int) {
-	if w := v.redis[server]; w != nil {
+func (c *client) disconnect(server int) {
+	if w := c.redis[server]; w != nil {
 		w.Close()
-		v.redis[server] = nil
+		c.redis[server] = nil
 	}
 }

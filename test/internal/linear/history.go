@@ -21,8 +21,8 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// A history is the requests of concurrent clients to servers that should act as
-// one, and start empty. The test brings the faults.
+// A History records the requests of concurrent clients. The servers must start without any
+// of the Keys, and should act as one server. The test injects the faults.
 type History struct {
 	t       *testing.T
 	servers []*testkit.Server
@@ -35,7 +35,7 @@ type History struct {
 	answered int
 }
 
-const unsettled = math.MaxInt64
+const pending = math.MaxInt64
 
 // Start begins a history with a number of clients. They run until Verify is called.
 func Start(t *testing.T, clients int, servers ...*testkit.Server) *History {
@@ -47,24 +47,25 @@ func Start(t *testing.T, clients int, servers ...*testkit.Server) *History {
 	}}
 	t.Cleanup(h.stop)
 	for id := range clients {
-		v := &visitor{History: h, id: id, random: seed.Rand(id), redis: make([]*wire.Conn, len(servers))}
+		c := &client{History: h, id: id, random: seed.Rand(id), redis: make([]*wire.Conn, len(servers))}
 		for i, s := range servers {
-			v.web = append(v.web, testkit.NewClient(t, s.URL))
+			c.web = append(c.web, testkit.NewClient(t, s.URL))
 			t.Cleanup(func() {
 				h.stop()
-				v.hangUp(i)
+				c.disconnect(i)
 			})
 		}
 		running.Go(func() {
 			for ctx.Err() == nil {
-				if err := v.visit(); errors.Is(err, rest.ErrNoReply) || errors.Is(err, errNotSent) || errors.Is(err, errTurnedAway) {
+				if err := c.step(); errors.Is(err, rest.ErrNoReply) || errors.Is(err, errNotSent) || errors.Is(err, errNotApplied) {
 					time.Sleep(10 * time.Millisecond) // leaves the processor to the restart
 				} else if err != nil {
 					t.Errorf("client %d: %v", id, err)
 					return
 				} else if len(servers) > 1 {
-					// An election takes seconds, and the check's memory grows as the square of the history.
-					time.Sleep(time.Duration(v.random.Int64N(int64(20 * time.Millisecond))))
+					// Slow down, because an election takes seconds and the check's memory grows with
+					// the square of the history's length.
+					time.Sleep(time.Duration(c.random.Int64N(int64(20 * time.Millisecond))))
 				}
 			}
 		})
@@ -80,8 +81,8 @@ func (h *History) count(kind string) {
 	h.kinds[kind]++
 }
 
-func (h *History) record(client int, kind string, start int64, request []action, got outcome) {
-	op := porcupine.Operation{ClientId: client, Input: request, Call: start, Output: got, Return: h.now()}
+func (h *History) record(id int, kind string, start int64, request []action, got outcome) {
+	op := porcupine.Operation{ClientId: id, Input: request, Call: start, Output: got, Return: h.now()}
 	if got.unknown && !slices.ContainsFunc(request, func(a action) bool { return a.verb != "get" }) {
 		return // an unanswered read tells nothing
 	}
@@ -89,7 +90,7 @@ func (h *History) record(client int, kind string, start int64, request []action,
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if got.unknown {
-		op.Return = unsettled
+		op.Return = pending
 	} else {
 		h.answered++
 	}
@@ -107,14 +108,14 @@ func (h *History) Advance(n int) {
 	check.Eventually(h.t, "the clients to get answers", func() bool { return answered() >= goal })
 }
 
-// ResolvePending declares that the unanswered writes so far have taken effect or never
-// will, as holds once a lone server has restarted. Without it they stay in doubt
-// to the end, which is sound for any fault but costlier to check.
+// ResolvePending declares that each unanswered write so far has either been applied or
+// never will be. That is true once a single server has restarted. Without this call such
+// writes stay pending to the end, which is sound for any fault but slower to check.
 func (h *History) ResolvePending() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for i := range h.ops {
-		if h.ops[i].Return == unsettled {
+		if h.ops[i].Return == pending {
 			h.ops[i].Return = h.now()
 		}
 	}
@@ -133,7 +134,7 @@ func (h *History) Verify() {
 			h.t.Errorf("the history has no %s", kind)
 		}
 	}
-	if result := judge(h.ops); result != porcupine.Ok {
+	if result := checkOps(h.ops); result != porcupine.Ok {
 		_, info := porcupine.CheckOperationsVerbose(registerModel, h.ops, time.Minute)
 		page, err := os.CreateTemp("", "bitfield-history-*.html")
 		testkit.Must(h.t, err)
@@ -146,17 +147,19 @@ func (h *History) Verify() {
 // been added. Call it after Verify, to show that the check can fail.
 func (h *History) CheckWithStaleRead() porcupine.CheckResult {
 	ops := slices.Clone(h.ops)
-	// The stale answer was true once: it is that of the first snapshot with no zero in it.
+	// The stale read repeats the answer of the first snapshot with no zero in it, so that
+	// answer was once true.
 	isSnapshot := func(op porcupine.Operation) bool {
 		return slices.Equal(op.Input.([]action), readAll) && !slices.Contains(op.Output.(outcome).results, 0)
 	}
 	first := slices.IndexFunc(ops, isSnapshot)
-	// It comes early, since a refusal must try every order of all that precedes it.
+	// The read comes early in the history, because to reject it the checker must try every
+	// order of the requests before it.
 	at := ops[first+60].Return
 	ops = append(ops, porcupine.Operation{Input: readAll, Call: at, Output: ops[first].Output, Return: at + 1})
-	return judge(ops)
+	return checkOps(ops)
 }
 
-func judge(ops []porcupine.Operation) porcupine.CheckResult {
+func checkOps(ops []porcupine.Operation) porcupine.CheckResult {
 	return porcupine.CheckOperationsTimeout(registerModel, ops, time.Minute)
 }

@@ -24,7 +24,7 @@ func TestModelTellsLegalHistoriesFromOthers(t *testing.T) {
 		"a write seen, then taken back": {transfer, outcome{unknown: true}, saw(5, 5, 0), saw(0, 0, 0), porcupine.Illegal},
 		"a false check that passes":     {[]action{{"check", 0, 1}}, saw(0), saw(0, 0, 0), saw(0, 0, 0), porcupine.Illegal},
 	} {
-		got := judge([]porcupine.Operation{
+		got := checkOps([]porcupine.Operation{
 			{Input: c.request, Call: 0, Output: c.reply, Return: 1},
 			{Input: readAll, Call: 2, Output: c.first, Return: 3},
 			{Input: readAll, Call: 4, Output: c.second, Return: 5},

@@ -15,7 +15,9 @@ import (
 func AwaitReadiness(t *testing.T, s *testkit.Server, status int) (body string) {
 	t.Helper()
 	check.Eventually(t, fmt.Sprint("status ", status, " from /readyz"), func() bool {
-		reply, err := s.Try(http.MethodGet, "/readyz", "") // a node drops its connections once it has joined
+		// An error is no failure here, because a node drops its connections when it has
+		// joined.
+		reply, err := s.Try(http.MethodGet, "/readyz", "")
 		body = string(reply.Body)
 		return err == nil && reply.Status == status
 	})

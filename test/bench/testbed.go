@@ -16,8 +16,9 @@ import (
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
-// rig is the servers of one contest. All their data is in the system's temporary directory.
-type rig struct {
+// testbed is the servers of one benchmark. All their data is in the system's temporary
+// directory.
+type testbed struct {
 	*peersCmd
 	out                    io.Writer
 	dir                    string
@@ -27,7 +28,7 @@ type rig struct {
 	cleanups               []func()
 }
 
-func (r *rig) start() (err error) {
+func (r *testbed) start() (err error) {
 	r.dir, err = os.MkdirTemp("", "bitfield-bench-peers-")
 	if err != nil {
 		return err
@@ -48,21 +49,21 @@ func (r *rig) start() (err error) {
 	return err
 }
 
-func (r *rig) onClose(f func()) { r.cleanups = append(r.cleanups, f) }
+func (r *testbed) onClose(f func()) { r.cleanups = append(r.cleanups, f) }
 
-func (r *rig) close() {
+func (r *testbed) close() {
 	for _, f := range slices.Backward(r.cleanups) {
 		f()
 	}
 }
 
-func (r *rig) connect(addr string) *redis.Client {
+func (r *testbed) connect(addr string) *redis.Client {
 	client := redis.NewClient(&redis.Options{Addr: addr, Protocol: 2, ReadTimeout: time.Minute, MaxRetries: -1})
 	r.onClose(func() { _ = client.Close() })
 	return client
 }
 
-func (r *rig) startRedis(args ...string) (*redis.Client, error) {
+func (r *testbed) startRedis(args ...string) (*redis.Client, error) {
 	p, addr, err := testkit.LaunchRedis(r.dir, args...)
 	if err != nil {
 		return nil, err
@@ -72,7 +73,7 @@ func (r *rig) startRedis(args ...string) (*redis.Client, error) {
 }
 
 // startWebdis returns the URL of a new Webdis in front of a Redis.
-func (r *rig) startWebdis(ctx context.Context, behind *redis.Client) (string, error) {
+func (r *testbed) startWebdis(ctx context.Context, behind *redis.Client) (string, error) {
 	addr, err := testkit.FreeAddr()
 	if err != nil {
 		return "", err

@@ -25,19 +25,20 @@ type message struct {
 	cursor store.Cursor
 }
 
-// stream is the changes that one viewer received. It holds no board: see replay.
+// stream is the changes that one viewer received. It holds no copy of the board, because
+// replay builds that afterwards.
 type stream struct {
 	changes  []*message
 	arrivals []time.Duration // since epoch
 	last     atomic.Pointer[message]
 }
 
-// audience is the viewers of a canvas.
-type audience struct {
+// viewerGroup is the viewers of a canvas.
+type viewerGroup struct {
 	url     string
 	streams []*stream
 	reading sync.WaitGroup
-	fail    context.CancelCauseFunc // told of a live viewer's end
+	fail    context.CancelCauseFunc // called when a reading viewer's socket fails
 
 	mu       sync.RWMutex // guards the rest
 	messages map[string]*message
@@ -45,7 +46,7 @@ type audience struct {
 }
 
 // join connects viewers that read all they are sent.
-func (a *audience) join(ctx context.Context, n int) error {
+func (a *viewerGroup) join(ctx context.Context, n int) error {
 	first := len(a.streams)
 	for range n {
 		a.streams = append(a.streams, &stream{})
@@ -55,9 +56,9 @@ func (a *audience) join(ctx context.Context, n int) error {
 	})
 }
 
-// stall connects viewers that never read. Each is owed every change since the
-// run began and has a small receive buffer, so the server's writes soon block.
-func (a *audience) stall(ctx context.Context, n int) error {
+// stall connects viewers that never read. Each has a cursor from the start of the run and
+// a small receive buffer, so the server's writes soon block.
+func (a *viewerGroup) stall(ctx context.Context, n int) error {
 	dial := func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		if err != nil {
@@ -68,7 +69,7 @@ func (a *audience) stall(ctx context.Context, n int) error {
 	return a.dial(ctx, n, &http.Transport{DialContext: dial}, func(int, *websocket.Conn) {})
 }
 
-func (a *audience) dial(ctx context.Context, n int, transport *http.Transport, use func(int, *websocket.Conn)) error {
+func (a *viewerGroup) dial(ctx context.Context, n int, transport *http.Transport, use func(int, *websocket.Conn)) error {
 	options := &websocket.DialOptions{HTTPClient: &http.Client{Transport: transport, Timeout: time.Minute}}
 	dials, ctx := errgroup.WithContext(ctx)
 	dials.SetLimit(64)
@@ -91,7 +92,7 @@ func (a *audience) dial(ctx context.Context, n int, transport *http.Transport, u
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // read records a viewer's changes until its socket fails.
-func (a *audience) read(ws *websocket.Conn, s *stream) error {
+func (a *viewerGroup) read(ws *websocket.Conn, s *stream) error {
 	ws.SetReadLimit(-1)
 	for {
 		kind, r, err := ws.Reader(context.Background())
@@ -117,7 +118,7 @@ func (a *audience) read(ws *websocket.Conn, s *stream) error {
 }
 
 // intern returns the one message with exactly this text.
-func (a *audience) intern(kind websocket.MessageType, text []byte) (_ *message, err error) {
+func (a *viewerGroup) intern(kind websocket.MessageType, text []byte) (_ *message, err error) {
 	a.mu.RLock()
 	m := a.messages[string(text)]
 	a.mu.RUnlock()
@@ -151,7 +152,7 @@ func (a *audience) intern(kind websocket.MessageType, text []byte) (_ *message, 
 }
 
 // await returns once every live viewer has had a change from version or later.
-func (a *audience) await(ctx context.Context, version store.Cursor) error {
+func (a *viewerGroup) await(ctx context.Context, version store.Cursor) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	tick := time.Tick(time.Millisecond)
@@ -167,8 +168,8 @@ func (a *audience) await(ctx context.Context, version store.Cursor) error {
 	return nil
 }
 
-// leave closes every socket. The streams may be read after it.
-func (a *audience) leave() {
+// close closes every socket. The streams may be read only after it returns.
+func (a *viewerGroup) close() {
 	for _, ws := range a.sockets {
 		_ = ws.CloseNow()
 	}
