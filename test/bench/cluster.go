@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -75,11 +74,9 @@ func (c *clusterCmd) Run(ctx context.Context, out io.Writer) error {
 
 // startCluster starts a single server, and two nodes on three NATS servers.
 func (r *testbed) startCluster(nodeFlags []string) (single, nodes []endpoint, err error) {
-	r.dir, err = os.MkdirTemp("", "bitfield-bench-cluster-")
-	if err != nil {
+	if err := r.makeDir(); err != nil {
 		return nil, nil, err
 	}
-	r.onClose(func() { _ = os.RemoveAll(r.dir) })
 	nats, err := testkit.LaunchNATS(r.dir, 3)
 	if err != nil {
 		return nil, nil, err
@@ -92,8 +89,7 @@ func (r *testbed) startCluster(nodeFlags []string) (single, nodes []endpoint, er
 		if err != nil {
 			return nil, nil, err
 		}
-		r.onClose(r.server.close)
-		port := r.connect(testkit.RESPAddr(r.server.Process))
+		port := r.adopt(r.server)
 		all = append(all, endpoint{r.server.url, port, port})
 	}
 	all[1].peer, all[2].peer = all[2].own, all[1].own

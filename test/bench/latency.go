@@ -33,6 +33,8 @@ func incrementing(ctx context.Context, c *redis.Client) func() error {
 
 var counters atomic.Int64
 
+const loneWriterTitle = "One client's write"
+
 func (r *testbed) loneWriter(ctx context.Context) error {
 	const size, record = 1 << 20, 64
 	file, err := os.Create(filepath.Join(r.dir, "bare"))
@@ -56,8 +58,8 @@ func (r *testbed) loneWriter(ctx context.Context) error {
 	}
 	f, err := r.takeTurns(r.timed(nil, incrementing(ctx, r.ours), nil), r.timed(nil, bare, nil), r.timed(nil, incrementing(ctx, r.synced), nil))
 	if err == nil {
-		r.row("One client's write", "The disk's bare sync", millis, 0, f[0], f[1])
-		r.row("One client's write", "Redis synced", millis, 0, f[0], f[2])
+		r.row(loneWriterTitle, "The disk's bare sync", millis, 0, f[0], f[1])
+		r.row(loneWriterTitle, "Redis synced", millis, 0, f[0], f[2])
 	}
 	return err
 }

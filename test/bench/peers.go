@@ -15,6 +15,7 @@ type peersCmd struct {
 	Rounds        int           `default:"5" help:"Turns that each side takes."`
 	Duration      time.Duration `default:"2s" help:"Length of a turn under load. wrk rounds it up to whole seconds; scans take a quarter of it."`
 	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
+	Baseline      string        `type:"existingfile" placeholder:"FILE" help:"Another bitfield binary, such as an earlier release. It takes the place of Redis and Webdis, and only the write rows run: http100, http1, pipelined, unpipelined, sync."`
 	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
 	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
 	Burst         int           `default:"10000" help:"Pixel changes in each pipeline of the viewers' benchmark."`
@@ -54,18 +55,25 @@ func (c *peersCmd) Validate() error {
 		if !slices.ContainsFunc(benchmarks, func(b benchmark) bool { return b.name == name }) {
 			return fmt.Errorf("--only: nothing is named %q; see --help", name)
 		}
+		if c.Baseline != "" && !slices.ContainsFunc(writeRows, func(w writeRow) bool { return w.name == name }) {
+			return fmt.Errorf("--only: %q is not a write row, and --baseline runs only those; see --help", name)
+		}
 	}
 	return nil
 }
 
 // Run fails on a wrong answer, but not on a missed target.
 func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
-	if _, err := testkit.Build(false); err != nil {
+	binary, err := testkit.Build(false)
+	if err != nil {
 		return err
+	}
+	if c.Baseline != "" {
+		return c.compareBuilds(ctx, out, binary)
 	}
 	c.printHeader(ctx, out)
 	for _, b := range benchmarks {
-		if len(c.Only) > 0 && !slices.Contains(c.Only, b.name) {
+		if !c.selects(b.name) {
 			continue
 		}
 		r := &testbed{peersCmd: c, out: out, connections: allConnections}
@@ -79,6 +87,10 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 		}
 	}
 	return nil
+}
+
+func (c *peersCmd) selects(name string) bool {
+	return len(c.Only) == 0 || slices.Contains(c.Only, name)
 }
 
 // A trial is one side's turn. It checks its answers and returns its figure.

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -23,6 +27,40 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	}
 	if rows := strings.Count(out.String(), "×** ("); rows != 24 {
 		t.Errorf("%d rows, want 24:\n%s", rows, &out)
+	}
+
+	t.Run("against a baseline", func(t *testing.T) {
+		var err error
+		c.Baseline, err = testkit.Build(false)
+		testkit.Must(t, err)
+		if err := c.Validate(); err == nil || !strings.Contains(err.Error(), `"bitcount" is not a write row`) {
+			t.Errorf("asking for a scan gave %v", err)
+		}
+		c.Only = []string{"http100", "pipelined", "unpipelined", "sync"}
+		testkit.Must(t, c.Validate())
+		var out strings.Builder
+		testkit.Must(t, c.Run(t.Context(), &out))
+		if rows := strings.Count(out.String(), "×** ("); rows != 4 || !strings.Contains(out.String(), "| This build | Baseline |") {
+			t.Errorf("%d rows, want 4 that compare the builds:\n%s", rows, &out)
+		}
+
+		// The second server must come from the named file, and not from this build.
+		c.Baseline = filepath.Join(t.TempDir(), "missing")
+		if err := c.Run(t.Context(), io.Discard); !errors.Is(err, fs.ErrNotExist) {
+			t.Errorf("a missing baseline gave %v", err)
+		}
+	})
+}
+
+func TestComparisonIsAboveOneWhereWeAreAhead(t *testing.T) {
+	ours, theirs := series{4, 6, 20}, series{2, 6, 5}
+	for unit, want := range map[string]string{
+		"req/s": "**2×** (1–4) | 6 req/s | 5 req/s",
+		millis:  "**0.5×** (0.25–1) | 6 ms | 5 ms",
+	} {
+		if got := comparison(unit, ours, theirs); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }
 

@@ -12,13 +12,17 @@ import (
 
 const respKeys = 10_000
 
+func respWritesTitle(keys, depth int) string {
+	return fmt.Sprintf("Redis port, INCRBY on %d keys, pipeline of %d", keys, depth)
+}
+
 func (r *testbed) respWrites(ctx context.Context, depth int, target float64) error {
 	keys := respKeys / r.Shrink
 	f, err := r.takeTurns(r.counting(ctx, r.ours, keys, depth), r.counting(ctx, r.synced, keys, depth), r.counting(ctx, r.volatile, keys, depth))
 	if err != nil {
 		return err
 	}
-	work := fmt.Sprintf("Redis port, INCRBY on %d keys, pipeline of %d", keys, depth)
+	work := respWritesTitle(keys, depth)
 	r.row(work, "Redis synced", "req/s", target, f[0], f[1])
 	r.row(work, "Redis without persistence", "req/s", 0, f[0], f[2])
 	return nil

@@ -19,11 +19,16 @@ type server struct {
 	client *http.Client
 }
 
+// startServer builds this checkout and starts it.
 func startServer(flags ...string) (*server, error) {
 	binary, err := testkit.Build(false)
 	if err != nil {
 		return nil, err
 	}
+	return startBinary(binary, flags...)
+}
+
+func startBinary(binary string, flags ...string) (_ *server, err error) {
 	s := &server{client: &http.Client{
 		Timeout:   time.Minute,
 		Transport: &http.Transport{MaxIdleConnsPerHost: 1024, DisableCompression: true},

@@ -51,9 +51,16 @@ func (r *testbed) row(work, peer, unit string, target float64, ours, theirs seri
 			verdict = fmt.Sprintf("%g×, **missed**", target)
 		}
 	}
-	_, _ = fmt.Fprintf(r.out, "| %s | %s | **%s×** (%s–%s) | %s %s | %s %s | %s |\n", work, peer,
+	_, _ = fmt.Fprintf(r.out, "| %s | %s | %s | %s |\n", work, peer, comparison(unit, ours, theirs), verdict)
+}
+
+// comparison returns three cells of a row: the median and range of the rounds'
+// ratios, our median figure, and theirs.
+func comparison(unit string, ours, theirs series) string {
+	ratios := ours.against(theirs, unit)
+	return fmt.Sprintf("**%s×** (%s–%s) | %s %s | %s %s",
 		figure(ratios.median()), figure(slices.Min(ratios)), figure(slices.Max(ratios)),
-		figure(ours.median()), unit, figure(theirs.median()), unit, verdict)
+		figure(ours.median()), unit, figure(theirs.median()), unit)
 }
 
 func figure(x float64) string {

@@ -29,24 +29,37 @@ type testbed struct {
 }
 
 func (r *testbed) start() (err error) {
-	r.dir, err = os.MkdirTemp("", "bitfield-bench-peers-")
-	if err != nil {
+	if err := r.makeDir(); err != nil {
 		return err
 	}
-	r.onClose(func() { _ = os.RemoveAll(r.dir) })
 	// All viewers come from one address.
 	r.server, err = startServer("--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers))
 	if err != nil {
 		return err
 	}
-	r.onClose(r.server.close)
-	r.ours = r.connect(testkit.RESPAddr(r.server.Process))
+	r.ours = r.adopt(r.server)
 	r.synced, err = r.startRedis("--appendonly", "yes", "--appendfsync", "always")
 	if err != nil {
 		return err
 	}
 	r.volatile, err = r.startRedis()
 	return err
+}
+
+func (r *testbed) makeDir() error {
+	dir, err := os.MkdirTemp("", "bitfield-bench-")
+	if err != nil {
+		return err
+	}
+	r.dir = dir
+	r.onClose(func() { _ = os.RemoveAll(dir) })
+	return nil
+}
+
+// adopt makes s close with the testbed, and returns a client of its Redis port.
+func (r *testbed) adopt(s *server) *redis.Client {
+	r.onClose(s.close)
+	return r.connect(testkit.RESPAddr(s.Process))
 }
 
 func (r *testbed) onClose(f func()) { r.cleanups = append(r.cleanups, f) }

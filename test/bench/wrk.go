@@ -61,6 +61,8 @@ func (r *testbed) httpSides(ctx context.Context, peers ...*redis.Client) ([]http
 	return sides, nil
 }
 
+func httpWritesTitle(ops int) string { return fmt.Sprintf("HTTP, %d `incrby u4` a request", ops) }
+
 func (r *testbed) httpWrites(ctx context.Context, ops int, target float64) error {
 	sides, err := r.httpSides(ctx, r.synced, r.volatile)
 	if err != nil {
@@ -70,7 +72,7 @@ func (r *testbed) httpWrites(ctx context.Context, ops int, target float64) error
 	if err != nil {
 		return err
 	}
-	work := fmt.Sprintf("HTTP, %d `incrby u4` a request", ops)
+	work := httpWritesTitle(ops)
 	r.row(work, "Webdis, Redis synced", "req/s", target, f[0], f[1])
 	r.row(work, "Webdis, Redis without persistence", "req/s", 0, f[0], f[2])
 	return nil
