@@ -1,5 +1,8 @@
 version: "2"
 
+run:
+  relative-path-mode: gomod # paths start at the root, not beside this file
+
 # The standard set, and linters whose findings are bugs. Style is gofmt's job.
 linters:
   default: standard

@@ -2,4 +2,4 @@ telemetry: off
 extends: [recommended-strict]
 apis:
   bitfield:
-    root: openapi.yaml
+    root: ../openapi.yaml
