@@ -55,7 +55,8 @@ func decodeSteps(r *http.Request) (steps []*opList, err error) {
 			}
 			return step.decode(d, false)
 		})
-		if ops += len(step.Ops) + len(step.modes); err == nil && ops > maxOps {
+		ops += len(step.Ops) + len(step.modes)
+		if err == nil && ops > maxOps {
 			return problem.Errorf(problem.TooLarge, "a batch holds at most %d ops in all: split the request", maxOps)
 		}
 		return err

@@ -150,7 +150,8 @@ func (w *resultWriter) Bulk(r io.Reader, n int64) error {
 func (w *resultWriter) item(text string) {
 	w.write(text)
 	for last := len(w.left) - 1; last >= 0; last-- {
-		if w.left[last]--; w.left[last] > 0 {
+		w.left[last]--
+		if w.left[last] > 0 {
 			w.write(",")
 			return
 		}

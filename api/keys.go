@@ -82,7 +82,8 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 		if err := admission.Reserve(ctx, cost); err != nil {
 			return nil, "", err
 		}
-		if total += cost; cmd.Next == "" || len(names) == limit || len(cmd.Keys) < cmd.Limit || total >= maxPageMemory {
+		total += cost
+		if cmd.Next == "" || len(names) == limit || len(cmd.Keys) < cmd.Limit || total >= maxPageMemory {
 			return names, cmd.Next, nil
 		}
 	}

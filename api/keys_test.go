@@ -52,7 +52,8 @@ func TestListingPagesThroughAnyKeys(t *testing.T) {
 			t.Fatalf("page %s: %v", body, err)
 		}
 		listed = append(listed, page.Escaped...)
-		if cursor = page.Next; cursor == "" {
+		cursor = page.Next
+		if cursor == "" {
 			break
 		}
 	}

@@ -113,11 +113,13 @@ func (l *opList) add(f *opFound, mode *engine.Overflow, readOnly bool) error {
 		*mode, l.modes = op.Overflow, append(l.modes, len(l.Ops)+len(l.modes))
 		return nil
 	}
-	if op.Kind = form.kind + engine.OpKind(f.is); readOnly && op.Writes() {
+	op.Kind = form.kind + engine.OpKind(f.is)
+	if readOnly && op.Writes() {
 		return problem.Errorf(problem.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
 	}
 	var ok bool
-	if op.Offset, ok = parseOffset(op.Type, f.offset); !ok {
+	op.Offset, ok = parseOffset(op.Type, f.offset)
+	if !ok {
 		return problem.Errorf(problem.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
 			problem.Quote(f.offset), uint32(engine.MaxOffset), op.Type).At("offset")
 	}

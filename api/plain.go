@@ -18,7 +18,8 @@ func (l *opList) decodePlain(body []byte, readOnly bool) bool {
 			break
 		}
 	}
-	if ok = ok && s.skip(']') && s.skip('}') && s.peek() == 0 && s.at == len(body); !ok {
+	ok = ok && s.skip(']') && s.skip('}') && s.peek() == 0 && s.at == len(body)
+	if !ok {
 		l.Ops, l.modes = l.Ops[:0], l.modes[:0]
 	}
 	return ok
@@ -118,7 +119,8 @@ func (s *plainScanner) op(f *opFound) bool {
 		if !ok || choice < 0 || f.given.Has(field) {
 			return false
 		}
-		if f.given |= 1 << field; s.skip('}') {
+		f.given |= 1 << field
+		if s.skip('}') {
 			return true
 		}
 	}

@@ -56,7 +56,8 @@ func decodeQuery(d *httpio.Decoder, q *store.Query) error {
 		case queryExpr:
 			err = decodeExpr(d, &q.Expr, 1, new(int))
 		case querySize:
-			if q.Size, err = d.Int(); err == nil && (q.Size < 0 || q.Size > engine.MaxOffset+1) {
+			q.Size, err = d.Int()
+			if err == nil && (q.Size < 0 || q.Size > engine.MaxOffset+1) {
 				err = problem.Errorf(problem.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxOffset+1), q.Size)
 			}
 		case queryStart:
@@ -70,7 +71,8 @@ func decodeQuery(d *httpio.Decoder, q *store.Query) error {
 		}
 		return err
 	})
-	switch q.HasSize = given.Has(querySize); {
+	q.HasSize = given.Has(querySize)
+	switch {
 	case err != nil:
 		return err
 	case !given.Has(queryExpr):
@@ -103,13 +105,15 @@ func decodeExpr(d *httpio.Decoder, x *store.Expr, depth int, keys *int) error {
 	given, err := d.Object(exprFields, func(field int) (err error) {
 		switch field {
 		case exprKey:
-			if *keys++; *keys > store.MaxExprKeys {
+			*keys++
+			if *keys > store.MaxExprKeys {
 				return problem.Errorf(problem.TooLarge, "an expression names at most %d keys: store a part of it first", store.MaxExprKeys)
 			}
 			x.Key, err = d.Key()
 		case exprOp:
 			var word []byte
-			if word, err = d.Word(); err == nil {
+			word, err = d.Word()
+			if err == nil {
 				x.Operator, err = parseOperator(string(word))
 			}
 		case exprArgs:

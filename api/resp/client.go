@@ -55,7 +55,8 @@ func newClient(s *Server, socket net.Conn, id int64) *client {
 func (c *client) setRole(role auth.Role) { c.role, c.in.trusted = role, role > auth.Visitor }
 
 func (c *client) signOut() {
-	if c.setRole(auth.Visitor); c.server.policy.Open() {
+	c.setRole(auth.Visitor)
+	if c.server.policy.Open() {
 		c.setRole(auth.Admin)
 	}
 }
@@ -108,7 +109,8 @@ func (c *client) Read(p []byte) (int, error) {
 }
 
 func (c *client) stage(value io.Reader) {
-	if c.upload = new(upload); c.role == auth.Admin { // or the command will be refused
+	c.upload = new(upload)
+	if c.role == auth.Admin { // for any other role, the command will be refused
 		c.upload.data, c.upload.err = c.server.store.Stage(c.server.ctx, value)
 	}
 }
@@ -138,7 +140,8 @@ func (c *client) dispatch(args [][]byte) {
 func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var name string
 	var needs auth.Role
-	if t.spec = command.Find(args[0]); t.spec == nil {
+	t.spec = command.Find(args[0])
+	if t.spec == nil {
 		t.local, err = lookupLocal(args)
 	}
 	switch {
@@ -153,7 +156,8 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		if err := t.spec.Check(args); err != nil {
 			return err
 		}
-		if name, needs = t.spec.Name, auth.Reader; t.spec.Write {
+		name, needs = t.spec.Name, auth.Reader
+		if t.spec.Write {
 			needs = auth.Admin
 		}
 	}

@@ -46,7 +46,8 @@ func (l *link) Read(p []byte) (int, error) {
 		return l.socket.Read(p)
 	}
 	n := copy(p, l.ahead[0])
-	if l.ahead[0] = l.ahead[0][n:]; len(l.ahead[0]) == 0 {
+	l.ahead[0] = l.ahead[0][n:]
+	if len(l.ahead[0]) == 0 {
 		l.ahead[0], l.ahead = nil, l.ahead[1:]
 	}
 	l.memory.shrink(n)
@@ -59,7 +60,8 @@ func (l *link) Write(p []byte) (n int, err error) {
 		var step int
 		l.slow.Reset(slowWrite)
 		step, err = l.socket.Write(p[n:min(n+writeStep, len(p))])
-		if n += step; !l.slow.Stop() {
+		n += step
+		if !l.slow.Stop() {
 			l.stopReadingAhead()
 		}
 	}

@@ -45,7 +45,8 @@ func (c *client) pipe(t task) {
 		return
 	}
 	p := &c.pipeline
-	if p.tasks = append(p.tasks, t); t.spec.Name == "bitop" || t.spec.Name == "copy" {
+	p.tasks = append(p.tasks, t)
+	if t.spec.Name == "bitop" || t.spec.Name == "copy" {
 		p.builds++
 	}
 	if p.builds == store.MaxBuilds {

@@ -33,7 +33,8 @@ func (w *writer) rest() error {
 }
 
 func (w *writer) endLine() {
-	if w.buf = append(w.buf, '\r', '\n'); len(w.buf) >= writeStep {
+	w.buf = append(w.buf, '\r', '\n')
+	if len(w.buf) >= writeStep {
 		_ = w.flush() // the error stays in w
 	}
 }
@@ -64,7 +65,8 @@ func (w *writer) null(kind byte) {
 
 // Bulk ends the connection if r fails, since the length has gone out.
 func (w *writer) Bulk(r io.Reader, n int64) error {
-	for w.header('$', n); n > 0 && w.err == nil; {
+	w.header('$', n)
+	for n > 0 && w.err == nil {
 		start, step := len(w.buf), int(min(n, writeStep))
 		w.buf = slices.Grow(w.buf, step+2)[:start+step]
 		if _, err := io.ReadFull(r, w.buf[start:]); err != nil {
@@ -73,7 +75,8 @@ func (w *writer) Bulk(r io.Reader, n int64) error {
 			w.err = err
 			return err
 		}
-		if n -= int64(step); n > 0 {
+		n -= int64(step)
+		if n > 0 {
 			_ = w.flush()
 		}
 	}

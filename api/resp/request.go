@@ -57,10 +57,12 @@ type parser struct {
 
 // next returns a command's arguments, which are valid until the next call.
 func (p *parser) next() ([][]byte, error) {
-	if p.memory.release(); cap(p.text) > freeOfCharge || cap(p.args)*argWeight > freeOfCharge {
+	p.memory.release()
+	if cap(p.text) > freeOfCharge || cap(p.args)*argWeight > freeOfCharge {
 		p.args, p.text = nil, nil
 	}
-	for p.args, p.text = p.args[:0], p.text[:0]; len(p.args) == 0; {
+	p.args, p.text = p.args[:0], p.text[:0]
+	for len(p.args) == 0 {
 		first, err := p.in.Peek(1)
 		if err != nil {
 			return nil, err
@@ -74,7 +76,8 @@ func (p *parser) next() ([][]byte, error) {
 			return nil, err
 		}
 	}
-	if p.begun = true; command.Is(p.args[0], "post") || command.Is(p.args[0], "host:") {
+	p.begun = true
+	if command.Is(p.args[0], "post") || command.Is(p.args[0], "host:") {
 		return nil, errHTTP
 	}
 	return p.args, nil
@@ -89,7 +92,8 @@ func (p *parser) readInline() error {
 	if !p.begun && requestLine.Match(line) {
 		return errHTTP
 	}
-	if p.args, err = command.Split(line); err != nil {
+	p.args, err = command.Split(line)
+	if err != nil {
 		return protocolError("unbalanced quotes in request")
 	}
 	return nil
@@ -106,7 +110,8 @@ func (p *parser) takeBuffered() bool {
 	args := p.args
 	for ; n > 0; n-- {
 		var size int
-		if size, rest = cutLength(rest, '$'); size < 0 || size+2 > len(rest) {
+		size, rest = cutLength(rest, '$')
+		if size < 0 || size+2 > len(rest) {
 			return false
 		}
 		args, rest = append(args, rest[:size:size]), rest[size+2:]
@@ -230,7 +235,8 @@ func (p *parser) readLength(kind byte, tooLong protocolError) (int64, error) {
 
 // readUntil returns the bytes through delim, which are valid until the next read.
 func (p *parser) readUntil(delim byte, tooLong protocolError) ([]byte, error) {
-	for p.line = p.line[:0]; len(p.line) <= maxLine; {
+	p.line = p.line[:0]
+	for len(p.line) <= maxLine {
 		if _, err := p.in.Peek(1); err != nil {
 			return nil, err
 		}
@@ -246,7 +252,8 @@ func (p *parser) readUntil(delim byte, tooLong protocolError) ([]byte, error) {
 		if end >= 0 && len(p.line) == 0 {
 			return part, nil
 		}
-		if p.line = append(p.line, part...); end >= 0 {
+		p.line = append(p.line, part...)
+		if end >= 0 {
 			return p.line, nil
 		}
 	}

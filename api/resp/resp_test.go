@@ -137,7 +137,8 @@ func TestLongValuesAreStreamed(t *testing.T) {
 	f.must(err)
 	p.say("STRLEN k\r\n", ":2600000\r\n")
 	uploads := &store.List{Private: true, Limit: 1}
-	if f.must(f.store.Do(t.Context(), uploads)); len(uploads.Keys) > 0 {
+	f.must(f.store.Do(t.Context(), uploads))
+	if len(uploads.Keys) > 0 {
 		t.Errorf("%q was left behind", uploads.Keys)
 	}
 }

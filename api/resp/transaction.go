@@ -73,7 +73,8 @@ func (c *client) enqueue(t task, args [][]byte) {
 		tx.tasks, tx.size = append(tx.tasks, t), tx.size+size
 		t.upload = nil
 	}
-	if t.upload.discard(); err != nil {
+	t.upload.discard()
+	if err != nil {
 		c.refuse(nil, err)
 		return
 	}

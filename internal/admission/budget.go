@@ -155,7 +155,8 @@ func (b *requestBudget) interruptIfSlow(now time.Duration) bool {
 	control := http.NewResponseController(b.reply.ResponseWriter)
 	// A write too may be reading: net/http first skips what is left of the body.
 	_ = control.SetReadDeadline(epoch) // fails only if the client has left
-	if b.interrupted = true; b.waitingFor == writing {
+	b.interrupted = true
+	if b.waitingFor == writing {
 		_ = control.SetWriteDeadline(epoch)
 	}
 	return true
@@ -193,7 +194,8 @@ func (w *pacedReply) WriteHeader(status int) {
 func (w *pacedReply) Write(p []byte) (written int, err error) {
 	for {
 		n, err := w.budget.transfer(writing, w.ResponseWriter.Write, p[written:min(written+writeStep, len(p))])
-		if written += n; err != nil || written == len(p) {
+		written += n
+		if err != nil || written == len(p) {
 			return written, err
 		}
 	}

@@ -134,7 +134,8 @@ func (l *limiter) dropSlow(wanted func(*requestBudget) bool, enough func() bool)
 	}
 	for i := len(l.budgets) - 1; i >= 0; i-- {
 		if b := l.budgets[i]; wanted(b) && b.interruptIfSlow(now) {
-			if l.remove(b); enough() {
+			l.remove(b)
+			if enough() {
 				return true
 			}
 		}

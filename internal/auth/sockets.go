@@ -40,7 +40,8 @@ func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.total--
-		if s.byAddress[addr]--; s.byAddress[addr] == 0 {
+		s.byAddress[addr]--
+		if s.byAddress[addr] == 0 {
 			delete(s.byAddress, addr)
 		}
 	}, nil

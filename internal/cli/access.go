@@ -34,16 +34,19 @@ func (f *accessFlags) policy(endpoints ...server.Endpoint) (p *access.Policy, er
 		}
 	}
 	p = &access.Policy{Token: f.Token.text, ReadToken: f.ReadToken.text, MaxSocketsPerAddress: f.MaxSocketsPerAddress}
-	if p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, auth.ParseOrigin); err != nil {
+	p.Origins, err = parseEach("--allow-origin", f.AllowOrigin, auth.ParseOrigin)
+	if err != nil {
 		return nil, err
 	}
-	if p.Hosts, err = parseEach("--allow-host", f.AllowHost, auth.ParseHost); err != nil {
+	p.Hosts, err = parseEach("--allow-host", f.AllowHost, auth.ParseHost)
+	if err != nil {
 		return nil, err
 	}
 	if name, err := auth.ParseHost(endpoints[0].Host); err == nil {
 		p.Hosts = append(p.Hosts, name)
 	}
-	if p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, auth.ParseProxy); err != nil {
+	p.Proxies, err = parseEach("--trusted-proxy", f.TrustedProxy, auth.ParseProxy)
+	if err != nil {
 		return nil, err
 	}
 	if f.MaxSocketsPerAddress < 1 {
@@ -92,7 +95,8 @@ func parseEach[T any](flag string, texts []string, parse func(string) (T, error)
 	values := make([]T, len(texts))
 	for i, text := range texts {
 		var err error
-		if values[i], err = parse(strings.TrimSpace(text)); err != nil {
+		values[i], err = parse(strings.TrimSpace(text))
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", flag, err)
 		}
 	}

@@ -23,7 +23,8 @@ type backupCmd struct {
 func (cmd *backupCmd) Run(ctx context.Context, c console) (err error) {
 	token := cmd.Token.text
 	if token == "" && cmd.TokenFile != "" {
-		if token, err = readTokenFile(cmd.TokenFile); err != nil {
+		token, err = readTokenFile(cmd.TokenFile)
+		if err != nil {
 			return err
 		}
 	}
@@ -35,12 +36,14 @@ func (cmd *backupCmd) Run(ctx context.Context, c console) (err error) {
 	var size int64
 	var contents store.Contents
 	err = replaceFile(cmd.File, func(f *os.File) (err error) {
-		if size, err = download(ctx, server, f, c.err); err != nil {
+		size, err = download(ctx, server, f, c.err)
+		if err != nil {
 			return err
 		}
 		meter := progress.Start(c.err, "verifying", size, nil)
 		defer meter.Stop()
-		if contents, err = store.VerifyBackup(metered{ctx, io.NewSectionReader(f, 0, size), meter}); err != nil {
+		contents, err = store.VerifyBackup(metered{ctx, io.NewSectionReader(f, 0, size), meter})
+		if err != nil {
 			return fmt.Errorf("what %s sent does not verify, so it was not saved: %w", server, err)
 		}
 		return nil

@@ -18,7 +18,8 @@ func (cmd *tokenCmd) Run(c console) (err error) {
 		if cmd.TokenFile == "" {
 			return errors.New("there is no token to print: set --token-file (or BITFIELD_TOKEN_FILE)")
 		}
-		if token, err = readTokenFile(cmd.TokenFile); err != nil {
+		token, err = readTokenFile(cmd.TokenFile)
+		if err != nil {
 			return err
 		}
 	}

@@ -30,7 +30,8 @@ func (f *accessFlags) loadToken(log *slog.Logger) error {
 	path := *f.TokenFile
 	token, err := readTokenFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = createTokenFile(path); err == nil {
+		err = createTokenFile(path)
+		if err == nil {
 			log.Info("made a random token: `bitfield token` prints it", "file", path)
 		} else if !errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf("--token-file: cannot create %s: name a file in a writable directory, or write a token to it yourself: %w", path, err)

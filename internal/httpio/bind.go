@@ -34,7 +34,8 @@ func Decode(r *http.Request, v any) error {
 }
 
 func (d *Decoder) bind(v reflect.Value, limit int) error {
-	switch v = allocate(v); v.Kind() {
+	v = allocate(v)
+	switch v.Kind() {
 	case reflect.Struct:
 		shape := shapeOf(v.Type())
 		_, err := d.Object(shape.names, func(i int) error { return d.bind(v.Field(i), shape.limits[i]) })
@@ -115,7 +116,8 @@ func setScalar(v reflect.Value, text string) (err error) {
 		*field, err = parseKey(text)
 	case *int64:
 		var ok bool
-		if *field, ok = ParseInt([]byte(strings.TrimSpace(text))); !ok {
+		*field, ok = ParseInt([]byte(strings.TrimSpace(text)))
+		if !ok {
 			return notInteger([]byte(text))
 		}
 	default:

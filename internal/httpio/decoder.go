@@ -51,13 +51,15 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 }
 
 func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error) {
-	if d.buf, err = readBody(d.buf[:0], r); err != nil {
+	d.buf, err = readBody(d.buf[:0], r)
+	if err != nil {
 		return err
 	}
 	if err := admission.Reserve(r.Context(), itemCost*min(bytes.Count(d.buf, []byte{','}), MaxItems)); err != nil {
 		return err
 	}
-	if d.text, err = toUTF8(d.buf, problem.InvalidJSON); err != nil {
+	d.text, err = toUTF8(d.buf, problem.InvalidJSON)
+	if err != nil {
 		return err
 	}
 	if err := checkText(d.text); err != nil {
@@ -97,7 +99,8 @@ func (d *Decoder) Object(names []string, field func(i int) error) (Fields, error
 	if d.json.Next() != jx.Object {
 		return 0, d.mismatch("an object with " + problem.List(names, "and"))
 	}
-	if d.depth++; d.depth > maxDepth {
+	d.depth++
+	if d.depth > maxDepth {
 		return 0, problem.Errorf(problem.TooLarge, "objects nest at most %d deep", maxDepth)
 	}
 	iter, err := d.json.ObjIter()

@@ -19,7 +19,8 @@ func ParseInt(text []byte) (n int64, ok bool) {
 	}
 	var fraction []byte
 	if len(text) > 0 && text[0] == '.' {
-		if fraction, text = cutDigits(text[1:]); len(fraction) == 0 {
+		fraction, text = cutDigits(text[1:])
+		if len(fraction) == 0 {
 			return 0, false
 		}
 	}

@@ -79,7 +79,8 @@ func Run(ctx context.Context, from, pattern string, to *remote.Client, status io
 func (im *importer) check(ctx context.Context) (keys int64, err error) {
 	first, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	if keys, im.report.otherDatabases, err = im.source.check(first); err != nil {
+	keys, im.report.otherDatabases, err = im.source.check(first)
+	if err != nil {
 		return 0, err
 	}
 	return keys, retry(ctx, func() error {
@@ -106,7 +107,8 @@ func (im *importer) scan(ctx context.Context, pattern string, visit func(key str
 			}
 			visit(key)
 		}
-		if cursor = next; cursor == 0 {
+		cursor = next
+		if cursor == 0 {
 			return nil
 		}
 	}

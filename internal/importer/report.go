@@ -42,7 +42,8 @@ type groups map[string]struct {
 
 func (g groups) add(heading, key string, limit int) {
 	group := g[heading]
-	if group.count++; group.count <= limit {
+	group.count++
+	if group.count <= limit {
 		name := strconv.Quote(key[:min(len(key), nameLength)])
 		if len(key) > nameLength {
 			name += fmt.Sprintf("... (%d bytes)", len(key))

@@ -42,7 +42,8 @@ func retry(ctx context.Context, try func() error) error {
 		case answered && reply.Status != http.StatusBadGateway && reply.Status != http.StatusGatewayTimeout:
 			return err
 		default:
-			if failures++; failures == attempts {
+			failures++
+			if failures == attempts {
 				return err
 			}
 		}

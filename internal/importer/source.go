@@ -160,7 +160,8 @@ func (s *source) stream(ctx context.Context, w io.Writer, key string, length int
 			if len(piece) != pieceSize {
 				return redis.TxFailedErr
 			}
-			if _, writeErr = w.Write(piece); writeErr != nil {
+			_, writeErr = w.Write(piece)
+			if writeErr != nil {
 				return nil
 			}
 		}

@@ -28,7 +28,8 @@ func TestAJoiningNodeAnswersProbesAndKeepsItsPorts(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if _ = reply.Body.Close(); reply.StatusCode != want {
+			_ = reply.Body.Close()
+			if reply.StatusCode != want {
 				t.Errorf("%s: status %d, want %d", path, reply.StatusCode, want)
 			}
 		}

@@ -203,7 +203,8 @@ func TestWatchMessagesFitTheSpec(t *testing.T) {
 	for _, c := range []struct{ command, want string }{{"GET k", "presence"}, {"SETBIT k 9 1", "change"}, {"DEL k", "reset"}} {
 		apitest.Do(t, apitest.NewRequest(t, http.MethodPost, base+"/v1/command", strings.NewReader(c.command)))
 		for message := []byte(nil); !bytes.Contains(message, []byte(`"type":"`+c.want+`"`)); {
-			if _, message, err = conn.Read(ctx); err != nil {
+			_, message, err = conn.Read(ctx)
+			if err != nil {
 				t.Fatalf("waiting for %s: %v", c.want, err)
 			}
 			apitest.CheckSchema(t, "WatchMessage", message)

@@ -49,7 +49,8 @@ func (z fuzzed) send(t testing.TB, route, query, body string, header http.Header
 	t.Helper()
 	method, path, _ := strings.Cut(route, " ")
 	r, w := httptest.NewRequest(method, "http://localhost"+path, strings.NewReader(body)), httptest.NewRecorder()
-	if r.URL.RawQuery = query; header != nil {
+	r.URL.RawQuery = query
+	if header != nil {
 		r.Header = header
 	}
 	before := z.store.Cursor()

@@ -76,7 +76,8 @@ func parseKeys(args [][]byte) ([]store.Key, error) {
 	keys := make([]store.Key, len(args))
 	for i, arg := range args {
 		var err error
-		if keys[i], err = parseKey(arg); err != nil {
+		keys[i], err = parseKey(arg)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -36,14 +36,16 @@ func parseBitfield(args [][]byte) (Call, error) {
 	mode := engine.Wrap
 	for len(args) > 0 {
 		if len(args) >= 2 && Is(args[0], "overflow") {
-			if mode, err = parseOverflow(args[1]); err != nil {
+			mode, err = parseOverflow(args[1])
+			if err != nil {
 				return Call{}, err
 			}
 			args = args[2:]
 			continue
 		}
 		var op engine.Op
-		if op, args, err = parseOp(args); err != nil {
+		op, args, err = parseOp(args)
+		if err != nil {
 			return Call{}, err
 		}
 		if len(cmd.Ops) == maxOps {
@@ -88,7 +90,8 @@ func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	default:
 		return op, nil, errSyntax
 	}
-	if op.Type, err = engine.ParseType(cString(args[1])); err != nil {
+	op.Type, err = engine.ParseType(cString(args[1]))
+	if err != nil {
 		return op, nil, errType
 	}
 	offset := args[2]
@@ -96,7 +99,8 @@ func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	if indexed {
 		offset = offset[1:]
 	}
-	if op.Offset, err = parseOffset(op.Type, offset, indexed); err != nil {
+	op.Offset, err = parseOffset(op.Type, offset, indexed)
+	if err != nil {
 		return op, nil, err
 	}
 	if !op.Writes() {

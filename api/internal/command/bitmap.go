@@ -17,7 +17,8 @@ func parseBitCount(args [][]byte) (Call, error) {
 		return Call{}, err
 	}
 	if len(args) == 5 {
-		if span.Bits, err = parseUnit(args[4]); err != nil {
+		span.Bits, err = parseUnit(args[4])
+		if err != nil {
 			return Call{}, err
 		}
 	}
@@ -41,10 +42,12 @@ func parseBitPos(args [][]byte) (Call, error) {
 	var inBits bool
 	if len(args) == 6 {
 		// Of several mistakes, Redis reports the start's, then the unit's, then the end's.
-		if _, err = ParseInt(args[3]); err != nil {
+		_, err = ParseInt(args[3])
+		if err != nil {
 			return Call{}, err
 		}
-		if inBits, err = parseUnit(args[5]); err != nil {
+		inBits, err = parseUnit(args[5])
+		if err != nil {
 			return Call{}, err
 		}
 	}
@@ -72,7 +75,8 @@ func parseRange(args [][]byte) (r engine.Range, err error) {
 }
 
 func parseUnit(arg []byte) (inBits bool, err error) {
-	if inBits = Is(arg, "bit"); !inBits && !Is(arg, "byte") {
+	inBits = Is(arg, "bit")
+	if !inBits && !Is(arg, "byte") {
 		return false, errSyntax
 	}
 	return inBits, nil

@@ -28,7 +28,8 @@ func (r *reply) value(text string) {
 		return
 	}
 	last := len(r.left) - 1
-	if r.left[last]--; r.left[last] > 0 {
+	r.left[last]--
+	if r.left[last] > 0 {
 		r.WriteByte(',')
 		return
 	}
@@ -220,7 +221,8 @@ func TestAnOversizedStepIsNotBlamedOnTheValue(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err = Run(t.Context(), openStore(t), call, &reply{}); !errors.Is(err, store.ErrTooLarge) || errors.Is(err, errTooLong) {
+	err = Run(t.Context(), openStore(t), call, &reply{})
+	if !errors.Is(err, store.ErrTooLarge) || errors.Is(err, errTooLong) {
 		t.Errorf("got %v", err)
 	}
 }

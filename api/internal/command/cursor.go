@@ -26,7 +26,8 @@ func cursorOf(name string) uint64 {
 
 // parseCursor reads a cursor as C's strtoul does, but for leading space.
 func parseCursor(arg []byte) (uint64, error) {
-	if arg = cString(arg); len(arg) == 0 {
+	arg = cString(arg)
+	if len(arg) == 0 {
 		return 0, nil
 	}
 	digits, negative := bytes.CutPrefix(arg, []byte("-"))

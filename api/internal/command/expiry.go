@@ -76,7 +76,8 @@ func (u *timeUnit) parseExpire(args [][]byte) (Call, error) {
 		return Call{}, errExpireGTLT
 	}
 	var err error
-	if cmd.Expiry, err = u.parse(args[2], math.MinInt64, args[0]); err != nil {
+	cmd.Expiry, err = u.parse(args[2], math.MinInt64, args[0])
+	if err != nil {
 		return Call{}, err
 	}
 	cmd.Key, err = parseKey(args[1])

@@ -54,7 +54,8 @@ func (g generator) value() string {
 	b := make([]byte, pick(g, 0, g.IntN(20), g.near(1)))
 	fill := pick(g, -1, 0, 0xff) // -1 is random
 	for i := range b {
-		if b[i] = byte(fill); fill < 0 {
+		b[i] = byte(fill)
+		if fill < 0 {
 			b[i] = byte(g.Uint32())
 		}
 	}

@@ -45,7 +45,8 @@ func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
 		pattern: bytes.Clone(pattern),
 	}
 	if cursor != 0 && cursor <= maxCursor {
-		if w.list.After = cursors.recall(cursor); w.list.After == "" {
+		w.list.After = cursors.recall(cursor)
+		if w.list.After == "" {
 			w.lost = cursor
 		}
 	}
@@ -56,7 +57,8 @@ func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
 func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 	page := w.list
 	if w.lost != 0 {
-		if page.After, err = findCursor(ctx, st, page.Prefix, w.lost); err != nil {
+		page.After, err = findCursor(ctx, st, page.Prefix, w.lost)
+		if err != nil {
 			return err
 		}
 	}
@@ -71,7 +73,8 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 				return err
 			}
 		}
-		if page.After = page.Next; page.Next == "" {
+		page.After = page.Next
+		if page.Next == "" {
 			break
 		}
 	}
@@ -139,7 +142,8 @@ func parseScan(args [][]byte) (Call, error) {
 		case Is(rest[0], "match"):
 			pattern = rest[1]
 		case Is(rest[0], "count"):
-			if count, err = parseAtLeast(rest[1], 1); err != nil {
+			count, err = parseAtLeast(rest[1], 1)
+			if err != nil {
 				return Call{}, err
 			}
 		case Is(rest[0], "type"):

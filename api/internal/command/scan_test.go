@@ -55,7 +55,8 @@ func scanAll(t *testing.T, do func(...string) string, visit func(page []string),
 			t.Fatal(err)
 		}
 		page := names(t, string(keys))
-		if all = append(all, page...); visit != nil {
+		all = append(all, page...)
+		if visit != nil {
 			visit(page)
 		}
 		if cursor == "0" {
@@ -121,10 +122,12 @@ func TestALostCursorStartsTheWalkAgain(t *testing.T) {
 		}
 		pages := 0
 		got := scanAll(t, do, func(page []string) {
-			if pages++; pages > 1 {
+			pages++
+			if pages > 1 {
 				return
 			}
-			if forgetCursors(); c.deletes {
+			forgetCursors()
+			if c.deletes {
 				do("DEL", page[9])
 			}
 		})

@@ -28,7 +28,8 @@ func Split(line []byte) ([][]byte, error) {
 		}
 		start := len(text)
 		var ok bool
-		if text, line, ok = appendArg(text, line); !ok {
+		text, line, ok = appendArg(text, line)
+		if !ok {
 			return nil, errQuotes
 		}
 		args = append(args, text[start:len(text):len(text)])

@@ -122,7 +122,8 @@ func (pc *pictureCache) hold(p *picture) bool {
 func (pc *pictureCache) release(p *picture) {
 	pc.mu.Lock()
 	defer pc.mu.Unlock()
-	if p.readers--; p.readers == 0 {
+	p.readers--
+	if p.readers == 0 {
 		pc.sending -= cap(p.body)
 	}
 }

@@ -106,7 +106,8 @@ func (s *Service) load(ctx context.Context, name string) (*canvas, error) {
 	c, err := s.find(ctx, name)
 	if c == nil && err == nil {
 		// It may just have been made through another node.
-		if err = s.store.Do(ctx); err == nil {
+		err = s.store.Do(ctx)
+		if err == nil {
 			c, err = s.find(ctx, name)
 		}
 	}
@@ -183,7 +184,8 @@ func (s *Service) privateKeys(ctx context.Context, prefix string) ([]store.Key, 
 			return nil, err
 		}
 		keys = append(keys, page.Keys...)
-		if page.After = page.Next; page.Next == "" {
+		page.After = page.Next
+		if page.Next == "" {
 			return keys, nil
 		}
 	}

@@ -46,12 +46,14 @@ func newFixture(t *testing.T) *fixture {
 
 func (f *fixture) start() {
 	var err error
-	if f.store, err = store.Open(store.Options{Dir: f.dir}); err != nil {
+	f.store, err = store.Open(store.Options{Dir: f.dir})
+	if err != nil {
 		f.t.Fatal(err)
 	}
 	policy := &auth.Policy{Token: "full", ReadToken: "read", Proxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
 	h := hub.New(f.store, slog.Default(), policy)
-	if f.canvas, err = New(f.t.Context(), f.store, h, policy); err != nil {
+	f.canvas, err = New(f.t.Context(), f.store, h, policy)
+	if err != nil {
 		f.t.Fatal(err)
 	}
 	f.router = chi.NewRouter()

@@ -120,10 +120,12 @@ func (s *Service) getPixel(w http.ResponseWriter, r *http.Request, name string) 
 	}
 	return s.with(r.Context(), name, func(c *canvas) (err error) {
 		var reply pixelReply
-		if reply.X, err = coordinate(r, "x", c.Layout.Width); err != nil {
+		reply.X, err = coordinate(r, "x", c.Layout.Width)
+		if err != nil {
 			return err
 		}
-		if reply.Y, err = coordinate(r, "y", c.Layout.Height); err != nil {
+		reply.Y, err = coordinate(r, "y", c.Layout.Height)
+		if err != nil {
 			return err
 		}
 		if err := s.lookups.run(r.Context(), func() error { return s.describe(r.Context(), c, &reply) }); err != nil {

@@ -138,7 +138,8 @@ func TestHistoryAndRollbackFollowAModel(t *testing.T) {
 					continue
 				}
 				placed, known := m.admin.want(200, "GET", fmt.Sprintf("/c/pixels/%d/%d", p.X, p.Y), "").json["placed"].(map[string]any)
-				if equal(t, "known", known, len(strokes) > 0); known {
+				equal(t, "known", known, len(strokes) > 0)
+				if known {
 					by, _ := placed["visitor"].(string)
 					equal(t, fmt.Sprint("author of ", p), by, strokes[len(strokes)-1].by)
 				}

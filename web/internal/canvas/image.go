@@ -31,9 +31,11 @@ func (s *Service) getImage(w http.ResponseWriter, r *http.Request, name string) 
 func encodePNG(m *moment, pixels []byte) ([]byte, error) {
 	palette := make(color.Palette, 1<<m.Layout.Bits)
 	for i := range palette {
-		if palette[i] = parseColor(unknownColor); i < len(m.Palette) {
-			palette[i] = parseColor(m.Palette[i])
+		text := unknownColor
+		if i < len(m.Palette) {
+			text = m.Palette[i]
 		}
+		palette[i] = parseColor(text)
 	}
 	var out bytes.Buffer
 	encoder := png.Encoder{CompressionLevel: png.BestSpeed}

@@ -34,7 +34,8 @@ func (s *Service) once(ctx context.Context, first func() error, again func(*stor
 			return nil
 		}
 		// A twin may have overtaken it, and be the cause.
-		if earlier, err = idempotency.Recall(ctx, s.store); earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
+		earlier, err = idempotency.Recall(ctx, s.store)
+		if earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
 			return failure
 		}
 	}

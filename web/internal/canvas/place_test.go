@@ -80,7 +80,8 @@ func TestDiscardedAndForgedCookiesMintNoPixels(t *testing.T) {
 	forged := c
 	for _, i := range []int{0, 15, 28, 45} {
 		b := []byte(c.cookie)
-		if i += len(cookieName) + 1; b[i] == 'A' {
+		i += len(cookieName) + 1
+		if b[i] == 'A' {
 			b[i] = 'B'
 		} else {
 			b[i] = 'A'

@@ -40,7 +40,8 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 		rect := c.Layout.bounds()
 		if req.Area != nil {
 			var p *problem.Problem
-			if rect, p = req.Area.on(c.Layout); p != nil {
+			rect, p = req.Area.on(c.Layout)
+			if p != nil {
 				return p.At("area")
 			}
 		}

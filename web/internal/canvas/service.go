@@ -49,7 +49,8 @@ func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *auth.Policy) 
 		imports:  newLane(1, 4),
 	}
 	var err error
-	if s.signer, err = loadSigner(ctx, st); err != nil {
+	s.signer, err = loadSigner(ctx, st)
+	if err != nil {
 		return nil, fmt.Errorf("preparing the visitors' secret: %w", err)
 	}
 	if err := s.ensureMain(ctx); err != nil {

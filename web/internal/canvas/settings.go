@@ -127,7 +127,8 @@ func (req *settingsRequest) applyTo(set settings, now time.Time) settings {
 			return l.Ended+set.History+hour < old.Ended
 		})
 	}
-	if set.Layout = next; set.History == 0 {
+	set.Layout = next
+	if set.History == 0 {
 		set.Earlier = nil
 	}
 	return set

@@ -94,7 +94,8 @@ func (s *Service) build(ctx context.Context, c *canvas, v view, zipped bool) (*p
 			return err
 		}
 		p.cursor, p.version = m.cursor, m.keyVersion
-		if p.body, err = v.render(ctx, m); err == nil && zipped {
+		p.body, err = v.render(ctx, m)
+		if err == nil && zipped {
 			p.body = compress(p.body)
 		}
 		return err

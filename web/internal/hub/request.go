@@ -29,7 +29,8 @@ func parseRequest(r *http.Request, now store.Cursor) (request, error) {
 	// A blank cursor is refused: its sender meant to resume, and would miss changes.
 	if query.Since != "" || r.URL.Query().Has("since") {
 		var err error
-		if req.since, err = store.ParseCursor(query.Since); err != nil {
+		req.since, err = store.ParseCursor(query.Since)
+		if err != nil {
 			return request{}, problem.Errorf(problem.InvalidCursor,
 				"%s is not a cursor: use a Bitfield-Cursor header or a message's cursor, or leave since out", problem.Quote(query.Since))
 		}

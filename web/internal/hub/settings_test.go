@@ -23,7 +23,8 @@ func (w *watcher) expectSettings(version string) {
 	_, text, err := w.ws.Read(w.f.ctx)
 	w.f.must(err)
 	var m struct{ Type, Version string }
-	if w.f.must(json.Unmarshal(text, &m)); m.Type != "settings" || m.Version != version {
+	w.f.must(json.Unmarshal(text, &m))
+	if m.Type != "settings" || m.Version != version {
 		w.f.Fatalf("got %s, want the settings of version %s", text, version)
 	}
 }

@@ -133,7 +133,8 @@ func TestRingOutlivesItsLastViewer(t *testing.T) {
 	}
 	// The store would have merged the two.
 	w = f.resume(w.Replica)
-	if w.expect("change"); string(w.Bytes) != "b" {
+	w.expect("change")
+	if string(w.Bytes) != "b" {
 		t.Errorf("the first message gave %q", w.Bytes)
 	}
 	w.converge()

@@ -190,7 +190,8 @@ func TestOtherKeysSendNothing(t *testing.T) {
 	other := f.parseKey("a")
 	f.do(&store.Set{Key: other, Data: store.Bytes([]byte("other"))}, &store.Delete{Keys: []store.Key{other}})
 	f.patch(0, "b")
-	if w.expect("change"); string(w.Bytes) != "b" {
+	w.expect("change")
+	if string(w.Bytes) != "b" {
 		t.Errorf("the first message gave %q", w.Bytes)
 	}
 }
