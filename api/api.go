@@ -46,7 +46,7 @@ type server struct {
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
 	root, traffic := chi.NewRouter(), newTraffic()
-	root.Use(traffic.measure, s.recoverPanics, guard{s.policy}.wrap)
+	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)
 	root.NotFound(s.handle(notFound))
 	root.MethodNotAllowed(s.handle(methodNotAllowed(root)))
 	r := measureRoutes(root)

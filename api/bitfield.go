@@ -36,7 +36,7 @@ func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, r
 	defer call.release()
 	call.Key = key
 	err := httpio.ReadJSON(r, func(d *httpio.Decoder) error {
-		if d.TakeAll(func(body []byte) bool { return call.decodePlain(body, readOnly) }) {
+		if d.TakeAll(func(body []byte) bool { return call.fastDecode(body, readOnly) }) {
 			return nil
 		}
 		return d.WholeObject(bitfieldFields, func(int) error { return call.decode(d, readOnly) })

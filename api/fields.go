@@ -12,13 +12,13 @@ import (
 )
 
 // A stretch is some fields of a value that is read as an array.
-type stretch struct {
+type fieldRange struct {
 	typ          engine.Type
 	index, count int64
 }
 
-// withStretch calls read with the fields that the query string names.
-func (s *server) withStretch(r *http.Request, key store.Key, read func(*store.Snapshot, stretch) error) error {
+// withFieldRange calls read with the fields that the query string names.
+func (s *server) withFieldRange(r *http.Request, key store.Key, read func(*store.Snapshot, fieldRange) error) error {
 	var query struct {
 		Type  httpio.Word `json:"type" validate:"required"`
 		Index int64       `json:"index" validate:"min=0"`
@@ -37,14 +37,14 @@ func (s *server) withStretch(r *http.Request, key store.Key, read func(*store.Sn
 	}
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
 		if query.Count != nil {
-			return read(value, stretch{typ, query.Index, *query.Count})
+			return read(value, fieldRange{typ, query.Index, *query.Count})
 		}
-		return read(value, stretch{typ, query.Index, max(value.Len()*8/width-query.Index, 0)})
+		return read(value, fieldRange{typ, query.Index, max(value.Len()*8/width-query.Index, 0)})
 	})
 }
 
 func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	return s.withStretch(r, key, func(value *store.Snapshot, f stretch) error {
+	return s.withFieldRange(r, key, func(value *store.Snapshot, f fieldRange) error {
 		if f.count > httpio.MaxItems {
 			return problem.Errorf(problem.TooLarge, `a page holds at most %d values, not %d: page with "index" and "count"`, httpio.MaxItems, f.count)
 		}
@@ -81,7 +81,7 @@ type statsReply struct {
 }
 
 func (s *server) stats(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	return s.withStretch(r, key, func(value *store.Snapshot, f stretch) error {
+	return s.withFieldRange(r, key, func(value *store.Snapshot, f fieldRange) error {
 		sum, err := value.Summarize(r.Context(), f.typ, f.index, f.count)
 		if err != nil {
 			return err

@@ -19,9 +19,9 @@ const (
 	defaultPageSize = 1000
 	// maxPageMemory has room for a million names of 24 bytes.
 	maxPageMemory = 128 << 20
-	// cursorMark starts a page cursor, so that a key passed in its place is
+	// cursorPrefix starts a page cursor, so that a key passed in its place is
 	// refused instead of skipping to some arbitrary place.
-	cursorMark = 0x01
+	cursorPrefix = 0x01
 )
 
 type keyPage struct {
@@ -45,7 +45,7 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 		return p
 	}
 	after, err := base64.RawURLEncoding.Strict().DecodeString(query.Cursor)
-	if err != nil || len(after) > 0 && after[0] != cursorMark {
+	if err != nil || len(after) > 0 && after[0] != cursorPrefix {
 		return problem.Errorf(problem.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, problem.Quote(query.Cursor))
 	}
 	names, next, err := s.readNames(r.Context(), query.Prefix, string(after[min(len(after), 1):]), int(query.Limit))
@@ -59,7 +59,7 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 		}
 	}
 	if next != "" {
-		page.Next = base64.RawURLEncoding.EncodeToString(append([]byte{cursorMark}, next...))
+		page.Next = base64.RawURLEncoding.EncodeToString(append([]byte{cursorPrefix}, next...))
 	}
 	return httpio.Reply(w, page)
 }

@@ -64,8 +64,8 @@ type opList struct {
 	modes []int // the places in the list of its overflow ops, which Ops lacks
 }
 
-// opFound is the fields of one op, before they are judged together.
-type opFound struct {
+// decodedOp is the fields of one op, before they are judged together.
+type decodedOp struct {
 	given    httpio.Fields
 	op       engine.Op
 	name, is int
@@ -76,7 +76,7 @@ type opFound struct {
 func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 	mode := engine.Wrap
 	return d.Array(maxOps, func() (err error) {
-		f := opFound{op: engine.Op{Overflow: mode}}
+		f := decodedOp{op: engine.Op{Overflow: mode}}
 		f.given, err = d.Object(opFields, func(field int) (err error) {
 			switch field {
 			case fieldOp:
@@ -104,7 +104,7 @@ func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 }
 
 // add appends an op, or sets the mode for those after it.
-func (l *opList) add(f *opFound, mode *engine.Overflow, readOnly bool) error {
+func (l *opList) add(f *decodedOp, mode *engine.Overflow, readOnly bool) error {
 	op, form := f.op, &opForms[f.name]
 	if f.given&^form.optional != form.required {
 		return wrongFields(f.name, f.given)

@@ -16,7 +16,7 @@ import (
 )
 
 // other is the label of every route and method that the server lacks.
-const other = "other"
+const otherLabel = "other"
 
 // latencyBuckets are in seconds.
 var latencyBuckets = []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
@@ -52,11 +52,11 @@ func (t *traffic) measure(next http.Handler) http.Handler {
 func (t *traffic) record(rec *recorder, r *http.Request, began time.Time) {
 	method, status := r.Method, cmp.Or(rec.status, http.StatusOK)
 	if rec.route == &t.unrouted && !slices.Contains(methods, method) {
-		method = other
+		method = otherLabel
 	}
 	s := rec.route.find(method, status)
 	if s == nil {
-		pattern := other
+		pattern := otherLabel
 		if rec.route != &t.unrouted {
 			pattern = chi.RouteContext(r.Context()).RoutePattern()
 		}

@@ -15,15 +15,15 @@ import (
 // A client is one connection. Only its own goroutine uses it.
 type client struct {
 	server *Server
-	link   link
+	conn   readAheadConn
 	in     parser
 	out    writer
 
-	id      int64
-	name    string
-	role    auth.Role // Visitor until it has authenticated
-	leaving bool
-	counted int64 // commands that the server's total lacks
+	id       int64
+	name     string
+	role     auth.Role // Visitor until it has authenticated
+	quitting bool
+	counted  int64 // commands that the server's total lacks
 
 	upload   *upload // the value of the command being read, if it was streamed
 	pipeline pipeline
@@ -44,15 +44,15 @@ func (u *upload) discard() {
 
 func newClient(s *Server, socket net.Conn, id int64) *client {
 	c := &client{server: s, id: id}
-	c.link.init(s, socket)
-	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: claim{budget: &s.memory}, stream: c.stage}
-	c.out.out = &c.link
+	c.conn.init(s, socket)
+	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: reservation{budget: &s.memory}, stream: c.stage}
+	c.out.out = &c.conn
 	c.tx.memory.budget = &s.memory
 	c.signOut()
 	return c
 }
 
-func (c *client) setRole(role auth.Role) { c.role, c.in.trusted = role, role > auth.Visitor }
+func (c *client) setRole(role auth.Role) { c.role, c.in.authenticated = role, role > auth.Visitor }
 
 func (c *client) signOut() {
 	c.setRole(auth.Visitor)
@@ -63,7 +63,7 @@ func (c *client) signOut() {
 
 func (c *client) serve() {
 	defer c.close()
-	for !c.leaving && c.out.err == nil {
+	for !c.quitting && c.out.err == nil {
 		args, err := c.in.next()
 		if errors.Is(err, errHTTP) {
 			return
@@ -90,7 +90,7 @@ func (c *client) close() {
 	c.tx.reset()
 	c.in.memory.release()
 	c.server.commands.Add(c.counted)
-	c.link.close()
+	c.conn.close()
 }
 
 // Read feeds the parser. It is called when all that has arrived is parsed, which
@@ -99,13 +99,13 @@ func (c *client) Read(p []byte) (int, error) {
 	c.runPipeline()
 	c.server.commands.Add(c.counted)
 	c.counted = 0
-	if err := c.out.rest(); err != nil {
+	if err := c.out.flushAndShrink(); err != nil {
 		return 0, err
 	}
 	if c.server.closing.Load() {
 		return 0, net.ErrClosed
 	}
-	return c.link.Read(p)
+	return c.conn.Read(p)
 }
 
 func (c *client) stage(value io.Reader) {
@@ -124,15 +124,15 @@ func (c *client) dispatch(args [][]byte) {
 	case err != nil:
 		t.upload.discard()
 		c.runPipeline()
-		c.refuse(t.local, err)
-	case c.tx.open && (t.local == nil || t.local.flags&unqueued == 0):
+		c.refuse(t.session, err)
+	case c.tx.open && (t.session == nil || t.session.flags&unqueued == 0):
 		c.enqueue(t, args)
-	case t.local != nil:
+	case t.session != nil:
 		c.runPipeline()
-		c.answer(t.local.run(c, args))
+		c.answer(t.session.run(c, args))
 	default:
 		t.parse(args)
-		c.pipe(t)
+		c.addToPipeline(t)
 	}
 }
 
@@ -142,13 +142,13 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var needs auth.Role
 	t.spec = command.Find(args[0])
 	if t.spec == nil {
-		t.local, err = lookupLocal(args)
+		t.session, err = lookupSessionCommand(args)
 	}
 	switch {
 	case err != nil:
 		return err
-	case t.local != nil:
-		name, needs = t.local.name, t.local.needs
+	case t.session != nil:
+		name, needs = t.session.name, t.session.needs
 	case t.spec == nil:
 		_, err := command.Lookup(args) // for its words
 		return err
@@ -164,7 +164,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	switch {
 	case c.role < needs && c.role == auth.Visitor:
 		return errNoAuth
-	case c.tx.open && t.local != nil && t.local.flags&outsideOnly != 0:
+	case c.tx.open && t.session != nil && t.session.flags&outsideOnly != 0:
 		return command.Errorf("Command not allowed inside a transaction")
 	case c.role < needs:
 		return notPermitted(name)

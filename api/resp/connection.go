@@ -78,7 +78,7 @@ func (c *client) helloOptions(args [][]byte) error {
 		}
 	}
 	if c.role == auth.Visitor {
-		return refusal("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time")
+		return codedError("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time")
 	}
 	c.name = name
 	return nil
@@ -128,7 +128,7 @@ func (c *client) echo(args [][]byte) error {
 }
 
 func (c *client) quit([][]byte) error {
-	c.leaving = true
+	c.quitting = true
 	return c.ok()
 }
 

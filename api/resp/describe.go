@@ -13,12 +13,12 @@ import (
 // allCommands describes the commands on data and the local ones, in order of name.
 func allCommands() []command.Spec {
 	specs := command.Specs()
-	for _, l := range locals {
-		spec := command.Spec{Name: l.name, Arity: l.arity}
-		if l.name == "watch" {
+	for _, cmd := range sessionCommands {
+		spec := command.Spec{Name: cmd.name, Arity: cmd.arity}
+		if cmd.name == "watch" {
 			spec.FirstKey, spec.LastKey, spec.KeyStep = 1, -1, 1
 		}
-		if !strings.Contains(l.name, "|") {
+		if !strings.Contains(cmd.name, "|") {
 			specs = append(specs, spec)
 		}
 	}

@@ -10,16 +10,16 @@ import (
 )
 
 // A refusal is an error reply of another kind than ERR.
-type refusal string
+type codedError string
 
-func (r refusal) Error() string { return string(r) }
+func (r codedError) Error() string { return string(r) }
 
 const (
-	errNoAuth    refusal = "NOAUTH Authentication required."
-	errWrongPass refusal = "WRONGPASS invalid username-password pair or user is disabled."
-	errNoProto   refusal = "NOPROTO unsupported protocol version"
-	errAborted   refusal = "EXECABORT Transaction discarded because of previous errors."
-	errNoRoom    refusal = "OOM the server is holding too much for its clients; try again"
+	errNoAuth    codedError = "NOAUTH Authentication required."
+	errWrongPass codedError = "WRONGPASS invalid username-password pair or user is disabled."
+	errNoProto   codedError = "NOPROTO unsupported protocol version"
+	errAborted   codedError = "EXECABORT Transaction discarded because of previous errors."
+	errNoRoom    codedError = "OOM the server is holding too much for its clients; try again"
 )
 
 var errSyntax = command.Errorf("syntax error")
@@ -29,7 +29,7 @@ func wrongArity(name string) error {
 }
 
 func notPermitted(name string) error {
-	return refusal("NOPERM this user has no permissions to run the '" + name + "' command")
+	return codedError("NOPERM this user has no permissions to run the '" + name + "' command")
 }
 
 // explain returns the text of err's reply, and whether the log should hear of it.
@@ -37,7 +37,7 @@ func explain(err error) (text string, ours bool) {
 	if reply, ok := errors.AsType[*command.Error](err); ok {
 		return reply.Error(), false
 	}
-	if reply, ok := errors.AsType[refusal](err); ok {
+	if reply, ok := errors.AsType[codedError](err); ok {
 		return string(reply), false
 	}
 	if reply, ok := errors.AsType[protocolError](err); ok {

@@ -98,7 +98,7 @@ func (c *client) sections() ([]section, error) {
 	saved := s.lastSave.Load() // before the count that it is taken from
 	stored, served, heap := s.store.Stats(), s.Stats(), heapBytes()
 	uptime := int64(time.Since(s.started).Seconds())
-	_, port, _ := net.SplitHostPort(c.link.socket.LocalAddr().String())
+	_, port, _ := net.SplitHostPort(c.conn.socket.LocalAddr().String())
 	return []section{
 		{"Server", []any{
 			"redis_version", redisVersion, "bitfield_version", s.opts.Version, "redis_mode", "standalone",

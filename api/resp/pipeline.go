@@ -16,8 +16,8 @@ type task struct {
 	upload *upload
 
 	// Any other has these.
-	local *local
-	args  [][]byte
+	session *sessionCommand
+	args    [][]byte
 }
 
 func (t *task) parse(args [][]byte) {
@@ -28,7 +28,7 @@ func (t *task) parse(args [][]byte) {
 	}
 }
 
-func (t *task) usesStore() bool { return t.local == nil && t.err == nil }
+func (t *task) usesStore() bool { return t.session == nil && t.err == nil }
 
 // A pipeline is the commands on data that arrived together. They run as one step,
 // so they share a sync, and none is answered before that.
@@ -38,7 +38,7 @@ type pipeline struct {
 	step   store.Each
 }
 
-func (c *client) pipe(t task) {
+func (c *client) addToPipeline(t task) {
 	if t.usesStore() && t.spec.Paged {
 		c.runPipeline()
 		c.runAlone(&t)
@@ -63,7 +63,7 @@ func (c *client) runPipeline() {
 		c.runAlone(&p.tasks[0])
 	default:
 		if err := c.runTogether(p.tasks, &p.step); err != nil {
-			c.salvage(p.tasks, err)
+			c.answerFailedStep(p.tasks, err)
 		} else {
 			c.reply(p.tasks, p.step.Errs)
 		}
@@ -80,7 +80,7 @@ func (c *client) runAlone(t *task) {
 		return
 	}
 	if t.spec.Paged {
-		found := claim{budget: &c.server.memory}
+		found := reservation{budget: &c.server.memory}
 		defer found.release()
 		t.call.Meter(func(n int) error {
 			if !found.grow(n) {
@@ -107,8 +107,8 @@ func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Com
 func (c *client) reply(tasks []task, errs []error) {
 	for i := range tasks {
 		switch t := &tasks[i]; {
-		case t.local != nil:
-			c.answer(t.local.run(c, t.args))
+		case t.session != nil:
+			c.answer(t.session.run(c, t.args))
 		case t.err != nil:
 			c.fail(t.err)
 		default:
@@ -122,13 +122,13 @@ func (c *client) reply(tasks []task, errs []error) {
 // salvage answers a pipeline whose step failed as a whole. Its reads still work,
 // and so may a write that frees space. Other writes must not be tried again:
 // they may yet take effect. Without a quorum nothing is, as each would wait in turn.
-func (c *client) salvage(tasks []task, err error) {
-	cutOff := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
+func (c *client) answerFailedStep(tasks []task, err error) {
+	noQuorum := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
 	for i := range tasks {
 		switch t := &tasks[i]; {
 		case t.usesStore() && t.spec.Write && !errors.Is(err, store.ErrDiskFull):
 			c.fail(err)
-		case t.usesStore() && cutOff:
+		case t.usesStore() && noQuorum:
 			c.fail(store.ErrNoQuorum)
 		default:
 			c.runAlone(t)

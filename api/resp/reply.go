@@ -24,7 +24,7 @@ func (w *writer) flush() error {
 }
 
 // rest is flush, for a connection that may now stay idle.
-func (w *writer) rest() error {
+func (w *writer) flushAndShrink() error {
 	err := w.flush()
 	if cap(w.buf) > readBuffer {
 		w.buf = nil

@@ -20,12 +20,12 @@ const (
 	maxArgs    = 1 << 20
 	// A longer value is streamed to the store, not held.
 	maxHeldValue = 512 << 10
-	// argWeight is the memory charged for an argument, beside its bytes.
-	argWeight = 48
+	// argOverhead is the memory charged for an argument, beside its bytes.
+	argOverhead = 48
 
 	// What a client may send before it has authenticated.
-	strangerArgs = 10
-	strangerBulk = 16 << 10
+	maxUnauthenticatedArgs = 10
+	maxUnauthenticatedBulk = 16 << 10
 )
 
 // A protocolError is answered, and then ends the connection.
@@ -41,11 +41,11 @@ var (
 // A parser reads commands. It takes memory as bytes arrive, never on a
 // declared length.
 type parser struct {
-	in      *bufio.Reader
-	limit   int   // of a command's bytes
-	memory  claim // for the latest command
-	trusted bool  // the client has authenticated
-	begun   bool  // it has sent a command
+	in            *bufio.Reader
+	limit         int         // of a command's bytes
+	memory        reservation // for the latest command
+	authenticated bool        // the client has authenticated
+	begun         bool        // it has sent a command
 	// stream takes a long value, which then is empty among the
 	// arguments. It need not read it all.
 	stream func(value io.Reader)
@@ -58,7 +58,7 @@ type parser struct {
 // next returns a command's arguments, which are valid until the next call.
 func (p *parser) next() ([][]byte, error) {
 	p.memory.release()
-	if cap(p.text) > freeOfCharge || cap(p.args)*argWeight > freeOfCharge {
+	if cap(p.text) > allowance || cap(p.args)*argOverhead > allowance {
 		p.args, p.text = nil, nil
 	}
 	p.args, p.text = p.args[:0], p.text[:0]
@@ -104,7 +104,7 @@ func (p *parser) readInline() error {
 func (p *parser) takeBuffered() bool {
 	buffered, _ := p.in.Peek(p.in.Buffered())
 	n, rest := cutLength(buffered, '*')
-	if n <= 0 || n > readBuffer/argWeight || !p.trusted {
+	if n <= 0 || n > readBuffer/argOverhead || !p.authenticated {
 		return false
 	}
 	args := p.args
@@ -146,7 +146,7 @@ func (p *parser) readArray() error {
 		return err
 	case n == malformed || n > math.MaxInt32:
 		return protocolError("invalid multibulk length")
-	case n > strangerArgs && !p.trusted:
+	case n > maxUnauthenticatedArgs && !p.authenticated:
 		return protocolError("unauthenticated multibulk length")
 	case n > maxArgs:
 		return protocolError(fmt.Sprintf("a command may have at most %d arguments", maxArgs))
@@ -167,7 +167,7 @@ func (p *parser) readBulk(room int) error {
 		return err
 	case n < 0 || n > engine.MaxLength:
 		return protocolError("invalid bulk length")
-	case n > strangerBulk && !p.trusted:
+	case n > maxUnauthenticatedBulk && !p.authenticated:
 		return protocolError("unauthenticated bulk length")
 	case n > maxHeldValue && p.atValue():
 		value := &io.LimitedReader{R: p.in, N: n}
@@ -178,7 +178,7 @@ func (p *parser) readBulk(room int) error {
 	case n > int64(room):
 		return protocolError(fmt.Sprintf("a command may have %d MiB besides the value that it stores", p.limit>>20))
 	}
-	return p.hold(int(n))
+	return p.readArg(int(n))
 }
 
 // atValue reports whether the next argument is a value to store.
@@ -191,12 +191,12 @@ func (p *parser) atValue() bool {
 }
 
 // hold reads an argument of n bytes. As in Redis, any two bytes end it.
-func (p *parser) hold(n int) error {
+func (p *parser) readArg(n int) error {
 	if n > cap(p.text)-len(p.text) {
-		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), freeOfCharge))
+		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), allowance))
 	}
 	start := len(p.text)
-	for overhead := argWeight; overhead > 0 || n > 0; overhead = 0 {
+	for overhead := argOverhead; overhead > 0 || n > 0; overhead = 0 {
 		step := min(n, readBuffer)
 		if !p.memory.grow(step + overhead) {
 			return errNoRoom

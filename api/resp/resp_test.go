@@ -239,7 +239,7 @@ func FuzzParser(f *testing.F) {
 		f.Add([]byte(seed), uint8(3))
 	}
 	parse := func(r io.Reader) (commands []string, err error) {
-		p := parser{in: bufio.NewReaderSize(r, readBuffer), limit: 1 << 20, trusted: true, memory: claim{budget: new(budget)}, stream: func(io.Reader) {}}
+		p := parser{in: bufio.NewReaderSize(r, readBuffer), limit: 1 << 20, authenticated: true, memory: reservation{budget: new(budget)}, stream: func(io.Reader) {}}
 		p.memory.budget.free.Store(1 << 30)
 		for {
 			args, err := p.next()

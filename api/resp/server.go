@@ -119,7 +119,7 @@ func (s *Server) admit(socket net.Conn) {
 		s.running.Go(func() {
 			_ = socket.SetDeadline(time.Now().Add(linger))
 			_, _ = io.WriteString(socket, "-ERR max number of clients reached\r\n")
-			hangUp(socket)
+			closeGracefully(socket)
 		})
 	default:
 		s.clients[socket] = struct{}{}

@@ -9,61 +9,61 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// entryWeight is the memory charged for a queued command or a watch, beside its arguments.
-const entryWeight = 256
+// entryOverhead is the memory charged for a queued command or a watch, beside its arguments.
+const entryOverhead = 256
 
 // A transaction is a client's watches, and the commands that it queued since MULTI.
 type transaction struct {
 	open    bool
-	spoiled bool // a command was refused, so EXEC will be
+	aborted bool // a command was refused, so EXEC will be
 	tasks   []task
 	size    int // of tasks, in bytes
 	watches map[store.Key]*store.Watch
-	memory  claim
+	memory  reservation
 }
 
 // spoil frees the queue, which can no longer run.
-func (tx *transaction) spoil() {
+func (tx *transaction) abort() {
 	discardUploads(tx.tasks)
 	tx.memory.shrink(tx.size)
-	tx.spoiled, tx.tasks, tx.size = true, nil, 0
+	tx.aborted, tx.tasks, tx.size = true, nil, 0
 }
 
 func (tx *transaction) reset() {
-	tx.spoil()
+	tx.abort()
 	for _, w := range tx.watches {
 		w.Close()
 	}
 	tx.memory.release()
-	tx.open, tx.spoiled, tx.watches = false, false, nil
+	tx.open, tx.aborted, tx.watches = false, false, nil
 }
 
 // refuse answers a command that failed the checks before it could be queued or run.
-func (c *client) refuse(l *local, err error) {
-	if l != nil && l.name == "exec" {
+func (c *client) refuse(cmd *sessionCommand, err error) {
+	if cmd != nil && cmd.name == "exec" {
 		c.tx.reset()
-		err = refusal("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(err.Error(), "ERR "))
+		err = codedError("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(err.Error(), "ERR "))
 	} else if c.tx.open {
-		c.tx.spoil()
+		c.tx.abort()
 	}
 	c.fail(err)
 }
 
 func (c *client) enqueue(t task, args [][]byte) {
 	tx, limits := &c.tx, &c.server.limits
-	size := entryWeight
+	size := entryOverhead
 	for _, arg := range args {
 		size += len(arg) + 8
 	}
 	var err error
 	switch {
-	case tx.spoiled:
+	case tx.aborted:
 	case len(tx.tasks) == limits.queued || tx.size+size > limits.transaction:
 		err = command.Errorf("a transaction may have %d commands and %d MiB", limits.queued, limits.transaction>>20)
 	case !tx.memory.grow(size):
 		err = errNoRoom
 	default:
-		if t.local == nil {
+		if t.session == nil {
 			t.parse(args)
 		} else {
 			for _, arg := range args {
@@ -95,7 +95,7 @@ func (c *client) exec([][]byte) error {
 		return command.Errorf("EXEC without MULTI")
 	}
 	defer c.tx.reset()
-	if c.tx.spoiled {
+	if c.tx.aborted {
 		return errAborted
 	}
 	if len(c.tx.watches) > 0 {
@@ -144,7 +144,7 @@ func (c *client) watch(args [][]byte) error {
 			continue
 		case len(tx.watches) == c.server.limits.watched:
 			return command.Errorf("a connection may watch %d keys", c.server.limits.watched)
-		case !tx.memory.grow(entryWeight + len(key)):
+		case !tx.memory.grow(entryOverhead + len(key)):
 			return errNoRoom
 		}
 		w, err := c.server.store.Watch(c.server.ctx, key)

@@ -28,8 +28,8 @@ const (
 
 	// A client is slow once it is patience behind a pace of minRate bytes a
 	// second. Only the time that the server waits for it counts.
-	minRate  = 1 << 20
-	patience = time.Second
+	minRate = 1 << 20
+	maxLag  = time.Second
 	// writeStep is how much of a reply is written between looks at the pace.
 	writeStep = 128 << 10
 )
@@ -149,7 +149,7 @@ func (b *requestBudget) transfer(d direction, move func([]byte) (int, error), p 
 func (b *requestBudget) interruptIfSlow(now time.Duration) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.waitingFor == 0 || b.lag+now-b.since < patience {
+	if b.waitingFor == 0 || b.lag+now-b.since < maxLag {
 		return false
 	}
 	control := http.NewResponseController(b.reply.ResponseWriter)
@@ -183,7 +183,7 @@ func (w *pacedReply) WriteHeader(status int) {
 	// Many clients read no reply before they have sent their whole body, and
 	// would see a broken connection instead of the refusal.
 	if b := w.budget; b.refused && b.body.unfinished {
-		_ = http.NewResponseController(w.ResponseWriter).SetReadDeadline(time.Now().Add(patience))
+		_ = http.NewResponseController(w.ResponseWriter).SetReadDeadline(time.Now().Add(maxLag))
 		if _, err := io.CopyN(io.Discard, &b.body, MaxBody); !errors.Is(err, io.EOF) {
 			w.Header().Set("Connection", "close")
 		}

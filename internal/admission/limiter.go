@@ -51,7 +51,7 @@ type limiter struct {
 type connection struct {
 	socket net.Conn
 	// Guarded by the limiter's mutex.
-	place    *list.Element
+	element  *list.Element
 	requests int
 }
 
@@ -106,7 +106,7 @@ func (l *limiter) remove(b *requestBudget) {
 	l.free += b.charged
 	b.index, b.charged = -1, 0
 	b.conn.requests--
-	l.byUse.MoveToBack(b.conn.place)
+	l.byUse.MoveToBack(b.conn.element)
 }
 
 // charge raises b's part of the memory to total. If there is no room it lowers
@@ -149,11 +149,11 @@ func (l *limiter) dropSlow(wanted func(*requestBudget) bool, enough func() bool)
 func (l *limiter) connect(ctx context.Context, socket net.Conn) context.Context {
 	c := &connection{socket: socket}
 	l.mu.Lock()
-	c.place, l.conns[socket] = l.byUse.PushBack(c), c
+	c.element, l.conns[socket] = l.byUse.PushBack(c), c
 	var surplus net.Conn
 	for len(l.conns) > l.limits.Connections {
 		if oldest := l.byUse.Front().Value.(*connection); oldest.requests > 0 {
-			l.byUse.MoveToBack(oldest.place)
+			l.byUse.MoveToBack(oldest.element)
 		} else {
 			surplus = oldest.socket
 			l.forget(surplus)
@@ -179,7 +179,7 @@ func (l *limiter) track(socket net.Conn, state http.ConnState) {
 
 func (l *limiter) forget(socket net.Conn) {
 	if c := l.conns[socket]; c != nil {
-		l.byUse.Remove(c.place)
+		l.byUse.Remove(c.element)
 		delete(l.conns, socket)
 	}
 }

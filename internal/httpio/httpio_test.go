@@ -95,9 +95,9 @@ func TestBodyLimitIsExactWithOrWithoutALength(t *testing.T) {
 	if err := Decode(post(full), &node{}); err != nil {
 		t.Error(err)
 	}
-	unsized, claimed := post(full+" "), post("")
-	unsized.ContentLength, claimed.ContentLength = -1, admission.MaxBody+1
-	for _, r := range []*http.Request{unsized, claimed} {
+	unsized, declared := post(full+" "), post("")
+	unsized.ContentLength, declared.ContentLength = -1, admission.MaxBody+1
+	for _, r := range []*http.Request{unsized, declared} {
 		if p := problem.From(Decode(r, &node{})); p.Code != problem.TooLarge {
 			t.Errorf("length %d: got %v", r.ContentLength, p)
 		}

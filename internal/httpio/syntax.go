@@ -20,7 +20,7 @@ func checkText(text []byte) error {
 		for {
 			c, size := utf8.DecodeRune(text[at:])
 			if c == utf8.RuneError && size <= 1 {
-				return problem.Errorf(problem.InvalidJSON, "byte 0x%02X at %s is not UTF-8: save the body as UTF-8", text[at], place(text, at))
+				return problem.Errorf(problem.InvalidJSON, "byte 0x%02X at %s is not UTF-8: save the body as UTF-8", text[at], position(text, at))
 			}
 			at += size
 		}
@@ -33,7 +33,7 @@ func checkText(text []byte) error {
 		at += skip
 		if c := escapedRune(text[at:]); utf16.IsSurrogate(c) {
 			if utf16.DecodeRune(c, escapedRune(text[at+6:])) == utf8.RuneError {
-				return problem.Errorf(problem.InvalidJSON, "%s at %s is half of a surrogate pair: give both halves", text[at:at+6], place(text, at))
+				return problem.Errorf(problem.InvalidJSON, "%s at %s is half of a surrogate pair: give both halves", text[at:at+6], position(text, at))
 			}
 			at += 6
 		}
@@ -71,10 +71,10 @@ func syntaxError(text []byte) error {
 	case c >= utf8.RuneSelf && c != utf8.RuneError:
 		cause = fmt.Sprintf("%#U is out of place; use plain ASCII quotes, spaces and digits", c)
 	}
-	return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON at %s: %s", place(text, at), cause)
+	return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON at %s: %s", position(text, at), cause)
 }
 
-func place(text []byte, at int) string {
+func position(text []byte, at int) string {
 	before := text[:at]
 	line := before[bytes.LastIndexByte(before, '\n')+1:]
 	return fmt.Sprintf("line %d, column %d", bytes.Count(before, []byte{'\n'})+1, utf8.RuneCount(line)+1)

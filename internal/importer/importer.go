@@ -68,7 +68,7 @@ func Run(ctx context.Context, from, pattern string, to *remote.Client, status io
 			group.Go(func() error {
 				defer busy.Delete(key)
 				defer done.Add(1)
-				return im.move(ctx, key)
+				return im.importKey(ctx, key)
 			})
 		})
 	})
@@ -96,7 +96,7 @@ func (im *importer) scan(ctx context.Context, pattern string, visit func(key str
 		var next uint64
 		err := retry(ctx, func() (err error) {
 			keys, next, err = im.source.client.Scan(ctx, cursor, pattern, scanCount).Result()
-			return im.source.blame(err)
+			return im.source.explain(err)
 		})
 		if err != nil {
 			return err
@@ -115,7 +115,7 @@ func (im *importer) scan(ctx context.Context, pattern string, visit func(key str
 }
 
 // move copies a key and reports it. It returns only errors that end the import.
-func (im *importer) move(ctx context.Context, key string) error {
+func (im *importer) importKey(ctx context.Context, key string) error {
 	err := retry(ctx, func() error { return im.try(ctx, key) })
 	if concernsOneKey(err) {
 		im.report.fail(key, err.Error())
@@ -126,7 +126,7 @@ func (im *importer) move(ctx context.Context, key string) error {
 
 // try makes one attempt at a key. Unless it returns an error, it has reported the outcome.
 func (im *importer) try(ctx context.Context, key string) error {
-	now, err := im.source.look(ctx, key)
+	now, err := im.source.readSnapshot(ctx, key)
 	switch {
 	case err != nil:
 		return err
@@ -145,7 +145,7 @@ func (im *importer) try(ctx context.Context, key string) error {
 }
 
 func (im *importer) copy(ctx context.Context, key string, now snapshot) (err error) {
-	hash, counted := sha256.New(), &tally{meter: im.meter}
+	hash, counted := sha256.New(), &attemptCounter{meter: im.meter}
 	seen := io.MultiWriter(hash, counted)
 	defer func() {
 		if err != nil {
@@ -190,12 +190,12 @@ func (im *importer) copyLarge(ctx context.Context, key string, length int64, see
 }
 
 // tally counts one attempt's bytes on the meter, so that a failure can take them back.
-type tally struct {
+type attemptCounter struct {
 	meter *progress.Meter
 	bytes int64
 }
 
-func (t *tally) Write(b []byte) (int, error) {
+func (t *attemptCounter) Write(b []byte) (int, error) {
 	t.bytes += int64(len(b))
 	return t.meter.Write(b)
 }

@@ -15,8 +15,8 @@ const (
 	attempts   = 5
 	firstPause = 100 * time.Millisecond
 	maxPause   = 5 * time.Second
-	// busyPatience is how long a server may keep answering 503.
-	busyPatience = time.Minute
+	// maxBusyTime is how long a server may keep answering 503.
+	maxBusyTime = time.Minute
 )
 
 // retry calls try until it succeeds or is past hope, and returns its last error.
@@ -35,10 +35,10 @@ func retry(ctx context.Context, try func() error) error {
 			if busySince.IsZero() {
 				busySince = time.Now()
 			}
-			if time.Since(busySince) > busyPatience {
+			if time.Since(busySince) > maxBusyTime {
 				return err
 			}
-			pause = max(pause, min(reply.RetryAfter, busyPatience))
+			pause = max(pause, min(reply.RetryAfter, maxBusyTime))
 		case answered && reply.Status != http.StatusBadGateway && reply.Status != http.StatusGatewayTimeout:
 			return err
 		default:

@@ -62,7 +62,7 @@ func openSource(text string) (*source, error) {
 }
 
 // blame names Redis as the cause of err, unless that is nil.
-func (s *source) blame(err error) error {
+func (s *source) explain(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -83,7 +83,7 @@ func (s *source) blame(err error) error {
 func (s *source) check(ctx context.Context) (keys int64, others []string, err error) {
 	info, err := s.client.Info(ctx).Result()
 	if _, refused := errors.AsType[redis.Error](err); err != nil && !refused { // hosts may forbid INFO
-		return 0, nil, s.blame(err)
+		return 0, nil, s.explain(err)
 	}
 	switch addr := s.client.Options().Addr; {
 	case strings.Contains(info, "cluster_enabled:1"):
@@ -97,7 +97,7 @@ func (s *source) check(ctx context.Context) (keys int64, others []string, err er
 		}
 	}
 	keys, err = s.client.DBSize(ctx).Result()
-	return keys, others, s.blame(err)
+	return keys, others, s.explain(err)
 }
 
 // expiry is a time to live as read at some moment. It is kept relative, so the
@@ -122,7 +122,7 @@ type snapshot struct {
 
 // look reads a key in one transaction, so a value of one piece is whole
 // however often it changes.
-func (s *source) look(ctx context.Context, key string) (snapshot, error) {
+func (s *source) readSnapshot(ctx context.Context, key string) (snapshot, error) {
 	tx := s.client.TxPipeline()
 	kind, length := tx.Type(ctx, key), tx.StrLen(ctx, key)
 	head, ttl := tx.GetRange(ctx, key, 0, pieceSize-1), pttl(ctx, tx, key)
@@ -135,7 +135,7 @@ func (s *source) look(ctx context.Context, key string) (snapshot, error) {
 			err = cmd.Err() // the refused command says why
 		}
 	}
-	return snapshot{kind.Val(), length.Val(), head.Val(), expiry{ttl.Val(), time.Now()}}, s.blame(err)
+	return snapshot{kind.Val(), length.Val(), head.Val(), expiry{ttl.Val(), time.Now()}}, s.explain(err)
 }
 
 // pttl is PTTL as an integer, since a Duration overflows at 292 years.
@@ -182,7 +182,7 @@ func (s *source) stream(ctx context.Context, w io.Writer, key string, length int
 	case errors.Is(err, redis.TxFailedErr), redis.HasErrorPrefix(err, "WRONGTYPE"):
 		return e, errChanged
 	case err != nil:
-		return e, s.blame(err)
+		return e, s.explain(err)
 	}
 	return e, writeErr
 }

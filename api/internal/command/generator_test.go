@@ -20,7 +20,7 @@ var keys = []string{"a", "b", "c", "d\x00\xff"}
 
 // strays are what a mistake puts in a command. Each is either harmless as an
 // offset or too large to be one.
-var strays = []string{
+var wrongArgs = []string{
 	"", " ", "x", "0", "1", "2", "-1", "-0", "+1", "01", "1 ", "1.0", "1e3", "#", "#1", "#-1", "##1", "#01", "1\x00",
 	"4294967296", "#4294967296", "9223372036854775807", "9223372036854775808", "-9223372036854775808",
 	"-9223372036854775809", "9223372036854775", "9223372036854776", "-9223372036854775", "-9223372036854776",
@@ -185,7 +185,7 @@ func (g generator) command() []string {
 }
 
 // spoil makes a mistake or two in args.
-func (g generator) spoil(args []string) []string {
+func (g generator) addMistakes(args []string) []string {
 	for range 1 + g.IntN(2) {
 		at := 1 + g.IntN(len(args))
 		switch mistake := g.IntN(20); {
@@ -193,11 +193,11 @@ func (g generator) spoil(args []string) []string {
 			// Not a bare NUL: Redis would find the command or not, by its random hash seed.
 			args[0] += pick(g, "z", "\r\n", "z\x00", strings.Repeat("z", 200))
 		case mistake < 4 || at == len(args):
-			args = slices.Insert(args, at, pick(g, strays...))
+			args = slices.Insert(args, at, pick(g, wrongArgs...))
 		case mistake < 7:
 			args = slices.Delete(args, at, at+1)
 		default:
-			args[at] = pick(g, strays...)
+			args[at] = pick(g, wrongArgs...)
 		}
 	}
 	return args

@@ -165,9 +165,9 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 	compared, refused := 0, 0
 	for range *steps {
 		last = g.command()
-		spoiled := g.IntN(3) == 0
-		if spoiled {
-			last = g.spoil(last)
+		mistaken := g.IntN(3) == 0
+		if mistaken {
+			last = g.addMistakes(last)
 		}
 		if differsOnPurpose(redis, last) {
 			continue
@@ -182,7 +182,7 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			continue
 		}
 		key := last[spec.FirstKey]
-		if spoiled && (spec.Name == "set" || unitOf[spec.Name] != nil) {
+		if mistaken && (spec.Name == "set" || unitOf[spec.Name] != nil) {
 			// The key may be about to expire, at a different moment on each side.
 			redis.do("DEL", key)
 			run(t, st, toBytes([]string{"DEL", key}))

@@ -182,7 +182,7 @@ func Parse(args [][]byte) (Call, error) {
 // Parse validates args, which have passed Check. The Call shares no memory with them.
 func (s *Spec) Parse(args [][]byte) (Call, error) {
 	if s.Value == 0 {
-		return s.own(s.parse(args))
+		return s.attach(s.parse(args))
 	}
 	return s.ParseStaged(args, cloneValue(args[s.Value]))
 }
@@ -190,11 +190,11 @@ func (s *Spec) Parse(args [][]byte) (Call, error) {
 // ParseStaged is Parse with value in place of the argument at s.Value, which
 // must not be 0. The caller discards value once the call has ended.
 func (s *Spec) ParseStaged(args [][]byte, value store.Data) (Call, error) {
-	return s.own(s.parseValue(args, value))
+	return s.attach(s.parseValue(args, value))
 }
 
 // own completes the outcome of one of s's parsers.
-func (s *Spec) own(call Call, err error) (Call, error) {
+func (s *Spec) attach(call Call, err error) (Call, error) {
 	if err != nil {
 		return Call{}, err
 	}

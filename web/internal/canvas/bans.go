@@ -36,7 +36,7 @@ func (s *Service) changeBan(w http.ResponseWriter, r *http.Request, name string)
 	if p := checkID(id); p != nil {
 		return p
 	}
-	return s.with(r.Context(), name, func(c *canvas) error {
+	return s.withCanvas(r.Context(), name, func(c *canvas) error {
 		var change store.Command = &store.Set{Key: c.banKey(id)}
 		if r.Method == http.MethodDelete {
 			change = &store.Delete{Keys: []store.Key{c.banKey(id)}}

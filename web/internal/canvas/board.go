@@ -20,22 +20,22 @@ const (
 )
 
 // moment is a canvas's pixels at one point in the store's history.
-type moment struct {
+type snapshot struct {
 	*canvas
 	store              *store.Store
 	board              []byte // the key, padded or cropped to the layout
 	cursor, keyVersion store.Cursor
 }
 
-func (s *Service) capture(ctx context.Context, c *canvas) (*moment, error) {
+func (s *Service) capture(ctx context.Context, c *canvas) (*snapshot, error) {
 	get := &store.Get{Key: c.key}
 	if err := s.store.Do(ctx, c.unchanged(), get); err != nil {
 		return nil, err
 	}
 	defer get.Value.Close()
-	m := &moment{canvas: c, store: s.store, board: make([]byte, c.grid.Len()), cursor: get.Cursor, keyVersion: get.Info.Version}
-	_, err := get.Value.ReadAt(m.board[:min(c.grid.Len(), get.Value.Len())], 0)
-	return m, err
+	snap := &snapshot{canvas: c, store: s.store, board: make([]byte, c.grid.Len()), cursor: get.Cursor, keyVersion: get.Info.Version}
+	_, err := get.Value.ReadAt(snap.board[:min(c.grid.Len(), get.Value.Len())], 0)
+	return snap, err
 }
 
 func (s *Service) getBoard(w http.ResponseWriter, r *http.Request, name string) error {
@@ -44,15 +44,15 @@ func (s *Service) getBoard(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	if at != present {
-		return s.show(w, r, name, s.viewAt(at, octetStream, func(m *moment, pixels []byte) ([]byte, error) {
-			return m.Layout.pack(pixels), nil
+		return s.show(w, r, name, s.viewAt(at, octetStream, func(snap *snapshot, pixels []byte) ([]byte, error) {
+			return snap.Layout.pack(pixels), nil
 		}))
 	}
 	return s.show(w, r, name, view{
-		name: "board", contentType: octetStream, lane: s.boards, watchable: true,
-		render: func(_ context.Context, m *moment) ([]byte, error) {
-			s.hub.Keep(m.key) // so that those who load it catch up from shared frames
-			return m.board, nil
+		name: "board", contentType: octetStream, queue: s.boards, watchable: true,
+		render: func(_ context.Context, snap *snapshot) ([]byte, error) {
+			s.hub.Keep(snap.key) // so that those who load it catch up from shared frames
+			return snap.board, nil
 		},
 		fresh: func(p *picture, changed bool) bool {
 			return !changed || (time.Since(p.built) < snapshotAge && s.canCatchUp(pixelsKey(name), p))
@@ -75,15 +75,15 @@ func (s *Service) canCatchUp(key store.Key, p *picture) bool {
 }
 
 // viewAt shows the pixels as they were at a time. It is never out of date.
-func (s *Service) viewAt(at int64, contentType string, encode func(m *moment, pixels []byte) ([]byte, error)) view {
+func (s *Service) viewAt(at int64, contentType string, encode func(snap *snapshot, pixels []byte) ([]byte, error)) view {
 	return view{
-		name: fmt.Sprint(contentType, "@", at), contentType: contentType, lane: s.renders,
-		render: func(ctx context.Context, m *moment) ([]byte, error) {
-			pixels := m.Layout.unpack(m.board)
-			if err := m.rewind(ctx, pixels, m.Layout.bounds(), at); err != nil {
+		name: fmt.Sprint(contentType, "@", at), contentType: contentType, queue: s.renders,
+		render: func(ctx context.Context, snap *snapshot) ([]byte, error) {
+			pixels := snap.Layout.unpack(snap.board)
+			if err := snap.rewind(ctx, pixels, snap.Layout.bounds(), at); err != nil {
 				return nil, err
 			}
-			return encode(m, pixels)
+			return encode(snap, pixels)
 		},
 		fresh: func(p *picture, changed bool) bool {
 			// An edit gets its time before its sync, so the last moments are not settled.

@@ -83,7 +83,7 @@ func TestGzipIsSentOnlyIfAccepted(t *testing.T) {
 	}
 }
 
-func TestABusyLaneRefusesWithoutStoppingTheOthers(t *testing.T) {
+func TestABusyQueueRefusesWithoutStoppingTheOthers(t *testing.T) {
 	f := newFixture(t)
 	for range cap(f.canvas.renders.admitted) {
 		f.canvas.renders.admitted <- struct{}{}

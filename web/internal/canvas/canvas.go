@@ -145,7 +145,7 @@ func (s *Service) all(ctx context.Context) ([]*canvas, error) {
 }
 
 // with calls step with the named canvas, and again while step finds it out of date.
-func (s *Service) with(ctx context.Context, name string, step func(*canvas) error) error {
+func (s *Service) withCanvas(ctx context.Context, name string, step func(*canvas) error) error {
 	return retry(func() error {
 		c, err := s.load(ctx, name)
 		if err != nil {

@@ -119,7 +119,7 @@ func mark() int64 {
 
 type caller struct {
 	*fixture
-	token, address, cookie, id, once string
+	token, address, cookie, id, idempotencyKey string
 }
 
 func (f *fixture) from(address string) caller { return caller{fixture: f, address: address} }
@@ -147,7 +147,7 @@ func (c caller) send(method, path, body string) (r reply) {
 	if err != nil {
 		c.t.Fatal(err)
 	}
-	for name, value := range map[string]string{"X-Forwarded-For": c.address, "Cookie": c.cookie, "Idempotency-Key": c.once} {
+	for name, value := range map[string]string{"X-Forwarded-For": c.address, "Cookie": c.cookie, "Idempotency-Key": c.idempotencyKey} {
 		if value != "" {
 			req.Header.Set(name, value)
 		}

@@ -20,19 +20,19 @@ const heatmapAge = 2 * time.Second
 // walk visits the changes to an area's pixels that were made after a time and
 // up to m, while visit returns true. Each pixel's come newest first. pixel is an
 // index in m's layout, and flips is the old colour XOR the new.
-func (m *moment) walk(ctx context.Context, area image.Rectangle, after int64, visit func(pixel int, flips byte, e *store.Edit) bool) error {
+func (snap *snapshot) walk(ctx context.Context, area image.Rectangle, after int64, visit func(pixel int, flips byte, e *store.Edit) bool) error {
 	var aligned []byte
 	more := after != present
-	for _, l := range slices.Concat([]layout{m.Layout}, m.Earlier) {
+	for _, l := range slices.Concat([]layout{snap.Layout}, snap.Earlier) {
 		r, g := area.Intersect(l.bounds()), l.grid()
 		if r.Empty() || !more {
 			continue
 		}
 		query := store.HistoryQuery{
-			Key: m.key, Generation: l.Generation, After: after, Until: m.cursor,
+			Key: snap.key, Generation: l.Generation, After: after, Until: snap.cursor,
 			From: int64(g.Offset(r.Min.X, r.Min.Y) / 8), To: int64(g.Offset(r.Max.X, r.Max.Y-1)+7) / 8,
 		}
-		err := m.store.History(ctx, query, func(e *store.Edit) bool {
+		err := snap.store.History(ctx, query, func(e *store.Edit) bool {
 			// Eight pixels take l.Bits bytes, so a multiple of that starts a pixel.
 			var zeros [8]byte
 			lead := int(e.Offset) % l.Bits
@@ -41,7 +41,7 @@ func (m *moment) walk(ctx context.Context, area image.Rectangle, after int64, vi
 			for i := lead * 8 / l.Bits; i*l.Bits < (len(aligned)-1)*8 && more; i++ {
 				if flips := g.Type.Get(aligned, uint64(i*l.Bits)); flips != 0 {
 					if p := image.Pt((first+i)%l.Width, (first+i)/l.Width); p.In(r) {
-						more = visit(p.Y*m.Layout.Width+p.X, byte(flips), e)
+						more = visit(p.Y*snap.Layout.Width+p.X, byte(flips), e)
 					}
 				}
 			}
@@ -55,13 +55,13 @@ func (m *moment) walk(ctx context.Context, area image.Rectangle, after int64, vi
 }
 
 // rewind takes an area of m's pixels back to a time, or as far as history goes.
-func (m *moment) rewind(ctx context.Context, pixels []byte, area image.Rectangle, to int64) error {
-	err := m.walk(ctx, area, to, func(pixel int, flips byte, _ *store.Edit) bool {
+func (snap *snapshot) rewind(ctx context.Context, pixels []byte, area image.Rectangle, to int64) error {
+	err := snap.walk(ctx, area, to, func(pixel int, flips byte, _ *store.Edit) bool {
 		pixels[pixel] ^= flips
 		return true
 	})
 	for i, color := range pixels {
-		pixels[i] = m.Layout.fit(color)
+		pixels[i] = snap.Layout.fit(color)
 	}
 	return err
 }
@@ -87,11 +87,11 @@ func (s *Service) getHeatmap(w http.ResponseWriter, r *http.Request, name string
 		return err
 	}
 	return s.show(w, r, name, view{
-		name: fmt.Sprint("heatmap/", query.Window), contentType: octetStream, lane: s.renders,
+		name: fmt.Sprint("heatmap/", query.Window), contentType: octetStream, queue: s.renders,
 		fresh: func(p *picture, _ bool) bool { return time.Since(p.built) < heatmapAge },
-		render: func(ctx context.Context, m *moment) ([]byte, error) {
-			heat, start := make([]byte, m.Layout.Width*m.Layout.Height), s.store.Now().UnixMilli()-query.Window
-			return heat, m.walk(ctx, m.Layout.bounds(), start, func(pixel int, _ byte, e *store.Edit) bool {
+		render: func(ctx context.Context, snap *snapshot) ([]byte, error) {
+			heat, start := make([]byte, snap.Layout.Width*snap.Layout.Height), s.store.Now().UnixMilli()-query.Window
+			return heat, snap.walk(ctx, snap.Layout.bounds(), start, func(pixel int, _ byte, e *store.Edit) bool {
 				heat[pixel] = max(heat[pixel], byte(min(1+(e.Time-start)*255/query.Window, 255)))
 				return true
 			})
@@ -118,7 +118,7 @@ func (s *Service) getPixel(w http.ResponseWriter, r *http.Request, name string) 
 	if err != nil {
 		return err
 	}
-	return s.with(r.Context(), name, func(c *canvas) (err error) {
+	return s.withCanvas(r.Context(), name, func(c *canvas) (err error) {
 		var reply pixelReply
 		reply.X, err = coordinate(r, "x", c.Layout.Width)
 		if err != nil {
@@ -147,8 +147,8 @@ func (s *Service) describe(ctx context.Context, c *canvas, reply *pixelReply) er
 	}
 	get.Value.Close()
 	reply.Color = read.Results[0].Value
-	m := &moment{canvas: c, store: s.store, cursor: get.Cursor}
-	return m.walk(ctx, image.Rect(reply.X, reply.Y, reply.X+1, reply.Y+1), 0, func(_ int, _ byte, e *store.Edit) bool {
+	snap := &snapshot{canvas: c, store: s.store, cursor: get.Cursor}
+	return snap.walk(ctx, image.Rect(reply.X, reply.Y, reply.X+1, reply.Y+1), 0, func(_ int, _ byte, e *store.Edit) bool {
 		id, network, name := note(e.Note).author()
 		reply.Placed = &placed{Time: e.Time, Visitor: string(id), Name: string(name), Network: string(network)}
 		return false

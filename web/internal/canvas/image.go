@@ -28,18 +28,18 @@ func (s *Service) getImage(w http.ResponseWriter, r *http.Request, name string) 
 	return s.show(w, r, name, s.viewAt(at, "image/png", encodePNG))
 }
 
-func encodePNG(m *moment, pixels []byte) ([]byte, error) {
-	palette := make(color.Palette, 1<<m.Layout.Bits)
+func encodePNG(snap *snapshot, pixels []byte) ([]byte, error) {
+	palette := make(color.Palette, 1<<snap.Layout.Bits)
 	for i := range palette {
 		text := unknownColor
-		if i < len(m.Palette) {
-			text = m.Palette[i]
+		if i < len(snap.Palette) {
+			text = snap.Palette[i]
 		}
 		palette[i] = parseColor(text)
 	}
 	var out bytes.Buffer
 	encoder := png.Encoder{CompressionLevel: png.BestSpeed}
-	err := encoder.Encode(&out, &image.Paletted{Pix: pixels, Stride: m.Layout.Width, Rect: m.Layout.bounds(), Palette: palette})
+	err := encoder.Encode(&out, &image.Paletted{Pix: pixels, Stride: snap.Layout.Width, Rect: snap.Layout.bounds(), Palette: palette})
 	return bytes.Clone(out.Bytes()), err
 }
 
@@ -69,7 +69,7 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 		if err != nil {
 			return err
 		}
-		return s.with(ctx, name, func(c *canvas) error {
+		return s.withCanvas(ctx, name, func(c *canvas) error {
 			if err := checkSize(img.Bounds().Dx(), img.Bounds().Dy(), c.Layout); err != nil {
 				return err
 			}

@@ -75,7 +75,7 @@ func (s *Service) fill(w http.ResponseWriter, r *http.Request, name string) erro
 			return write(r.Context(), s.store, nil, c.appendPaint([]store.Command{c.unchanged()}, board, spans)...)
 		})
 	}
-	err := s.once(r.Context(), func() error { return s.with(r.Context(), name, fill) }, func(*store.Recall) error { return nil })
+	err := s.runOnce(r.Context(), func() error { return s.withCanvas(r.Context(), name, fill) }, func(*store.Recall) error { return nil })
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)
 	}

@@ -50,8 +50,8 @@ func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string
 		httpio.ReplyRaw(w, reply)
 		return nil
 	}
-	return s.once(ctx, func() error {
-		return s.with(ctx, name, func(c *canvas) error {
+	return s.runOnce(ctx, func() error {
+		return s.withCanvas(ctx, name, func(c *canvas) error {
 			reply := append(strconv.AppendInt([]byte(`{"cooldown_ms":`), c.Cooldown, 10), "}\n"...)
 			if err := s.place(ctx, c, v, &req, reply); err != nil {
 				return err
@@ -81,7 +81,7 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 		&store.Note{Text: placementNote(v, req.Name)},
 		&store.Bitfield{Key: c.key, Ops: []engine.Op{c.op(engine.Set, int(*req.X), int(*req.Y), *req.Color)}},
 	)
-	err := write(ctx, s.store, memo, c.appendCharges(step, v)...)
+	err := write(ctx, s.store, memo, c.appendCooldowns(step, v)...)
 	if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
 		return s.refuse(ctx, c, v, throttled.Wait.Milliseconds())
 	} else if errors.Is(err, store.ErrPrecondition) {
@@ -93,16 +93,16 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 // refuse explains a refused placement, given a wait that is known already. If
 // no rule stands in the way, the settings have changed: store.ErrPrecondition.
 func (s *Service) refuse(ctx context.Context, c *canvas, v visitor, wait int64) error {
-	standing, err := s.standing(ctx, c, v)
+	found, err := s.restrictions(ctx, c, v)
 	switch {
 	case err != nil:
 		return err
-	case standing.banned:
+	case found.banned:
 		return problem.Errorf(problem.Banned, "a moderator has banned you or your network from this canvas")
 	case wait == 0:
 		return store.ErrPrecondition
 	}
-	wait = max(wait, standing.wait)
+	wait = max(wait, found.wait)
 	p := problem.Errorf(problem.CoolingDown, "your next pixel is due in %d ms", wait)
 	p.RetryAfterMS = wait
 	return p

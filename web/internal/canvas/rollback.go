@@ -46,19 +46,19 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 			}
 		}
 		return s.edits.run(ctx, func() error {
-			m, err := s.capture(ctx, c)
+			snap, err := s.capture(ctx, c)
 			if err != nil {
 				return err
 			}
 			if req.Visitor != nil {
-				changed, err = m.undoVisitor(ctx, rect, *req.Time, *req.Visitor)
+				changed, err = snap.undoVisitor(ctx, rect, *req.Time, *req.Visitor)
 			} else {
-				changed, err = m.undoArea(ctx, rect, *req.Time)
+				changed, err = snap.undoArea(ctx, rect, *req.Time)
 			}
 			return err
 		})
 	}
-	err := s.once(ctx, func() error { return s.with(ctx, name, rollBack) }, func(earlier *store.Recall) (err error) {
+	err := s.runOnce(ctx, func() error { return s.withCanvas(ctx, name, rollBack) }, func(earlier *store.Recall) (err error) {
 		changed, err = strconv.Atoi(string(earlier.Memo))
 		changed -= earlier.Failures
 		return err
@@ -70,26 +70,26 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 }
 
 // undo runs the commands of a rollback that means to change some pixels.
-func (m *moment) undo(ctx context.Context, pixels int, commands ...store.Command) error {
+func (snap *snapshot) undo(ctx context.Context, pixels int, commands ...store.Command) error {
 	memo := []byte(strconv.Itoa(pixels))
 	if pixels == 0 {
-		return write(ctx, m.store, memo)
+		return write(ctx, snap.store, memo)
 	}
-	return write(ctx, m.store, memo, append([]store.Command{m.unchanged(), &store.Note{Text: note{rollbackKind}}}, commands...)...)
+	return write(ctx, snap.store, memo, append([]store.Command{snap.unchanged(), &store.Note{Text: note{rollbackKind}}}, commands...)...)
 }
 
 // undoArea gives an area the pixels that it had at a time.
-func (m *moment) undoArea(ctx context.Context, area image.Rectangle, to int64) (changed int, err error) {
-	pixels := m.Layout.unpack(m.board)
-	if err := m.rewind(ctx, pixels, area, to); err != nil {
+func (snap *snapshot) undoArea(ctx context.Context, area image.Rectangle, to int64) (changed int, err error) {
+	pixels := snap.Layout.unpack(snap.board)
+	if err := snap.rewind(ctx, pixels, area, to); err != nil {
 		return 0, err
 	}
 	var spans []span // in each row, from the first change to the last
 	for y := area.Min.Y; y < area.Max.Y; y++ {
 		var row span
 		for x := area.Min.X; x < area.Max.X; x++ {
-			i := y*m.Layout.Width + x
-			if int64(pixels[i]) == m.grid.Type.Get(m.board, m.grid.Offset(x, y)) {
+			i := y*snap.Layout.Width + x
+			if int64(pixels[i]) == snap.grid.Type.Get(snap.board, snap.grid.Offset(x, y)) {
 				continue
 			}
 			if row.end == 0 {
@@ -102,12 +102,12 @@ func (m *moment) undoArea(ctx context.Context, area image.Rectangle, to int64) (
 			spans = appendSpan(spans, row)
 		}
 	}
-	return changed, m.undo(ctx, changed, m.appendPaint(nil, m.Layout.pack(pixels), spans)...)
+	return changed, snap.undo(ctx, changed, snap.appendPaint(nil, snap.Layout.pack(pixels), spans)...)
 }
 
 // undoVisitor takes back the pixels that id placed after a time and that still show.
-func (m *moment) undoVisitor(ctx context.Context, area image.Rectangle, after int64, id string) (changed int, err error) {
-	undo, err := m.visibleFlips(ctx, area, after, id)
+func (snap *snapshot) undoVisitor(ctx context.Context, area image.Rectangle, after int64, id string) (changed int, err error) {
+	undo, err := snap.visibleFlips(ctx, area, after, id)
 	if err != nil {
 		return 0, err
 	}
@@ -120,14 +120,14 @@ func (m *moment) undoVisitor(ctx context.Context, area image.Rectangle, after in
 		if len(swaps.Commands) == maxUndone {
 			return 0, problem.Errorf(problem.TooLarge, "a rollback takes back at most %d pixels of a visitor: give it a smaller area", maxUndone)
 		}
-		x, y := i%m.Layout.Width, i/m.Layout.Width
-		now := m.grid.Type.Get(m.board, m.grid.Offset(x, y))
-		if before := int64(m.Layout.fit(byte(now) ^ state.flips)); before != now {
-			ops := []engine.Op{m.op(engine.CheckEq, x, y, now), m.op(engine.Set, x, y, before)}
-			swaps.Commands = append(swaps.Commands, &store.Bitfield{Key: m.key, Ops: ops})
+		x, y := i%snap.Layout.Width, i/snap.Layout.Width
+		now := snap.grid.Type.Get(snap.board, snap.grid.Offset(x, y))
+		if before := int64(snap.Layout.fit(byte(now) ^ state.flips)); before != now {
+			ops := []engine.Op{snap.op(engine.CheckEq, x, y, now), snap.op(engine.Set, x, y, before)}
+			swaps.Commands = append(swaps.Commands, &store.Bitfield{Key: snap.key, Ops: ops})
 		}
 	}
-	if err := m.undo(ctx, len(swaps.Commands), swaps); err != nil {
+	if err := snap.undo(ctx, len(swaps.Commands), swaps); err != nil {
 		return 0, err
 	}
 	for _, err := range swaps.Errs {
@@ -150,9 +150,9 @@ type pixelUndo struct {
 // visibleFlips finds what id has done to each pixel since anyone else did. An
 // earlier rollback and what it took back cancel out, so two vandals who painted
 // over each other can be rolled back in turn.
-func (m *moment) visibleFlips(ctx context.Context, area image.Rectangle, after int64, id string) ([]pixelUndo, error) {
-	undo := make([]pixelUndo, m.Layout.Width*m.Layout.Height)
-	return undo, m.walk(ctx, area, after, func(pixel int, flips byte, e *store.Edit) bool {
+func (snap *snapshot) visibleFlips(ctx context.Context, area image.Rectangle, after int64, id string) ([]pixelUndo, error) {
+	undo := make([]pixelUndo, snap.Layout.Width*snap.Layout.Height)
+	return undo, snap.walk(ctx, area, after, func(pixel int, flips byte, e *store.Edit) bool {
 		switch u, n := &undo[pixel], note(e.Note); {
 		case u.covered:
 		case u.skipped != 0 || n.isRollback():

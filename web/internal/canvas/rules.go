@@ -19,11 +19,11 @@ func (c *canvas) cooldownKey(id string) store.Key {
 	return store.PrivateKey("canvas/wait/" + c.ID + "/" + strconv.FormatInt(c.Cooldown, 36) + "/" + id)
 }
 
-// crowdKey holds the debt of all the visitors on a network.
-func (c *canvas) crowdKey(network string) store.Key { return c.cooldownKey("all/" + network) }
+// networkWaitKey holds the debt of all the visitors on a network.
+func (c *canvas) networkWaitKey(network string) store.Key { return c.cooldownKey("all/" + network) }
 
-// crowdShare is what one placement adds to that debt, in milliseconds.
-func (c *canvas) crowdShare() int64 { return max(c.Cooldown/c.VisitorsPerAddress, 1) }
+// networkShare is what one placement adds to that debt, in milliseconds.
+func (c *canvas) networkShare() int64 { return max(c.Cooldown/c.VisitorsPerAddress, 1) }
 
 // appendGuards adds what must hold for v to place a pixel.
 func (c *canvas) appendGuards(commands []store.Command, v visitor) []store.Command {
@@ -36,12 +36,12 @@ func (c *canvas) appendGuards(commands []store.Command, v visitor) []store.Comma
 	}
 	return append(commands,
 		&store.Allow{Key: c.cooldownKey(v.id)},
-		&store.Allow{Key: c.crowdKey(v.network), Slack: (c.VisitorsPerAddress - 1) * c.crowdShare()},
+		&store.Allow{Key: c.networkWaitKey(v.network), Slack: (c.VisitorsPerAddress - 1) * c.networkShare()},
 	)
 }
 
-// appendCharges adds the writes that start the cooldowns of v and its address.
-func (c *canvas) appendCharges(commands []store.Command, v visitor) []store.Command {
+// appendCooldowns adds the writes that start the cooldowns of v and its address.
+func (c *canvas) appendCooldowns(commands []store.Command, v visitor) []store.Command {
 	if c.Cooldown == 0 {
 		return commands
 	}
@@ -50,18 +50,18 @@ func (c *canvas) appendCharges(commands []store.Command, v visitor) []store.Comm
 	}
 	return append(commands,
 		&store.Set{Key: c.cooldownKey(v.network), Expiry: store.After(c.Cooldown)},
-		&store.Extend{Key: c.crowdKey(v.network), By: c.crowdShare()},
+		&store.Extend{Key: c.networkWaitKey(v.network), By: c.networkShare()},
 	)
 }
 
 // inheritedWait returns the milliseconds left of the wait that v's cookie was made with.
 func (c *canvas) inheritedWait(v visitor, now time.Time) int64 {
-	return max(min(v.owedUntil, v.minted+c.Cooldown)-now.UnixMilli(), 0)
+	return max(min(v.waitUntil, v.issued+c.Cooldown)-now.UnixMilli(), 0)
 }
 
-// addressDebt returns when a network's last cooldown ends. It looks at every
+// networkCooldownEnd returns when a network's last cooldown ends. It looks at every
 // canvas, because a cookie from one is good on all.
-func (s *Service) addressDebt(ctx context.Context, network string) (until int64, err error) {
+func (s *Service) networkCooldownEnd(ctx context.Context, network string) (until int64, err error) {
 	canvases, err := s.all(ctx)
 	if err != nil {
 		return 0, err
@@ -79,26 +79,26 @@ func (s *Service) addressDebt(ctx context.Context, network string) (until int64,
 }
 
 // standing is what keeps a visitor from placing.
-type standing struct {
+type restrictions struct {
 	banned bool
 	wait   int64 // the longest of the waits, in milliseconds
 }
 
 // standing tries every guard, where a placement stops at the first that fails.
-func (s *Service) standing(ctx context.Context, c *canvas, v visitor) (standing, error) {
-	st := standing{wait: c.inheritedWait(v, s.store.Now())}
+func (s *Service) restrictions(ctx context.Context, c *canvas, v visitor) (restrictions, error) {
+	found := restrictions{wait: c.inheritedWait(v, s.store.Now())}
 	guards := &store.Each{Commands: c.appendGuards(nil, v)}
 	if err := s.store.Do(ctx, guards); err != nil {
-		return st, err
+		return found, err
 	}
 	for _, err := range guards.Errs {
 		if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
-			st.wait = max(st.wait, throttled.Wait.Milliseconds())
+			found.wait = max(found.wait, throttled.Wait.Milliseconds())
 		} else if errors.Is(err, store.ErrPrecondition) {
-			st.banned = true
+			found.banned = true
 		} else if err != nil {
-			return st, err
+			return found, err
 		}
 	}
-	return st, nil
+	return found, nil
 }

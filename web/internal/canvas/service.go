@@ -33,7 +33,7 @@ type Service struct {
 
 	// Each kind of heavy work has its own lane, so that a crowd scrubbing through
 	// history keeps nobody from loading the page, and no moderator from acting.
-	boards, renders, lookups, edits, imports *lane
+	boards, renders, lookups, edits, imports *jobQueue
 }
 
 // New returns the canvases of st, and creates main if it is missing. It writes
@@ -42,11 +42,11 @@ func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *auth.Policy) 
 	s := &Service{
 		store: st, hub: h, policy: policy,
 		pictures: newPictureCache(64<<20, 256<<20),
-		boards:   newLane(2, maxCanvases),
-		renders:  newLane(1, 16),
-		lookups:  newLane(2, 128),
-		edits:    newLane(1, 16),
-		imports:  newLane(1, 4),
+		boards:   newJobQueue(2, maxCanvases),
+		renders:  newJobQueue(1, 16),
+		lookups:  newJobQueue(2, 128),
+		edits:    newJobQueue(1, 16),
+		imports:  newJobQueue(1, 4),
 	}
 	var err error
 	s.signer, err = loadSigner(ctx, st)
@@ -87,14 +87,14 @@ func (s *Service) Mount(r chi.Router) {
 		{auth.Admin, http.MethodPut, one + "/bans/{id}", named(s.changeBan)},
 		{auth.Admin, http.MethodDelete, one + "/bans/{id}", named(s.changeBan)},
 	} {
-		r.Method(route.method, route.pattern, s.policy.Require(route.role, s.locally(route.role, route.serve)))
+		r.Method(route.method, route.pattern, s.policy.Require(route.role, s.withLocalReads(route.role, route.serve)))
 	}
 }
 
 // locally lets h read this node's copy, so that visitors need no quorum to look.
 // A moderator's request first waits for that copy to have every acknowledged
 // write. Either way the log decides a write, by its guards.
-func (s *Service) locally(role auth.Role, h handler) handler {
+func (s *Service) withLocalReads(role auth.Role, h handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if role != auth.Visitor {
 			if err := s.store.Do(r.Context()); err != nil {

@@ -25,9 +25,9 @@ const (
 	// unknownColor draws a stored index that is outside the palette.
 	unknownColor = "#FF00FF"
 
-	hour           = 60 * 60 * 1000
-	defaultHistory = 7 * 24 * hour
-	defaultCrowd   = 50
+	hour                      = 60 * 60 * 1000
+	defaultHistory            = 7 * 24 * hour
+	defaultVisitorsPerAddress = 50
 )
 
 var (
@@ -35,8 +35,8 @@ var (
 		"#E5D900 #94E044 #02BE01 #00D3DD #0083C7 #0000EA #CF6EE4 #820080")
 	colorPattern = regexp.MustCompile(`^#[0-9A-Fa-f]{6}$`)
 
-	// rosterKey changes with each creation, so that two cannot take the last place.
-	rosterKey = store.PrivateKey("canvas/roster")
+	// creationKey changes with each creation, so that two cannot take the last place.
+	creationKey = store.PrivateKey("canvas/roster")
 )
 
 type canvasReply struct {
@@ -72,7 +72,7 @@ func (r canvasReply) memo() []byte {
 // that it returned before.
 func (s *Service) answerSettings(w http.ResponseWriter, r *http.Request, change func() (*canvas, error)) error {
 	var reply canvasReply
-	err := s.once(r.Context(), func() error {
+	err := s.runOnce(r.Context(), func() error {
 		return retry(func() error {
 			c, err := change()
 			if err == nil {
@@ -147,16 +147,16 @@ func (s *Service) ensureMain(ctx context.Context) error {
 
 // create adopts whatever the canvas's key holds, and does not make the key.
 func (s *Service) create(ctx context.Context, name string, req *settingsRequest) (*canvas, error) {
-	roster := &store.Stat{Key: rosterKey}
+	lastCreation := &store.Stat{Key: creationKey}
 	others := &store.List{Private: true, Prefix: settingsPrefix, Limit: maxCanvases}
-	if err := s.store.Do(ctx, roster, others); err != nil {
+	if err := s.store.Do(ctx, lastCreation, others); err != nil {
 		return nil, err
 	}
 	if len(others.Keys) == maxCanvases {
 		return nil, problem.Errorf(problem.TooLarge, "a server holds at most %d canvases: delete one first", maxCanvases)
 	}
-	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultCrowd}, s.store.Now())
-	return s.commit(ctx, newCanvas(name, set, store.Cursor{}), set, requireVersion(rosterKey, roster.Info.Version), &store.Set{Key: rosterKey})
+	set := req.applyTo(settings{ID: rand.Text()[:12], History: defaultHistory, VisitorsPerAddress: defaultVisitorsPerAddress}, s.store.Now())
+	return s.commit(ctx, newCanvas(name, set, store.Cursor{}), set, requireVersion(creationKey, lastCreation.Info.Version), &store.Set{Key: creationKey})
 }
 
 func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas, error) {
@@ -202,7 +202,7 @@ func (s *Service) getCanvas(w http.ResponseWriter, r *http.Request, name string)
 	if err != nil {
 		return err
 	}
-	if _, err := s.welcome(w, r); err != nil {
+	if _, err := s.ensureCookie(w, r); err != nil {
 		return err
 	}
 	return httpio.Reply(w, c.reply())
@@ -253,7 +253,7 @@ func (s *Service) deleteCanvas(w http.ResponseWriter, r *http.Request, name stri
 	if name == mainName {
 		return problem.Errorf(problem.InvalidRequest, "the canvas %q always exists: freeze it, or fill it with colour 0", mainName)
 	}
-	return s.with(r.Context(), name, func(c *canvas) error {
+	return s.withCanvas(r.Context(), name, func(c *canvas) error {
 		bans, err := s.privateKeys(r.Context(), c.banPrefix())
 		if err != nil {
 			return err

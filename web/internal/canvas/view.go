@@ -28,8 +28,8 @@ const (
 type view struct {
 	name        string // tells it from the canvas's other views
 	contentType string
-	lane        *lane
-	render      func(context.Context, *moment) ([]byte, error)
+	queue       *jobQueue
+	render      func(context.Context, *snapshot) ([]byte, error)
 	// fresh reports whether an earlier picture will do, given whether the pixels have changed since.
 	fresh func(p *picture, changed bool) bool
 	// watchable means that a watch can start from the picture's cursor.
@@ -38,7 +38,7 @@ type view struct {
 
 func (s *Service) show(w http.ResponseWriter, r *http.Request, name string, v view) error {
 	zipped := v.contentType == octetStream && acceptsGzip(r)
-	return s.with(r.Context(), name, func(c *canvas) error {
+	return s.withCanvas(r.Context(), name, func(c *canvas) error {
 		now := s.store.Cursor()
 		stat := &store.Stat{Key: c.key}
 		if err := s.store.Do(r.Context(), c.unchanged(), stat); err != nil {
@@ -88,13 +88,13 @@ func (s *Service) build(ctx context.Context, c *canvas, v view, zipped bool) (*p
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), maxBuildTime)
 	defer cancel()
 	p := &picture{taken: s.store.Now()}
-	return p, v.lane.run(ctx, func() error {
-		m, err := s.capture(ctx, c)
+	return p, v.queue.run(ctx, func() error {
+		snap, err := s.capture(ctx, c)
 		if err != nil {
 			return err
 		}
-		p.cursor, p.version = m.cursor, m.keyVersion
-		p.body, err = v.render(ctx, m)
+		p.cursor, p.version = snap.cursor, snap.keyVersion
+		p.body, err = v.render(ctx, snap)
 		if err == nil && zipped {
 			p.body = compress(p.body)
 		}

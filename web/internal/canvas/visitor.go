@@ -22,7 +22,7 @@ const (
 	cookieAge  = 365 * 24 * 60 * 60 // seconds
 
 	// A cookie is 8 random bytes and two times, then their signature.
-	claimSize     = 24
+	payloadSize   = 24
 	signatureSize = 16
 
 	idLength = 17
@@ -38,9 +38,9 @@ var (
 type visitor struct {
 	id      string // the same as network, for a caller without a cookie
 	network string
-	// minted is when the cookie was made, and owedUntil is when the cooldowns
+	// minted is when the cookie was made, and waitUntil is when the cooldowns
 	// that its address had then were to end.
-	minted, owedUntil int64
+	issued, waitUntil int64
 }
 
 func (v visitor) hasCookie() bool { return v.id != v.network }
@@ -74,40 +74,40 @@ func (s *Service) identify(r *http.Request) visitor {
 	network := "n" + hex.EncodeToString(s.signer.sign('n', address)[:8])
 	for _, cookie := range r.CookiesNamed(cookieName) {
 		b, err := base64.RawURLEncoding.DecodeString(cookie.Value)
-		if err == nil && len(b) == claimSize+signatureSize && hmac.Equal(b[claimSize:], s.signer.sign('v', b[:claimSize])) {
-			return claimant(b, network)
+		if err == nil && len(b) == payloadSize+signatureSize && hmac.Equal(b[payloadSize:], s.signer.sign('v', b[:payloadSize])) {
+			return visitorFromCookie(b, network)
 		}
 	}
 	return visitor{id: network, network: network}
 }
 
-func claimant(claim []byte, network string) visitor {
+func visitorFromCookie(payload []byte, network string) visitor {
 	return visitor{
-		id: "v" + hex.EncodeToString(claim[:8]), network: network,
-		minted: int64(binary.BigEndian.Uint64(claim[8:])), owedUntil: int64(binary.BigEndian.Uint64(claim[16:])),
+		id: "v" + hex.EncodeToString(payload[:8]), network: network,
+		issued: int64(binary.BigEndian.Uint64(payload[8:])), waitUntil: int64(binary.BigEndian.Uint64(payload[16:])),
 	}
 }
 
 // welcome is identify, but gives a cookie to a caller who has none. It writes
 // nothing to the store.
-func (s *Service) welcome(w http.ResponseWriter, r *http.Request) (visitor, error) {
+func (s *Service) ensureCookie(w http.ResponseWriter, r *http.Request) (visitor, error) {
 	v := s.identify(r)
 	if v.hasCookie() {
 		return v, nil
 	}
-	owedUntil, err := s.addressDebt(r.Context(), v.network)
+	waitUntil, err := s.networkCooldownEnd(r.Context(), v.network)
 	if err != nil {
 		return v, err
 	}
-	claim := make([]byte, claimSize)
-	rand.Read(claim[:8])
-	binary.BigEndian.PutUint64(claim[8:], uint64(s.store.Now().UnixMilli()))
-	binary.BigEndian.PutUint64(claim[16:], uint64(owedUntil))
+	payload := make([]byte, payloadSize)
+	rand.Read(payload[:8])
+	binary.BigEndian.PutUint64(payload[8:], uint64(s.store.Now().UnixMilli()))
+	binary.BigEndian.PutUint64(payload[16:], uint64(waitUntil))
 	http.SetCookie(w, &http.Cookie{
-		Name: cookieName, Value: base64.RawURLEncoding.EncodeToString(slices.Concat(claim, s.signer.sign('v', claim))),
+		Name: cookieName, Value: base64.RawURLEncoding.EncodeToString(slices.Concat(payload, s.signer.sign('v', payload))),
 		Path: "/", MaxAge: cookieAge, HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: s.policy.Secure(r),
 	})
-	return claimant(claim, v.network), nil
+	return visitorFromCookie(payload, v.network), nil
 }
 
 func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string) error {
@@ -119,11 +119,11 @@ func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string
 	if err != nil {
 		return err
 	}
-	v, err := s.welcome(w, r)
+	v, err := s.ensureCookie(w, r)
 	if err != nil {
 		return err
 	}
-	standing, err := s.standing(r.Context(), c, v)
+	found, err := s.restrictions(r.Context(), c, v)
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (s *Service) getVisitor(w http.ResponseWriter, r *http.Request, name string
 		Cooldown int64  `json:"cooldown_ms"`
 		Banned   bool   `json:"banned"`
 		Now      int64  `json:"now"`
-	}{v.id, role.String(), standing.wait, standing.banned, s.store.Now().UnixMilli()})
+	}{v.id, role.String(), found.wait, found.banned, s.store.Now().UnixMilli()})
 }
 
 func checkID(id string) *problem.Problem {

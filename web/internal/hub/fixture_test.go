@@ -40,7 +40,7 @@ func setup(t *testing.T, tune ...func(*tuning)) *fixture {
 	f.key = f.parseKey("a/b")
 
 	tn := defaults
-	tn.minTick, tn.chores = time.Millisecond, 10*time.Millisecond
+	tn.minTick, tn.maintenance = time.Millisecond, 10*time.Millisecond
 	for _, change := range tune {
 		change(&tn)
 	}
@@ -57,8 +57,8 @@ func setup(t *testing.T, tune ...func(*tuning)) *fixture {
 	t.Cleanup(func() {
 		server.Close()
 		f.hub.Close()
-		if g := &f.hub.inFlight; g.bytes != 0 || len(g.leases) != 0 {
-			t.Errorf("%d bytes in %d leases are still in flight after Close", g.bytes, len(g.leases))
+		if g := &f.hub.inFlight; g.bytes != 0 || len(g.frames) != 0 {
+			t.Errorf("%d bytes in %d frames are still in flight after Close", g.bytes, len(g.frames))
 		}
 	})
 	return f

@@ -23,7 +23,7 @@ import (
 // tuning holds the hub's periods and bounds.
 type tuning struct {
 	minTick, maxTick time.Duration // between a topic's frames
-	chores           time.Duration // between a topic's looks at its viewer count and its age
+	maintenance      time.Duration // between a topic's looks at its viewer count and its age
 	heartbeat        time.Duration // between presence messages when the count is steady
 	linger           time.Duration // that a topic outlives its last viewer
 	ping             time.Duration // between pings, and the wait for each pong
@@ -36,7 +36,7 @@ type tuning struct {
 var defaults = tuning{
 	minTick:       15 * time.Millisecond,
 	maxTick:       time.Second,
-	chores:        time.Second,
+	maintenance:   time.Second,
 	heartbeat:     10 * time.Second,
 	linger:        15 * time.Second,
 	ping:          20 * time.Second,
@@ -52,7 +52,7 @@ type Hub struct {
 	logger   *slog.Logger
 	policy   *auth.Policy
 	tuning   tuning
-	inFlight ledger
+	inFlight inFlightFrames
 	catchUps chan struct{} // a slot for each viewer that is reading the store
 
 	ctx     context.Context // ends with Close
@@ -75,7 +75,7 @@ func newHub(st *store.Store, logger *slog.Logger, policy *auth.Policy, tn tuning
 		logger:   logger,
 		policy:   policy,
 		tuning:   tn,
-		inFlight: ledger{limit: tn.inFlightBytes, leases: make(map[*frame]*lease)},
+		inFlight: inFlightFrames{limit: tn.inFlightBytes, frames: make(map[*frame]*inFlightFrame)},
 		catchUps: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
 		ctx:      ctx,
 		cancel:   cancel,
@@ -147,7 +147,7 @@ func (h *Hub) Watch(w http.ResponseWriter, r *http.Request, key, settings store.
 		v.settingsKey = settings
 	}
 	if !req.since.SameStore(now) || now.Before(req.since) {
-		v.cursor, v.lost = now, true
+		v.cursor, v.needsReset = now, true
 	}
 	go func() {
 		defer done()
@@ -207,10 +207,10 @@ func (h *Hub) topic(key store.Key) *topic {
 }
 
 // retire forgets t unless a viewer has just joined it.
-func (h *Hub) retire(t *topic) bool {
+func (h *Hub) removeIfIdle(t *topic) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !t.abandoned() {
+	if !t.idle() {
 		return false
 	}
 	delete(h.topics, t.key)

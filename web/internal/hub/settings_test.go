@@ -30,7 +30,7 @@ func (w *watcher) expectSettings(version string) {
 }
 
 func TestSettingsComeFirstAndBeforeTheChangesThatFollowThem(t *testing.T) {
-	f := setup(t, func(tn *tuning) { tn.chores = time.Hour })
+	f := setup(t, func(tn *tuning) { tn.maintenance = time.Hour })
 	f.patch(0, "-")
 	version := f.changeSettings()
 	w, plain := f.dial("/settings?presence=true"), f.dial("/settings")
@@ -60,14 +60,14 @@ func TestFirstPresenceFollowsTheCatchUp(t *testing.T) {
 		continue
 	}
 	if string(w.Bytes) != "bc" {
-		t.Errorf("greeted with a copy of %q", w.Bytes)
+		t.Errorf("the first presence came with a copy of %q", w.Bytes)
 	}
 }
 
 func TestKeptTopicStaysUntilForgotten(t *testing.T) {
 	f := setup(t, func(tn *tuning) { tn.linger, tn.heartbeat = 0, 0 })
 	f.hub.Keep(f.key)
-	f.await("some rounds of chores", func(t *topic) bool { return t != nil && t.presence.beat > 2 })
+	f.await("some rounds of maintenance", func(t *topic) bool { return t != nil && t.presence.beat > 2 })
 	f.hub.Forget(f.key)
 	f.await("the topic to end", func(t *topic) bool { return t == nil })
 }

@@ -31,8 +31,8 @@ const (
 )
 
 var (
-	errPeerGone  = errors.New("the peer has gone")
-	errPeerSpoke = errors.New("watch only sends: write through the HTTP API")
+	errPeerGone     = errors.New("the peer has gone")
+	errPeerSentData = errors.New("watch only sends: write through the HTTP API")
 )
 
 // socket is a websocket that only sends.
@@ -108,11 +108,11 @@ func (u *upgrade) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 func (s *socket) open(parent context.Context, ping time.Duration) context.Context {
 	ctx, end := context.WithCancelCause(parent)
 	s.end = end
-	context.AfterFunc(ctx, s.hurry)
+	context.AfterFunc(ctx, s.setCloseDeadline)
 	s.reading.Go(func() {
 		// Reader answers control frames, and returns at anything else.
 		if _, _, err := s.ws.Reader(context.Background()); err == nil {
-			end(errPeerSpoke)
+			end(errPeerSentData)
 		}
 		end(errPeerGone)
 	})
@@ -124,7 +124,7 @@ func (s *socket) open(parent context.Context, ping time.Duration) context.Contex
 }
 
 // hurry makes reads and writes fail after closeGrace.
-func (s *socket) hurry() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) }
+func (s *socket) setCloseDeadline() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) }
 
 // ping ends a socket at its second miss in a row. One miss proves little,
 // because a ping may wait behind a large frame on a slow link.
@@ -162,12 +162,12 @@ func (s *socket) close(ctx context.Context) {
 	s.mu.Unlock()
 
 	// In a crowd, the first grace may have passed before this socket's turn came.
-	s.hurry()
+	s.setCloseDeadline()
 	// The connection is released whether or not the peer answers.
 	switch cause := context.Cause(ctx); {
 	case errors.Is(cause, errPeerGone):
 		_ = s.ws.CloseNow()
-	case errors.Is(cause, errPeerSpoke):
+	case errors.Is(cause, errPeerSentData):
 		_ = s.ws.Close(websocket.StatusUnsupportedData, cause.Error())
 	default:
 		_ = s.ws.Close(websocket.StatusGoingAway, "the server is stopping")

@@ -53,7 +53,7 @@ func TestGrowthAloneIsAChange(t *testing.T) {
 }
 
 func TestWatchWithoutACursorMissesNothingAfterTheHandshake(t *testing.T) {
-	f := setup(t, func(tn *tuning) { tn.linger, tn.chores = 0, time.Millisecond })
+	f := setup(t, func(tn *tuning) { tn.linger, tn.maintenance = 0, time.Millisecond })
 	f.patch(0, "-")
 	for i := range 30 {
 		w := f.dial("")
@@ -240,7 +240,7 @@ func TestStalledWatcherDelaysNobodyAndThenCatchesUp(t *testing.T) {
 }
 
 func TestWatchersBehindTheRingShareOneCatchUp(t *testing.T) {
-	f := setup(t, func(tn *tuning) { tn.ringFrames, tn.chores = 1, time.Hour })
+	f := setup(t, func(tn *tuning) { tn.ringFrames, tn.maintenance = 1, time.Hour })
 	f.patch(0, "-")
 	old := f.snapshot()
 	live := f.resume(old)

@@ -13,7 +13,7 @@ import (
 const groupSize = 128
 
 // group is some viewers that have sent all there is, and wait for more.
-type group struct {
+type wakeGroup struct {
 	size   int
 	wake   chan struct{}  // closed to wake them
 	asleep sync.WaitGroup // each is done as it wakes, before it writes, so a stalled socket holds up nobody
@@ -34,14 +34,14 @@ type topic struct {
 	polled   store.Cursor // the ring has every change up to here
 	lastBeat time.Time
 
-	mu       sync.Mutex // guards the rest
-	ring     ring
-	caughtUp *frame // the latest that a viewer built for itself, kept for a moment
-	waiting  []*group
-	viewers  int
-	lastLeft time.Time
-	churned  bool // the count has moved since presence was made, if only there and back
-	presence *presence
+	mu           sync.Mutex // guards the rest
+	ring         ring
+	caughtUp     *frame // the latest that a viewer built for itself, kept for a moment
+	waiting      []*wakeGroup
+	viewers      int
+	lastLeft     time.Time
+	countChanged bool // the count has moved since presence was made, if only there and back
+	presence     *presence
 }
 
 func newTopic(h *Hub, key store.Key) *topic {
@@ -58,25 +58,25 @@ func (t *topic) run() {
 	changed, unsubscribe := t.hub.store.Subscribe(t.key)
 	defer unsubscribe()
 	var settingsChanged <-chan struct{} // nil until there is a settings key
-	chores := time.NewTicker(tn.chores)
-	defer chores.Stop()
+	maintenance := time.NewTicker(tn.maintenance)
+	defer maintenance.Stop()
 
 	// A change to a quiet key goes out at once. Then the topic rests, and merges
 	// what comes meanwhile. It rests at least as long as the fan-out took, so a
 	// crowd gets fewer and larger frames, and leaves time for the writers.
-	rest := time.NewTimer(0) // the first look finds what came before Subscribe
-	defer rest.Stop()
+	pause := time.NewTimer(0) // the first look finds what came before Subscribe
+	defer pause.Stop()
 	var signal <-chan struct{} // nil while resting
 	for {
 		select {
 		case <-t.hub.ctx.Done():
 			return
-		case <-chores.C:
-			if t.abandoned() && t.hub.retire(t) {
+		case <-maintenance.C:
+			if t.idle() && t.hub.removeIfIdle(t) {
 				return
 			}
 			t.readSettings()
-			if t.doChores() {
+			if t.maintain() {
 				t.wake()
 			}
 			continue
@@ -93,14 +93,14 @@ func (t *topic) run() {
 			t.wake()
 			continue
 		case <-signal:
-		case <-rest.C:
+		case <-pause.C:
 		}
 		start := time.Now()
 		signal = changed
 		if t.poll() {
 			t.wake()
 			signal = nil
-			rest.Reset(min(max(time.Since(start), tn.minTick), tn.maxTick))
+			pause.Reset(min(max(time.Since(start), tn.minTick), tn.maxTick))
 		}
 	}
 }
@@ -121,9 +121,9 @@ func (t *topic) poll() bool {
 	return true
 }
 
-// doChores ages the ring and announces the viewer count when that is due. It
+// maintain ages the ring and announces the viewer count when that is due. It
 // reports whether there is something new to send.
-func (t *topic) doChores() bool {
+func (t *topic) maintain() bool {
 	now := time.Now()
 	beat := t.presence.beat
 	if now.Sub(t.lastBeat) >= t.hub.tuning.heartbeat {
@@ -136,14 +136,14 @@ func (t *topic) doChores() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.ring.expire(now.Add(-t.hub.tuning.ringAge))
-	if t.caughtUp != nil && now.Sub(t.caughtUp.made) > t.hub.tuning.chores {
+	if t.caughtUp != nil && now.Sub(t.caughtUp.made) > t.hub.tuning.maintenance {
 		t.caughtUp = nil
 	}
 	viewers := t.hub.store.Tally(t.key, t.viewers)
-	if !t.churned && viewers == t.presence.viewers && beat == t.presence.beat {
+	if !t.countChanged && viewers == t.presence.viewers && beat == t.presence.beat {
 		return false
 	}
-	t.churned = false
+	t.countChanged = false
 	t.presence = newPresence(viewers, beat, t.presence.serial+1)
 	return true
 }
@@ -183,15 +183,15 @@ func (t *topic) join() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.viewers++
-	t.churned = true
+	t.countChanged = true
 }
 
 // greeting returns the present count, for a viewer that has had none.
-func (t *topic) greeting() *presence {
+func (t *topic) firstPresence() *presence {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	viewers := t.hub.store.Tally(t.key, t.viewers)
-	t.churned = t.churned || viewers != t.presence.viewers
+	t.countChanged = t.countChanged || viewers != t.presence.viewers
 	return newPresence(viewers, t.presence.beat, t.presence.serial)
 }
 
@@ -199,11 +199,11 @@ func (t *topic) leave() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.viewers--
-	t.churned = true
+	t.countChanged = true
 	t.lastLeft = time.Now()
 }
 
-func (t *topic) abandoned() bool {
+func (t *topic) idle() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return !t.kept.Load() && t.viewers == 0 && time.Since(t.lastLeft) >= t.hub.tuning.linger
@@ -214,7 +214,7 @@ type step struct {
 	settings *settings
 	presence *presence
 	frame    *frame
-	wait     *group // the viewer is counted in it, and must call asleep.Done
+	wait     *wakeGroup // the viewer is counted in it, and must call asleep.Done
 }
 
 // next returns v's step.
@@ -227,11 +227,11 @@ func (t *topic) next(v *viewer) step {
 	if v.seen != nil && v.seen.serial != t.presence.serial {
 		return step{presence: t.presence}
 	}
-	if f, known := t.ring.after(v.cursor); f != nil || !known || v.awaitsGreeting() {
+	if f, known := t.ring.after(v.cursor); f != nil || !known || v.needsFirstPresence() {
 		return step{frame: f}
 	}
 	if n := len(t.waiting); n == 0 || t.waiting[n-1].size == groupSize {
-		t.waiting = append(t.waiting, &group{wake: make(chan struct{})})
+		t.waiting = append(t.waiting, &wakeGroup{wake: make(chan struct{})})
 	}
 	g := t.waiting[len(t.waiting)-1]
 	g.size++

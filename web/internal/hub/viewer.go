@@ -13,7 +13,7 @@ type viewer struct {
 	socket        *socket
 	cursor        store.Cursor // the client has been sent every change up to here
 	arrived       store.Cursor // the moment at which it connected
-	lost          bool         // the client asked for a moment that is not in this store's past
+	needsReset    bool         // the client asked for a moment that is not in this store's past
 	wantsPresence bool
 	wantsBinary   bool
 	settingsKey   store.Key // empty if it wants no settings
@@ -31,15 +31,15 @@ func (v *viewer) run(key store.Key) {
 	defer t.leave()
 
 	if v.settingsKey != "" {
-		aside(func() { t.follow(v.settingsKey) })
+		onNewStack(func() { t.follow(v.settingsKey) })
 	}
 	err := v.sendSettings(v.newSettings(t))
-	if err == nil && v.lost {
+	if err == nil && v.needsReset {
 		err = v.send(newFrame(v.cursor, store.Change{Cursor: v.cursor, Reset: true}))
 	}
 	for err == nil && ctx.Err() == nil {
-		if v.awaitsGreeting() && !v.cursor.Before(v.arrived) {
-			v.seen = t.greeting()
+		if v.needsFirstPresence() && !v.cursor.Before(v.arrived) {
+			v.seen = t.firstPresence()
 			err = v.socket.write(context.Background(), v.seen.text)
 			continue
 		}
@@ -65,9 +65,9 @@ func (v *viewer) run(key store.Key) {
 	}
 }
 
-// awaitsGreeting reports whether the first presence message is still owed. It
+// needsFirstPresence reports whether the first presence message is still owed. It
 // follows every change made before the viewer arrived, and so means "you are current".
-func (v *viewer) awaitsGreeting() bool { return v.wantsPresence && v.seen == nil }
+func (v *viewer) needsFirstPresence() bool { return v.wantsPresence && v.seen == nil }
 
 // newSettings returns t's settings if the viewer wants them and lacks them.
 func (v *viewer) newSettings(t *topic) *settings {
@@ -95,7 +95,7 @@ func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 	}
 	f := t.sharedCatchUp(v.cursor)
 	if f == nil {
-		aside(func() {
+		onNewStack(func() {
 			c := v.hub.changes(t.key, v.cursor)
 			f = newFrame(v.cursor, c)
 			v.cursor = c.Cursor
@@ -112,7 +112,7 @@ func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 
 // aside runs f on another goroutine, and waits. The store's calls run deep, and
 // would leave every viewer that ever made one with a large stack.
-func aside(f func()) {
+func onNewStack(f func()) {
 	var done sync.WaitGroup
 	done.Go(f)
 	done.Wait()
@@ -127,7 +127,7 @@ func (v *viewer) send(f *frame) error {
 	if len(message) <= smallFrame {
 		return write(context.Background(), message)
 	}
-	l := v.hub.inFlight.hold(f)
-	defer v.hub.inFlight.release(l)
-	return write(l.ctx, message)
+	entry := v.hub.inFlight.acquire(f)
+	defer v.hub.inFlight.release(entry)
+	return write(entry.ctx, message)
 }

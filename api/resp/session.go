@@ -9,29 +9,29 @@ import (
 )
 
 // A local is a command about the connection or the server, not about keys.
-type local struct {
+type sessionCommand struct {
 	name  string // in lower case; "parent|child" for a subcommand
 	arity int    // as in command.Spec
 	needs auth.Role
-	flags localFlags
+	flags sessionFlags
 	// run writes the reply or returns an error, never both. It is nil for a
 	// command that needs a subcommand.
 	run func(c *client, args [][]byte) error
 }
 
-type localFlags uint8
+type sessionFlags uint8
 
 const (
-	unqueued    localFlags = 1 << iota // runs at once in a transaction
-	outsideOnly                        // is refused in a transaction
+	unqueued    sessionFlags = 1 << iota // runs at once in a transaction
+	outsideOnly                          // is refused in a transaction
 )
 
-var locals []local
+var sessionCommands []sessionCommand
 
 // The table is filled here because some of its commands read it.
 func init() {
 	const anyone, reader, admin = auth.Visitor, auth.Reader, auth.Admin
-	locals = []local{
+	sessionCommands = []sessionCommand{
 		{"auth", -2, anyone, 0, (*client).auth},
 		{"client", -2, reader, 0, nil},
 		{"client|getname", 2, reader, 0, (*client).getName},
@@ -68,42 +68,42 @@ func init() {
 	}
 }
 
-// findLocal returns the command, or the subcommand of parent, with a name in any letter case.
-func findLocal(parent string, name []byte) *local {
-	for i := range locals {
-		rest, ok := strings.CutPrefix(locals[i].name, parent)
+// findSessionCommand returns the command, or the subcommand of parent, with a name in any letter case.
+func findSessionCommand(parent string, name []byte) *sessionCommand {
+	for i := range sessionCommands {
+		rest, ok := strings.CutPrefix(sessionCommands[i].name, parent)
 		if ok && len(rest) == len(name) && command.Is(name, rest) && !strings.Contains(rest, "|") {
-			return &locals[i]
+			return &sessionCommands[i]
 		}
 	}
 	return nil
 }
 
-func (l *local) subcommands() []local {
-	return slices.DeleteFunc(slices.Clone(locals), func(sub local) bool { return !strings.HasPrefix(sub.name, l.name+"|") })
+func (cmd *sessionCommand) subcommands() []sessionCommand {
+	return slices.DeleteFunc(slices.Clone(sessionCommands), func(sub sessionCommand) bool { return !strings.HasPrefix(sub.name, cmd.name+"|") })
 }
 
-// lookupLocal returns nil and no error if args name no local command.
-func lookupLocal(args [][]byte) (*local, error) {
-	l := findLocal("", args[0])
-	if l == nil {
+// lookupSessionCommand returns nil and no error if args name no local command.
+func lookupSessionCommand(args [][]byte) (*sessionCommand, error) {
+	cmd := findSessionCommand("", args[0])
+	if cmd == nil {
 		return nil, nil
 	}
-	if len(args) > 1 && findLocal(l.name+"|", []byte("help")) != nil {
-		sub := findLocal(l.name+"|", args[1])
+	if len(args) > 1 && findSessionCommand(cmd.name+"|", []byte("help")) != nil {
+		sub := findSessionCommand(cmd.name+"|", args[1])
 		if sub == nil {
-			return nil, command.Errorf("unknown subcommand '%s'. Try %s HELP.", command.Quoted(args[1], 128), strings.ToUpper(l.name))
+			return nil, command.Errorf("unknown subcommand '%s'. Try %s HELP.", command.Quoted(args[1], 128), strings.ToUpper(cmd.name))
 		}
-		l = sub
+		cmd = sub
 	}
-	if len(args) < -l.arity || l.arity > 0 && len(args) != l.arity {
-		return l, wrongArity(l.name)
+	if len(args) < -cmd.arity || cmd.arity > 0 && len(args) != cmd.arity {
+		return cmd, wrongArity(cmd.name)
 	}
-	return l, nil
+	return cmd, nil
 }
 
 func (c *client) help(args [][]byte) error {
-	subs := findLocal("", args[0]).subcommands()
+	subs := findSessionCommand("", args[0]).subcommands()
 	c.out.Array(len(subs) + 1)
 	c.out.Status("The subcommands on this server are:")
 	for _, sub := range subs {

@@ -5,14 +5,14 @@ import (
 	"github.com/bitfield/bitfield/internal/httpio"
 )
 
-// decodePlain is a short cut for the body that programs send: {"ops":[…]} with
+// fastDecode is a short cut for the body that programs send: {"ops":[…]} with
 // lower-case names, whole numbers, no escapes and no fault. It reports false for
 // any other, which the full decoder then reads, so it needs no messages of its own.
-func (l *opList) decodePlain(body []byte, readOnly bool) bool {
-	s := plainScanner{text: body}
+func (l *opList) fastDecode(body []byte, readOnly bool) bool {
+	s := fastScanner{text: body}
 	ok := s.skip('{') && string(s.name()) == "ops" && s.skip('[')
 	for mode := engine.Wrap; ok; {
-		f := opFound{op: engine.Op{Overflow: mode}}
+		f := decodedOp{op: engine.Op{Overflow: mode}}
 		ok = len(l.Ops)+len(l.modes) < maxOps && s.op(&f) && l.add(&f, &mode, readOnly) == nil
 		if !s.skip(',') {
 			break
@@ -25,13 +25,13 @@ func (l *opList) decodePlain(body []byte, readOnly bool) bool {
 	return ok
 }
 
-type plainScanner struct {
+type fastScanner struct {
 	text []byte
 	at   int
 }
 
 // peek passes white space, and returns the next byte or 0.
-func (s *plainScanner) peek() byte {
+func (s *fastScanner) peek() byte {
 	for ; s.at < len(s.text); s.at++ {
 		if c := s.text[s.at]; c > ' ' || c != ' ' && c != '\n' && c != '\r' && c != '\t' {
 			return c
@@ -40,7 +40,7 @@ func (s *plainScanner) peek() byte {
 	return 0
 }
 
-func (s *plainScanner) skip(c byte) bool {
+func (s *fastScanner) skip(c byte) bool {
 	if s.peek() != c {
 		return false
 	}
@@ -50,7 +50,7 @@ func (s *plainScanner) skip(c byte) bool {
 
 // word reads a string, or returns nil. It leaves escapes as they are, and no
 // caller accepts a backslash.
-func (s *plainScanner) word() []byte {
+func (s *fastScanner) word() []byte {
 	if !s.skip('"') {
 		return nil
 	}
@@ -65,7 +65,7 @@ func (s *plainScanner) word() []byte {
 }
 
 // name reads a field's name and its colon, or returns nil.
-func (s *plainScanner) name() []byte {
+func (s *fastScanner) name() []byte {
 	if name := s.word(); s.skip(':') {
 		return name
 	}
@@ -73,7 +73,7 @@ func (s *plainScanner) name() []byte {
 }
 
 // numeral reads a string or a whole number, or returns nil.
-func (s *plainScanner) numeral() []byte {
+func (s *fastScanner) numeral() []byte {
 	if s.peek() == '"' {
 		return s.word()
 	}
@@ -91,7 +91,7 @@ func (s *plainScanner) numeral() []byte {
 	return s.text[start:s.at]
 }
 
-func (s *plainScanner) op(f *opFound) bool {
+func (s *fastScanner) op(f *decodedOp) bool {
 	for ok := s.skip('{'); ok; ok = s.skip(',') {
 		var field, choice int
 		switch string(s.name()) {

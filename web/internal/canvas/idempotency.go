@@ -26,7 +26,7 @@ func idempotent(h handler) handler {
 }
 
 // once answers by first, which must end in a call of write, or on a repeat by again.
-func (s *Service) once(ctx context.Context, first func() error, again func(*store.Recall) error) error {
+func (s *Service) runOnce(ctx context.Context, first func() error, again func(*store.Recall) error) error {
 	earlier, err := idempotency.Recall(ctx, s.store)
 	if earlier == nil && err == nil {
 		failure := first()

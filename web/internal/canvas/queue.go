@@ -10,23 +10,23 @@ import (
 const maxQueueTime = 10 * time.Second
 
 // lane bounds how many jobs of one kind run at once, and how many wait.
-type lane struct{ running, admitted chan struct{} }
+type jobQueue struct{ running, admitted chan struct{} }
 
-func newLane(running, waiting int) *lane {
-	return &lane{make(chan struct{}, running), make(chan struct{}, running+waiting)}
+func newJobQueue(running, waiting int) *jobQueue {
+	return &jobQueue{make(chan struct{}, running), make(chan struct{}, running+waiting)}
 }
 
 // run runs job in its turn, or refuses it if the queue is too long or too slow.
-func (l *lane) run(ctx context.Context, job func() error) error {
+func (q *jobQueue) run(ctx context.Context, job func() error) error {
 	select {
-	case l.admitted <- struct{}{}:
-		defer func() { <-l.admitted }()
+	case q.admitted <- struct{}{}:
+		defer func() { <-q.admitted }()
 	default:
 		return busy()
 	}
 	select {
-	case l.running <- struct{}{}:
-		defer func() { <-l.running }()
+	case q.running <- struct{}{}:
+		defer func() { <-q.running }()
 		return job()
 	case <-time.After(maxQueueTime):
 		return busy()

@@ -7,7 +7,7 @@ import (
 )
 
 func (c caller) under(key string) caller {
-	c.once = key
+	c.idempotencyKey = key
 	return c
 }
 
@@ -15,11 +15,11 @@ func TestRepeatedPlacementGetsItsFirstReplyNotTheCooldown(t *testing.T) {
 	f := newFixture(t)
 	f.put(shape(2, 1, 4, 60_000))
 	visitor := f.from("192.0.2.1").under("a")
-	var twins sync.WaitGroup
+	var copies sync.WaitGroup
 	for range 10 {
-		twins.Go(func() { visitor.place(200, 0, 0, 1) })
+		copies.Go(func() { visitor.place(200, 0, 0, 1) })
 	}
-	twins.Wait()
+	copies.Wait()
 	f.admin.want(204, "POST", "/c/fill", `{"x":0,"y":0,"width":1,"height":1,"color":2}`)
 	f.restart()
 	equal(t, "the header", visitor.place(200, 0, 0, 1).header.Get("Idempotency-Replayed"), "true")

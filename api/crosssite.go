@@ -11,11 +11,11 @@ import (
 // guard keeps other sites' pages from using a visitor's browser to reach the
 // server. It goes by headers that a page cannot forge; programs such as curl
 // send no Origin or Sec-Fetch-Site, and pass.
-type guard struct {
+type crossSiteFilter struct {
 	policy *auth.Policy
 }
 
-func (g guard) wrap(next http.Handler) http.Handler {
+func (f crossSiteFilter) wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if isRead(r) {
 			// Browsers do not always mark a load by <img> or <script> as
@@ -23,14 +23,14 @@ func (g guard) wrap(next http.Handler) http.Handler {
 			w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 		}
-		if g.policy != nil && len(g.policy.Origins) > 0 {
+		if f.policy != nil && len(f.policy.Origins) > 0 {
 			w.Header().Add("Vary", "Origin")
 		}
 		switch origin := r.Header.Get("Origin"); {
-		case !g.policy.AllowsHost(r.Host):
+		case !f.policy.AllowsHost(r.Host):
 			problem.Write(w, r, problem.Errorf(problem.ForbiddenHost, "this server does not answer to the name %s: use its IP address, or start it with --allow-host", problem.Quote(r.Host)))
-		case g.policy.AllowsOrigin(origin):
-			share(w, r, origin, next)
+		case f.policy.AllowsOrigin(origin):
+			serveCORS(w, r, origin, next)
 		case crossSite(r):
 			problem.Write(w, r, problem.Errorf(problem.ForbiddenOrigin, "a page from another site may not use this server, unless --allow-origin names that site"))
 		default:
@@ -41,7 +41,7 @@ func (g guard) wrap(next http.Handler) http.Handler {
 
 // share serves a page of an allowed origin by CORS. It never allows
 // credentials: such a page acts by a token, not by its visitor's cookie.
-func share(w http.ResponseWriter, r *http.Request, origin string, next http.Handler) {
+func serveCORS(w http.ResponseWriter, r *http.Request, origin string, next http.Handler) {
 	h := w.Header()
 	h.Set("Access-Control-Allow-Origin", origin)
 	if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {

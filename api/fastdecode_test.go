@@ -10,35 +10,35 @@ import (
 	"github.com/bitfield/bitfield/internal/httpio"
 )
 
-var plainBodies = []string{
+var usualBodies = []string{
 	`{"ops":[{"op":"incrby","type":"u4","offset":"#12","value":1}]}`,
 	"{ \"ops\": [\r\n\t{\"offset\": 0, \"type\": \"i64\", \"op\": \"get\"} ] }\n",
 	`{"ops":[{"op":"overflow","overflow":"sat"},{"op":"set","type":"i8","offset":7,"value":"-300"},` +
 		`{"op":"set","type":"i8","offset":7,"value":-1,"overflow":"fail"},{"op":"check","type":"u1","offset":"1","is":"ge","value":0}]}`,
 }
 
-func TestUsualBodiesTakeTheShortCut(t *testing.T) {
-	for _, body := range plainBodies {
-		if !new(opList).decodePlain([]byte(body), false) {
-			t.Errorf("%s is not plain", body)
+func TestUsualBodiesTakeTheFastPath(t *testing.T) {
+	for _, body := range usualBodies {
+		if !new(opList).fastDecode([]byte(body), false) {
+			t.Errorf("fastDecode refuses %s", body)
 		}
 	}
 }
 
-func FuzzShortCutAgreesWithTheDecoder(f *testing.F) {
+func FuzzFastDecodeAgreesWithTheDecoder(f *testing.F) {
 	agree := func(t testing.TB, body []byte, readOnly bool) {
-		var plain, full opList
-		if !plain.decodePlain(body, readOnly) {
+		var fast, full opList
+		if !fast.fastDecode(body, readOnly) {
 			return
 		}
 		err := httpio.ReadJSON(httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(body)), func(d *httpio.Decoder) error {
 			return d.WholeObject(bitfieldFields, func(int) error { return full.decode(d, readOnly) })
 		})
-		if err != nil || !slices.Equal(plain.Ops, full.Ops) || !slices.Equal(plain.modes, full.modes) {
-			t.Errorf("%q: the short cut gives %v, and the decoder %v, %v", body, plain.Ops, full.Ops, err)
+		if err != nil || !slices.Equal(fast.Ops, full.Ops) || !slices.Equal(fast.modes, full.modes) {
+			t.Errorf("%q: fastDecode gives %v, and the decoder %v, %v", body, fast.Ops, full.Ops, err)
 		}
 	}
-	for _, body := range plainBodies {
+	for _, body := range usualBodies {
 		f.Add([]byte(body), false)
 		f.Add([]byte(body), true)
 		for at := range len(body) + 1 { // every change of one byte that a parser cares about

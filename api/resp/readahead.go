@@ -1,0 +1,110 @@
+package resp
+
+import (
+	"io"
+	"net"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// slowWrite is how long a write blocks before its link starts to read ahead.
+	slowWrite = 20 * time.Millisecond
+	// linger is how long a closing socket waits for its peer to close too.
+	linger    = 250 * time.Millisecond
+	writeStep = 64 << 10
+)
+
+// A link is a client's socket.
+//
+// Many clients send a whole pipeline before they read any reply, so a server
+// that only blocked on its write would wait for them forever. Redis queues the
+// replies. A link queues the requests instead, which bounds the memory by what
+// the client has sent, however large the replies are.
+type readAheadConn struct {
+	socket net.Conn
+	limits *limits
+
+	slow    *time.Timer   // runs readAhead during a blocked write
+	stopped chan struct{} // readAhead has returned
+	written atomic.Bool   // the write has returned
+
+	// readAhead owns these while it runs.
+	ahead  [][]byte
+	memory reservation
+}
+
+func (c *readAheadConn) init(s *Server, socket net.Conn) {
+	c.socket, c.limits, c.memory = socket, &s.limits, reservation{budget: &s.memory}
+	c.stopped = make(chan struct{}, 1)
+	c.slow = time.AfterFunc(time.Hour, c.readAhead)
+	c.slow.Stop()
+}
+
+func (c *readAheadConn) Read(p []byte) (int, error) {
+	if len(c.ahead) == 0 {
+		return c.socket.Read(p)
+	}
+	n := copy(p, c.ahead[0])
+	c.ahead[0] = c.ahead[0][n:]
+	if len(c.ahead[0]) == 0 {
+		c.ahead[0], c.ahead = nil, c.ahead[1:]
+	}
+	c.memory.shrink(n)
+	return n, nil
+}
+
+// Write fails if the client stops reading for too long.
+func (c *readAheadConn) Write(p []byte) (n int, err error) {
+	for n < len(p) && err == nil {
+		var step int
+		c.slow.Reset(slowWrite)
+		step, err = c.socket.Write(p[n:min(n+writeStep, len(p))])
+		n += step
+		if !c.slow.Stop() {
+			c.stopReadingAhead()
+		}
+	}
+	return n, err
+}
+
+func (c *readAheadConn) readAhead() {
+	defer func() { c.stopped <- struct{}{} }()
+	_ = c.socket.SetWriteDeadline(time.Now().Add(c.limits.stall))
+	buf := make([]byte, readBuffer)
+	for !c.written.Load() && c.memory.size < c.limits.readAhead && c.memory.grow(len(buf)) {
+		n, err := c.socket.Read(buf)
+		c.memory.shrink(len(buf) - n)
+		if last := len(c.ahead) - 1; last >= 0 && len(c.ahead[last]) < readBuffer {
+			c.ahead[last] = append(c.ahead[last], buf[:n]...)
+		} else if n > 0 {
+			c.ahead = append(c.ahead, append([]byte(nil), buf[:n]...))
+		}
+		if err != nil {
+			return // the next Read meets it again, unless it was the deadline
+		}
+	}
+}
+
+func (c *readAheadConn) stopReadingAhead() {
+	c.written.Store(true)
+	_ = c.socket.SetReadDeadline(time.Now())
+	<-c.stopped
+	c.written.Store(false)
+	_ = c.socket.SetDeadline(time.Time{})
+}
+
+func (c *readAheadConn) close() {
+	c.memory.release()
+	closeGracefully(c.socket)
+}
+
+// closeGracefully closes a socket gently. Closing it over unread input would reset it,
+// and the client might lose its last replies.
+func closeGracefully(socket net.Conn) {
+	_ = socket.SetDeadline(time.Now().Add(linger))
+	if half, ok := socket.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
+		_, _ = io.Copy(io.Discard, socket)
+	}
+	_ = socket.Close()
+}
