@@ -8,7 +8,8 @@ import (
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
-// maxBackups bounds the old data that slow downloads keep from being freed.
+// maxBackups limits the backups in progress, because each one keeps old data from
+// being freed until its download ends.
 const maxBackups = 2
 
 func (s *server) backup() handler {
@@ -32,7 +33,8 @@ func (s *server) backup() handler {
 	}
 }
 
-// backupBody sets its headers with the first byte, so that an earlier failure can still be a problem.
+// backupBody sets the reply's headers at the first write, so that a failure before
+// then can still be sent as a problem.
 type backupBody struct {
 	header http.Header
 	to     io.Writer

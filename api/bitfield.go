@@ -9,10 +9,11 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// maxPooledOps keeps one huge request from pinning its buffers.
+// maxPooledOps keeps the buffers of a huge request out of the pool, which would hold
+// on to them.
 const maxPooledOps = 4096
 
-// bitfieldCall is the memory that one request needs, kept for the next.
+// bitfieldCall holds the buffers of one request. They are pooled for later requests.
 type bitfieldCall struct {
 	opList
 	reply []byte

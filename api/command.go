@@ -83,6 +83,8 @@ func countBlanks(text []byte) int {
 	return bytes.Count(text, []byte{' '}) + bytes.Count(text, []byte{'\t'})
 }
 
+// redisProblem turns a Redis error reply into a problem, and leaves other errors as
+// they are.
 func redisProblem(err error) error {
 	redisErr, ok := errors.AsType[*command.Error](err)
 	if !ok {
@@ -95,7 +97,8 @@ func redisProblem(err error) error {
 	return problem.Errorf(code, "%s", redisErr.Error())
 }
 
-// lazyBody begins a JSON reply at the first write.
+// lazyBody sets the JSON Content-Type at the first write, and records that the reply
+// has begun.
 type lazyBody struct {
 	w     http.ResponseWriter
 	begun bool
@@ -160,5 +163,6 @@ func (w *resultWriter) item(text string) {
 	}
 }
 
-// write leaves any error in out, which keeps it for Bulk and Flush.
+// write ignores errors, because out remembers the first one and returns it to Bulk and
+// Flush.
 func (w *resultWriter) write(text string) { _, _ = w.out.WriteString(text) }

@@ -22,8 +22,8 @@ type condition struct {
 func ifMatch(r *http.Request) condition     { return parseCondition(r.Header["If-Match"], false) }
 func ifNoneMatch(r *http.Request) condition { return parseCondition(r.Header["If-None-Match"], true) }
 
-// parseCondition drops tags that this server cannot have issued, as they match
-// nothing. It does not insist on the quotes, which shells tend to eat.
+// parseCondition drops the tags that this server cannot have issued, because they
+// match nothing. It accepts a tag without its quotes, which shells often remove.
 func parseCondition(lines []string, weak bool) condition {
 	c := condition{given: len(lines) > 0}
 	for tag := range strings.SplitSeq(strings.Join(lines, ","), ",") {
@@ -44,15 +44,16 @@ func (c condition) matches(info store.Info) bool {
 	return info.Exists && (c.wildcard || slices.Contains(c.versions, info.Version))
 }
 
-// preconditions checks a write's conditional headers now, to refuse before any
-// upload, and returns the commands that check them again in the write's own
-// atomic step.
+// preconditions checks a write's conditional headers at once, so that the write can be
+// refused before its body is uploaded. It returns the commands that check them again,
+// to be run in the same atomic step as the write.
 func (s *server) preconditions(r *http.Request, key store.Key) ([]store.Command, error) {
 	match, noneMatch := ifMatch(r), ifNoneMatch(r)
 	if !match.given && !noneMatch.given {
 		return nil, nil
 	}
-	// Even with local reads, an old copy must not refuse a write.
+	// Wait until this node has every acknowledged write. Even with local reads, a
+	// stale copy must not be the reason to refuse a write.
 	if err := s.store.Do(r.Context()); err != nil {
 		return nil, err
 	}
@@ -70,9 +71,9 @@ func (s *server) preconditions(r *http.Request, key store.Key) ([]store.Command,
 	return []store.Command{require}, nil
 }
 
-// requestedRange returns the half-open span of a value to send. It is the whole
-// value, with partial false, unless the request holds one well-formed byte
-// range for this version: RFC 9110 lets a server ignore the others.
+// requestedRange returns the half-open span of a value to send. If the request holds
+// one well-formed byte range for this version, that is the span. Otherwise the span is
+// the whole value and partial is false, since RFC 9110 lets a server ignore a Range.
 func requestedRange(r *http.Request, tag string, size int64) (from, to int64, partial bool) {
 	unit, span, _ := strings.Cut(r.Header.Get("Range"), "=")
 	first, last, dashed := strings.Cut(strings.TrimSpace(span), "-")
@@ -93,7 +94,8 @@ func requestedRange(r *http.Request, tag string, size int64) (from, to int64, pa
 	return 0, size, false
 }
 
-// parsePosition reads digits, saturating far past the end of any value.
+// parsePosition reads decimal digits. A number that is too large becomes a position
+// far past the end of any value.
 func parsePosition(text string) (int64, bool) {
 	if strings.Trim(text, "0123456789") != "" {
 		return 0, false

@@ -8,9 +8,9 @@ import (
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
-// guard keeps other sites' pages from using a visitor's browser to reach the
-// server. It goes by headers that a page cannot forge; programs such as curl
-// send no Origin or Sec-Fetch-Site, and pass.
+// crossSiteFilter keeps other sites' pages from using a visitor's browser to reach the
+// server. It relies on headers that a page cannot forge. Programs such as curl send
+// neither Origin nor Sec-Fetch-Site, and are let through.
 type crossSiteFilter struct {
 	policy *auth.Policy
 }
@@ -39,14 +39,14 @@ func (f crossSiteFilter) wrap(next http.Handler) http.Handler {
 	})
 }
 
-// share serves a page of an allowed origin by CORS. It never allows
-// credentials: such a page acts by a token, not by its visitor's cookie.
+// serveCORS serves a request from a page of an allowed origin. It never allows
+// credentials, so such a page must use a token, and cannot use its visitor's cookie.
 func serveCORS(w http.ResponseWriter, r *http.Request, origin string, next http.Handler) {
 	h := w.Header()
 	h.Set("Access-Control-Allow-Origin", origin)
 	if r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" {
 		h.Set("Access-Control-Allow-Methods", strings.Join(methods, ", "))
-		h.Set("Access-Control-Allow-Headers", "Authorization, *") // the wildcard leaves that one out
+		h.Set("Access-Control-Allow-Headers", "Authorization, *") // the wildcard does not cover Authorization
 		h.Set("Access-Control-Max-Age", "7200")
 		w.WriteHeader(http.StatusNoContent)
 		return
@@ -72,9 +72,9 @@ func crossSite(r *http.Request) bool {
 	}
 }
 
-// followsLink reports whether r opens a page in a window of its own, which the
-// linking site cannot read. Keys are not pages: whether a download starts would
-// tell that site whether the key exists.
+// followsLink reports whether r opens a page in a window of its own, which the linking
+// site cannot read. Links into /v1/ do not count, because the linking site could tell
+// that a key exists from the start of a download.
 func followsLink(r *http.Request) bool {
 	return isRead(r) &&
 		r.Header.Get("Sec-Fetch-Mode") == "navigate" &&

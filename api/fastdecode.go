@@ -5,9 +5,10 @@ import (
 	"github.com/bitfield/bitfield/internal/httpio"
 )
 
-// fastDecode is a short cut for the body that programs send: {"ops":[…]} with
-// lower-case names, whole numbers, no escapes and no fault. It reports false for
-// any other, which the full decoder then reads, so it needs no messages of its own.
+// fastDecode is a fast path for the body that programs usually send: a valid
+// {"ops":[…]} with lower-case names, whole numbers and no escapes. For any other body
+// it leaves l empty and reports false. The full decoder then reads that body, so
+// fastDecode needs no error messages.
 func (l *opList) fastDecode(body []byte, readOnly bool) bool {
 	s := fastScanner{text: body}
 	ok := s.skip('{') && string(s.name()) == "ops" && s.skip('[')
@@ -25,12 +26,13 @@ func (l *opList) fastDecode(body []byte, readOnly bool) bool {
 	return ok
 }
 
+// A fastScanner reads the subset of JSON that fastDecode accepts.
 type fastScanner struct {
 	text []byte
 	at   int
 }
 
-// peek passes white space, and returns the next byte or 0.
+// peek skips white space, and returns the next byte, or 0 at the end.
 func (s *fastScanner) peek() byte {
 	for ; s.at < len(s.text); s.at++ {
 		if c := s.text[s.at]; c > ' ' || c != ' ' && c != '\n' && c != '\r' && c != '\t' {
@@ -40,6 +42,8 @@ func (s *fastScanner) peek() byte {
 	return 0
 }
 
+// skip consumes c if it is the next byte after white space, and reports whether it
+// did.
 func (s *fastScanner) skip(c byte) bool {
 	if s.peek() != c {
 		return false
@@ -48,8 +52,8 @@ func (s *fastScanner) skip(c byte) bool {
 	return true
 }
 
-// word reads a string, or returns nil. It leaves escapes as they are, and no
-// caller accepts a backslash.
+// word reads a string, or returns nil. It does not decode escapes, which is safe
+// because no caller accepts a backslash.
 func (s *fastScanner) word() []byte {
 	if !s.skip('"') {
 		return nil

@@ -11,7 +11,7 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// A stretch is some fields of a value that is read as an array.
+// A fieldRange is a run of consecutive fields in a value that is read as an array.
 type fieldRange struct {
 	typ          engine.Type
 	index, count int64
@@ -48,7 +48,8 @@ func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) e
 		if f.count > httpio.MaxItems {
 			return problem.Errorf(problem.TooLarge, `a page holds at most %d values, not %d: page with "index" and "count"`, httpio.MaxItems, f.count)
 		}
-		// A sign, a comma, and a digit for each three bits; twice, and in quotes, if wide.
+		// The text of a value takes a sign, a comma, and a digit for each three bits.
+		// A value that is too wide for JavaScript is sent a second time, in quotes.
 		text := int(f.typ.Bits())/3 + 3
 		if f.typ.Bits() > exactBits {
 			text *= 2

@@ -19,15 +19,16 @@ const (
 	defaultPageSize = 1000
 	// maxPageMemory has room for a million names of 24 bytes.
 	maxPageMemory = 128 << 20
-	// cursorPrefix starts a page cursor, so that a key passed in its place is
-	// refused instead of skipping to some arbitrary place.
+	// cursorPrefix is the first byte of a page cursor. A key that is passed as a
+	// cursor by mistake lacks it, and is refused instead of starting the page at an
+	// arbitrary place.
 	cursorPrefix = 0x01
 )
 
 type keyPage struct {
 	Keys []string `json:"keys"`
-	// Escaped is Keys percent-encoded. It is there only if a key is not UTF-8,
-	// and so has no exact JSON string.
+	// Escaped holds Keys in percent-encoded form. It is present only if some key is
+	// not UTF-8, because no JSON string can hold such a key exactly.
 	Escaped []string `json:"keys_escaped,omitempty"`
 	Next    string   `json:"next,omitempty"`
 }
@@ -73,7 +74,7 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 		if err := s.store.Do(ctx, &cmd); err != nil {
 			return nil, "", err
 		}
-		ctx = store.Local(ctx) // the first page's barrier serves the rest
+		ctx = store.Local(ctx) // the first page has waited for the cluster, so the others need not
 		cost := 0
 		for _, key := range cmd.Keys {
 			names = append(names, key.Name())
@@ -89,8 +90,8 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 	}
 }
 
-// nameCost estimates the memory of a name on a page: itself, its place in a
-// growing list, and its JSON in a growing buffer and in the reply.
+// nameCost estimates the memory that a name takes on a page: the name itself, its
+// place in a growing list, and its JSON, both in a growing buffer and in the reply.
 func nameCost(name string) int {
 	text := len(name)
 	for _, c := range []byte(name) {

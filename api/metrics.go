@@ -36,7 +36,7 @@ func metrics(st *store.Store, t *traffic, more []prometheus.Collector) handler {
 	}
 }
 
-// storeCollector reports the store's figures, all of one moment.
+// storeCollector reports the store's figures, which it reads all at once.
 func storeCollector(st *store.Store) prometheus.CollectorFunc {
 	return func(out chan<- prometheus.Metric) {
 		report := func(kind prometheus.ValueType, name string, value float64, help string) {

@@ -44,7 +44,7 @@ var (
 	opFields      = []string{fieldOp: "op", fieldType: "type", fieldOffset: "offset", fieldValue: "value", fieldOverflow: "overflow", fieldIs: "is"}
 	opNames       = []string{opGet: "get", opSet: "set", opIncrBy: "incrby", opOverflow: "overflow", opCheck: "check"}
 	overflowNames = []string{engine.Wrap: "wrap", engine.Sat: "sat", engine.Fail: "fail"}
-	comparisons   = []string{"eq", "ne", "lt", "le", "gt", "ge"} // from engine.CheckEq on
+	comparisons   = []string{"eq", "ne", "lt", "le", "gt", "ge"} // in the order of the op kinds, starting at engine.CheckEq
 
 	opForms = [...]struct {
 		kind               engine.OpKind
@@ -61,10 +61,11 @@ var (
 // An opList is the command that a JSON list of ops makes.
 type opList struct {
 	store.Bitfield
-	modes []int // the places in the list of its overflow ops, which Ops lacks
+	modes []int // the indexes in the JSON list of the overflow ops, which are not in Ops
 }
 
-// decodedOp is the fields of one op, before they are judged together.
+// decodedOp holds the fields of one op as they were read, before they are checked
+// against each other.
 type decodedOp struct {
 	given    httpio.Fields
 	op       engine.Op
@@ -103,7 +104,8 @@ func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 	})
 }
 
-// add appends an op, or sets the mode for those after it.
+// add checks an op and appends it. An overflow op is not appended: it sets mode for
+// the ops that follow.
 func (l *opList) add(f *decodedOp, mode *engine.Overflow, readOnly bool) error {
 	op, form := f.op, &opForms[f.name]
 	if f.given&^form.optional != form.required {
@@ -127,7 +129,7 @@ func (l *opList) add(f *decodedOp, mode *engine.Overflow, readOnly bool) error {
 	return nil
 }
 
-// explain words a check of l that was false.
+// explain returns the problem for a check in l that was false.
 func (l *opList) explain(failed *store.CheckError) *problem.Problem {
 	op, place := l.Ops[failed.Op], failed.Op
 	for _, mode := range l.modes {
@@ -179,7 +181,8 @@ func parseOffset(t engine.Type, text []byte) (uint32, bool) {
 	return offset, err == nil
 }
 
-// wrongFields names the first field that the op lacks, or has to no purpose.
+// wrongFields returns the problem for the first field that the op lacks, or has but
+// does not take.
 func wrongFields(name int, given httpio.Fields) error {
 	form := opForms[name]
 	for i, field := range opFields {

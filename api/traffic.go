@@ -15,14 +15,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// other is the label of every route and method that the server lacks.
+// otherLabel is the label of every route and method that the server does not have.
 const otherLabel = "other"
 
 // latencyBuckets are in seconds.
 var latencyBuckets = []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10}
 
-// traffic counts and times requests. Each route keeps its own few series, so a
-// request looks up no labels.
+// traffic counts and times requests. Each route caches its few Prometheus series, so
+// that a request does not have to look them up by their labels.
 type traffic struct {
 	requests *prometheus.CounterVec
 	latency  *prometheus.HistogramVec
@@ -70,13 +70,14 @@ func (t *traffic) record(rec *recorder, r *http.Request, began time.Time) {
 	s.latency.Observe(time.Since(began).Seconds())
 }
 
-// measuredRouter gives each route that is added to it series of its own.
+// measuredRouter is a router on which each added route gets its own routeSeries.
 type measuredRouter struct {
 	chi.Router
 	root http.Handler
 }
 
-// measureRoutes must follow root's last Use.
+// measureRoutes wraps root in a measuredRouter. Call it after the last call of
+// root.Use.
 func measureRoutes(root chi.Router) chi.Router {
 	return measuredRouter{root: root, Router: root.With(func(next http.Handler) http.Handler {
 		route := new(routeSeries)

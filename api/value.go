@@ -13,8 +13,8 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// blockSize is how much of a value is read before any of it is sent. Damage in
-// the first block gets a problem; later damage breaks the connection.
+// blockSize is how much of a value is read before any of it is sent. Damage in the
+// first block is reported as a problem. Damage in a later block breaks the connection.
 const blockSize = 64 << 10
 
 // maxStaging is the most memory that an upload takes: a part of half a MiB, in
@@ -117,8 +117,8 @@ func (s *server) patchValue(w http.ResponseWriter, r *http.Request, key store.Ke
 	return httpio.Reply(w, map[string]int64{"length": cmd.Length})
 }
 
-// upload stages the body in data, a field of cmd, and then runs cmd if the
-// request's conditions still hold.
+// upload stages the request's body and stores it in data, which is a field of cmd. It
+// then runs cmd if the request's conditions still hold.
 func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, limit int64, data *store.Data, cmd store.Command) error {
 	body, err := httpio.Upload(w, r, limit)
 	if err != nil {
@@ -156,7 +156,7 @@ func (s *server) deleteKey(w http.ResponseWriter, r *http.Request, key store.Key
 	return noContent(w, key, cmd.Count > 0)
 }
 
-// noContent answers a write that has no result but whether it found its key.
+// noContent answers a write whose only result is whether it found its key.
 func noContent(w http.ResponseWriter, key store.Key, found bool) error {
 	if !found {
 		return keyNotFound(key)

@@ -26,8 +26,9 @@ var pageRoutes = map[string][]string{
 	"docs.html":    {"/docs"},
 }
 
-// assetTypes is fixed because package mime asks the host, and some Windows
-// machines call JavaScript text/plain, which browsers refuse to run as a module.
+// assetTypes is a fixed table, because package mime asks the operating system. Some
+// Windows machines give JavaScript the type text/plain, which browsers refuse to run
+// as a module.
 var assetTypes = map[string]string{
 	".css":  "text/css; charset=utf-8",
 	".html": "text/html; charset=utf-8",

@@ -1,5 +1,3 @@
-// Package web serves what browsers use: the pages, the canvases, and the
-// websockets that keep them up to date.
 package web
 
 import (
@@ -32,8 +30,8 @@ type Site struct {
 	policy   *auth.Policy
 }
 
-// New returns a site over st, and creates the canvas main if st lacks it.
-// Close it before st.
+// New returns a site over st, and creates the canvas "main" if st lacks it. Close the
+// site before st.
 func New(st *store.Store, opts Options) (*Site, error) {
 	policy := auth.For(opts.Access)
 	h := hub.New(st, cmp.Or(opts.Logger, slog.Default()), policy)
@@ -53,6 +51,7 @@ func (s *Site) Mount(r chi.Router) {
 	mountPages(r)
 }
 
-// Close ends every websocket with status 1001, which [http.Server.Shutdown]
-// does not, and refuses new ones. A silent peer delays it by a second or two.
+// Close ends every websocket with status 1001, and refuses new ones.
+// [http.Server.Shutdown] does not end websockets. A silent peer delays Close by a
+// second or two.
 func (s *Site) Close() { s.hub.Close() }

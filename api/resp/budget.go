@@ -5,18 +5,19 @@ import "sync/atomic"
 // A budget is the memory that all clients share.
 type budget struct{ free atomic.Int64 }
 
-// A claim is one holder's part of a budget. Its first bytes cost nothing, so
-// that ordinary commands go on while large ones have used the budget up.
+// A reservation is the part of a budget that one holder has taken.
 type reservation struct {
 	budget *budget
 	size   int
 }
 
+// allowance is how many bytes of a reservation do not count against the budget, so
+// that ordinary commands go on when large ones have used it up.
 const allowance = 64 << 10
 
 func overAllowance(size int) int64 { return int64(max(size-allowance, 0)) }
 
-// grow adds n bytes to the claim, and reports whether there was room.
+// grow adds n bytes to the reservation, and reports whether there was room.
 func (r *reservation) grow(n int) bool {
 	if cost := overAllowance(r.size+n) - overAllowance(r.size); cost > 0 && r.budget.free.Add(-cost) < 0 {
 		r.budget.free.Add(cost)

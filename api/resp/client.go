@@ -23,14 +23,15 @@ type client struct {
 	name     string
 	role     auth.Role // Visitor until it has authenticated
 	quitting bool
-	counted  int64 // commands that the server's total lacks
+	counted  int64 // commands that have not yet been added to the server's total
 
 	upload   *upload // the value of the command being read, if it was streamed
 	pipeline pipeline
 	tx       transaction
 }
 
-// An upload is a value that was streamed to the store, or the reason why not.
+// An upload is a value that was streamed to the store, or the error that prevented
+// that.
 type upload struct {
 	data store.Data
 	err  error
@@ -93,8 +94,9 @@ func (c *client) close() {
 	c.conn.close()
 }
 
-// Read feeds the parser. It is called when all that has arrived is parsed, which
-// is the moment to run it: a pipeline shares one step, and no reply waits for input.
+// Read supplies the parser with input. The parser calls it only when it has parsed all
+// that has arrived, so Read first runs those commands and sends their replies. A
+// pipeline thus shares one step, and no reply waits for more input.
 func (c *client) Read(p []byte) (int, error) {
 	c.runPipeline()
 	c.server.commands.Add(c.counted)
@@ -108,6 +110,7 @@ func (c *client) Read(p []byte) (int, error) {
 	return c.conn.Read(p)
 }
 
+// stage streams a long value to the store, for the command that is being read.
 func (c *client) stage(value io.Reader) {
 	c.upload = new(upload)
 	if c.role == auth.Admin { // for any other role, the command will be refused
@@ -115,7 +118,8 @@ func (c *client) stage(value io.Reader) {
 	}
 }
 
-// dispatch makes the checks that come before a command is queued or run.
+// dispatch checks a command. It then refuses it, queues it in the open transaction,
+// runs it at once, or adds it to the pipeline.
 func (c *client) dispatch(args [][]byte) {
 	t := task{upload: c.upload}
 	c.upload = nil
@@ -150,7 +154,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	case t.session != nil:
 		name, needs = t.session.name, t.session.needs
 	case t.spec == nil:
-		_, err := command.Lookup(args) // for its words
+		_, err := command.Lookup(args) // only to get Redis's error for an unknown command
 		return err
 	default:
 		if err := t.spec.Check(args); err != nil {
@@ -174,7 +178,8 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	return nil
 }
 
-// answer completes a reply: a command that failed has written nothing.
+// answer sends err as the reply, unless it is nil. A command either writes its own
+// reply or returns an error.
 func (c *client) answer(err error) {
 	if err != nil {
 		c.fail(err)

@@ -8,7 +8,8 @@ import (
 	"github.com/bitfield/bitfield/internal/auth"
 )
 
-// redisVersion is the Redis whose replies these are. Clients choose features by it.
+// redisVersion is the version of Redis whose replies this server gives. Clients choose
+// features by it.
 const redisVersion = "7.0.0"
 
 const maxName = 1024
@@ -188,7 +189,8 @@ func isWord(text []byte) bool {
 	return !slices.ContainsFunc(text, func(c byte) bool { return c < '!' || c > '~' })
 }
 
-// setInfo checks what a library says of itself. No command here shows it.
+// setInfo checks the name or version that a client library reports. It stores nothing,
+// because no command here shows them.
 func (c *client) setInfo(args [][]byte) error {
 	attribute := command.Quoted(args[2], 128)
 	if !command.Is(attribute, "lib-name") && !command.Is(attribute, "lib-ver") {

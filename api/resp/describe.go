@@ -10,7 +10,8 @@ import (
 	"github.com/bitfield/bitfield/engine"
 )
 
-// allCommands describes the commands on data and the local ones, in order of name.
+// allCommands describes the commands on data and the session commands, in order of
+// name.
 func allCommands() []command.Spec {
 	specs := command.Specs()
 	for _, cmd := range sessionCommands {

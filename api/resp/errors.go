@@ -9,7 +9,7 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// A refusal is an error reply of another kind than ERR.
+// A codedError is an error reply whose first word is a code other than ERR.
 type codedError string
 
 func (r codedError) Error() string { return string(r) }
@@ -32,7 +32,8 @@ func notPermitted(name string) error {
 	return codedError("NOPERM this user has no permissions to run the '" + name + "' command")
 }
 
-// explain returns the text of err's reply, and whether the log should hear of it.
+// explain returns the text of the reply for err. It also reports whether err is the
+// server's own failure, and should be logged.
 func explain(err error) (text string, ours bool) {
 	if reply, ok := errors.AsType[*command.Error](err); ok {
 		return reply.Error(), false

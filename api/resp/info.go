@@ -17,13 +17,13 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// A save is the latest SAVE, or the start.
+// A save records the latest SAVE, or the server's start if there has been none.
 type save struct {
 	at      time.Time
 	changes uint64
 }
 
-// changes counts writes as Redis does, for which a FUNCTION FLUSH is one.
+// changes counts writes as Redis does, which counts a FUNCTION FLUSH as a write.
 func (s *Server) changes() uint64 { return s.store.Stats().Changes + s.functionFlushes.Load() }
 
 // save runs a checkpoint. Every write was durable already.
@@ -95,7 +95,7 @@ func (c *client) sections() ([]section, error) {
 	if s.store.Ready() != nil {
 		writing = "err"
 	}
-	saved := s.lastSave.Load() // before the count that it is taken from
+	saved := s.lastSave.Load() // read before s.changes, so that the difference cannot be negative
 	stored, served, heap := s.store.Stats(), s.Stats(), heapBytes()
 	uptime := int64(time.Since(s.started).Seconds())
 	_, port, _ := net.SplitHostPort(c.conn.socket.LocalAddr().String())

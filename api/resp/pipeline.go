@@ -9,13 +9,13 @@ import (
 
 // A task is a command that has been read and not yet answered.
 type task struct {
-	// A command on data has these.
+	// These fields are set for a command on data.
 	spec   *command.Spec
 	call   command.Call
-	err    error // from parsing, in place of call
+	err    error // set instead of call if parsing failed
 	upload *upload
 
-	// Any other has these.
+	// These fields are set for a session command.
 	session *sessionCommand
 	args    [][]byte
 }
@@ -30,11 +30,11 @@ func (t *task) parse(args [][]byte) {
 
 func (t *task) usesStore() bool { return t.session == nil && t.err == nil }
 
-// A pipeline is the commands on data that arrived together. They run as one step,
-// so they share a sync, and none is answered before that.
+// A pipeline holds the commands on data that arrived together. They run as one step,
+// so they share a sync, and none is answered before that sync.
 type pipeline struct {
 	tasks  []task
-	builds int // tasks that may build a whole value, of which a step allows only so many
+	builds int // tasks that may build a whole value; a step allows store.MaxBuilds of them
 	step   store.Each
 }
 
@@ -92,7 +92,8 @@ func (c *client) runAlone(t *task) {
 	c.answer(command.Run(c.server.ctx, c.server.store, t.call, &c.out))
 }
 
-// runTogether runs the tasks' store commands as step, behind any guards.
+// runTogether fills step with the tasks' store commands, and runs it if all guards
+// hold.
 func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Command) error {
 	step.Commands = step.Commands[:0]
 	for i := range tasks {
@@ -119,9 +120,11 @@ func (c *client) reply(tasks []task, errs []error) {
 	}
 }
 
-// salvage answers a pipeline whose step failed as a whole. Its reads still work,
-// and so may a write that frees space. Other writes must not be tried again:
-// they may yet take effect. Without a quorum nothing is, as each would wait in turn.
+// answerFailedStep answers a pipeline whose step failed as a whole. It runs each read
+// again on its own. After a full disk it also runs each write again, since one may
+// free space. After any other error the writes fail, because they may yet take effect.
+// Without a quorum nothing runs again, because each command would wait for the quorum
+// in turn.
 func (c *client) answerFailedStep(tasks []task, err error) {
 	noQuorum := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
 	for i := range tasks {

@@ -8,19 +8,20 @@ import (
 )
 
 const (
-	// slowWrite is how long a write blocks before its link starts to read ahead.
+	// slowWrite is how long a write may block before the connection starts to read
+	// ahead.
 	slowWrite = 20 * time.Millisecond
 	// linger is how long a closing socket waits for its peer to close too.
 	linger    = 250 * time.Millisecond
 	writeStep = 64 << 10
 )
 
-// A link is a client's socket.
+// A readAheadConn is a client's socket, which keeps reading while a write is blocked.
 //
-// Many clients send a whole pipeline before they read any reply, so a server
-// that only blocked on its write would wait for them forever. Redis queues the
-// replies. A link queues the requests instead, which bounds the memory by what
-// the client has sent, however large the replies are.
+// Many clients send a whole pipeline before they read any reply, so a server that only
+// blocked on its write would wait for them forever. Redis queues the replies. A
+// readAheadConn queues the requests instead, which bounds the memory by what the
+// client has sent, however large the replies are.
 type readAheadConn struct {
 	socket net.Conn
 	limits *limits
@@ -81,7 +82,7 @@ func (c *readAheadConn) readAhead() {
 			c.ahead = append(c.ahead, append([]byte(nil), buf[:n]...))
 		}
 		if err != nil {
-			return // the next Read meets it again, unless it was the deadline
+			return // the next Read gets the same error, unless the deadline caused it
 		}
 	}
 }
@@ -99,8 +100,8 @@ func (c *readAheadConn) close() {
 	closeGracefully(c.socket)
 }
 
-// closeGracefully closes a socket gently. Closing it over unread input would reset it,
-// and the client might lose its last replies.
+// closeGracefully discards unread input before it closes a socket. Closing with unread
+// input would reset the connection, and the client might lose its last replies.
 func closeGracefully(socket net.Conn) {
 	_ = socket.SetDeadline(time.Now().Add(linger))
 	if half, ok := socket.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {

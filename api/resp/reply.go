@@ -7,7 +7,8 @@ import (
 	"strings"
 )
 
-// A writer encodes replies, and sends them when it is flushed or has many.
+// A writer encodes replies into a buffer, and sends the buffer when it is flushed or
+// grows large.
 type writer struct {
 	out   io.Writer
 	resp3 bool
@@ -23,7 +24,8 @@ func (w *writer) flush() error {
 	return w.err
 }
 
-// rest is flush, for a connection that may now stay idle.
+// flushAndShrink flushes, and frees a large buffer because the connection may now stay
+// idle.
 func (w *writer) flushAndShrink() error {
 	err := w.flush()
 	if cap(w.buf) > readBuffer {
@@ -35,7 +37,7 @@ func (w *writer) flushAndShrink() error {
 func (w *writer) endLine() {
 	w.buf = append(w.buf, '\r', '\n')
 	if len(w.buf) >= writeStep {
-		_ = w.flush() // the error stays in w
+		_ = w.flush() // w.err keeps the error
 	}
 }
 
@@ -63,7 +65,8 @@ func (w *writer) null(kind byte) {
 	}
 }
 
-// Bulk ends the connection if r fails, since the length has gone out.
+// Bulk writes the n bytes of r. If r fails, Bulk ends the connection, because the
+// length has been sent already.
 func (w *writer) Bulk(r io.Reader, n int64) error {
 	w.header('$', n)
 	for n > 0 && w.err == nil {
@@ -100,7 +103,8 @@ func (w *writer) verbatim(text string) {
 	w.line('t', "xt:"+text)
 }
 
-// pairs is followed by n keys, each with its value.
+// pairs writes the header of a map. The caller then writes n keys, each followed by
+// its value.
 func (w *writer) pairs(n int) {
 	if w.resp3 {
 		w.header('%', int64(n))
@@ -109,7 +113,7 @@ func (w *writer) pairs(n int) {
 	}
 }
 
-// set is followed by its n members.
+// set writes the header of a set. The caller then writes its n members.
 func (w *writer) set(n int) {
 	if w.resp3 {
 		w.header('~', int64(n))

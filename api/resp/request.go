@@ -18,17 +18,18 @@ const (
 	readBuffer = 16 << 10
 	maxLine    = 64 << 10
 	maxArgs    = 1 << 20
-	// A longer value is streamed to the store, not held.
+	// maxHeldValue is the longest value that is held in memory. A longer one is
+	// streamed to the store.
 	maxHeldValue = 512 << 10
 	// argOverhead is the memory charged for an argument, beside its bytes.
 	argOverhead = 48
 
-	// What a client may send before it has authenticated.
+	// These limits apply until a client has authenticated.
 	maxUnauthenticatedArgs = 10
 	maxUnauthenticatedBulk = 16 << 10
 )
 
-// A protocolError is answered, and then ends the connection.
+// A protocolError is sent to the client, and then ends the connection.
 type protocolError string
 
 func (e protocolError) Error() string { return "Protocol error: " + string(e) }
@@ -38,16 +39,16 @@ var (
 	requestLine = regexp.MustCompile(`^\S+ \S+ HTTP/\d`)
 )
 
-// A parser reads commands. It takes memory as bytes arrive, never on a
-// declared length.
+// A parser reads commands. It allocates memory only as bytes arrive, and never because
+// of a length that the client has declared.
 type parser struct {
 	in            *bufio.Reader
-	limit         int         // of a command's bytes
+	limit         int         // the most bytes that a command may have
 	memory        reservation // for the latest command
-	authenticated bool        // the client has authenticated
-	begun         bool        // it has sent a command
-	// stream takes a long value, which then is empty among the
-	// arguments. It need not read it all.
+	authenticated bool
+	begun         bool // the client has sent a command
+	// stream receives a value that is too long to hold, and need not read all of it.
+	// The value's place among the arguments is left empty.
 	stream func(value io.Reader)
 
 	args [][]byte
@@ -88,7 +89,8 @@ func (p *parser) readInline() error {
 	if err != nil {
 		return err
 	}
-	// A page can choose the method and the path, as in "DEL /key HTTP/1.1".
+	// A web page can make a browser send a request to this port, and can choose its
+	// method and path, as in "DEL /key HTTP/1.1".
 	if !p.begun && requestLine.Match(line) {
 		return errHTTP
 	}
@@ -99,8 +101,9 @@ func (p *parser) readInline() error {
 	return nil
 }
 
-// takeBuffered is a short cut for readArray. It takes a command that is well
-// formed, small and wholly in the buffer, without copying it, and leaves any other.
+// takeBuffered is a fast path for readArray. It takes a command without copying it, if
+// the command is well formed, small and wholly in the buffer. Otherwise it consumes
+// nothing and reports false.
 func (p *parser) takeBuffered() bool {
 	buffered, _ := p.in.Peek(p.in.Buffered())
 	n, rest := cutLength(buffered, '*')
@@ -190,7 +193,8 @@ func (p *parser) atValue() bool {
 	return spec != nil && spec.Value == len(p.args)
 }
 
-// hold reads an argument of n bytes. As in Redis, any two bytes end it.
+// readArg reads an argument of n bytes into memory. As in Redis, any two bytes may end
+// it.
 func (p *parser) readArg(n int) error {
 	if n > cap(p.text)-len(p.text) {
 		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), allowance))

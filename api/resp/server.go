@@ -1,4 +1,3 @@
-// Package resp serves a store over Redis's protocol, versions 2 and 3.
 package resp
 
 import (
@@ -19,14 +18,14 @@ import (
 
 // Options configure a Server. The zero value is ready to use.
 type Options struct {
-	// Logger hears of the server's own failures. The default is slog.Default.
+	// Logger receives the server's own failures. The default is slog.Default.
 	Logger *slog.Logger
 	// Access holds the tokens, which clients send as their password. Nil lets everyone
 	// do everything.
 	Access *access.Policy
 	// MaxClients bounds the connections. Zero means 10,000.
 	MaxClients int
-	// Version is the program's, for INFO.
+	// Version is the version of the program, which INFO shows.
 	Version string
 }
 
@@ -35,9 +34,9 @@ type limits struct {
 	command     int           // bytes of arguments, besides a staged value
 	queued      int           // commands in a transaction
 	transaction int           // bytes in a transaction
-	watched     int           // keys
+	watched     int           // keys that a client watches
 	readAhead   int           // bytes that a client may send while it reads no replies
-	stall       time.Duration // that a client may go without taking any of a reply
+	stall       time.Duration // how long a client may read nothing of a reply
 	shared      int64         // bytes of all the above, over all clients
 }
 
@@ -100,7 +99,7 @@ func (s *Server) Serve(l net.Listener) error {
 		case s.closing.Load():
 		case errors.Is(err, net.ErrClosed):
 			return err
-		default: // such as a want of file descriptors, which passes
+		default: // the failure is temporary, such as a lack of file descriptors
 			s.opts.Logger.Warn("cannot accept a Redis client", "error", err)
 			time.Sleep(250 * time.Millisecond)
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/bitfield/bitfield/internal/auth"
 )
 
-// A local is a command about the connection or the server, not about keys.
+// A sessionCommand is a command about the connection or the server, not about keys.
 type sessionCommand struct {
 	name  string // in lower case; "parent|child" for a subcommand
 	arity int    // as in command.Spec
@@ -28,7 +28,8 @@ const (
 
 var sessionCommands []sessionCommand
 
-// The table is filled here because some of its commands read it.
+// The table is filled in init because some of its commands read it, which would be an
+// initialization cycle.
 func init() {
 	const anyone, reader, admin = auth.Visitor, auth.Reader, auth.Admin
 	sessionCommands = []sessionCommand{
@@ -68,7 +69,8 @@ func init() {
 	}
 }
 
-// findSessionCommand returns the command, or the subcommand of parent, with a name in any letter case.
+// findSessionCommand returns the command with the given name, in any letter case, or
+// nil. parent is "" for a command, and such as "client|" for a subcommand.
 func findSessionCommand(parent string, name []byte) *sessionCommand {
 	for i := range sessionCommands {
 		rest, ok := strings.CutPrefix(sessionCommands[i].name, parent)
@@ -83,7 +85,8 @@ func (cmd *sessionCommand) subcommands() []sessionCommand {
 	return slices.DeleteFunc(slices.Clone(sessionCommands), func(sub sessionCommand) bool { return !strings.HasPrefix(sub.name, cmd.name+"|") })
 }
 
-// lookupSessionCommand returns nil and no error if args name no local command.
+// lookupSessionCommand finds the command of args and checks its arity. It returns nil
+// and no error if args name no session command.
 func lookupSessionCommand(args [][]byte) (*sessionCommand, error) {
 	cmd := findSessionCommand("", args[0])
 	if cmd == nil {

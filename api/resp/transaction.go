@@ -15,14 +15,14 @@ const entryOverhead = 256
 // A transaction is a client's watches, and the commands that it queued since MULTI.
 type transaction struct {
 	open    bool
-	aborted bool // a command was refused, so EXEC will be
+	aborted bool // a command was refused, so EXEC will be refused too
 	tasks   []task
 	size    int // of tasks, in bytes
 	watches map[store.Key]*store.Watch
 	memory  reservation
 }
 
-// spoil frees the queue, which can no longer run.
+// abort marks the transaction as failed, and frees its queue, which can no longer run.
 func (tx *transaction) abort() {
 	discardUploads(tx.tasks)
 	tx.memory.shrink(tx.size)
@@ -99,7 +99,8 @@ func (c *client) exec([][]byte) error {
 		return errAborted
 	}
 	if len(c.tx.watches) > 0 {
-		// A barrier, so that the watches have seen what was written through other nodes.
+		// Wait until this node has every acknowledged write, so that the watches have
+		// seen the writes made through other nodes.
 		if err := c.server.store.Do(c.server.ctx); err != nil {
 			return err
 		}
@@ -157,7 +158,7 @@ func (c *client) watch(args [][]byte) error {
 }
 
 func (c *client) unwatch([][]byte) error {
-	if !c.tx.open { // or EXEC is running it, and is about to do the same
+	if !c.tx.open { // in a transaction, EXEC is running this command and will reset the watches itself
 		c.tx.reset()
 	}
 	return c.ok()

@@ -26,11 +26,11 @@ const (
 	// limit, so that small requests go on when large ones have used it up.
 	Allowance = 64 << 10
 
-	// A client is slow once it is patience behind a pace of minRate bytes a
-	// second. Only the time that the server waits for it counts.
+	// A client is slow once it has fallen maxLag behind a pace of minRate bytes a
+	// second. Only the time that the server spends waiting for the client counts.
 	minRate = 1 << 20
 	maxLag  = time.Second
-	// writeStep is how much of a reply is written between looks at the pace.
+	// writeStep is how much of a reply is written between two checks of the pace.
 	writeStep = 128 << 10
 )
 
@@ -40,8 +40,9 @@ var (
 	ErrTooSlow = fmt.Errorf("%w: the client is too slow", store.ErrOverloaded)
 )
 
-// A requestBudget is what one request holds of a limiter's limits. It is also the
-// request's context, and has all its wrappers inside, to cost one allocation.
+// A requestBudget is the part of a limiter's limits that one request holds. It is also
+// the request's context, and contains the wrappers of the body and the reply, so that
+// all of them take one allocation.
 type requestBudget struct {
 	context.Context
 	limiter *limiter
@@ -91,9 +92,9 @@ func (b *requestBudget) Value(key any) any {
 	return b.Context.Value(key)
 }
 
-// Reserve counts n more bytes against the server's Limits until the request of
-// ctx ends. The handler calls it before it allocates them, and before it writes
-// to the store; it must give up on an error.
+// Reserve counts n more bytes against the server's [Limits] until the request of ctx
+// ends. A handler calls it before it allocates those bytes, and before it writes to
+// the store. The handler must give up if Reserve fails.
 func Reserve(ctx context.Context, n int) error {
 	b, _ := ctx.Value(budgetKey{}).(*requestBudget)
 	if b == nil {
@@ -110,8 +111,9 @@ func Reserve(ctx context.Context, n int) error {
 	return nil
 }
 
-// DropSlowClients ends the requests of all slow clients of ctx's server. It is
-// for a handler that has run out of something of its own, which they may hold.
+// DropSlowClients ends the requests of all slow clients of ctx's server. A handler
+// calls it when it has run out of a resource of its own, which those requests may be
+// holding.
 func DropSlowClients(ctx context.Context) {
 	if b, ok := ctx.Value(budgetKey{}).(*requestBudget); ok {
 		b.limiter.mu.Lock()
@@ -127,7 +129,7 @@ func (b *requestBudget) transfer(d direction, move func([]byte) (int, error), p 
 		b.mu.Unlock()
 		return 0, ErrTooSlow
 	}
-	if b.interrupted { // as a sender, who can still be told why
+	if b.interrupted { // only its upload was interrupted, so the reply may still tell it why
 		b.mu.Unlock()
 		return move(p)
 	}
@@ -153,7 +155,8 @@ func (b *requestBudget) interruptIfSlow(now time.Duration) bool {
 		return false
 	}
 	control := http.NewResponseController(b.reply.ResponseWriter)
-	// A write too may be reading: net/http first skips what is left of the body.
+	// A blocked write may in fact be reading, because net/http first discards the rest
+	// of the body.
 	_ = control.SetReadDeadline(epoch) // fails only if the client has left
 	b.interrupted = true
 	if b.waitingFor == writing {
@@ -165,7 +168,7 @@ func (b *requestBudget) interruptIfSlow(now time.Duration) bool {
 type pacedBody struct {
 	io.ReadCloser
 	budget     *requestBudget
-	unfinished bool // some of it has been read, but not its end
+	unfinished bool // reading has begun, and has not reached the end
 }
 
 func (body *pacedBody) Read(p []byte) (int, error) {
@@ -201,7 +204,7 @@ func (w *pacedReply) Write(p []byte) (written int, err error) {
 	}
 }
 
-// Hijack gives the budget back, since websockets have limits of their own.
+// Hijack frees the request's budget, since websockets have limits of their own.
 func (w *pacedReply) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	w.budget.limiter.leave(w.budget)
 	return http.NewResponseController(w.ResponseWriter).Hijack()

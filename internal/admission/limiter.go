@@ -12,30 +12,33 @@ import (
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
-// searchPause spaces out searches for slow clients while they find none.
+// searchPause is the least time between a search for slow clients that freed too
+// little and the next search.
 const searchPause = 20 * time.Millisecond
 
 // Limits bounds what the clients of one server may hold together.
 type Limits struct {
-	// Memory is the bytes that requests may Reserve beyond their allowances.
+	// Memory is the bytes that all requests together may [Reserve] beyond their
+	// [Allowance].
 	Memory int64
-	// Requests bounds those in flight. Websockets do not count.
+	// Requests bounds the requests in flight. Websockets do not count.
 	Requests int
-	// Connections bounds those that are open, and must exceed Requests.
-	// Websockets do not count.
+	// Connections bounds the open connections, and must exceed Requests. Websockets do
+	// not count.
 	Connections int
 }
 
-// Enforce makes server keep to l. Call it after setting the Handler; it takes
-// over ConnContext and ConnState.
+// Enforce makes server keep to the limits. Call it after setting the server's Handler.
+// It replaces ConnContext and ConnState.
 //
-// Room that runs out is first taken back from clients that keep the server
-// waiting. If there are none, the request that needs it gets 503.
+// When a limit is reached, the requests of slow clients are ended first. If that does
+// not make room, the request that needs the room gets 503.
 func (limits Limits) Enforce(server *http.Server) {
 	l := &limiter{limits: limits, next: server.Handler, free: limits.Memory, conns: map[net.Conn]*connection{}}
 	server.Handler, server.ConnContext, server.ConnState = l, l.connect, l.track
 }
 
+// A limiter is the handler that enforces Limits, in front of a server's own handler.
 type limiter struct {
 	limits Limits
 	next   http.Handler
@@ -43,7 +46,7 @@ type limiter struct {
 	mu         sync.Mutex // guards the rest, and the marked fields of budgets and connections
 	free       int64
 	budgets    []*requestBudget
-	nextSearch time.Duration // by clock
+	nextSearch time.Duration // as a reading of clock
 	conns      map[net.Conn]*connection
 	byUse      list.List // of *connection, least recently used first
 }
@@ -69,7 +72,7 @@ func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	b := newRequestBudget(l, w, r)
 	if !l.enter(b) {
-		w.Header().Set("Connection", "close") // or the reply would wait for the body
+		w.Header().Set("Connection", "close") // otherwise net/http would read the body before it replies
 		problem.Write(w, r, problem.Errorf(problem.Overloaded, "too many requests are under way, so nothing was applied: retry shortly"))
 		return
 	}
@@ -95,7 +98,7 @@ func (l *limiter) leave(b *requestBudget) {
 	l.remove(b)
 }
 
-// remove takes back all that b holds. Repeating it is harmless.
+// remove frees all that b holds. Calling it again does nothing.
 func (l *limiter) remove(b *requestBudget) {
 	if b.index < 0 {
 		return
@@ -109,8 +112,9 @@ func (l *limiter) remove(b *requestBudget) {
 	l.byUse.MoveToBack(b.conn.element)
 }
 
-// charge raises b's part of the memory to total. If there is no room it lowers
-// it to zero, so that of several growing requests one gets to finish.
+// charge raises b's part of the shared memory to total, and reports whether there was
+// room. If there was none, it frees all of b's part, so that one of several growing
+// requests can finish.
 func (l *limiter) charge(b *requestBudget, total int64) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -125,8 +129,8 @@ func (l *limiter) charge(b *requestBudget, total int64) bool {
 	return true
 }
 
-// dropSlow ends the requests of slow clients that wanted selects, until enough
-// is true, and reports whether it is.
+// dropSlow ends the requests of slow clients that wanted selects, one at a time, until
+// enough returns true. It reports whether that happened.
 func (l *limiter) dropSlow(wanted func(*requestBudget) bool, enough func() bool) bool {
 	now := clock()
 	if now < l.nextSearch {
@@ -144,8 +148,8 @@ func (l *limiter) dropSlow(wanted func(*requestBudget) bool, enough func() bool)
 	return false
 }
 
-// connect admits a connection. At the limit, it closes the one that has gone
-// longest without a request: an idle one, or one that dawdles over its headers.
+// connect admits a connection. At the limit, it closes the connection that has gone
+// longest without a request, which is either idle or slow to send its headers.
 func (l *limiter) connect(ctx context.Context, socket net.Conn) context.Context {
 	c := &connection{socket: socket}
 	l.mu.Lock()
@@ -161,7 +165,7 @@ func (l *limiter) connect(ctx context.Context, socket net.Conn) context.Context 
 	}
 	l.mu.Unlock()
 	if secure, ok := surplus.(*tls.Conn); ok {
-		surplus = secure.NetConn() // a farewell could block
+		surplus = secure.NetConn() // closing the TLS layer sends an alert, which could block
 	}
 	if surplus != nil {
 		_ = surplus.Close()

@@ -1,4 +1,3 @@
-// Package apitest checks real replies against openapi.yaml. It is for tests.
 package apitest
 
 import (
@@ -128,7 +127,8 @@ func check(spec *openapi3.T, resp *http.Response, body []byte) error {
 	if described != nil && len(described.Value.Content) == 0 && len(body) > 0 {
 		return errors.New("no body is described")
 	}
-	// The validator passes over HEAD and 304 replies, so see to their headers here.
+	// The validator skips HEAD and 304 replies, so their required headers are checked
+	// here.
 	if described != nil {
 		for name, header := range described.Value.Headers {
 			if header.Value.Required && resp.Header.Get(name) == "" {

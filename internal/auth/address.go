@@ -22,10 +22,11 @@ func ParseProxy(text string) (netip.Prefix, error) {
 }
 
 // Address returns the caller's network: an IPv4 /32, or an IPv6 /64 because one
-// machine commonly holds a whole one.
+// machine commonly holds a whole /64.
 //
-// Each proxy appends its own peer to X-Forwarded-For, so the list is read from
-// the right for as long as its writer is trusted. The rest is the caller's say.
+// Each proxy appends its own peer to X-Forwarded-For. So the list is read from the
+// right, for as long as a trusted proxy wrote the entry. The caller could have forged
+// the entries further left.
 func (p *Policy) Address(r *http.Request) netip.Prefix {
 	addr := parseHop(r.RemoteAddr)
 	if p.trusts(addr) {
@@ -47,7 +48,7 @@ func (p *Policy) Secure(r *http.Request) bool {
 	if r.TLS != nil {
 		return true
 	}
-	// In a list, the first is the caller's own hop.
+	// If the header is a list, its first entry describes the caller's own connection.
 	scheme, _, _ := strings.Cut(forwarded(r, "X-Forwarded-Proto"), ",")
 	return strings.EqualFold(strings.TrimSpace(scheme), "https") && p.trusts(parseHop(r.RemoteAddr))
 }

@@ -33,13 +33,14 @@ const (
 // Open reports whether everyone is an Admin.
 func (p *Policy) Open() bool { return p == nil || p.Token == "" }
 
-// Authenticate returns the role that a token or password grants, and false if
-// it is wrong. Its time tells nothing of the right ones.
+// Authenticate returns the role that a token or password grants, and false if it is
+// wrong. The time that it takes reveals nothing about the right tokens.
 func (p *Policy) Authenticate(secret string) (Role, bool) {
 	if p.Open() {
 		return Admin, true
 	}
-	// Digests have one length, so the comparison hides that too.
+	// All digests have the same length, so comparing them also hides the length of the
+	// token.
 	given := sha256.Sum256([]byte(secret))
 	matches := func(token string) bool {
 		want := sha256.Sum256([]byte(token))
@@ -86,7 +87,7 @@ func (p *Policy) Check(r *http.Request, need Role) error {
 	}
 }
 
-// Require returns next behind [Policy.Check].
+// Require returns a handler that calls next only if [Policy.Check] passes.
 func (p *Policy) Require(role Role, next http.Handler) http.Handler {
 	if p.Open() {
 		return next
@@ -100,7 +101,7 @@ func (p *Policy) Require(role Role, next http.Handler) http.Handler {
 	})
 }
 
-// bearer finds the request's token. It passes over other schemes, such as
+// bearer finds the request's token. It ignores other schemes, such as
 // Basic, which are meant for a proxy.
 func bearer(r *http.Request) (token string, sent bool) {
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {

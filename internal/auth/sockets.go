@@ -15,8 +15,8 @@ type sockets struct {
 	byAddress map[netip.Prefix]int
 }
 
-// AdmitSocket counts a websocket for r's caller until release is called, once.
-// Past a limit it returns a 429 or 503 problem.
+// AdmitSocket counts a websocket for r's caller. Call release exactly once, when the
+// socket ends. Past a limit, AdmitSocket returns a 429 or 503 problem.
 func (p *Policy) AdmitSocket(r *http.Request) (release func(), err error) {
 	if p == nil {
 		return func() {}, nil

@@ -45,7 +45,8 @@ func (u *upload) Read(p []byte) (int, error) {
 	if u.done {
 		return 0, io.EOF
 	}
-	// A writer with no deadlines has no timeouts to outlast either.
+	// Setting a deadline fails only on a writer that has none, and such a writer has
+	// no timeouts to extend.
 	now := time.Now()
 	_ = u.control.SetReadDeadline(now.Add(StallTimeout))
 	_ = u.control.SetWriteDeadline(now.Add(2 * StallTimeout))
@@ -107,7 +108,7 @@ func ReadText(r *http.Request) ([]byte, error) {
 }
 
 // readBody appends the body to buf. The buffer grows with the bytes that
-// arrive, not with the length that the client claims.
+// arrive, not with the length that the client declares.
 func readBody(buf []byte, r *http.Request) ([]byte, error) {
 	if err := checkBody(r, admission.MaxBody); err != nil {
 		return buf, err
@@ -118,7 +119,8 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 			if size >= admission.MaxBody {
 				size = admission.MaxBody + 1
 			}
-			// The outgrown buffer stays counted, as it lingers until it is collected.
+			// The previous buffer stays reserved, because it takes memory until it is
+			// collected.
 			if err := admission.Reserve(r.Context(), size); err != nil {
 				return buf, err
 			}

@@ -17,7 +17,8 @@ import (
 const (
 	// maxDepth bounds nested objects, and so the stack of a recursive body.
 	maxDepth = 64
-	// maxPooled keeps a buffer that a request inherits within its allowance.
+	// maxPooled is the largest buffer that is reused. A request does not reserve a
+	// buffer that it inherits, so the buffer must fit in its allowance.
 	maxPooled = admission.Allowance
 	// itemCost is the memory that one value of a body takes once it is decoded,
 	// with its share of a growing list and of the reply.
@@ -76,8 +77,9 @@ func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error)
 	return nil
 }
 
-// TakeAll offers the whole body to a reader of the caller's own, and reports
-// whether that took it. It must be the first call on d.
+// TakeAll offers the whole body to take, which is the caller's own decoder. If take
+// accepts it, TakeAll marks the body as consumed and reports true. It must be the
+// first call on d.
 func (d *Decoder) TakeAll(take func(body []byte) bool) bool {
 	if !take(d.text) {
 		return false

@@ -59,7 +59,8 @@ func ParseInt(text []byte) (n int64, ok bool) {
 	return int64(magnitude), magnitude < limit
 }
 
-// parseDigits reads the usual numeral: digits alone, too few to overflow.
+// parseDigits is the fast path for a numeral that has only digits, and too few of them
+// to overflow.
 func parseDigits(text []byte) (n int64, ok bool) {
 	for _, c := range text {
 		if c-'0' > 9 {

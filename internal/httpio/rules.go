@@ -38,7 +38,7 @@ func check(v any) (*problem.Problem, []string) {
 	return problem.Errorf(problem.InvalidValue, "%q must %s", failure.Field(), demand(failure)), path
 }
 
-// demand words a broken rule to follow "must".
+// demand describes a broken rule, in words that follow "must".
 func demand(failure validator.FieldError) string {
 	var want string
 	switch failure.Tag() {

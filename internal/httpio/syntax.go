@@ -12,8 +12,8 @@ import (
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
-// checkText refuses text that a JSON parser would silently repair, since a
-// repaired key is another key.
+// checkText refuses text that a JSON parser would silently repair, because the repair
+// could turn one key into another.
 func checkText(text []byte) error {
 	if !utf8.Valid(text) {
 		at := 0

@@ -22,15 +22,16 @@ const (
 // An attempt is a request with an Idempotency-Key.
 type attempt struct {
 	key     store.Key
-	request hash.Hash // of its target, and of as much of its body as has been read
+	request hash.Hash // the hash of its method and target, and of as much of its body as has been read
 	reply   http.Header
 }
 
 type attemptKey struct{}
 
-// Prepare returns r, prepared for Do, Remember and Recall if it has an
-// Idempotency-Key. The keys of different scopes never meet. Read the body to its
-// end before calling those.
+// Prepare returns r, made ready for [Do], [Remember] and [Recall] if it has an
+// Idempotency-Key. The same key in another scope is another key. Read the body to its
+// end before calling those functions, because the body is part of the request's
+// identity.
 func Prepare(w http.ResponseWriter, r *http.Request, scope string) (*http.Request, error) {
 	keys := r.Header["Idempotency-Key"]
 	if keys == nil {
@@ -56,19 +57,21 @@ func attemptOf(ctx context.Context) *attempt {
 	return a
 }
 
-// HasKey reports whether ctx is that of a request with the header.
+// HasKey reports whether ctx belongs to a prepared request that has an
+// Idempotency-Key.
 func HasKey(ctx context.Context) bool { return attemptOf(ctx) != nil }
 
 func (a *attempt) digest() []byte { return a.request.Sum(nil)[:16] }
 
-func (a *attempt) note(repeated bool) {
+func (a *attempt) markReplayed(repeated bool) {
 	if repeated {
 		a.reply.Set("Idempotency-Replayed", "true")
 	}
 }
 
-// Do is st.Do for a request whose commands depend on nothing but its text. If
-// they write and the request is a repeat, they only get their first outputs.
+// Do runs commands as st.Do does. Use it for a request whose commands depend only on
+// the request's text. If they write and the request is a repeat, they do not run, and
+// get the outputs of the first run instead.
 func Do(ctx context.Context, st *store.Store, commands ...store.Command) error {
 	if !HasKey(ctx) || !store.Writes(commands...) {
 		return st.Do(ctx, commands...)
@@ -77,8 +80,8 @@ func Do(ctx context.Context, st *store.Store, commands ...store.Command) error {
 	return err
 }
 
-// Remember is Do for a request whose commands may differ on a repeat. It keeps
-// memo, from which the reply can be made again, for Recall.
+// Remember is [Do] for a request whose commands may differ on a repeat. It also stores
+// memo, which [Recall] returns so that the caller can make the same reply again.
 func Remember(ctx context.Context, st *store.Store, memo []byte, commands ...store.Command) (repeated bool, err error) {
 	a := attemptOf(ctx)
 	if a == nil {
@@ -86,7 +89,7 @@ func Remember(ctx context.Context, st *store.Store, memo []byte, commands ...sto
 	}
 	once := &store.Once{Key: a.key, Request: a.digest(), Retention: retention.Milliseconds(), Commands: commands, Memo: memo}
 	err = st.Do(ctx, once)
-	a.note(once.Repeated)
+	a.markReplayed(once.Repeated)
 	return once.Repeated, err
 }
 
@@ -100,6 +103,6 @@ func Recall(ctx context.Context, st *store.Store) (*store.Recall, error) {
 	if err := st.Do(ctx, recall); err != nil || !recall.Found {
 		return nil, err
 	}
-	a.note(true)
+	a.markReplayed(true)
 	return recall, nil
 }

@@ -1,4 +1,3 @@
-// Package importer copies the string keys of a live Redis to a running server.
 package importer
 
 import (
@@ -33,9 +32,10 @@ type importer struct {
 	meter  *progress.Meter
 }
 
-// Run copies the string keys that match a glob pattern from the Redis at a URL,
-// and shows its progress on status. Keys that fail alone are in the report; an
-// error means that the rest were not tried. The report is nil if nothing began.
+// Run copies the string keys that match a glob pattern from the Redis at a URL, and
+// shows its progress on status. A failure that concerns one key goes into the report.
+// An error means that the remaining keys were not tried. The report is nil if the
+// copying never began.
 func Run(ctx context.Context, from, pattern string, to *remote.Client, status io.Writer) (*Report, error) {
 	src, err := openSource(from)
 	if err != nil {
@@ -114,7 +114,8 @@ func (im *importer) scan(ctx context.Context, pattern string, visit func(key str
 	}
 }
 
-// move copies a key and reports it. It returns only errors that end the import.
+// importKey copies a key and records the outcome in the report. It returns only errors
+// that end the import.
 func (im *importer) importKey(ctx context.Context, key string) error {
 	err := retry(ctx, func() error { return im.try(ctx, key) })
 	if concernsOneKey(err) {
@@ -176,8 +177,9 @@ func (im *importer) copy(ctx context.Context, key string, now snapshot) (err err
 
 // copyLarge streams a value to the server and to seen, and then sets its expiry.
 func (im *importer) copyLarge(ctx context.Context, key string, length int64, seen io.Writer) (e expiry, err error) {
-	// An interrupt stops the reading, which voids the upload. It must not come
-	// between a whole upload and its expiry.
+	// An interrupt stops the reading from Redis, which makes the upload fail. It must
+	// not cancel the requests themselves, or a complete upload could be left without
+	// its expiry.
 	finish := context.WithoutCancel(ctx)
 	err = im.target.upload(finish, key, length, func(w io.Writer) (err error) {
 		e, err = im.source.stream(ctx, io.MultiWriter(w, seen), key, length)
@@ -189,7 +191,8 @@ func (im *importer) copyLarge(ctx context.Context, key string, length int64, see
 	return e, retry(finish, func() error { return im.target.expire(finish, key, e) })
 }
 
-// tally counts one attempt's bytes on the meter, so that a failure can take them back.
+// An attemptCounter counts one attempt's bytes on the meter, so that they can be
+// subtracted if the attempt fails.
 type attemptCounter struct {
 	meter *progress.Meter
 	bytes int64

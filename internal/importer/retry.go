@@ -19,7 +19,8 @@ const (
 	maxBusyTime = time.Minute
 )
 
-// retry calls try until it succeeds or is past hope, and returns its last error.
+// retry calls try until it succeeds or another attempt would not help, and returns its
+// last error.
 func retry(ctx context.Context, try func() error) error {
 	var busySince time.Time
 	for failures, backoff := 0, firstPause; ; backoff = min(2*backoff, maxPause) {
@@ -30,7 +31,7 @@ func retry(ctx context.Context, try func() error) error {
 		pause := backoff
 		switch reply, answered := errors.AsType[*remote.Error](err); {
 		case answered && reply.Code == "outcome_unknown":
-			return err // it could yet apply after its repeat, and undo the key's expiry
+			return err // the first write could still apply after a repeat, and remove the key's expiry
 		case answered && reply.Status == http.StatusServiceUnavailable:
 			if busySince.IsZero() {
 				busySince = time.Now()

@@ -61,7 +61,7 @@ func openSource(text string) (*source, error) {
 	return &source{redis.NewClient(options)}, nil
 }
 
-// blame names Redis as the cause of err, unless that is nil.
+// explain rewords err to name Redis as its cause. It returns nil for nil.
 func (s *source) explain(err error) error {
 	if err == nil {
 		return nil
@@ -78,8 +78,8 @@ func (s *source) explain(err error) error {
 	return fmt.Errorf("no answer from a Redis at %s (check --from, and whether it needs rediss://): %s", options.Addr, text)
 }
 
-// check makes sure of a Redis that holds all its keys itself. It returns the
-// number of keys, and the other databases that have some.
+// check verifies that the source is a Redis that holds all its keys itself. It returns
+// the number of keys, and the other databases that have keys.
 func (s *source) check(ctx context.Context) (keys int64, others []string, err error) {
 	info, err := s.client.Info(ctx).Result()
 	if _, refused := errors.AsType[redis.Error](err); err != nil && !refused { // hosts may forbid INFO
@@ -112,7 +112,7 @@ func (e expiry) set() bool { return e.ttl >= 0 }
 // left returns the milliseconds that remain, which may be negative.
 func (e expiry) left() int64 { return min(e.ttl, maxTTL) - time.Since(e.read).Milliseconds() }
 
-// snapshot is one moment of a key.
+// A snapshot is the state of a key at one moment.
 type snapshot struct {
 	kind   string // as TYPE gives it; the other fields are only for a string
 	length int64
@@ -120,8 +120,8 @@ type snapshot struct {
 	expiry expiry
 }
 
-// look reads a key in one transaction, so a value of one piece is whole
-// however often it changes.
+// readSnapshot reads a key in one transaction, so a value that fits in one piece is
+// consistent however often it changes.
 func (s *source) readSnapshot(ctx context.Context, key string) (snapshot, error) {
 	tx := s.client.TxPipeline()
 	kind, length := tx.Type(ctx, key), tx.StrLen(ctx, key)
@@ -145,9 +145,9 @@ func pttl(ctx context.Context, tx redis.Pipeliner, key string) *redis.IntCmd {
 	return cmd
 }
 
-// stream writes a value of the given length to w in pieces. It holds back the
-// last piece until Redis has confirmed that the key stood still, so w never
-// gets all of a torn value: the error is then errChanged.
+// stream writes a value of the given length to w in pieces. It holds back the last
+// piece until Redis has confirmed that the key did not change, so w never gets the
+// whole of an inconsistent value. If the key changed, the error is errChanged.
 func (s *source) stream(ctx context.Context, w io.Writer, key string, length int64) (e expiry, err error) {
 	var writeErr error
 	err = s.client.Watch(ctx, func(watch *redis.Tx) error {

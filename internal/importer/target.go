@@ -20,8 +20,8 @@ type target struct {
 	client *remote.Client
 }
 
-// check makes sure of a Bitfield server that will take writes. BITFIELD needs
-// the right to write even if it only gets.
+// check verifies that the target is a Bitfield server that will accept writes. It
+// sends a BITFIELD, which needs the right to write even if it only reads.
 func (t target) check(ctx context.Context) error {
 	var reply struct{ Result []int }
 	err := t.client.Call(ctx, http.MethodPost, "/v1/command", "BITFIELD k GET u1 0", &reply)
@@ -53,8 +53,8 @@ func quote(s string) string {
 	return b.String()
 }
 
-// upload stores the length bytes that fill writes, with no expiry. If fill
-// fails short of them, the key stays as it was.
+// upload stores the length bytes that fill writes, with no expiry. If fill fails
+// before it has written them all, the key stays as it was.
 func (t target) upload(ctx context.Context, key string, length int64, fill func(io.Writer) error) error {
 	r, w := io.Pipe()
 	sent := make(chan error)

@@ -8,8 +8,9 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// causes words the store's errors for clients. Their own text may name files,
-// so it is shown only where detail is empty.
+// causes gives the code and the detail with which each of the store's errors reaches a
+// client. An error's own text may name files, so it is shown only where detail is
+// empty.
 var causes = []struct {
 	err    error
 	code   Code
@@ -34,6 +35,8 @@ var causes = []struct {
 	{context.DeadlineExceeded, Unavailable, "the request timed out, and applied nothing", false},
 }
 
+// explain returns the problem for err, and reports whether err is the server's own
+// failure and should be logged.
 func explain(err error) (p *Problem, ours bool) {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p, false

@@ -30,9 +30,9 @@ func (p *Problem) Error() string { return p.Detail }
 
 var pointerEscaper = strings.NewReplacer("~", "~0", "/", "~1")
 
-// At puts path, a list of field names and indexes, in front of p's pointer and
-// returns p. A pointer thus grows as an error leaves nested values, and valid
-// input pays nothing for it.
+// At puts path, a list of field names and indexes, in front of p's pointer, and
+// returns p. The pointer is thus built while an error is returned through the nested
+// values, and valid input costs nothing.
 func (p *Problem) At(path ...string) *Problem {
 	var pointer strings.Builder
 	for _, name := range path {

@@ -1,4 +1,3 @@
-// Package progress shows how far a long command has come.
 package progress
 
 import (

@@ -1,4 +1,3 @@
-// Package remote is the HTTP client of the subcommands that work on a running server.
 package remote
 
 import (
@@ -161,8 +160,9 @@ func dial(ctx context.Context, network, addr string) (net.Conn, error) {
 	return stallConn{conn}, nil
 }
 
-// stallConn renews both deadlines at each call, since the read of a reply
-// already waits while its request is being sent.
+// A stallConn fails once no byte has moved for stallTimeout. Each call renews both
+// deadlines, because the read of a reply is already waiting while its request is being
+// sent.
 type stallConn struct{ net.Conn }
 
 func (c stallConn) Read(b []byte) (int, error) {

@@ -44,7 +44,8 @@ func newFuzzed(f *testing.F) fuzzed {
 	return z
 }
 
-// send fails the test if the server does, or if a refusal is no problem or has written anything.
+// send makes a request. It fails the test if the server fails, or if a refusal is not
+// in the form of a problem or has written anything.
 func (z fuzzed) send(t testing.TB, route, query, body string, header http.Header) *httptest.ResponseRecorder {
 	t.Helper()
 	method, path, _ := strings.Cut(route, " ")

@@ -14,8 +14,8 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// roles is the least role that each route serves, pages aside. A new route
-// fails the test below until it is listed.
+// roles lists each route, except the pages, under the least role that may use it. A
+// new route fails the test below until it is listed.
 var roles = map[auth.Role][]string{
 	auth.Visitor: {
 		"GET /healthz", "GET /readyz", "GET /openapi.yaml",

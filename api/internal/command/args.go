@@ -84,7 +84,8 @@ func parseKeys(args [][]byte) ([]store.Key, error) {
 	return keys, nil
 }
 
-// parseAtLeast reads an option's count, where Redis calls a low one a syntax error.
+// parseAtLeast reads an option's count. As in Redis, a count below least is a syntax
+// error.
 func parseAtLeast(arg []byte, least int64) (int64, error) {
 	n, err := ParseInt(arg)
 	if err == nil && n < least {

@@ -10,8 +10,8 @@ import (
 // maxOps is the most operations that one BITFIELD may have.
 const maxOps = 100_000
 
-// newBitfield returns a command with room for n ops. The usual single op
-// shares the command's allocation.
+// newBitfield returns a command with room for n ops. In the usual case of one op, the
+// command, the op and its result take a single allocation.
 func newBitfield(key store.Key, n int) *store.Bitfield {
 	if n > 1 {
 		return &store.Bitfield{Key: key, Ops: make([]engine.Op, 0, n), Results: make([]engine.Result, 0, n)}

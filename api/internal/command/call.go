@@ -25,7 +25,8 @@ type Writer interface {
 type Call struct {
 	spec *Spec
 
-	// Its store commands, in the order in which they run. Any may be absent.
+	// These are the call's store commands, in the order in which they run. Any may be
+	// absent.
 	get  *store.Get // the value that the reply shows
 	cmd  store.Command
 	more []store.Command
@@ -70,9 +71,9 @@ func (c Call) AppendTo(cmds []store.Command) []store.Command {
 	return append(cmds, c.more...)
 }
 
-// Reply ends a call whose commands ran with the outcomes errs: the error of Do,
-// or the call's [Call.Len] entries of [store.Each.Errs]. If all are nil it
-// writes the reply. Its errors are those of [Run].
+// Reply ends a call whose commands have run. errs is either the error of Do, or the
+// call's [Call.Len] entries of [store.Each.Errs]. If all are nil, Reply writes the
+// reply. Its errors are those of [Run].
 func (c Call) Reply(w Writer, errs ...error) error {
 	defer c.Release()
 	for _, err := range errs {

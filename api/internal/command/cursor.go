@@ -8,13 +8,15 @@ import (
 	"sync"
 )
 
-// Clients keep SCAN's cursor in a number, often a float, so it cannot hold the
-// key after which the walk goes on. It holds that key's hash instead. The
-// recent ones are remembered; any other is found by hashing the keys again.
+// Clients keep SCAN's cursor in a number, often a float, so the cursor cannot hold the
+// key after which the walk goes on. It holds that key's hash instead. The keys of
+// recent cursors are remembered. The key of any other cursor is found by hashing the
+// keys again.
 const (
 	maxCursor = 1<<53 - 1
-	// cursorGeneration is how many newer cursors one outlives, at least.
-	// Twice as many keys may be held: 16 MiB if all have the greatest length.
+	// A cursor is remembered until at least cursorGeneration newer ones have been
+	// issued. The cache may hold twice that many keys, which is 16 MiB if all have the
+	// greatest length.
 	cursorGeneration = 8192
 )
 
@@ -24,7 +26,8 @@ func cursorOf(name string) uint64 {
 	return binary.BigEndian.Uint64(sum[:])%maxCursor + 1
 }
 
-// parseCursor reads a cursor as C's strtoul does, but for leading space.
+// parseCursor reads a cursor as C's strtoul does, except that it refuses leading
+// space.
 func parseCursor(arg []byte) (uint64, error) {
 	arg = cString(arg)
 	if len(arg) == 0 {
@@ -44,7 +47,7 @@ func parseCursor(arg []byte) (uint64, error) {
 	return n, nil
 }
 
-// cursors serves every store, as a hash means the same name in all of them.
+// cursors is shared by all stores, because a hash stands for the same name in each.
 var cursors cursorCache
 
 type cursorCache struct {

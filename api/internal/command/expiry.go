@@ -31,8 +31,9 @@ func findTimeUnit(option []byte) *timeUnit {
 	return nil
 }
 
-// parse reads a time of at least least units for the named command. The clock
-// serves only to refuse a moment beyond int64; the store fixes the moment itself.
+// parse reads a time for the named command, and refuses one below least. It reads the
+// clock only to refuse a time that would overflow an int64. The store decides the
+// actual moment of expiry.
 func (u *timeUnit) parse(arg []byte, least int64, command []byte) (store.Expiry, error) {
 	n, err := ParseInt(arg)
 	if err != nil {

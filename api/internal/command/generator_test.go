@@ -18,8 +18,8 @@ type generator struct{ *rand.Rand }
 
 var keys = []string{"a", "b", "c", "d\x00\xff"}
 
-// strays are what a mistake puts in a command. Each is either harmless as an
-// offset or too large to be one.
+// wrongArgs are the arguments that a mistake puts in a command. Each is either
+// harmless as an offset or too large to be one.
 var wrongArgs = []string{
 	"", " ", "x", "0", "1", "2", "-1", "-0", "+1", "01", "1 ", "1.0", "1e3", "#", "#1", "#-1", "##1", "#01", "1\x00",
 	"4294967296", "#4294967296", "9223372036854775807", "9223372036854775808", "-9223372036854775808",
@@ -81,8 +81,9 @@ func (g generator) ops(kinds ...string) (args []string) {
 	return args
 }
 
-// lifetime returns seconds that are already over or too many to pass in a test.
-// They are spread widely, so that two clocks agree on which of two is later.
+// lifetime returns a number of seconds that has either passed already or cannot pass
+// during a test. The numbers are spread widely, so that two clocks agree on which of
+// two is later.
 func (g generator) lifetime() int64 {
 	return pick[int64](g, 1, 1, 1, 1, 0, -1) * (1 + g.Int64N(1e6)) * 1000
 }
@@ -184,7 +185,7 @@ func (g generator) command() []string {
 	}
 }
 
-// spoil makes a mistake or two in args.
+// addMistakes makes a mistake or two in args.
 func (g generator) addMistakes(args []string) []string {
 	for range 1 + g.IntN(2) {
 		at := 1 + g.IntN(len(args))

@@ -4,7 +4,8 @@ package command
 // one, [a-c] and [^abc] one of a class, and \ takes the next byte as it is.
 // No pattern is malformed. The time is at worst the product of the lengths.
 func Match(pattern, name []byte) bool {
-	// Everything but a star takes one byte, so only the latest star ever needs to take more.
+	// Every element but a star matches exactly one byte. So after a mismatch, only the
+	// latest star needs to try a longer match.
 	var starred bool
 	var afterStar, untaken []byte
 	for len(name) > 0 {

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// pageKeys is how many keys are read at once, while writers wait.
+	// pageKeys is how many keys one step reads. Writers wait during a step.
 	pageKeys = 1000
 	// maxPattern bounds the time that matching one key can take. It leaves room
 	// to escape every byte of the longest key.
@@ -27,8 +27,8 @@ type walk struct {
 	reserve func(n int) error // may be nil
 }
 
-// Meter makes [Run] tell reserve of the memory that a list of keys takes as it
-// grows, and stop at its first error.
+// Meter makes [Run] call reserve with the memory that a list of keys takes as it
+// grows. Run stops at the first error from reserve.
 func (c Call) Meter(reserve func(n int) error) {
 	if c.walk != nil {
 		c.walk.reserve = reserve
@@ -67,7 +67,7 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 		if err := st.Do(ctx, &page); err != nil {
 			return err
 		}
-		ctx = store.Local(ctx) // the first page's barrier serves the rest
+		ctx = store.Local(ctx) // the first page has waited for the cluster, so the others need not
 		if size := w.collect(page.Keys); w.reserve != nil {
 			if err := w.reserve(size); err != nil {
 				return err
@@ -89,7 +89,7 @@ func findCursor(ctx context.Context, st *store.Store, prefix string, cursor uint
 		if err := st.Do(ctx, &page); err != nil {
 			return "", err
 		}
-		ctx = store.Local(ctx) // the first page's barrier serves the rest
+		ctx = store.Local(ctx) // the first page has waited for the cluster, so the others need not
 		for _, key := range page.Keys {
 			if cursorOf(key.Name()) == cursor {
 				return key.Name(), nil
@@ -113,7 +113,7 @@ func (w *walk) collect(keys []store.Key) (size int) {
 }
 
 func (w *walk) writeKeys(out Writer) error {
-	w.collect(w.list.Keys) // there are some only if the walk was part of a step
+	w.collect(w.list.Keys) // the list has keys only if it ran in a step, and not through readPages
 	out.Array(len(w.found))
 	for _, key := range w.found {
 		if err := writeString(out, key.Name()); err != nil {

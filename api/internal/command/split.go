@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// maxArgs bounds the memory that a line of tiny arguments can claim.
+// maxArgs bounds the memory that a line of tiny arguments can take.
 const maxArgs = 1 << 20
 
 // Split cuts a line into arguments as redis-cli does. White space separates

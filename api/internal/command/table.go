@@ -1,9 +1,3 @@
-// Package command turns Redis commands into store commands, and their outcomes
-// into Redis replies. It is as strict as Redis and uses Redis's error texts.
-//
-// [Parse] validates a command without touching data, and [Run] runs it. To make
-// several calls one atomic step, collect their commands with [Call.AppendTo],
-// run those under one [store.Each], and give each call its errors with [Call.Reply].
 package command
 
 import (
@@ -26,11 +20,13 @@ type Spec struct {
 
 	// Value is the position of the argument that [ParseStaged] replaces, or 0.
 	Value int
-	// Paged means that the command may visit many keys. [Run] reads them page
-	// by page, while as part of a step it holds up writers throughout.
+	// Paged means that the command may visit many keys. [Run] reads them page by page.
+	// As part of a larger step, the command makes writers wait until it has read them
+	// all.
 	Paged bool
 
-	// One of the parsers is set, by whether there is a Value. They may rely on Arity.
+	// parseValue is set if the command has a Value, and parse otherwise. Both may
+	// assume that the number of arguments fits Arity.
 	parse      parser
 	parseValue valueParser
 	reply      replier
@@ -51,6 +47,8 @@ var (
 	allKeys = keyPositions{1, -1, 1}
 )
 
+// table lists every command on data, in order of name. The Redis port and POST
+// /v1/command both serve it.
 var table = []Spec{
 	stores("append", 3, 2, parseAppend, replyAppend),
 	reads("bitcount", -2, oneKey, parseBitCount, replyBitCount),
@@ -193,7 +191,7 @@ func (s *Spec) ParseStaged(args [][]byte, value store.Data) (Call, error) {
 	return s.attach(s.parseValue(args, value))
 }
 
-// own completes the outcome of one of s's parsers.
+// attach records s in the call that one of its parsers returned.
 func (s *Spec) attach(call Call, err error) (Call, error) {
 	if err != nil {
 		return Call{}, err

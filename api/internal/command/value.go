@@ -62,7 +62,7 @@ func replyGetRange(c Call, w Writer) error {
 
 // SET key value [NX|XX] [GET] [EX seconds|PX ms|EXAT seconds|PXAT ms|KEEPTTL]
 //
-// An option may be repeated, but not joined by another of its group.
+// An option may be repeated, but not combined with another option of the same group.
 func parseSet(args [][]byte, value store.Data) (Call, error) {
 	key, err := parseKey(args[1])
 	if err != nil {

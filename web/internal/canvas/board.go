@@ -12,14 +12,15 @@ import (
 )
 
 const (
-	// snapshotAge is how long a crowd shares a board that has since changed.
+	// snapshotAge is how long a board that has since changed is still sent to new
+	// visitors.
 	snapshotAge = time.Second
 	verifyEvery = 50 // milliseconds
 
 	present = math.MaxInt64 // a time after every edit
 )
 
-// moment is a canvas's pixels at one point in the store's history.
+// A snapshot is a canvas's pixels at one point in the store's history.
 type snapshot struct {
 	*canvas
 	store              *store.Store
@@ -60,8 +61,9 @@ func (s *Service) getBoard(w http.ResponseWriter, r *http.Request, name string) 
 	})
 }
 
-// canCatchUp reports whether a watch from p's cursor would get patches, and not
-// a reset that sends its viewer straight back here. A crowd shares the answer.
+// canCatchUp reports whether a watch from p's cursor would get patches. If it got a
+// reset, its viewer would at once ask for the board again. A positive answer is reused
+// for verifyEvery milliseconds.
 func (s *Service) canCatchUp(key store.Key, p *picture) bool {
 	now := time.Now().UnixMilli()
 	if now-p.verified.Load() < verifyEvery {
@@ -74,7 +76,8 @@ func (s *Service) canCatchUp(key store.Key, p *picture) bool {
 	return true
 }
 
-// viewAt shows the pixels as they were at a time. It is never out of date.
+// viewAt returns the view of the pixels as they were at a time. It never serves a
+// picture that is out of date.
 func (s *Service) viewAt(at int64, contentType string, encode func(snap *snapshot, pixels []byte) ([]byte, error)) view {
 	return view{
 		name: fmt.Sprint(contentType, "@", at), contentType: contentType, queue: s.renders,
@@ -86,14 +89,15 @@ func (s *Service) viewAt(at int64, contentType string, encode func(snap *snapsho
 			return encode(snap, pixels)
 		},
 		fresh: func(p *picture, changed bool) bool {
-			// An edit gets its time before its sync, so the last moments are not settled.
+			// An edit gets its time before it is synced, so a picture of the last few
+			// seconds may still lack some edits.
 			settled := at < p.taken.Add(-10*time.Second).UnixMilli()
 			return (!changed || settled) && time.Since(p.built) < time.Minute
 		},
 	}
 }
 
-// timeParam returns the query's at, or present.
+// timeParam returns the query parameter "at", or present if there is none.
 func timeParam(r *http.Request) (int64, error) {
 	query := struct {
 		At int64 `json:"at" validate:"min=0"`

@@ -17,8 +17,8 @@ const maxPictures = 256
 type picture struct {
 	body    []byte
 	cursor  store.Cursor // the moment at which the key was read
-	version store.Cursor // of the key then
-	taken   time.Time    // just before that, by the store's clock
+	version store.Cursor // the key's version at that moment
+	taken   time.Time    // just before that moment, by the store's clock
 
 	key            string
 	started, built time.Time
@@ -105,7 +105,8 @@ func (pc *pictureCache) remove(key string) *picture {
 	return nil
 }
 
-// hold counts p as being sent until release, unless too many other bytes are.
+// hold counts p's bytes as being sent, until release is called. It reports false, and
+// counts nothing, if that would pass sendLimit.
 func (pc *pictureCache) hold(p *picture) bool {
 	pc.mu.Lock()
 	defer pc.mu.Unlock()

@@ -24,10 +24,10 @@ var namePattern = regexp.MustCompile(`^[a-z0-9_-]{1,64}$`)
 
 // settings is the stored form of a canvas.
 type settings struct {
-	// ID tells a canvas from an earlier one of the same name.
+	// ID distinguishes a canvas from an earlier one of the same name.
 	ID                 string   `json:"id"`
 	Layout             layout   `json:"layout"`
-	Earlier            []layout `json:"earlier,omitempty"` // that history may still use, newest first
+	Earlier            []layout `json:"earlier,omitempty"` // layouts that history may still use, newest first
 	Palette            []string `json:"palette"`
 	Cooldown           int64    `json:"cooldown_ms"`
 	History            int64    `json:"history_ms"`
@@ -59,7 +59,8 @@ func pixelsKey(name string) store.Key {
 // unchanged returns a guard that fails with store.ErrPrecondition once c is out of date.
 func (c *canvas) unchanged() store.Command { return requireVersion(c.settingsKey, c.version) }
 
-// requireVersion takes the zero version to mean a missing key.
+// requireVersion returns a guard that key has the given version. The zero version
+// means that the key must be missing.
 func requireVersion(key store.Key, version store.Cursor) store.Command {
 	if version.IsZero() {
 		return &store.Require{Key: key}
@@ -144,7 +145,9 @@ func (s *Service) all(ctx context.Context) ([]*canvas, error) {
 	return canvases, nil
 }
 
-// with calls step with the named canvas, and again while step finds it out of date.
+// withCanvas calls step with the named canvas. It loads the canvas and calls step
+// again whenever step fails with store.ErrPrecondition, which means that the settings
+// have changed.
 func (s *Service) withCanvas(ctx context.Context, name string, step func(*canvas) error) error {
 	return retry(func() error {
 		c, err := s.load(ctx, name)

@@ -17,9 +17,10 @@ import (
 
 const heatmapAge = 2 * time.Second
 
-// walk visits the changes to an area's pixels that were made after a time and
-// up to m, while visit returns true. Each pixel's come newest first. pixel is an
-// index in m's layout, and flips is the old colour XOR the new.
+// walk visits the changes to an area's pixels that were made after a time and up to
+// the snapshot, until visit returns false. The changes of each pixel come newest
+// first. pixel is an index in the snapshot's layout, and flips is the old colour XOR
+// the new.
 func (snap *snapshot) walk(ctx context.Context, area image.Rectangle, after int64, visit func(pixel int, flips byte, e *store.Edit) bool) error {
 	var aligned []byte
 	more := after != present
@@ -54,7 +55,7 @@ func (snap *snapshot) walk(ctx context.Context, area image.Rectangle, after int6
 	return nil
 }
 
-// rewind takes an area of m's pixels back to a time, or as far as history goes.
+// rewind takes an area of the snapshot's pixels back to a time, or as far as history goes.
 func (snap *snapshot) rewind(ctx context.Context, pixels []byte, area image.Rectangle, to int64) error {
 	err := snap.walk(ctx, area, to, func(pixel int, flips byte, _ *store.Edit) bool {
 		pixels[pixel] ^= flips

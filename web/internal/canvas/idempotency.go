@@ -9,12 +9,13 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// A canvas's writes are planned from its state, so a repeat under an
-// Idempotency-Key cannot run the same commands. Each write keeps a memo instead.
+// A canvas's writes are planned from its state, so a repeat with the same
+// Idempotency-Key would not run the same commands. Each write therefore stores a memo,
+// from which the reply to a repeat is made.
 
 var errRepeated = errors.New("a twin of this request came first")
 
-// idempotent prepares a moderator's request for once.
+// idempotent prepares a moderator's request for runOnce.
 func idempotent(h handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		r, err := idempotency.Prepare(w, r, "")
@@ -25,7 +26,8 @@ func idempotent(h handler) handler {
 	}
 }
 
-// once answers by first, which must end in a call of write, or on a repeat by again.
+// runOnce answers a new request by calling first, which must end in a call of write.
+// It answers a repeated request by calling again with what was stored.
 func (s *Service) runOnce(ctx context.Context, first func() error, again func(*store.Recall) error) error {
 	earlier, err := idempotency.Recall(ctx, s.store)
 	if earlier == nil && err == nil {
@@ -33,7 +35,8 @@ func (s *Service) runOnce(ctx context.Context, first func() error, again func(*s
 		if failure == nil {
 			return nil
 		}
-		// A twin may have overtaken it, and be the cause.
+		// A concurrent copy of the request may have finished first, and caused the
+		// failure.
 		earlier, err = idempotency.Recall(ctx, s.store)
 		if earlier == nil && (err == nil || errors.Is(failure, store.ErrOutcomeUnknown)) {
 			return failure

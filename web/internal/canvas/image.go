@@ -61,7 +61,8 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	return s.imports.run(ctx, func() error {
-		// The decoded image, and then its colour indexes, plain and packed.
+		// Reserve room for the decoded image, and for its colour indexes both unpacked
+		// and packed.
 		if err := admission.Reserve(ctx, c.Layout.Width*c.Layout.Height*(8+2)+maxMetadata); err != nil {
 			return err
 		}

@@ -8,14 +8,15 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// layout is how pixels lie in a canvas's key: row by row, with no padding. Each
-// has its own generation in the journal, since offsets mean other pixels in another.
+// A layout says how pixels lie in a canvas's key: row by row, with no padding. Each
+// layout has its own generation in the journal, because the same offset means another
+// pixel in another layout.
 type layout struct {
 	Generation uint32 `json:"generation"`
 	Width      int    `json:"width"`
 	Height     int    `json:"height"`
 	Bits       int    `json:"bits"`
-	Ended      int64  `json:"ended,omitempty"` // about when the next took over
+	Ended      int64  `json:"ended,omitempty"` // roughly when the next layout replaced it
 }
 
 func (l layout) grid() store.Grid {

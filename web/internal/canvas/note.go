@@ -1,7 +1,7 @@
 package canvas
 
-// A note in the journal says who made an edit. Its first byte is its kind, and
-// a write straight to the key, a fill or an import has none.
+// A note in the journal says who made an edit. Its first byte is its kind. A fill, an
+// import and a direct write to the key have no note.
 type note []byte
 
 const (

@@ -21,9 +21,9 @@ func appendSpan(spans []span, next span) []span {
 	return append(spans, next)
 }
 
-// appendPaint adds the writes that copy spans from board into c's key. They
-// touch no other bit, not even in a shared byte, so they undo nothing that has
-// been placed elsewhere since board was read.
+// appendPaint adds the writes that copy spans from board into c's key. They touch no
+// other bit, not even in a shared byte, so a pixel that has been placed elsewhere
+// since board was read stays.
 func (c *canvas) appendPaint(commands []store.Command, board []byte, spans []span) []store.Command {
 	edges := &store.Bitfield{Key: c.key}
 	copyBits := func(from, to int) {

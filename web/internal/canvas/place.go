@@ -90,8 +90,9 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 	return err
 }
 
-// refuse explains a refused placement, given a wait that is known already. If
-// no rule stands in the way, the settings have changed: store.ErrPrecondition.
+// refuse returns the problem for a refused placement. wait is a wait that is known
+// already, or 0. If no rule forbids the placement, the settings must have changed, and
+// refuse returns store.ErrPrecondition so that it is planned again.
 func (s *Service) refuse(ctx context.Context, c *canvas, v visitor, wait int64) error {
 	found, err := s.restrictions(ctx, c, v)
 	switch {

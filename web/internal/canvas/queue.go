@@ -9,7 +9,7 @@ import (
 
 const maxQueueTime = 10 * time.Second
 
-// lane bounds how many jobs of one kind run at once, and how many wait.
+// A jobQueue bounds how many jobs of one kind run at once, and how many wait.
 type jobQueue struct{ running, admitted chan struct{} }
 
 func newJobQueue(running, waiting int) *jobQueue {

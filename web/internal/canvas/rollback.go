@@ -25,7 +25,8 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
 	}
-	// An empty id is an error too: taken as none, it would roll back everyone.
+	// An empty id is refused too. If it counted as no id, it would roll back
+	// everyone's pixels.
 	if req.Visitor != nil {
 		if p := checkID(*req.Visitor); p != nil {
 			return p.At("visitor")
@@ -142,14 +143,14 @@ func (snap *snapshot) undoVisitor(ctx context.Context, area image.Rectangle, aft
 
 // pixelUndo is the state of a walk back through one pixel's changes.
 type pixelUndo struct {
-	flips   byte // of the visitor's placements on top
-	skipped byte // of a rollback and the changes that it took back; zero once all are passed
+	flips   byte // the XOR of the visitor's placements that nobody has painted over
+	skipped byte // the XOR of a rollback and the changes that it undid; zero once the walk has passed them all
 	covered bool // someone else's change has been reached
 }
 
-// visibleFlips finds what id has done to each pixel since anyone else did. An
-// earlier rollback and what it took back cancel out, so two vandals who painted
-// over each other can be rolled back in turn.
+// visibleFlips finds what id has done to each pixel since anyone else last changed it.
+// An earlier rollback and the changes that it undid cancel out, so two vandals who
+// painted over each other can be rolled back in turn.
 func (snap *snapshot) visibleFlips(ctx context.Context, area image.Rectangle, after int64, id string) ([]pixelUndo, error) {
 	undo := make([]pixelUndo, snap.Layout.Width*snap.Layout.Height)
 	return undo, snap.walk(ctx, area, after, func(pixel int, flips byte, e *store.Edit) bool {

@@ -13,16 +13,19 @@ func (c *canvas) banPrefix() string { return "canvas/ban/" + c.ID + "/" }
 
 func (c *canvas) banKey(id string) store.Key { return store.PrivateKey(c.banPrefix() + id) }
 
-// cooldownKey expires when id may place again. Its name holds the cooldown's
-// length, so that correcting a cooldown that was set too long frees everyone.
+// cooldownKey returns the key that expires when id may place again. Its name holds the
+// cooldown's length, so that correcting a cooldown that was set too long ends every
+// wait.
 func (c *canvas) cooldownKey(id string) store.Key {
 	return store.PrivateKey("canvas/wait/" + c.ID + "/" + strconv.FormatInt(c.Cooldown, 36) + "/" + id)
 }
 
-// networkWaitKey holds the debt of all the visitors on a network.
+// networkWaitKey returns the key whose time to live is the combined wait of all
+// visitors on a network.
 func (c *canvas) networkWaitKey(network string) store.Key { return c.cooldownKey("all/" + network) }
 
-// networkShare is what one placement adds to that debt, in milliseconds.
+// networkShare returns the milliseconds that one placement adds to its network's
+// combined wait.
 func (c *canvas) networkShare() int64 { return max(c.Cooldown/c.VisitorsPerAddress, 1) }
 
 // appendGuards adds what must hold for v to place a pixel.
@@ -54,13 +57,14 @@ func (c *canvas) appendCooldowns(commands []store.Command, v visitor) []store.Co
 	)
 }
 
-// inheritedWait returns the milliseconds left of the wait that v's cookie was made with.
+// inheritedWait returns how many milliseconds are left of the wait that v's address
+// had when v's cookie was issued.
 func (c *canvas) inheritedWait(v visitor, now time.Time) int64 {
 	return max(min(v.waitUntil, v.issued+c.Cooldown)-now.UnixMilli(), 0)
 }
 
 // networkCooldownEnd returns when a network's last cooldown ends. It looks at every
-// canvas, because a cookie from one is good on all.
+// canvas, because a cookie from one canvas is valid on all.
 func (s *Service) networkCooldownEnd(ctx context.Context, network string) (until int64, err error) {
 	canvases, err := s.all(ctx)
 	if err != nil {
@@ -78,13 +82,14 @@ func (s *Service) networkCooldownEnd(ctx context.Context, network string) (until
 	return until, nil
 }
 
-// standing is what keeps a visitor from placing.
+// restrictions are what keeps a visitor from placing a pixel.
 type restrictions struct {
 	banned bool
 	wait   int64 // the longest of the waits, in milliseconds
 }
 
-// standing tries every guard, where a placement stops at the first that fails.
+// restrictions tries every guard of a placement. The placement itself stops at the
+// first guard that fails.
 func (s *Service) restrictions(ctx context.Context, c *canvas, v visitor) (restrictions, error) {
 	found := restrictions{wait: c.inheritedWait(v, s.store.Now())}
 	guards := &store.Each{Commands: c.appendGuards(nil, v)}

@@ -1,9 +1,3 @@
-// Package canvas serves pixel canvases: their settings, rules, visitors,
-// history and moderation.
-//
-// All state is in the store, and a canvas's pixels are an ordinary key. Each
-// step that depends on a canvas's settings starts with a guard on their
-// version, and is planned again if they have changed meanwhile.
 package canvas
 
 import (
@@ -31,13 +25,13 @@ type Service struct {
 	parsed   sync.Map // name to *canvas; used only while its version is the store's
 	pictures *pictureCache
 
-	// Each kind of heavy work has its own lane, so that a crowd scrubbing through
-	// history keeps nobody from loading the page, and no moderator from acting.
+	// Each kind of heavy work has its own queue, so that many visitors browsing the
+	// history delay neither the loading of the page nor a moderator.
 	boards, renders, lookups, edits, imports *jobQueue
 }
 
-// New returns the canvases of st, and creates main if it is missing. It writes
-// nothing to a store that has main.
+// New returns the canvases of st, and creates the canvas "main" if it is missing. It
+// writes nothing to a store that has that canvas.
 func New(ctx context.Context, st *store.Store, h *hub.Hub, policy *auth.Policy) (*Service, error) {
 	s := &Service{
 		store: st, hub: h, policy: policy,
@@ -91,9 +85,10 @@ func (s *Service) Mount(r chi.Router) {
 	}
 }
 
-// locally lets h read this node's copy, so that visitors need no quorum to look.
-// A moderator's request first waits for that copy to have every acknowledged
-// write. Either way the log decides a write, by its guards.
+// withLocalReads lets h read this node's copy of the data, so that visitors can view a
+// canvas without a quorum. A moderator's request first waits until that copy has every
+// acknowledged write. In both cases a write is safe, because its guards are decided in
+// the order of the log.
 func (s *Service) withLocalReads(role auth.Role, h handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if role != auth.Visitor {

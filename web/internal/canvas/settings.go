@@ -35,7 +35,8 @@ var (
 		"#E5D900 #94E044 #02BE01 #00D3DD #0083C7 #0000EA #CF6EE4 #820080")
 	colorPattern = regexp.MustCompile(`^#[0-9A-Fa-f]{6}$`)
 
-	// creationKey changes with each creation, so that two cannot take the last place.
+	// creationKey is written whenever a canvas is created. A guard on its version
+	// keeps two concurrent creations from passing maxCanvases.
 	creationKey = store.PrivateKey("canvas/roster")
 )
 
@@ -145,7 +146,8 @@ func (s *Service) ensureMain(ctx context.Context) error {
 	})
 }
 
-// create adopts whatever the canvas's key holds, and does not make the key.
+// create makes a canvas whose pixels are whatever its key already holds. It does not
+// create that key.
 func (s *Service) create(ctx context.Context, name string, req *settingsRequest) (*canvas, error) {
 	lastCreation := &store.Stat{Key: creationKey}
 	others := &store.List{Private: true, Prefix: settingsPrefix, Limit: maxCanvases}
@@ -178,7 +180,7 @@ func (s *Service) commit(ctx context.Context, c *canvas, set settings, commands 
 	journal := &store.Journal{Key: c.key, Generation: set.Layout.Generation, Bytes: set.Layout.grid().Len(), Retention: set.History}
 	save := c.save(set)
 	reply := newCanvas(c.name, set, store.Cursor{}).reply()
-	reply.Version = "" // it is the moment of the step's last command
+	reply.Version = "" // not known yet; a repeat takes it from the cursor of the step's last command
 	if err := write(ctx, s.store, reply.memo(), slices.Concat([]store.Command{c.unchanged()}, commands, []store.Command{journal, save})...); err != nil {
 		return nil, err
 	}

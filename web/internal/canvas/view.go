@@ -24,13 +24,15 @@ const (
 	maxBuildTime = time.Minute
 )
 
-// view is a way to show a canvas, as a reply that is costly enough to share.
+// A view is one way to show a canvas. Its replies are costly to build, so requests
+// share them.
 type view struct {
-	name        string // tells it from the canvas's other views
+	name        string // distinguishes it from the canvas's other views
 	contentType string
 	queue       *jobQueue
 	render      func(context.Context, *snapshot) ([]byte, error)
-	// fresh reports whether an earlier picture will do, given whether the pixels have changed since.
+	// fresh reports whether an earlier picture may still be sent. changed says whether
+	// the pixels have changed since it was built.
 	fresh func(p *picture, changed bool) bool
 	// watchable means that a watch can start from the picture's cursor.
 	watchable bool
@@ -84,7 +86,8 @@ func (s *Service) show(w http.ResponseWriter, r *http.Request, name string, v vi
 }
 
 func (s *Service) build(ctx context.Context, c *canvas, v view, zipped bool) (*picture, error) {
-	// Others may be waiting for the result when the first to ask has left.
+	// The build outlives its request, because other requests may be waiting for the
+	// result.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), maxBuildTime)
 	defer cancel()
 	p := &picture{taken: s.store.Now()}

@@ -21,7 +21,8 @@ const (
 	cookieName = "bitfield_visitor"
 	cookieAge  = 365 * 24 * 60 * 60 // seconds
 
-	// A cookie is 8 random bytes and two times, then their signature.
+	// A cookie is a payload of 8 random bytes and two times, followed by the payload's
+	// signature.
 	payloadSize   = 24
 	signatureSize = 16
 
@@ -38,8 +39,8 @@ var (
 type visitor struct {
 	id      string // the same as network, for a caller without a cookie
 	network string
-	// minted is when the cookie was made, and waitUntil is when the cooldowns
-	// that its address had then were to end.
+	// issued is when the cookie was made. waitUntil is when the cooldowns that its
+	// address had at that time end. Both are in Unix milliseconds.
 	issued, waitUntil int64
 }
 
@@ -60,7 +61,8 @@ func loadSigner(ctx context.Context, st *store.Store) (*signer, error) {
 	}
 }
 
-// sign takes a purpose, so that no signature serves for another.
+// sign returns the signature of data. It includes purpose, so that a signature made
+// for one purpose is not valid for another.
 func (s *signer) sign(purpose byte, data []byte) []byte {
 	mac := hmac.New(sha256.New, s.secret)
 	mac.Write([]byte{purpose})
@@ -68,7 +70,8 @@ func (s *signer) sign(purpose byte, data []byte) []byte {
 	return mac.Sum(nil)[:signatureSize]
 }
 
-// identify ignores a cookie that this store's secret did not sign.
+// identify returns the visitor who sent r. It ignores a cookie that this store's
+// secret did not sign.
 func (s *Service) identify(r *http.Request) visitor {
 	address, _ := s.policy.Address(r).MarshalBinary() // it cannot fail
 	network := "n" + hex.EncodeToString(s.signer.sign('n', address)[:8])
@@ -88,8 +91,8 @@ func visitorFromCookie(payload []byte, network string) visitor {
 	}
 }
 
-// welcome is identify, but gives a cookie to a caller who has none. It writes
-// nothing to the store.
+// ensureCookie identifies the visitor, and sets a cookie if the visitor has none. It
+// writes nothing to the store.
 func (s *Service) ensureCookie(w http.ResponseWriter, r *http.Request) (visitor, error) {
 	v := s.identify(r)
 	if v.hasCookie() {

@@ -10,8 +10,9 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// frame is one encoded change or reset, shared by all who send it. A change
-// holds absolute bytes, so it brings a copy from any moment in [from, to] to to.
+// A frame is one encoded change or reset, shared by all viewers that send it. A change
+// holds the new bytes themselves and not a difference. It therefore updates a copy
+// that was made at any cursor between from and to.
 type frame struct {
 	from, to store.Cursor
 	reset    bool
@@ -36,7 +37,8 @@ func newFrame(from store.Cursor, c store.Change) *frame {
 	return f
 }
 
-// encodeChange needs no escaping: cursors are URL-safe, and data is base64.
+// encodeChange returns c as JSON. Nothing needs escaping, because cursors are URL-safe
+// and the data is base64.
 func encodeChange(c store.Change) []byte {
 	cursor := c.Cursor.String()
 	size := len(`{"type":"change","cursor":"","length":536870912,"patches":[]}`) + len(cursor)

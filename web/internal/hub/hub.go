@@ -1,9 +1,3 @@
-// Package hub streams the changes of keys to websockets.
-//
-// Each watched key has one topic, which merges the key's changes into frames,
-// encodes each frame once, and keeps the latest in a ring. A viewer is only a
-// cursor: it takes what follows that cursor from the ring, or from the store
-// once the ring has moved on. So no viewer has a queue, and none waits for another.
 package hub
 
 import (
@@ -23,14 +17,14 @@ import (
 // tuning holds the hub's periods and bounds.
 type tuning struct {
 	minTick, maxTick time.Duration // between a topic's frames
-	maintenance      time.Duration // between a topic's looks at its viewer count and its age
+	maintenance      time.Duration // between a topic's checks of its viewer count and its age
 	heartbeat        time.Duration // between presence messages when the count is steady
-	linger           time.Duration // that a topic outlives its last viewer
+	linger           time.Duration // how long a topic outlives its last viewer
 	ping             time.Duration // between pings, and the wait for each pong
 	ringAge          time.Duration
 	ringFrames       int
 	ringBytes        int
-	inFlightBytes    int // of large frames that sockets have yet to take
+	inFlightBytes    int // the most bytes of large frames that are still being written
 }
 
 var defaults = tuning{
@@ -104,14 +98,16 @@ func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // Watch upgrades a request to a stream of key's changes. It checks neither the
-// request's origin nor its role. It returns right after the handshake, which
-// frees the request and the stack and buffers that net/http gave it; after an
-// error nothing has been sent.
+// request's origin nor its role. It returns right after the handshake, which frees the
+// request, and the stack and buffers that net/http gave it. If it returns an error,
+// nothing has been sent.
 //
-// Unless settings is empty, a viewer that asks for presence is also told that
-// key's version, first and whenever it changes. A key has one settings key.
+// settings may name a second key. A viewer that asks for presence is then also told
+// that key's version, at the start and whenever it changes. All calls for one key must
+// name the same settings key, or none.
 func (h *Hub) Watch(w http.ResponseWriter, r *http.Request, key, settings store.Key) error {
-	// Read before the handshake, so that a client may write as soon as it is connected.
+	// The cursor is read before the handshake, so that a client which writes as soon
+	// as it is connected sees its own write.
 	now := h.store.Cursor()
 	req, err := parseRequest(r, now)
 	if err != nil {
@@ -206,7 +202,8 @@ func (h *Hub) topic(key store.Key) *topic {
 	return t
 }
 
-// retire forgets t unless a viewer has just joined it.
+// removeIfIdle removes t from the hub, unless a viewer has just joined it. It reports
+// whether it did.
 func (h *Hub) removeIfIdle(t *topic) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()

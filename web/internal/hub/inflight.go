@@ -6,31 +6,32 @@ import (
 	"sync"
 )
 
-// smallFrame is the most that a viewer may keep alive outside the ledger.
+// smallFrame is the size up to which a frame is written without being counted in
+// inFlightFrames.
 const smallFrame = 8 << 10
 
-// ledger bounds the memory of frames that are being written. A stalled socket
-// keeps its frame alive after the ring has dropped it, and each could keep a
-// different one. Past the limit, the writes that began first are cut off.
+// inFlightFrames bounds the memory of the frames that are being written. A stalled
+// socket keeps its frame alive after the ring has dropped it, and each socket could
+// keep a different one. Past the limit, the writes that began first are cancelled.
 type inFlightFrames struct {
 	limit int
 
-	mu     sync.Mutex // guards the rest, and each lease's writers and place
+	mu     sync.Mutex // guards the rest, and each entry's writers and element
 	bytes  int
 	frames map[*frame]*inFlightFrame
-	order  list.List // of *lease, oldest first
+	order  list.List // of *inFlightFrame, oldest first
 }
 
-// lease is shared by the sockets that are writing one frame.
+// An inFlightFrame is the entry that all sockets which are writing one frame share.
 type inFlightFrame struct {
-	ctx     context.Context // ends when they must give up
+	ctx     context.Context // ends when the writes must give up
 	cancel  context.CancelFunc
 	frame   *frame
 	writers int
-	element *list.Element // nil once it is off the ledger
+	element *list.Element // its place in order, or nil once it has been removed
 }
 
-// hold records a write of f. Release the lease when the write has returned.
+// acquire records a write of f. Release the entry when the write has returned.
 func (s *inFlightFrames) acquire(f *frame) *inFlightFrame {
 	s.mu.Lock()
 	defer s.mu.Unlock()

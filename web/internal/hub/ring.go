@@ -57,7 +57,8 @@ func (r *ring) after(c store.Cursor) (f *frame, known bool) {
 	}
 	f = r.frames[sort.Search(len(r.frames), func(i int) bool { return c.Before(r.frames[i].to) })]
 	if f.reset && f.from != c {
-		// Its cause may lie before c, and the viewer would fetch the key for nothing.
+		// The cause of the reset may lie before c. The viewer would then fetch the key
+		// for nothing.
 		return nil, false
 	}
 	return f, true

@@ -6,7 +6,8 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// settings is an encoded version of the key that says how to read a topic's bytes.
+// settings is the message that gives the version of a topic's settings key. That key
+// says how to interpret the topic's bytes.
 type settings struct {
 	version store.Cursor
 	text    []byte
@@ -20,9 +21,9 @@ func (t *topic) follow(key store.Key) {
 	t.readSettings()
 }
 
-// readSettings notes the present version of the settings key, if there is one.
-// Called between reading a change and publishing it, it ensures that viewers
-// hear of new settings before they get bytes that were written under them.
+// readSettings records the present version of the settings key, if there is one. Call
+// it after reading a change and before publishing it, so that viewers learn of new
+// settings before they get bytes that were written under them.
 func (t *topic) readSettings() {
 	t.settingsMu.Lock()
 	defer t.settingsMu.Unlock()
@@ -31,7 +32,7 @@ func (t *topic) readSettings() {
 	}
 	stat := &store.Stat{Key: t.settingsKey}
 	if t.hub.store.Do(store.Local(t.hub.ctx), stat) != nil {
-		return // the next chores try again
+		return // the next round of maintenance tries again
 	}
 	version := stat.Info.Version
 	if old := t.settings.Load(); old == nil || old.version != version {

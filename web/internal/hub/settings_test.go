@@ -53,7 +53,7 @@ func TestFirstPresenceFollowsTheCatchUp(t *testing.T) {
 	f.hub.Keep(f.key)
 	f.patch(0, "b")
 	f.await("a frame", func(t *topic) bool { return len(t.ring.frames) == 1 })
-	f.patch(1, "c") // the topic is resting, so only the store has this one
+	f.patch(1, "c") // the topic is pausing, so only the store has this one
 
 	w := f.dial("?presence=true&since=" + before.Cursor)
 	for w.read().Type != "presence" {

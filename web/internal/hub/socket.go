@@ -23,8 +23,8 @@ const (
 	// buffer bypasses it, so net/http's 4 KiB each way would be wasted.
 	readBuffer  = 128
 	writeBuffer = 2 << 10
-	// kernelBuffer replaces a send buffer that would grow to megabytes of stale
-	// frames for a stalled viewer.
+	// kernelBuffer is the size of the kernel's send buffer. By default, that of a
+	// stalled viewer would grow to hold megabytes of stale frames.
 	kernelBuffer = 128 << 10
 	// closeGrace is how long a peer has to take its last frame and answer the close.
 	closeGrace = time.Second
@@ -94,7 +94,7 @@ func (u *upgrade) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		conn = wrapper.NetConn()
 	}
 	if tcp, ok := conn.(*net.TCPConn); ok {
-		_ = tcp.SetWriteBuffer(kernelBuffer) // the default only costs more
+		_ = tcp.SetWriteBuffer(kernelBuffer) // on failure the default stays, which only costs more memory
 	}
 	reader := rw.Reader
 	if reader.Buffered() == 0 {
@@ -118,16 +118,17 @@ func (s *socket) open(parent context.Context, ping time.Duration) context.Contex
 	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// A crowd that arrived together must not be pinged together.
+	// The first ping comes at a random time, so that viewers who arrived together are
+	// not pinged together.
 	s.pinger = time.AfterFunc(rand.N(ping), func() { s.ping(ctx, ping) })
 	return ctx
 }
 
-// hurry makes reads and writes fail after closeGrace.
+// setCloseDeadline makes reads and writes fail after closeGrace.
 func (s *socket) setCloseDeadline() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) }
 
-// ping ends a socket at its second miss in a row. One miss proves little,
-// because a ping may wait behind a large frame on a slow link.
+// ping pings the peer, and ends the socket if two pings in a row get no answer. One
+// miss proves little, because a ping may wait behind a large frame on a slow network.
 func (s *socket) ping(open context.Context, period time.Duration) {
 	ctx, cancel := context.WithTimeout(context.Background(), period)
 	defer cancel()
@@ -161,7 +162,8 @@ func (s *socket) close(ctx context.Context) {
 	s.pinger.Stop()
 	s.mu.Unlock()
 
-	// In a crowd, the first grace may have passed before this socket's turn came.
+	// When many sockets close together, the deadline that was set when ctx ended may
+	// have passed already.
 	s.setCloseDeadline()
 	// The connection is released whether or not the peer answers.
 	switch cause := context.Cause(ctx); {

@@ -165,7 +165,7 @@ func TestResetIsNotSentToAWatcherThatFetchedAfterItsCause(t *testing.T) {
 	f.patch(0, "b")
 	early.converge()
 
-	// The topic now rests, so one frame covers both writes.
+	// The topic now pauses, so one frame covers both writes.
 	f.do(&store.Set{Key: f.key, Data: store.Bytes([]byte("replaced"))})
 	between := f.snapshot()
 	f.patch(0, "c")

@@ -12,18 +12,18 @@ import (
 // put every other request of the server behind them in the run queue.
 const groupSize = 128
 
-// group is some viewers that have sent all there is, and wait for more.
+// A wakeGroup is a set of viewers that have sent everything, and are waiting for more.
 type wakeGroup struct {
 	size   int
 	wake   chan struct{}  // closed to wake them
-	asleep sync.WaitGroup // each is done as it wakes, before it writes, so a stalled socket holds up nobody
+	asleep sync.WaitGroup // a viewer calls Done before it writes, so a stalled socket delays nobody
 }
 
 // topic turns one key's changes into frames.
 type topic struct {
 	hub  *Hub
 	key  store.Key
-	kept atomic.Bool // it stays without viewers
+	kept atomic.Bool // the topic stays even when it has no viewers
 
 	settingsMu    sync.Mutex // guards settingsKey, and orders the reads of that key
 	settingsKey   store.Key
@@ -36,11 +36,11 @@ type topic struct {
 
 	mu           sync.Mutex // guards the rest
 	ring         ring
-	caughtUp     *frame // the latest that a viewer built for itself, kept for a moment
+	caughtUp     *frame // the latest frame that a viewer built for itself, kept briefly for others
 	waiting      []*wakeGroup
 	viewers      int
 	lastLeft     time.Time
-	countChanged bool // the count has moved since presence was made, if only there and back
+	countChanged bool // the count has changed since presence was made, even if it changed back
 	presence     *presence
 }
 
@@ -61,12 +61,13 @@ func (t *topic) run() {
 	maintenance := time.NewTicker(tn.maintenance)
 	defer maintenance.Stop()
 
-	// A change to a quiet key goes out at once. Then the topic rests, and merges
-	// what comes meanwhile. It rests at least as long as the fan-out took, so a
-	// crowd gets fewer and larger frames, and leaves time for the writers.
-	pause := time.NewTimer(0) // the first look finds what came before Subscribe
+	// A change to a quiet key goes out at once. The topic then pauses, and merges the
+	// changes that come meanwhile. The pause lasts at least as long as the fan-out
+	// took, so a large audience gets fewer and larger frames, and leaves time for the
+	// writers.
+	pause := time.NewTimer(0) // the first poll finds the changes made before Subscribe
 	defer pause.Stop()
-	var signal <-chan struct{} // nil while resting
+	var signal <-chan struct{} // nil during a pause
 	for {
 		select {
 		case <-t.hub.ctx.Done():
@@ -121,15 +122,16 @@ func (t *topic) poll() bool {
 	return true
 }
 
-// maintain ages the ring and announces the viewer count when that is due. It
-// reports whether there is something new to send.
+// maintain drops old frames from the ring, and announces the viewer count when that is
+// due. It reports whether there is something new to send.
 func (t *topic) maintain() bool {
 	now := time.Now()
 	beat := t.presence.beat
 	if now.Sub(t.lastBeat) >= t.hub.tuning.heartbeat {
 		t.lastBeat = now
 		beat++
-		// On a quiet key this keeps polled within the store's memory of changes.
+		// The store remembers only recent changes. Polling a quiet key keeps polled
+		// recent enough.
 		t.poll()
 	}
 
@@ -148,7 +150,8 @@ func (t *topic) maintain() bool {
 	return true
 }
 
-// wake rouses the waiting viewers, and returns when the last is on its way.
+// wake wakes the waiting viewers one group at a time, and returns when the last has
+// woken.
 func (t *topic) wake() {
 	t.mu.Lock()
 	groups := t.waiting
@@ -186,7 +189,8 @@ func (t *topic) join() {
 	t.countChanged = true
 }
 
-// greeting returns the present count, for a viewer that has had none.
+// firstPresence returns the present count, for a viewer that has not been sent one
+// yet.
 func (t *topic) firstPresence() *presence {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -13,12 +13,12 @@ type viewer struct {
 	socket        *socket
 	cursor        store.Cursor // the client has been sent every change up to here
 	arrived       store.Cursor // the moment at which it connected
-	needsReset    bool         // the client asked for a moment that is not in this store's past
+	needsReset    bool         // the client's cursor is not in this store's past
 	wantsPresence bool
 	wantsBinary   bool
 	settingsKey   store.Key // empty if it wants no settings
 
-	// The last of each that it took.
+	// These are the last presence and the last settings that the viewer handled.
 	seen     *presence
 	settings *settings
 }
@@ -65,8 +65,9 @@ func (v *viewer) run(key store.Key) {
 	}
 }
 
-// needsFirstPresence reports whether the first presence message is still owed. It
-// follows every change made before the viewer arrived, and so means "you are current".
+// needsFirstPresence reports whether the first presence message is still to be sent.
+// It comes after every change that was made before the viewer arrived, so it tells the
+// client that its copy is current.
 func (v *viewer) needsFirstPresence() bool { return v.wantsPresence && v.seen == nil }
 
 // newSettings returns t's settings if the viewer wants them and lacks them.
@@ -85,8 +86,9 @@ func (v *viewer) sendSettings(s *settings) error {
 	return v.socket.write(context.Background(), s.text)
 }
 
-// catchUp sends all that follows the cursor as one frame. Few viewers build
-// one at a time, and the rest share theirs, which bounds what a reconnecting crowd costs.
+// catchUp sends all changes after the cursor as one frame. Only a few viewers may
+// build such a frame at a time, and the others reuse those frames. That bounds the
+// cost when many viewers reconnect together.
 func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 	select {
 	case v.hub.catchUps <- struct{}{}:
@@ -110,8 +112,8 @@ func (v *viewer) catchUp(ctx context.Context, t *topic) error {
 	return v.send(f)
 }
 
-// aside runs f on another goroutine, and waits. The store's calls run deep, and
-// would leave every viewer that ever made one with a large stack.
+// onNewStack runs f on another goroutine, and waits for it. Calls into the store need
+// a deep stack, which the viewer's own goroutine would otherwise keep.
 func onNewStack(f func()) {
 	var done sync.WaitGroup
 	done.Go(f)

@@ -1,0 +1,2 @@
+// Package apitest checks real replies against openapi.yaml. It is for tests.
+package apitest

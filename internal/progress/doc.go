@@ -1,0 +1,2 @@
+// Package progress shows how far a long command has come.
+package progress
