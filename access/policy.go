@@ -37,8 +37,8 @@ type Policy struct {
 	// IPv6 /64. Zero means no limit.
 	MaxSocketsPerAddress int
 
-	state
+	state //nolint:unused // internal/auth reaches it through policystate.Get
 }
 
 // state is an alias so that the field which embeds it is not exported.
-type state = policystate.Slot
+type state = policystate.Slot //nolint:unused // as above
