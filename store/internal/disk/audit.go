@@ -41,7 +41,8 @@ func (f *File) auditExpiry(tx *bolt.Tx) error {
 		if err != nil || l.ExpiresAt == 0 {
 			return err
 		}
-		if unmatched--; !has(index, expiryKey(l.ExpiresAt, name)) {
+		unmatched--
+		if !has(index, expiryKey(l.ExpiresAt, name)) {
 			return f.Corrupt("the expiry index lacks key %.80q", name)
 		}
 		return nil

@@ -73,7 +73,8 @@ func Create(path string, state []byte) error {
 			putRecord(tx.Bucket(keysBucket), link{name: headName}),
 		)
 	})
-	if err = errors.Join(err, db.Close()); err != nil {
+	err = errors.Join(err, db.Close())
+	if err != nil {
 		return err
 	}
 	return fsutil.Rename(temp, path)
@@ -120,7 +121,8 @@ func Open(path string) (f *File, state []byte, err error) {
 		state, err = f.readMeta(tx)
 		return err
 	})
-	if err = errors.Join(err, f.Close()); err != nil {
+	err = errors.Join(err, f.Close())
+	if err != nil {
 		return nil, nil, err
 	}
 	if err := f.open(options()); err != nil {

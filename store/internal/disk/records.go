@@ -73,7 +73,8 @@ func (f *File) brokenChain(after []byte) error {
 func (f *File) Get(name string) (r Record, found bool, err error) {
 	err = f.view(func(tx *bolt.Tx) error {
 		var l link
-		if l, found, err = f.seek(tx.Bucket(keysBucket).Cursor(), []byte(name)); found {
+		l, found, err = f.seek(tx.Bucket(keysBucket).Cursor(), []byte(name))
+		if found {
 			r = Record{l.ExpiresAt, bytes.Clone(l.Body)}
 		}
 		return err

@@ -87,7 +87,8 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 		}
 		_, alarmed := errors.AsType[alarming](err)
 		_, final := errors.AsType[permanent](err)
-		switch confirmed := alarm.confirmed(alarmed); {
+		confirmed := alarm.confirmed(alarmed)
+		switch {
 		case err == nil || ctx.Err() != nil:
 			continue
 		case errors.Is(err, ErrTrimmed):

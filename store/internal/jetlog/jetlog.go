@@ -132,9 +132,10 @@ func (p permanent) Unwrap() error { return p.error }
 func (l *Log) retry(ctx context.Context, what string, try func(context.Context) error) error {
 	for logged := time.Now().Add(-9 * time.Second); ; {
 		err := try(ctx)
-		if _, final := errors.AsType[permanent](err); err == nil {
+		if err == nil {
 			return nil
-		} else if final {
+		}
+		if _, final := errors.AsType[permanent](err); final {
 			return fmt.Errorf("%s: %w", what, err)
 		}
 		if time.Since(logged) > 10*time.Second && ctx.Err() == nil {
@@ -225,7 +226,9 @@ func (l *Log) Find(ctx context.Context, expected bool) (info Info, err error) {
 	var missing doubt
 	err = l.retry(ctx, "finding the stream", func(ctx context.Context) error {
 		info, err = l.info(ctx)
-		if absent := err == nil && info.ID == 0 && expected; !missing.confirmed(absent) && absent {
+		absent := err == nil && info.ID == 0 && expected
+		confirmed := missing.confirmed(absent)
+		if absent && !confirmed {
 			return jetstream.ErrStreamNotFound
 		}
 		return err

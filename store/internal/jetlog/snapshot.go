@@ -44,7 +44,8 @@ func (l *Log) bucket() string { return l.Name + "-snapshots" }
 func (l *Log) Snapshots(ctx context.Context, id uint64) (*Snapshots, error) {
 	s := &Snapshots{log: l, id: id}
 	return s, l.retry(ctx, "opening the snapshots", func(ctx context.Context) (err error) {
-		if s.objects, err = l.js.ObjectStore(ctx, l.bucket()); errors.Is(err, jetstream.ErrBucketNotFound) {
+		s.objects, err = l.js.ObjectStore(ctx, l.bucket())
+		if errors.Is(err, jetstream.ErrBucketNotFound) {
 			s.objects, err = l.js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: l.bucket(), Replicas: l.Replicas})
 		}
 		return judgeCreate(err)
@@ -70,7 +71,8 @@ func (s *Snapshots) call(ctx context.Context, what string, try func(context.Cont
 func (s *Snapshots) list(ctx context.Context) (whole []Snapshot, names []string, err error) {
 	var objects []*jetstream.ObjectInfo
 	err = s.call(ctx, "listing the snapshots", func(ctx context.Context) error {
-		if objects, err = s.objects.List(ctx); errors.Is(err, jetstream.ErrNoObjectsFound) {
+		objects, err = s.objects.List(ctx)
+		if errors.Is(err, jetstream.ErrNoObjectsFound) {
 			return nil
 		}
 		return err
@@ -79,8 +81,9 @@ func (s *Snapshots) list(ctx context.Context) (whole []Snapshot, names []string,
 		if !strings.HasPrefix(o.Name, fmt.Sprintf("%x/", s.id)) {
 			continue
 		}
+		names = append(names, o.Name)
 		var snapshot Snapshot
-		if names = append(names, o.Name); json.Unmarshal([]byte(o.Description), &snapshot) == nil {
+		if json.Unmarshal([]byte(o.Description), &snapshot) == nil {
 			whole = append(whole, snapshot)
 		}
 	}
@@ -100,10 +103,12 @@ func (s *Snapshots) Newest(ctx context.Context) (Snapshot, error) {
 // Reaching returns a snapshot from which a stream that starts at first goes on.
 func (s *Snapshots) Reaching(ctx context.Context, first uint64) (newest Snapshot, err error) {
 	for none := (doubt{}); ; {
-		if newest, err = s.Newest(ctx); err != nil || newest.Index+1 >= first {
+		newest, err = s.Newest(ctx)
+		if err != nil || newest.Index+1 >= first {
 			return newest, err
 		}
-		if none.confirmed(true) {
+		confirmed := none.confirmed(true)
+		if confirmed {
 			return newest, s.log.fatal(fmt.Errorf("it has a gap: it starts at message %d, and no snapshot reaches that far", first))
 		}
 		if err := sleep(ctx, retryPause); err != nil {
@@ -117,9 +122,11 @@ func (s *Snapshots) Put(ctx context.Context, snapshot Snapshot, r io.Reader) err
 	var part bytes.Buffer
 	for snapshot.Size = 0; snapshot.Size%partSize == 0; snapshot.Size += int64(part.Len()) {
 		part.Reset()
-		if n, err := part.ReadFrom(io.LimitReader(r, partSize)); err != nil {
+		n, err := part.ReadFrom(io.LimitReader(r, partSize))
+		if err != nil {
 			return err
-		} else if n == 0 {
+		}
+		if n == 0 {
 			break
 		}
 		if err := s.put(ctx, jetstream.ObjectMeta{Name: s.part(snapshot.Index, snapshot.Size)}, part.Bytes()); err != nil {
@@ -150,7 +157,8 @@ func (s *Snapshots) Get(ctx context.Context, snapshot Snapshot, w io.Writer) err
 		var bad doubt
 		err := s.call(ctx, "fetching a snapshot", func(ctx context.Context) (err error) {
 			part, err = s.objects.GetBytes(ctx, s.part(snapshot.Index, offset))
-			if bad.confirmed(errors.Is(err, jetstream.ErrObjectNotFound) || errors.Is(err, jetstream.ErrDigestMismatch)) {
+			confirmed := bad.confirmed(errors.Is(err, jetstream.ErrObjectNotFound) || errors.Is(err, jetstream.ErrDigestMismatch))
+			if confirmed {
 				return permanent{err}
 			}
 			return err
@@ -181,7 +189,8 @@ func (s *Snapshots) Trim(ctx context.Context) error {
 	bucket, err := s.log.js.Stream(ctx, "OBJ_"+s.log.bucket())
 	slices.Sort(names) // a snapshot's name goes before its parts
 	for i := 0; err == nil && i < len(names) && names[i] < s.name(older); i++ {
-		if err = s.objects.Delete(ctx, names[i]); err == nil {
+		err = s.objects.Delete(ctx, names[i])
+		if err == nil {
 			// The object store would keep a marker of each deletion for ever.
 			marker := fmt.Sprintf("$O.%s.M.%s", s.log.bucket(), base64.URLEncoding.EncodeToString([]byte(names[i])))
 			err = bucket.Purge(ctx, jetstream.WithPurgeSubject(marker))

@@ -57,7 +57,8 @@ func (e *evaluator) buffer(slot int) *value.Buffer {
 // returns it. If there is none it returns end or more.
 func (e *evaluator) seek(i, end int) int {
 	for ; i < end; i = e.root.next(i + 1) {
-		if e.root.plan(i); e.root.count != 0 {
+		e.root.plan(i)
+		if e.root.count != 0 {
 			e.at = i
 			break
 		}
@@ -79,7 +80,8 @@ func (n *node) plan(i int) {
 	var full, mixed int
 	var last *node // of the mixed
 	for at, arg := range n.nodes {
-		switch arg.plan(i); {
+		arg.plan(i)
+		switch {
 		case arg.count == chunk.Bits:
 			full++
 		case arg.count != 0:
@@ -192,7 +194,8 @@ func (e *evaluator) bytes(n *node, slot int) ([]byte, error) {
 	}
 	span := n.span(e.at)
 	dst := e.buffer(slot)[:(span+7)/8]
-	if n.op.Combine(dst, n.inputs); span%8 != 0 {
+	n.op.Combine(dst, n.inputs)
+	if span%8 != 0 {
 		chunk.Fill(dst, false, span, len(dst)*8)
 	}
 	return dst, nil
@@ -206,7 +209,9 @@ func (e *evaluator) gather(n *node, slot int) (size int, err error) {
 		if err != nil {
 			return 0, err
 		}
-		if n.inputs, size = append(n.inputs, b), max(size, len(b)); b != nil {
+		n.inputs = append(n.inputs, b)
+		size = max(size, len(b))
+		if b != nil {
 			slot++
 		}
 	}

@@ -45,7 +45,8 @@ func (x *Expr) next(i int) int {
 	case i >= value.Chunks(x.length):
 		return none
 	case x.value != nil:
-		if i = x.value.NextChunk(i); i < 0 {
+		i = x.value.NextChunk(i)
+		if i < 0 {
 			return none
 		}
 		return i
@@ -61,7 +62,8 @@ func (x *Expr) next(i int) int {
 	}
 	first := none
 	for _, arg := range x.args {
-		if first = min(first, arg.next(i)); first == i {
+		first = min(first, arg.next(i))
+		if first == i {
 			break
 		}
 	}

@@ -29,7 +29,8 @@ func parallel(ctx context.Context, from, to int, newWorker func() (work func(fro
 			}
 			turns <- struct{}{}
 			err := work(start, min(start+block, to))
-			if <-turns; err != nil {
+			<-turns
+			if err != nil {
 				return err
 			}
 		}

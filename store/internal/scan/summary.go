@@ -105,14 +105,16 @@ func (y *tally) addPacked(b []byte, at, n int64) (added int64) {
 		word := binary.BigEndian.Uint64(b[at/8:]) << (at % 8)
 		for range each {
 			x := word>>((64-width)%64) ^ sign
-			if word <<= width % 64; counts != nil {
+			word <<= width % 64
+			if counts != nil {
 				counts[x]++
 			} else {
 				sum, lowest, highest = sum+x, min(lowest, x), max(highest, x)
 			}
 		}
 	}
-	if base := y.t.Min(); counts == nil && added > 0 {
+	if counts == nil && added > 0 {
+		base := y.t.Min()
 		y.addSum(int64(sum)+base*added, 1)
 		y.min, y.max = min(y.min, int64(lowest)+base), max(y.max, int64(highest)+base)
 	}

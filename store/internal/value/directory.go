@@ -22,7 +22,8 @@ type pageRef struct {
 
 func (r *pageRef) code(c *wire.Codec) {
 	wire.Uint(c, &r.index)
-	if wire.Uint(c, &r.blob); r.blob == 0 {
+	wire.Uint(c, &r.blob)
+	if r.blob == 0 {
 		wire.Bytes(c, &r.inline)
 	}
 	c.Require(r.index <= MaxLength/(pageBits/8))
@@ -83,7 +84,8 @@ func (p *Pool) Load(directory []byte) (*Value, error) {
 	for len(c.Buffer()) > 0 {
 		var ref pageRef
 		ref.code(&c)
-		if c.Require(ref.index >= len(v.pages)); c.Failed() {
+		c.Require(ref.index >= len(v.pages))
+		if c.Failed() {
 			break
 		}
 		if ref.blob != 0 {
@@ -110,7 +112,8 @@ func (v *Value) loadPage(from pageRef) bool {
 	for len(c.Buffer()) > 0 {
 		var ref pieceRef
 		ref.code(&c)
-		if c.Require(ref.index >= len(pg.pieces) && from.index*pagePieces+ref.index < Chunks(v.length)); c.Failed() {
+		c.Require(ref.index >= len(pg.pieces) && from.index*pagePieces+ref.index < Chunks(v.length))
+		if c.Failed() {
 			return false
 		}
 		p := v.pool.full

@@ -87,7 +87,8 @@ func (p *Pool) peek(pc *piece, buf *Buffer) (b []byte, err error) {
 		return b, nil
 	}
 	decode := func(encoded []byte) error {
-		if b, err = chunk.Decode(buf[:], encoded); err != nil {
+		b, err = chunk.Decode(buf[:], encoded)
+		if err != nil {
 			return p.file.Corrupt("%v", err)
 		}
 		return nil
@@ -114,7 +115,11 @@ func (p *Pool) bytes(pc *piece, buf *Buffer, evict bool) ([]byte, error) {
 	data := bytes.Clone(b)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !pc.retired && pc.data.CompareAndSwap(nil, &data) {
+	if pc.retired {
+		return data, nil
+	}
+	cached := pc.data.CompareAndSwap(nil, &data)
+	if cached {
 		p.clean.push(pc)
 		p.evict()
 	}
@@ -129,7 +134,8 @@ func (p *Pool) evict() {
 			return
 		}
 		p.clean.remove(pc)
-		if pc.used.Swap(false) && spared < 1024 {
+		used := pc.used.Swap(false)
+		if used && spared < 1024 {
 			spared++
 			p.clean.push(pc)
 		} else {
@@ -152,7 +158,8 @@ func (p *Pool) replace(old, new *piece) {
 }
 
 func (p *Pool) retireHome(h *home) {
-	if h.retired = true; h.blob != 0 {
+	h.retired = true
+	if h.blob != 0 {
 		p.retired = append(p.retired, h.blob)
 	}
 }

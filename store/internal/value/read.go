@@ -166,7 +166,8 @@ func (v *Value) Verify(from, to int64) error {
 // StoredBytes returns the size of v's encoded chunks.
 func (v *Value) StoredBytes() (total int64) {
 	for _, p := range v.allPieces {
-		if data := p.data.Load(); p.count > 0 && !p.stored() {
+		data := p.data.Load() // first, because another goroutine may store p and drop its bytes
+		if p.count > 0 && !p.stored() {
 			total += int64(chunk.EncodedLen(*data, int(p.count)))
 		} else if p.count > 0 {
 			total += int64(p.size.Load())

@@ -24,7 +24,7 @@ func (p *Pool) makeRoom() {
 			oldest = append(oldest, pc)
 		}
 		p.mu.Unlock()
-		if p.storeStep(oldest) != nil {
+		if err := p.storeStep(oldest); err != nil {
 			p.spillAfter = time.Now().Add(time.Second)
 		}
 	}
@@ -41,7 +41,8 @@ func (p *Pool) storeAll(values []*Value) error {
 				continue
 			}
 			pending = append(pending, pc)
-			if size += len(*data) + 32; size >= saveStep*chunk.Size {
+			size += len(*data) + 32
+			if size >= saveStep*chunk.Size {
 				if err := p.storeStep(pending); err != nil {
 					return err
 				}
@@ -175,11 +176,13 @@ func (s *Saver) storePages(values []*Value) error {
 				continue
 			}
 			s.adoptPieces(pg)
-			if encoded = pg.encode(encoded[:0]); len(encoded) <= maxInlinePage {
+			encoded = pg.encode(encoded[:0])
+			if len(encoded) <= maxInlinePage {
 				continue
 			}
 			large, blobs = append(large, pg), append(blobs, bytes.Clone(encoded))
-			if size += len(encoded); size >= saveStep*chunk.Size {
+			size += len(encoded)
+			if size >= saveStep*chunk.Size {
 				if err := flush(); err != nil {
 					return err
 				}

@@ -29,7 +29,8 @@ func Open(dir string, store, applied uint64, replay func(index uint64, payload [
 	for i, first := range firsts {
 		end := uint64(math.MaxUint64)
 		if i+1 < len(firsts) {
-			if end = firsts[i+1]; end <= applied+1 {
+			end = firsts[i+1]
+			if end <= applied+1 {
 				continue
 			}
 		}

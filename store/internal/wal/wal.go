@@ -141,7 +141,8 @@ func fillWithZeros(path string, size int64) error {
 	if err == nil {
 		err = f.Sync()
 	}
-	if err = errors.Join(err, f.Close()); err != nil {
+	err = errors.Join(err, f.Close())
+	if err != nil {
 		_ = os.Remove(f.Name()) // gives back the room; the next attempt truncates it anyway
 	}
 	return err
@@ -167,7 +168,8 @@ func (l *Log) activateSpare(size int64) error {
 	if err != nil {
 		return err
 	}
-	if err = errors.Join(writeDurably(f, h.encode(), 0), f.Close()); err != nil {
+	err = errors.Join(writeDurably(f, h.encode(), 0), f.Close())
+	if err != nil {
 		return err
 	}
 	if err := fsutil.Rename(from, to); err != nil {
@@ -178,7 +180,8 @@ func (l *Log) activateSpare(size int64) error {
 		l.firsts = append(l.firsts, h.first)
 	}
 	l.mu.Unlock()
-	if f, err = os.OpenFile(to, os.O_WRONLY, 0); err != nil {
+	f, err = os.OpenFile(to, os.O_WRONLY, 0)
+	if err != nil {
 		return err
 	}
 	l.file, l.header, l.offset = f, h, headerSize

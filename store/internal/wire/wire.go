@@ -67,7 +67,8 @@ func Uint[T ~uint8 | ~uint32 | ~uint64 | ~int | ~int32 | ~int64](c *Codec, v *T)
 		return
 	}
 	u, n := binary.Uvarint(c.buf)
-	if *v = T(u); n <= 0 || *v < 0 || uint64(*v) != u {
+	*v = T(u)
+	if n <= 0 || *v < 0 || uint64(*v) != u {
 		*v = 0
 		c.Require(false)
 		return
@@ -114,7 +115,8 @@ func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
 // Len codes the length of a slice, and allocates it when decoding. The caller
 // then codes each element, in at least one byte.
 func Len[T any](c *Codec, v *[]T) {
-	if n := c.count(len(*v)); c.decoding {
+	n := c.count(len(*v))
+	if c.decoding {
 		*v = make([]T, n)
 	}
 }
