@@ -57,7 +57,7 @@ func BenchmarkAndCount(b *testing.B) {
 	benchKernels(b, 2, func(k kernel, _, x, y []byte) { sink += k.combineCount(And, x, y) })
 }
 
-// BenchmarkMemoryRead is the yardstick for BenchmarkAndCount/64MiB: the
+// BenchmarkMemoryRead is the baseline for BenchmarkAndCount/64MiB: the
 // runtime's own vector loop, reading two unbroken operands of that size.
 func BenchmarkMemoryRead(b *testing.B) {
 	x, y := bytes.Repeat([]byte{1}, 64<<20), bytes.Repeat([]byte{1}, 64<<20)

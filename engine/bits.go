@@ -33,10 +33,10 @@ func Find(b []byte, bit bool, from, to int) int {
 	return -1
 }
 
-// findFrom returns the offset of the first such bit at or after from, which
-// lies in b, or else the number of bits in b.
+// findFrom returns the first offset at or after from at which b has the given bit, or
+// the number of bits in b if there is none. from must lie within b.
 func findFrom(b []byte, bit bool, from int) int {
-	var other byte // a byte that lacks the bit
+	var other byte // a byte made only of the opposite bit
 	if !bit {
 		other = 0xff
 	}

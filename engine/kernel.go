@@ -5,10 +5,10 @@ import (
 	"math/bits"
 )
 
-// A kernel is one form of the four bulk loops: count, skip, combine and
-// combineCount. Its methods mean what their portable twins in this file do.
-// It is a number rather than a set of function values so that calls stay direct
-// and the caller's buffers can stay on the stack.
+// A kernel is one implementation of the four bulk loops: count, skip, combine and
+// combineCount. Each method has the same contract as the portable function in this
+// file that is named after it. A kernel is a number rather than a set of function
+// values, so that calls stay direct and the caller's buffers can stay on the stack.
 type kernel uint8
 
 const portable kernel = 0
@@ -38,8 +38,9 @@ func skipPortable(b []byte, fill byte) int {
 	return len(b) - len(rest)
 }
 
-// combinePortable sets dst to a o b, for And, Or, Xor, Diff or Not, which
-// ignores b. The slices have one length, and dst may be a or b itself.
+// combinePortable sets dst to the result of o on a and b. o must be And, Or, Xor, Diff
+// or Not, and Not ignores b. The slices must have the same length. dst may be a or b
+// itself.
 func combinePortable(o Operator, dst, a, b []byte) {
 	for ; len(dst) >= 8 && len(a) >= 8 && len(b) >= 8; dst, a, b = dst[8:], a[8:], b[8:] {
 		binary.LittleEndian.PutUint64(dst, o.word(binary.LittleEndian.Uint64(a), binary.LittleEndian.Uint64(b)))
@@ -49,8 +50,8 @@ func combinePortable(o Operator, dst, a, b []byte) {
 	}
 }
 
-// combineCountPortable counts the set bits of a o b, for And, Or, Xor or Diff.
-// The slices have one length.
+// combineCountPortable counts the set bits in the result of o on a and b. o must be
+// And, Or, Xor or Diff, and the slices must have the same length.
 func combineCountPortable(o Operator, a, b []byte) int {
 	n := 0
 	for ; len(a) >= 8 && len(b) >= 8; a, b = a[8:], b[8:] {

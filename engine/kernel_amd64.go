@@ -10,8 +10,9 @@ const (
 	avx512
 )
 
-// stride is the number of bytes that the assembly takes per step. Each function
-// needs a positive multiple of it, and leaves the tail to its portable twin.
+// stride is the number of bytes that the assembly takes per step. Each assembly
+// function needs a length that is a positive multiple of it, so the portable function
+// handles the bytes that remain.
 const stride = 128
 
 // fastest is the best kernel that this processor runs.
@@ -26,8 +27,8 @@ var fastest = func() kernel {
 	}
 }()
 
-// head returns how many of n bytes k gives to the assembly.
-func (k kernel) head(n int) int {
+// vectorBytes returns how many of n bytes k gives to the assembly.
+func (k kernel) vectorBytes(n int) int {
 	if k == portable {
 		return 0
 	}
@@ -35,7 +36,7 @@ func (k kernel) head(n int) int {
 }
 
 func (k kernel) count(b []byte) int {
-	switch n := k.head(len(b)); {
+	switch n := k.vectorBytes(len(b)); {
 	case n == 0:
 		return countPortable(b)
 	case k == avx512:
@@ -45,9 +46,9 @@ func (k kernel) count(b []byte) int {
 	}
 }
 
-// skip has no AVX-512 form: one measured no faster.
+// skip has no AVX-512 version, because that was no faster than AVX2 when measured.
 func (k kernel) skip(b []byte, fill byte) int {
-	n := k.head(len(b))
+	n := k.vectorBytes(len(b))
 	if n > 0 {
 		n = skipAVX2(&b[0], n, fill)
 	}
@@ -55,7 +56,7 @@ func (k kernel) skip(b []byte, fill byte) int {
 }
 
 func (k kernel) combine(o Operator, dst, a, b []byte) {
-	n := k.head(len(dst))
+	n := k.vectorBytes(len(dst))
 	dstTail, aTail, bTail := dst[n:], a[n:], b[n:] // checks the lengths for the assembly
 	switch {
 	case n == 0:
@@ -68,7 +69,7 @@ func (k kernel) combine(o Operator, dst, a, b []byte) {
 }
 
 func (k kernel) combineCount(o Operator, a, b []byte) int {
-	n := k.head(len(a))
+	n := k.vectorBytes(len(a))
 	switch tail := combineCountPortable(o, a[n:], b[n:]); {
 	case n == 0:
 		return tail

@@ -9,7 +9,8 @@ const (
 	Set                  // store Value, and reply with the old value
 	IncrBy               // add Value, and reply with the new value
 
-	// The checks reply with the value, and fail unless it compares so to Value.
+	// A check replies with the field's value, and fails unless the comparison of that
+	// value with Value holds.
 	CheckEq
 	CheckNe
 	CheckLt
@@ -31,7 +32,7 @@ type Op struct {
 // Result is the reply to an [Op].
 type Result struct {
 	Value  int64
-	Failed bool // a check is false; or a write overflowed under Fail, and Value means nothing
+	Failed bool // a check was false, or a write overflowed under Fail (Value then means nothing)
 }
 
 // Writes reports whether op may change its field. Such an op grows the value to

@@ -54,9 +54,9 @@ func (o Operator) Accepts(sources int) bool {
 	}
 }
 
-// Combine fills dst with the result of o on srcs, whose number o must accept.
-// A source is padded with zeros, or cut, to the length of dst, and must not
-// overlap dst. Combine does not allocate.
+// Combine fills dst with the result of o on srcs. o must accept that many sources (see
+// [Operator.Accepts]). A source is padded with zeros, or cut, to the length of dst,
+// and must not overlap dst. Combine does not allocate.
 func (o Operator) Combine(dst []byte, srcs [][]byte) {
 	switch {
 	case o == Not:
@@ -118,7 +118,8 @@ func (o Operator) fold(dst []byte, srcs [][]byte) {
 	}
 }
 
-// union returns the Or of srcs: the only source, or else scratch.
+// union returns the Or of srcs. A single source is returned as it is, and the Or of
+// several is computed in scratch.
 func union(scratch []byte, srcs [][]byte) []byte {
 	if len(srcs) == 1 {
 		return srcs[0]
@@ -127,24 +128,26 @@ func union(scratch []byte, srcs [][]byte) []byte {
 	return scratch
 }
 
-// pair sets dst to a o b, for And, Or, Xor or Diff. a may be dst itself.
+// pair sets dst to the result of o on a and b. o must be And, Or, Xor or Diff. a may
+// be dst itself.
 func (o Operator) pair(dst, a, b []byte) {
 	a, b = cut(a, len(dst)), cut(b, len(dst))
 	n := min(len(a), len(b))
 	fastest.combine(o, dst[:n], a[:n], b[:n])
-	n += copy(dst[n:], o.overhang(a, b))
+	n += copy(dst[n:], o.tail(a, b))
 	clear(dst[n:])
 }
 
-// pairCount counts the set bits of a o b, for And, Or, Xor or Diff.
+// pairCount counts the set bits in the result of o on a and b. o must be And, Or, Xor
+// or Diff.
 func (o Operator) pairCount(a, b []byte) int {
 	n := min(len(a), len(b))
-	return fastest.combineCount(o, a[:n], b[:n]) + Count(o.overhang(a, b))
+	return fastest.combineCount(o, a[:n], b[:n]) + Count(o.tail(a, b))
 }
 
-// overhang returns the bytes of a o b past the end of the shorter of the two,
-// or none if they are all zero.
-func (o Operator) overhang(a, b []byte) []byte {
+// tail returns the part of the result of o on a and b that lies past the end of the
+// shorter operand. It returns nil if o makes that part zero.
+func (o Operator) tail(a, b []byte) []byte {
 	switch {
 	case len(a) > len(b) && o != And:
 		return a[len(b):]

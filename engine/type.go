@@ -93,8 +93,8 @@ func (t Type) Offset(n int64, indexed bool) (uint32, error) {
 	return uint32(n), nil
 }
 
-// window is the most bytes that one field touches.
-const window = 9
+// maxFieldBytes is the most bytes that one field touches.
+const maxFieldBytes = 9
 
 // Get returns the field at a bit offset in b. Bytes past len(b) read as zero.
 func (t Type) Get(b []byte, offset uint64) int64 {
@@ -102,8 +102,8 @@ func (t Type) Get(b []byte, offset uint64) int64 {
 		return 0
 	}
 	b = b[offset/8:]
-	if len(b) < window {
-		var padded [window]byte
+	if len(b) < maxFieldBytes {
+		var padded [maxFieldBytes]byte
 		copy(padded[:], b)
 		b = padded[:]
 	}
@@ -117,18 +117,18 @@ func (t Type) Get(b []byte, offset uint64) int64 {
 func (t Type) Put(b []byte, offset uint64, v int64) {
 	b = b[offset/8:]
 	shift := offset % 8
-	if len(b) >= window {
-		t.put((*[window]byte)(b), shift, v)
+	if len(b) >= maxFieldBytes {
+		t.put((*[maxFieldBytes]byte)(b), shift, v)
 		return
 	}
 	_ = b[(shift+uint64(t.bits)-1)/8]
-	var padded [window]byte
+	var padded [maxFieldBytes]byte
 	copy(padded[:], b)
 	t.put(&padded, shift, v)
 	copy(b, padded[:])
 }
 
-func (t Type) put(w *[window]byte, shift uint64, v int64) {
+func (t Type) put(w *[maxFieldBytes]byte, shift uint64, v int64) {
 	mask := uint64(math.MaxUint64) << (64 - t.bits)
 	field := uint64(v) << (64 - t.bits)
 	binary.BigEndian.PutUint64(w[:], binary.BigEndian.Uint64(w[:])&^(mask>>shift)|field>>shift)

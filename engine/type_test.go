@@ -83,8 +83,8 @@ func modelApply(op Op, b []byte) Result {
 	return Result{Value: modelGet(op.Type, b, offset).Int64()}
 }
 
-// edgyValue favours the values at which a sum with old just fits or just does not.
-func edgyValue(r *rand.Rand, t Type, old int64) int64 {
+// boundaryValue favours the values at which a sum with old just fits or just does not.
+func boundaryValue(r *rand.Rand, t Type, old int64) int64 {
 	edges := []int64{
 		0, t.Min(), t.Max(), t.Min() - old, t.Max() - old, math.MinInt64, math.MaxInt64,
 		int64(r.Uint64()) >> r.IntN(64),
@@ -102,7 +102,7 @@ func TestOpsAgreeWithBigIntegers(t *testing.T) {
 				want := slices.Clone(got)
 				for range 30 {
 					old := typ.Get(got, uint64(offset))
-					op.Kind, op.Overflow, op.Value = OpKind(r.IntN(3)), Overflow(r.IntN(3)), edgyValue(r, typ, old)
+					op.Kind, op.Overflow, op.Value = OpKind(r.IntN(3)), Overflow(r.IntN(3)), boundaryValue(r, typ, old)
 					stored, result := op.Apply(old)
 					typ.Put(got, uint64(offset), stored)
 					if expected := modelApply(op, want); result != expected || !bytes.Equal(got, want) {

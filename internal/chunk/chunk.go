@@ -1,4 +1,3 @@
-// Package chunk defines the unit in which values are stored, and its encoding.
 package chunk
 
 import (
@@ -28,11 +27,11 @@ const (
 // ErrMalformed reports bytes that Encode cannot have produced.
 var ErrMalformed = errors.New("malformed chunk")
 
-// Encode appends the smallest encoding of b, which has count set bits and at
-// most Size bytes.
+// Encode appends the smallest encoding of b to dst. b must have at most Size bytes,
+// and count must be the number of its set bits.
 func Encode(dst, b []byte, count int) []byte {
 	b = TrimZeros(b)
-	form, _ := choose(b, count)
+	form, _ := smallestForm(b, count)
 	dst = append(dst, form)
 	if form == formRaw {
 		return append(dst, b...)
@@ -51,11 +50,11 @@ func Encode(dst, b []byte, count int) []byte {
 
 // EncodedLen returns the number of bytes that Encode would append.
 func EncodedLen(b []byte, count int) int {
-	_, size := choose(TrimZeros(b), count)
+	_, size := smallestForm(TrimZeros(b), count)
 	return 1 + size
 }
 
-func choose(b []byte, count int) (form byte, size int) {
+func smallestForm(b []byte, count int) (form byte, size int) {
 	form, size = formRaw, len(b)
 	if 2*count < size {
 		form, size = formPositions, 2*count
@@ -80,8 +79,8 @@ func countRuns(b []byte, limit int) int {
 	return runs
 }
 
-// Decode expands an encoded chunk into buf, which it replaces if it is too
-// small. The result stops at the last byte that has a set bit.
+// Decode expands an encoded chunk into buf, or into a new slice if buf is too small.
+// The result ends with the last byte that has a set bit.
 func Decode(buf, encoded []byte) ([]byte, error) {
 	if len(encoded) == 0 {
 		return nil, ErrMalformed

@@ -6,9 +6,9 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// Audit verifies what no lookup does: that the blobs are exactly the referenced
-// and the loose ones, that the expiry index matches the records, and bbolt's
-// own structure. Call it after all the records and blobs have been read.
+// Audit verifies three things that no lookup does: that each blob is either referenced
+// or loose but not both, that the expiry index matches the records, and that bbolt's
+// own structure is sound. Call it after all the records and blobs have been read.
 func (f *File) Audit(referenced map[uint64]bool) error {
 	return f.view(func(tx *bolt.Tx) error {
 		loose := tx.Bucket(looseBucket)
@@ -36,8 +36,8 @@ func has(b *bolt.Bucket, key []byte) bool {
 func (f *File) auditExpiry(tx *bolt.Tx) error {
 	index := tx.Bucket(expiryBucket)
 	unmatched := index.Stats().KeyN
-	err := tx.Bucket(keysBucket).ForEach(func(name, sealed []byte) error {
-		l, err := f.decodeLink(name, sealed)
+	err := tx.Bucket(keysBucket).ForEach(func(name, stored []byte) error {
+		l, err := f.decodeRecord(name, stored)
 		if err != nil || l.ExpiresAt == 0 {
 			return err
 		}
@@ -54,8 +54,8 @@ func (f *File) auditExpiry(tx *bolt.Tx) error {
 }
 
 func (f *File) auditPages(tx *bolt.Tx) (first error) {
-	// bbolt checks in a goroutine of its own, where a fault cannot be contained.
-	// Touch every page here first.
+	// tx.Check runs in a goroutine of its own, where recoverFaults cannot catch a
+	// fault. So every page is read here first.
 	err := tx.ForEach(func(_ []byte, b *bolt.Bucket) error {
 		b.Stats()
 		return b.ForEach(func(_, _ []byte) error { return nil })

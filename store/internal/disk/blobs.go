@@ -11,25 +11,27 @@ const deleteStep = 1024
 
 func blobKey(id uint64) []byte { return be.AppendUint64(nil, id) }
 
-// appending returns a bucket whose keys only ever go at its end.
-func appending(tx *bolt.Tx, name []byte) *bolt.Bucket {
+// appendOnlyBucket returns a bucket in which new keys always go at the end, so bbolt
+// can fill its pages completely.
+func appendOnlyBucket(tx *bolt.Tx, name []byte) *bolt.Bucket {
 	b := tx.Bucket(name)
 	b.FillPercent = 1
 	return b
 }
 
-// PutBlobs stores blobs under consecutive ids, and returns the first. They are
-// loose, and so do not outlive the process, until a Checkpoint adopts them.
+// PutBlobs stores blobs under consecutive ids, and returns the first id. The blobs are
+// loose until a Checkpoint adopts them, and the next start deletes any that are still
+// loose.
 func (f *File) PutBlobs(blobs [][]byte) (first uint64, err error) {
 	err = f.update(func(tx *bolt.Tx) error {
-		bucket, loose := appending(tx, blobsBucket), appending(tx, looseBucket)
+		bucket, loose := appendOnlyBucket(tx, blobsBucket), appendOnlyBucket(tx, looseBucket)
 		first = bucket.Sequence() + 1
 		if last, _ := bucket.Cursor().Last(); last != nil && be.Uint64(last) >= first {
 			return f.Corrupt("blob %d is in use already", first)
 		}
 		for i, blob := range blobs {
 			key := blobKey(first + uint64(i))
-			if err := putSealed(bucket, key, blob); err != nil {
+			if err := putChecksummed(bucket, key, blob); err != nil {
 				return err
 			}
 			if err := loose.Put(key, nil); err != nil {
@@ -41,11 +43,12 @@ func (f *File) PutBlobs(blobs [][]byte) (first uint64, err error) {
 	return first, err
 }
 
-// Blob passes a verified blob to use, which must not keep it.
+// Blob verifies a blob and passes it to use. The bytes are valid only during that
+// call.
 func (f *File) Blob(id uint64, use func([]byte) error) error {
 	return f.view(func(tx *bolt.Tx) error {
 		key := blobKey(id)
-		blob, ok := unseal(key, tx.Bucket(blobsBucket).Get(key))
+		blob, ok := verifyChecksum(key, tx.Bucket(blobsBucket).Get(key))
 		if !ok {
 			return f.Corrupt("blob %d is missing or fails its checksum", id)
 		}
@@ -69,10 +72,10 @@ func (f *File) DeleteBlobs(ids []uint64) error {
 	slices.Sort(ids)
 	for step := range slices.Chunk(ids, deleteStep) {
 		err := f.update(func(tx *bolt.Tx) error {
-			if err := deleteIDs(appending(tx, blobsBucket), step); err != nil {
+			if err := deleteIDs(appendOnlyBucket(tx, blobsBucket), step); err != nil {
 				return err
 			}
-			return deleteIDs(appending(tx, looseBucket), step)
+			return deleteIDs(appendOnlyBucket(tx, looseBucket), step)
 		})
 		if err != nil {
 			return err

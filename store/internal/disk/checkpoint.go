@@ -14,7 +14,8 @@ type Update struct {
 	Record
 }
 
-// Checkpoint moves the file from one moment of the log to a later one.
+// Checkpoint holds the changes that bring the file from one position in the log to a
+// later one.
 type Checkpoint struct {
 	State    []byte
 	Updates  []Update
@@ -40,7 +41,7 @@ func (f *File) Commit(c *Checkpoint) error {
 				return err
 			}
 		}
-		return putSealed(tx.Bucket(metaBucket), stateKey, c.State)
+		return putChecksummed(tx.Bucket(metaBucket), stateKey, c.State)
 	})
 }
 
@@ -48,7 +49,7 @@ func (f *File) updateRecords(tx *bolt.Tx, updates []Update) error {
 	keys := tx.Bucket(keysBucket)
 	keys.FillPercent = 0.75
 	cursor := keys.Cursor()
-	var doomed, expiring, notExpiring [][]byte
+	var deleted, expiring, notExpiring [][]byte
 	for _, u := range updates {
 		name := []byte(u.Name)
 		old, found, err := f.seek(cursor, name)
@@ -60,14 +61,14 @@ func (f *File) updateRecords(tx *bolt.Tx, updates []Update) error {
 		}
 		if u.Body == nil {
 			if found {
-				doomed = append(doomed, name)
+				deleted = append(deleted, name)
 			}
 			continue
 		}
 		if u.ExpiresAt != 0 && (!found || old.ExpiresAt != u.ExpiresAt) {
 			expiring = append(expiring, expiryKey(u.ExpiresAt, name))
 		}
-		if err := putRecord(keys, link{u.Record, name, old.next}); err != nil {
+		if err := putRecord(keys, chainedRecord{u.Record, name, old.next}); err != nil {
 			return err
 		}
 		if !found {
@@ -77,30 +78,31 @@ func (f *File) updateRecords(tx *bolt.Tx, updates []Update) error {
 			}
 		}
 	}
-	if err := f.deleteRecords(keys, doomed); err != nil {
+	if err := f.deleteRecords(keys, deleted); err != nil {
 		return err
 	}
 	return updateExpiry(tx.Bucket(expiryBucket), expiring, notExpiring)
 }
 
-// deleteRecords unlinks all the sorted names before it removes any, since a
-// cursor cannot step back over a leaf emptied in this transaction. Going from
-// the last, each hands its successor on to the record before it.
+// deleteRecords deletes the records of names, which must be sorted. It takes all of
+// them out of the chain before it deletes any, because a cursor cannot step back over
+// a leaf that this transaction has emptied. It works from the last name to the first,
+// and gives each record's successor to the record before it.
 func (f *File) deleteRecords(keys *bolt.Bucket, names [][]byte) error {
 	cursor := keys.Cursor()
 	for _, name := range slices.Backward(names) {
-		doomed, _, err := f.seek(cursor, name)
+		deleted, _, err := f.seek(cursor, name)
 		if err != nil {
 			return err
 		}
-		before, err := f.decodeLink(cursor.Prev())
+		before, err := f.decodeRecord(cursor.Prev())
 		if err != nil {
 			return err
 		}
 		if before.next != nameHash(name) {
 			return f.brokenChain(before.name)
 		}
-		before.next = doomed.next
+		before.next = deleted.next
 		if err := putRecord(keys, before); err != nil {
 			return err
 		}

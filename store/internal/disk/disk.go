@@ -1,6 +1,3 @@
-// Package disk is the bbolt file: key records, immutable blobs and the state of
-// the last checkpoint. bbolt checks only its meta pages, so everything here
-// carries a checksum, and a fault inside bbolt becomes an error.
 package disk
 
 import (
@@ -23,7 +20,7 @@ import (
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
 
-// Format is the version of the data directory's layout, the log's included.
+// Format is the version of the data directory's layout, including that of the log.
 const Format = 1
 
 const pageSize = 4096
@@ -32,7 +29,7 @@ var (
 	metaBucket   = []byte("meta")   // formatKey and stateKey
 	keysBucket   = []byte("keys")   // name -> record
 	expiryBucket = []byte("expiry") // time, name -> nothing
-	blobsBucket  = []byte("blobs")  // id -> a chunk or a page of a directory
+	blobsBucket  = []byte("blobs")  // id -> a chunk or a page of a value's index
 	looseBucket  = []byte("loose")  // id -> nothing, for each blob that no record refers to
 	formatKey    = []byte("format")
 	stateKey     = []byte("state")
@@ -45,10 +42,10 @@ type File struct {
 	path       string
 	size, used atomic.Int64
 
-	writing sync.Mutex   // serializes write transactions, and guards suspect
-	suspect bool         // a commit failed, so bbolt's memory may not match the file
-	mu      sync.RWMutex // guards db, which a reopen replaces
-	db      *bolt.DB
+	writing     sync.Mutex   // serializes write transactions, and guards needsReopen
+	needsReopen bool         // a commit failed, so bbolt's memory may not match the file
+	mu          sync.RWMutex // guards db, which a reopen replaces
+	db          *bolt.DB
 }
 
 // Create makes a database file with the given state. It appears whole or not at all.
@@ -68,9 +65,9 @@ func Create(path string, state []byte) error {
 			}
 		}
 		return errors.Join(
-			putSealed(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, Format)),
-			putSealed(tx.Bucket(metaBucket), stateKey, state),
-			putRecord(tx.Bucket(keysBucket), link{name: headName}),
+			putChecksummed(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, Format)),
+			putChecksummed(tx.Bucket(metaBucket), stateKey, state),
+			putRecord(tx.Bucket(keysBucket), chainedRecord{name: headName}),
 		)
 	})
 	err = errors.Join(err, db.Close())
@@ -82,7 +79,8 @@ func Create(path string, state []byte) error {
 
 func options() *bolt.Options {
 	o := &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType, PageSize: pageSize}
-	// Remapping waits for every reader. Windows would grow the file to the map's size.
+	// A large initial map avoids remapping, which waits for every reader. On Windows
+	// bbolt would grow the file to the size of the map, so the default stays there.
 	if runtime.GOOS != "windows" {
 		o.InitialMmapSize = 1 << (28 + 10*(bits.UintSize/64))
 	}
@@ -105,10 +103,11 @@ func Open(path string) (f *File, state []byte, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if info.Size() == 0 { // which bbolt would take for a new database
+	if info.Size() == 0 { // bbolt would take an empty file for a new database
 		return nil, nil, f.Corrupt("the file is empty")
 	}
-	// Look read-only first: a writable open follows pointers past a truncation.
+	// The file is checked read-only first, because opening it for writing makes bbolt
+	// follow pointers that may lead past the end of a truncated file.
 	readOnly := options()
 	readOnly.ReadOnly = true
 	if err := f.open(readOnly); err != nil {
@@ -132,7 +131,7 @@ func Open(path string) (f *File, state []byte, err error) {
 }
 
 func (f *File) open(o *bolt.Options) error {
-	return f.contain(func() (err error) {
+	return f.recoverFaults(func() (err error) {
 		f.db, err = openBolt(f.path, o)
 		var pathErr *fs.PathError
 		var errno syscall.Errno
@@ -148,7 +147,7 @@ func (f *File) readMeta(tx *bolt.Tx) ([]byte, error) {
 	if meta == nil {
 		return nil, f.Corrupt("it is not a Bitfield database")
 	}
-	format, ok := unseal(formatKey, meta.Get(formatKey))
+	format, ok := verifyChecksum(formatKey, meta.Get(formatKey))
 	if !ok || len(format) != 4 {
 		return nil, f.Corrupt("its format version is unreadable")
 	}
@@ -160,7 +159,7 @@ func (f *File) readMeta(tx *bolt.Tx) ([]byte, error) {
 			return nil, f.Corrupt("its %s bucket is missing", name)
 		}
 	}
-	state, ok := unseal(stateKey, meta.Get(stateKey))
+	state, ok := verifyChecksum(stateKey, meta.Get(stateKey))
 	if !ok {
 		return nil, f.Corrupt("its state fails its checksum")
 	}
@@ -185,6 +184,7 @@ func (f *File) Size() int64 { return f.size.Load() }
 // Used is Size without the free pages.
 func (f *File) Used() int64 { return f.used.Load() }
 
+// measure updates the results of Size and Used.
 func (f *File) measure(tx *bolt.Tx) error {
 	stats := tx.DB().Stats()
 	f.size.Store(tx.Size())
@@ -206,7 +206,7 @@ func (f *File) view(fn func(*bolt.Tx) error) error {
 	if f.db == nil {
 		return ErrClosed
 	}
-	return f.contain(func() error { return f.db.View(fn) })
+	return f.recoverFaults(func() error { return f.db.View(fn) })
 }
 
 // update commits fn's changes. After an error they may or may not be in the
@@ -214,7 +214,7 @@ func (f *File) view(fn func(*bolt.Tx) error) error {
 func (f *File) update(fn func(*bolt.Tx) error) error {
 	f.writing.Lock()
 	defer f.writing.Unlock()
-	if f.suspect {
+	if f.needsReopen {
 		if err := f.reopen(); err != nil {
 			return err
 		}
@@ -224,13 +224,13 @@ func (f *File) update(fn func(*bolt.Tx) error) error {
 	if f.db == nil {
 		return ErrClosed
 	}
-	err := f.contain(func() error {
+	err := f.recoverFaults(func() error {
 		if err := fsutil.Step("commit", f.path, func() error { return f.db.Update(fn) }); err != nil {
 			return err
 		}
 		return f.db.View(f.measure)
 	})
-	f.suspect = err != nil
+	f.needsReopen = err != nil
 	return err
 }
 
@@ -244,9 +244,9 @@ func (f *File) reopen() error {
 	return f.open(options())
 }
 
-// contain turns the panics and memory faults that a damaged page causes inside
-// bbolt into errors.
-func (f *File) contain(fn func() error) (err error) {
+// recoverFaults calls fn. It turns the panics and memory faults that a damaged page
+// causes inside bbolt into errors.
+func (f *File) recoverFaults(fn func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if r := recover(); r != nil {
@@ -256,15 +256,16 @@ func (f *File) contain(fn func() error) (err error) {
 	return fn()
 }
 
-// putSealed stores body behind a checksum that also covers the key.
-func putSealed(b *bolt.Bucket, key, body []byte) error {
-	sealed := be.AppendUint32(make([]byte, 0, 4+len(body)), fsutil.Checksum(fsutil.Checksum(0, key), body))
-	return b.Put(key, append(sealed, body...))
+// putChecksummed stores body after a checksum that covers both key and body.
+func putChecksummed(b *bolt.Bucket, key, body []byte) error {
+	stored := be.AppendUint32(make([]byte, 0, 4+len(body)), fsutil.Checksum(fsutil.Checksum(0, key), body))
+	return b.Put(key, append(stored, body...))
 }
 
-func unseal(key, sealed []byte) (body []byte, ok bool) {
-	if len(sealed) < 4 || be.Uint32(sealed) != fsutil.Checksum(fsutil.Checksum(0, key), sealed[4:]) {
+// verifyChecksum returns the body that putChecksummed stored, if the checksum matches.
+func verifyChecksum(key, stored []byte) (body []byte, ok bool) {
+	if len(stored) < 4 || be.Uint32(stored) != fsutil.Checksum(fsutil.Checksum(0, key), stored[4:]) {
 		return nil, false
 	}
-	return sealed[4:], true
+	return stored[4:], true
 }

@@ -16,10 +16,10 @@ type Record struct {
 	Body      []byte
 }
 
-// A link is a record in the keys bucket. Each carries a hash of the next name,
-// so that "no such key" is verified too: damage that hides a record breaks the
-// chain across the gap.
-type link struct {
+// A chainedRecord is a record as the keys bucket holds it. Each one carries a hash of
+// the next record's name, so the records form a chain. That makes the absence of a key
+// verifiable too: damage that hides a record breaks the chain.
+type chainedRecord struct {
 	Record
 	name []byte
 	next uint32
@@ -30,33 +30,33 @@ var headName = []byte{0}
 
 func nameHash(name []byte) uint32 { return fsutil.Checksum(0, name) }
 
-func putRecord(keys *bolt.Bucket, l link) error {
+func putRecord(keys *bolt.Bucket, l chainedRecord) error {
 	body := be.AppendUint32(make([]byte, 0, 14+len(l.Body)), l.next)
 	body = binary.AppendVarint(body, l.ExpiresAt)
-	return putSealed(keys, l.name, append(body, l.Body...))
+	return putChecksummed(keys, l.name, append(body, l.Body...))
 }
 
-func (f *File) decodeLink(name, sealed []byte) (link, error) {
-	if body, ok := unseal(name, sealed); ok && len(body) > 4 {
+func (f *File) decodeRecord(name, stored []byte) (chainedRecord, error) {
+	if body, ok := verifyChecksum(name, stored); ok && len(body) > 4 {
 		if expiresAt, n := binary.Varint(body[4:]); n > 0 {
-			return link{Record{expiresAt, body[4+n:]}, name, be.Uint32(body)}, nil
+			return chainedRecord{Record{expiresAt, body[4+n:]}, name, be.Uint32(body)}, nil
 		}
 	}
-	return link{}, f.Corrupt("the record of key %.80q fails its checksum", name)
+	return chainedRecord{}, f.Corrupt("the record of key %.80q fails its checksum", name)
 }
 
 // seek returns name's record or, if there is none, the one before its place.
 // It leaves the cursor on the record that it returns.
-func (f *File) seek(c *bolt.Cursor, name []byte) (l link, found bool, err error) {
-	after, sealed := c.Seek(name)
+func (f *File) seek(c *bolt.Cursor, name []byte) (l chainedRecord, found bool, err error) {
+	after, stored := c.Seek(name)
 	if bytes.Equal(after, name) {
-		l, err = f.decodeLink(after, sealed)
+		l, err = f.decodeRecord(after, stored)
 		return l, true, err
 	}
 	if after == nil {
-		l, err = f.decodeLink(c.Last())
+		l, err = f.decodeRecord(c.Last())
 	} else {
-		l, err = f.decodeLink(c.Prev())
+		l, err = f.decodeRecord(c.Prev())
 	}
 	inOrder := bytes.Compare(l.name, name) < 0 && (after == nil || bytes.Compare(name, after) < 0)
 	if err == nil && (!inOrder || l.next != nameHash(after)) {
@@ -72,7 +72,7 @@ func (f *File) brokenChain(after []byte) error {
 // Get returns a copy of name's record.
 func (f *File) Get(name string) (r Record, found bool, err error) {
 	err = f.view(func(tx *bolt.Tx) error {
-		var l link
+		var l chainedRecord
 		l, found, err = f.seek(tx.Bucket(keysBucket).Cursor(), []byte(name))
 		if found {
 			r = Record{l.ExpiresAt, bytes.Clone(l.Body)}
@@ -82,8 +82,8 @@ func (f *File) Get(name string) (r Record, found bool, err error) {
 	return r, found, err
 }
 
-// Scan visits the records from name on, in order, while visit returns true.
-// Its arguments die with the call.
+// Scan visits in order the records whose names are not less than from, for as long as
+// visit returns true. The arguments of visit are valid only during that call.
 func (f *File) Scan(from string, visit func(name []byte, r Record) bool) error {
 	return f.view(func(tx *bolt.Tx) error { return f.scan(tx, []byte(from), visit) })
 }
@@ -92,21 +92,22 @@ func (f *File) scan(tx *bolt.Tx, from []byte, visit func(name []byte, r Record) 
 	c := tx.Bucket(keysBucket).Cursor()
 	l, found, err := f.seek(c, from)
 	for ; err == nil && (!found || visit(l.name, l.Record)); found = true {
-		name, sealed := c.Next()
+		name, stored := c.Next()
 		if l.next != nameHash(name) {
 			return f.brokenChain(l.name)
 		}
 		if name == nil {
 			break
 		}
-		l, err = f.decodeLink(name, sealed)
+		l, err = f.decodeRecord(name, stored)
 	}
 	return err
 }
 
-// Dump shows one checkpoint: first its state and the highest id that a blob of it
-// can have, then every record. Both calls run inside a transaction, so they must
-// not wait on a client, and their arguments die with them.
+// Dump reads one checkpoint. It calls begin with the checkpoint's state and the
+// highest id that any of its blobs can have, and then visit with every record. Both
+// functions run inside a transaction, so they must not wait for a client, and their
+// arguments are valid only during the call.
 func (f *File) Dump(begin func(state []byte, lastBlob uint64) error, visit func(name []byte, r Record) error) error {
 	return f.view(func(tx *bolt.Tx) error {
 		state, err := f.readMeta(tx)
@@ -128,8 +129,8 @@ func expiryKey(at int64, name []byte) []byte {
 	return append(be.AppendUint64(make([]byte, 0, 8+len(name)), uint64(at)), name...)
 }
 
-// Expired returns up to limit names whose records expire by now, continuing
-// after mark, and the mark for the next call.
+// Expired returns up to limit names whose records expire at or before now. To get the
+// names that follow, pass the result next as mark. A nil mark starts at the beginning.
 func (f *File) Expired(now int64, mark []byte, limit int) (names []string, next []byte, err error) {
 	err = f.view(func(tx *bolt.Tx) error {
 		c := tx.Bucket(expiryBucket).Cursor()

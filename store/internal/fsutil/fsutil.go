@@ -1,5 +1,3 @@
-// Package fsutil has the file operations and failures that the log and the
-// database file share.
 package fsutil
 
 import (
@@ -27,7 +25,7 @@ func IsFull(err error) bool {
 	if runtime.GOOS == "windows" {
 		return errors.Is(err, windowsDiskFull)
 	}
-	// bbolt flattens some errors to text.
+	// bbolt keeps only the text of some errors, so errors.Is is not enough.
 	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) ||
 		(err != nil && strings.HasSuffix(err.Error(), syscall.ENOSPC.Error()))
 }
@@ -70,7 +68,7 @@ func MakeDir(dir string) error {
 
 // SyncDir makes a directory's entries durable.
 func SyncDir(dir string) error {
-	if runtime.GOOS == "windows" { // which cannot sync a directory
+	if runtime.GOOS == "windows" { // Windows cannot sync a directory
 		return nil
 	}
 	d, err := os.Open(dir)

@@ -5,13 +5,15 @@ import (
 	"sync"
 )
 
-// An Interceptor stands between the store and its files. It may call do, or not.
+// An Interceptor runs in place of a step. It calls do to let the change happen, and
+// its result becomes that of the step.
 type Interceptor func(op, path string, do func() error) error
 
 var interceptors sync.Map // directory to Interceptor
 
-// Step makes one change to the file at path. Every change on which durability
-// rests is a step, so that tests can fail each one, or crash around it.
+// Step calls do, which makes one change to the file at path. Every change that
+// durability depends on goes through Step, so that tests can make each one fail, or
+// simulate a crash before or after it.
 func Step(op, path string, do func() error) error {
 	for dir, intercept := range interceptors.Range {
 		if strings.HasPrefix(path, dir.(string)) {
@@ -21,7 +23,8 @@ func Step(op, path string, do func() error) error {
 	return do()
 }
 
-// Intercept passes the steps on paths that start with dir to f, until remove.
+// Intercept passes each step on a path that starts with dir to f, until remove is
+// called.
 func Intercept(dir string, f Interceptor) (remove func()) {
 	interceptors.Store(dir, f)
 	return func() { interceptors.Delete(dir) }

@@ -16,26 +16,29 @@ import (
 var ErrTrimmed = errors.New("the stream has been trimmed past this node, which must catch up from a snapshot")
 
 const (
-	// quiet is how long a follower hears nothing before it asks.
-	quiet = 300 * time.Millisecond
-	// moveAfter is how long it fails to get an answer before it tries another
-	// NATS server, since its own may be the one that is cut off.
-	moveAfter   = 2 * time.Second
-	fetchWindow = 32 // messages asked for at once
+	// idleTimeout is how long a follower waits for a live message before it asks the
+	// stream whether it has missed any.
+	idleTimeout = 300 * time.Millisecond
+	// reconnectAfter is how long a follower goes without an answer before it tries
+	// another NATS server, since its present one may be cut off from the rest.
+	reconnectAfter = 2 * time.Second
+	fetchWindow    = 32 // messages asked for at once
 )
 
-// alarming marks an error that is fatal if it lasts.
-type alarming struct{ error }
+// inconsistency marks an answer from NATS that contradicts what this node knows, such
+// as a missing message. It is fatal only if it lasts for confirmDelay.
+type inconsistency struct{ error }
 
 func lost(at Position) error {
-	return alarming{fmt.Errorf("it has lost message %d, which this node has applied", at.Index)}
+	return inconsistency{fmt.Errorf("it has lost message %d, which this node has applied", at.Index)}
 }
 
 func (l *Log) fatal(cause error) error {
 	return fmt.Errorf("the stream %q cannot be followed: %w; see \"When a node stops\" in docs/cluster.md", l.Name, cause)
 }
 
-// Missing returns the fatal error for a stream that is not that of cluster id, or nil.
+// Missing returns a fatal error if info does not describe the stream of the cluster
+// with the given id. Otherwise it returns nil.
 func (l *Log) Missing(info Info, id uint64) error {
 	if err := missing(info, id); err != nil {
 		return l.fatal(err)
@@ -48,25 +51,27 @@ func missing(info Info, id uint64) error {
 	case id:
 		return nil
 	case 0:
-		return alarming{errors.New("it does not exist: it was deleted, or this data directory is from another cluster")}
+		return inconsistency{errors.New("it does not exist: it was deleted, or this data directory is from another cluster")}
 	default:
 		return permanent{fmt.Errorf("it is of cluster %x, and this node of cluster %x: it was re-created, or this data directory is from another cluster", info.ID, id)}
 	}
 }
 
-// A follower passes on each message once, in order.
+// A follower delivers each message to apply once, in order.
 //
-// The stream republishes what it has stored, which is the quickest way to hear
-// of it but may lose some. Those are fetched by index. Unlike a consumer, this
-// has no state in NATS that a failure could take with it.
+// The stream republishes each message that it has stored. These live messages are the
+// quickest way to learn of a new one, but some may be lost, and the follower then
+// fetches those by index. Unlike a JetStream consumer, a follower has no state in NATS
+// that a failure could destroy.
 type follower struct {
 	*Log
 	apply func(Message) error
 }
 
-// Follow passes every message after from to apply, until that fails, ctx ends or
-// the stream proves not to be the one followed so far. It tells health whether
-// the stream's leader can be reached.
+// Follow passes every message after from to apply. It returns when apply fails, when
+// ctx ends, or when the stream proves not to be the one followed so far. It calls
+// health with nil whenever it has caught up, and with the error whenever it could not,
+// as when the stream's leader cannot be reached.
 func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) error, health func(error)) error {
 	l.at.Store(&from)
 	live, err := l.conn.SubscribeSync(l.subject("live", l.id))
@@ -77,7 +82,7 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 		return err
 	}
 	f := follower{l, apply}
-	var alarm doubt
+	var timer confirmTimer
 	for answered := time.Now(); ctx.Err() == nil; {
 		err := f.catchUp(ctx)
 		if err == nil {
@@ -85,9 +90,9 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 			err = f.listen(ctx, live)
 			answered = time.Now()
 		}
-		_, alarmed := errors.AsType[alarming](err)
+		_, inconsistent := errors.AsType[inconsistency](err)
 		_, final := errors.AsType[permanent](err)
-		confirmed := alarm.confirmed(alarmed)
+		confirmed := timer.observe(inconsistent)
 		switch {
 		case err == nil || ctx.Err() != nil:
 			continue
@@ -95,7 +100,7 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 			return ErrTrimmed
 		case final || confirmed:
 			return l.fatal(err)
-		case !alarmed && time.Since(answered) > moveAfter && l.conn.IsConnected():
+		case !inconsistent && time.Since(answered) > reconnectAfter && l.conn.IsConnected():
 			_ = l.conn.ForceReconnect() // fails only once closed
 			answered = time.Now()
 		}
@@ -105,7 +110,7 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 	return nil
 }
 
-func (f follower) pass(m Message) error {
+func (f follower) deliver(m Message) error {
 	if err := f.apply(m); err != nil {
 		return permanent{err}
 	}
@@ -113,11 +118,12 @@ func (f follower) pass(m Message) error {
 	return nil
 }
 
-// listen passes on live messages. It returns nil as soon as there is reason to
-// ask the stream.
+// listen delivers live messages. It returns nil as soon as the caller should catch up
+// instead: when no message has come for idleTimeout, or when one does not follow the
+// last.
 func (f follower) listen(ctx context.Context, live *nats.Subscription) error {
 	for ctx.Err() == nil {
-		waiting, cancel := context.WithTimeout(ctx, quiet)
+		waiting, cancel := context.WithTimeout(ctx, idleTimeout)
 		heard, err := live.NextMsgWithContext(waiting)
 		cancel()
 		if err != nil {
@@ -127,20 +133,21 @@ func (f follower) listen(ctx context.Context, live *nats.Subscription) error {
 		index, _ := strconv.ParseUint(heard.Header.Get(jetstream.SequenceHeader), 10, 64)
 		stamp, err := time.Parse(time.RFC3339Nano, heard.Header.Get(jetstream.TimeStampHeaer))
 		if err == nil && index <= at.Index && stamp.UnixNano() <= at.Stamp {
-			continue // it was fetched
+			continue // it has been fetched and delivered already
 		}
 		m, bad := decode(Position{index, stamp.UnixNano()}, heard.Data)
 		if err != nil || bad != nil || index != at.Index+1 || m.seen.Index == at.Index && m.seen != at {
 			return nil
 		}
-		if err := f.pass(m); err != nil {
+		if err := f.deliver(m); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// catchUp checks that the stream continues what has been applied, and passes on the rest.
+// catchUp verifies that the stream continues the messages that this node has applied,
+// and delivers those that follow.
 func (f follower) catchUp(ctx context.Context) error {
 	info, err := f.info(ctx)
 	if err != nil {
@@ -163,14 +170,14 @@ func (f follower) catchUp(ctx context.Context) error {
 		}
 	}
 	for next := at.Index + 1; next <= info.last.Index; next += fetchWindow {
-		if err := f.fetchAndPass(ctx, next, min(info.last.Index+1-next, fetchWindow)); err != nil {
+		if err := f.fetchAndDeliver(ctx, next, min(info.last.Index+1-next, fetchWindow)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (f follower) fetchAndPass(ctx context.Context, first, n uint64) error {
+func (f follower) fetchAndDeliver(ctx context.Context, first, n uint64) error {
 	messages, errs := make([]Message, n), make([]error, n)
 	var fetches sync.WaitGroup
 	for i := range n {
@@ -181,7 +188,7 @@ func (f follower) fetchAndPass(ctx context.Context, first, n uint64) error {
 		if errs[i] != nil {
 			return errs[i]
 		}
-		if err := f.pass(m); err != nil {
+		if err := f.deliver(m); err != nil {
 			return err
 		}
 	}
@@ -189,11 +196,11 @@ func (f follower) fetchAndPass(ctx context.Context, first, n uint64) error {
 }
 
 func (f follower) fetch(ctx context.Context, index uint64) (Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience+callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, confirmDelay+callTimeout)
 	defer cancel()
 	stored, err := f.stream.GetMsg(ctx, index)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return Message{}, alarming{fmt.Errorf("it has a gap at message %d", index)}
+		return Message{}, inconsistency{fmt.Errorf("it has a gap at message %d", index)}
 	} else if err != nil {
 		return Message{}, err
 	}

@@ -1,6 +1,3 @@
-// Package jetlog is the log of a cluster: a NATS JetStream stream, and snapshots
-// in JetStream's object store. JetStream orders and replicates; this package adds
-// the checks which tell that the stream is still the one that a node has followed.
 package jetlog
 
 import (
@@ -22,15 +19,15 @@ import (
 )
 
 const (
-	// MaxPayload is the most bytes that Publish takes. With its header, that fits
-	// NATS's default max_payload.
+	// MaxPayload is the most bytes that Publish takes. A payload of that size and its
+	// header fit NATS's default max_payload.
 	MaxPayload = minMaxPayload - 4<<10
 
 	minMaxPayload = 1 << 20
 	callTimeout   = 2 * time.Second
 	retryPause    = 250 * time.Millisecond
 
-	// The stream's metadata.
+	// These are the names of fields in the stream's metadata.
 	idField   = "bitfield.cluster"
 	seedField = "bitfield.seed"
 )
@@ -53,7 +50,7 @@ type Log struct {
 	id     uint64
 	stream jetstream.Stream
 
-	at atomic.Pointer[Position] // of the last message that Follow has passed on
+	at atomic.Pointer[Position] // of the last message that Follow has delivered
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
@@ -67,7 +64,7 @@ func Connect(ctx context.Context, c Config) (l *Log, err error) {
 	l.at.Store(&Position{})
 	err = l.retry(ctx, "connecting to NATS", func(context.Context) (err error) {
 		l.conn, err = nats.Connect(c.URL, l.options()...)
-		return judgeConnect(err)
+		return classifyConnectError(err)
 	})
 	if err != nil {
 		return nil, err
@@ -88,10 +85,11 @@ func (l *Log) options() []nats.Option {
 	options := []nats.Option{
 		nats.Name("bitfield"), nats.Timeout(callTimeout), nats.FlusherTimeout(callTimeout),
 		nats.MaxReconnects(-1), nats.ReconnectWait(retryPause), nats.IgnoreAuthErrorAbort(),
-		// Nothing is sent later than it was published, so "not connected" means "not sent".
+		// The client must not buffer messages while it reconnects. A publish that
+		// fails for lack of a connection is then certain not to have been sent.
 		nats.ReconnectBufSize(-1),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if !errors.Is(err, nats.ErrSlowConsumer) { // which Follow mends
+			if !errors.Is(err, nats.ErrSlowConsumer) { // Follow fetches the messages that were dropped
 				l.Logger.Warn("NATS reports an error", "error", err)
 			}
 		}),
@@ -108,9 +106,9 @@ func (l *Log) options() []nats.Option {
 	return options
 }
 
-// judgeConnect marks the failures that waiting cannot mend.
-func judgeConnect(err error) error {
-	if _, ok := errors.AsType[*url.Error](err); ok { // its text has the password
+// classifyConnectError marks an error as permanent if retrying cannot fix it.
+func classifyConnectError(err error) error {
+	if _, ok := errors.AsType[*url.Error](err); ok { // its text would reveal the password
 		return permanent{errors.New("the NATS URL is malformed; write it as nats://HOST:PORT")}
 	}
 	failed, onNetwork := errors.AsType[*net.OpError](err)
@@ -123,12 +121,13 @@ func judgeConnect(err error) error {
 // Close ends the connection.
 func (l *Log) Close() { l.conn.Close() }
 
-// permanent marks an error that retry must not wait out.
+// permanent marks an error that retrying cannot fix.
 type permanent struct{ error }
 
 func (p permanent) Unwrap() error { return p.error }
 
-// retry calls try until it works or fails for good, or ctx ends.
+// retry calls try until it succeeds, it returns a permanent error, or ctx ends. It
+// logs a warning after the first second of failures, and then every ten seconds.
 func (l *Log) retry(ctx context.Context, what string, try func(context.Context) error) error {
 	for logged := time.Now().Add(-9 * time.Second); ; {
 		err := try(ctx)
@@ -169,7 +168,7 @@ type Info struct {
 
 var errNoLeader = errors.New("the stream has no leader")
 
-// explain rewords the client's errors whose text hides the cause.
+// explain rewords those errors of the NATS client whose text hides the cause.
 func explain(err error) error {
 	switch {
 	case errors.Is(err, nats.ErrReconnectBufExceeded):
@@ -180,24 +179,24 @@ func explain(err error) error {
 	return err
 }
 
-// led reports whether i is from a leader that has lately heard from a quorum. One
-// that is cut off goes on answering for up to 20 s, without the messages that
-// its successor takes, which would look like their loss.
-func led(i *jetstream.StreamInfo) bool {
-	const lately = patience - 500*time.Millisecond  // replicas answer a heartbeat each second
-	if i.Cluster == nil || i.Cluster.Leader == "" { // a replica has answered
+// hasQuorum reports whether i comes from a leader that has recently heard from a
+// quorum. A leader that is cut off goes on answering for up to 20 s. Its answers lack
+// the messages that its successor has taken, so those would seem to be lost.
+func hasQuorum(i *jetstream.StreamInfo) bool {
+	const recent = confirmDelay - 500*time.Millisecond // replicas answer a heartbeat each second
+	if i.Cluster == nil || i.Cluster.Leader == "" {    // a replica has answered
 		return false
 	}
 	heard := 1
 	for _, peer := range i.Cluster.Replicas {
-		if peer.Active < lately && (peer.Active > 0 || peer.Current) { // zero may mean never
+		if peer.Active < recent && (peer.Active > 0 || peer.Current) { // zero can also mean that it never answered
 			heard++
 		}
 	}
 	return heard > i.Config.Replicas/2
 }
 
-// info asks the stream's leader.
+// info asks the stream's leader to describe the stream.
 func (l *Log) info(ctx context.Context) (Info, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
@@ -208,7 +207,7 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 		return Info{}, explain(err)
 	}
 	i := stream.CachedInfo()
-	if i.Config.Replicas > 1 && !led(i) {
+	if i.Config.Replicas > 1 && !hasQuorum(i) {
 		return Info{}, errNoLeader
 	}
 	id, _ := strconv.ParseUint(i.Config.Metadata[idField], 16, 64)
@@ -221,13 +220,15 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 	}, nil
 }
 
-// Find describes the stream. If one is expected, it is slow to believe that there is none.
+// Find describes the stream, or returns a zero Info if there is none. If expected is
+// true, Find reports a missing stream only after it has been missing for several
+// seconds.
 func (l *Log) Find(ctx context.Context, expected bool) (info Info, err error) {
-	var missing doubt
+	var absence confirmTimer
 	err = l.retry(ctx, "finding the stream", func(ctx context.Context) error {
 		info, err = l.info(ctx)
 		absent := err == nil && info.ID == 0 && expected
-		confirmed := missing.confirmed(absent)
+		confirmed := absence.observe(absent)
 		if absent && !confirmed {
 			return jetstream.ErrStreamNotFound
 		}
@@ -236,9 +237,9 @@ func (l *Log) Find(ctx context.Context, expected bool) (info Info, err error) {
 	return info, err
 }
 
-// Create makes the stream of a new cluster, and describes the one that is there
-// afterwards, which may be another node's. With a seed, the stream starts behind
-// a snapshot at index 1.
+// Create makes the stream of a new cluster, and describes the stream that exists
+// afterwards. That may be one that another node created first. If seed is not empty,
+// the stream starts at index 2, because index 1 stands for the seed's snapshot.
 func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) {
 	config := jetstream.StreamConfig{
 		Name: l.Name, Description: "The log of a Bitfield cluster. Its nodes trim it; set no limits.",
@@ -255,7 +256,7 @@ func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) 
 		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			return nil
 		}
-		return judgeCreate(err)
+		return classifyCreateError(err)
 	})
 	if err != nil {
 		return Info{}, err
@@ -267,7 +268,7 @@ func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) 
 	return info, err
 }
 
-func judgeCreate(err error) error {
+func classifyCreateError(err error) error {
 	const replicasNotSupported = 10074
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == replicasNotSupported {
 		return permanent{errors.New("this NATS server is not in a cluster; pass --nats-replicas 1")}
@@ -275,36 +276,40 @@ func judgeCreate(err error) error {
 	return err
 }
 
-// Bind ties l to the stream that info describes. The methods below need that.
+// Bind ties l to the stream that info describes. Call it before Follow, Publish,
+// Announce, Listen or [Snapshots.Trim].
 func (l *Log) Bind(info Info) { l.id, l.stream = info.ID, info.stream }
 
-// A subject holds the cluster's identity, so that a node can never write to a
-// stream which was created anew.
+// subject returns the name of a NATS subject. The name includes the cluster's id, so
+// that a node can never write to a stream that was deleted and created again.
 func (l *Log) subject(kind string, id uint64) string {
 	return fmt.Sprintf("%s.%s.%x", l.Name, kind, id)
 }
 
-// Announce tells the other nodes something that may get lost.
+// Announce sends b to every node that listens. Delivery is not guaranteed.
 func (l *Log) Announce(b []byte) { _ = l.conn.Publish(l.subject("tally", l.id), b) }
 
-// Listen passes what any node announces to hear, until Close.
+// Listen calls hear with each announcement from any node, until the log is closed.
 func (l *Log) Listen(hear func([]byte)) error {
 	_, err := l.conn.Subscribe(l.subject("tally", l.id), func(m *nats.Msg) { hear(m.Data) })
 	return err
 }
 
-// patience is how long an alarming answer must last. One alone may come from a
-// leader that has just been deposed, or has yet to apply its log.
-const patience = 3 * time.Second
+// confirmDelay is how long an inconsistency must last before it is believed. A single
+// answer may come from a leader that has just been deposed, or that has yet to apply
+// its own log.
+const confirmDelay = 3 * time.Second
 
-type doubt struct{ since time.Time }
+// A confirmTimer measures for how long the answers from NATS have been inconsistent.
+type confirmTimer struct{ since time.Time }
 
-// confirmed reports whether every answer for some time has been alarming.
-func (d *doubt) confirmed(alarming bool) bool {
-	if !alarming {
-		d.since = time.Time{}
+// observe records whether the latest answer was inconsistent. It reports whether every
+// answer for the last confirmDelay has been.
+func (t *confirmTimer) observe(inconsistent bool) bool {
+	if !inconsistent {
+		t.since = time.Time{}
 		return false
 	}
-	d.since = cmp.Or(d.since, time.Now())
-	return time.Since(d.since) >= patience
+	t.since = cmp.Or(t.since, time.Now())
+	return time.Since(t.since) >= confirmDelay
 }

@@ -14,14 +14,15 @@ import (
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
 
-// A message is the format as one byte, a checksum of the rest, the sender's
-// Position, and the payload. Integers are big-endian.
+// A message consists of the format version in one byte, a checksum of the rest, the
+// Position of the last message that its sender had applied, and the payload. Integers
+// are big-endian.
 const headerSize = 1 + 4 + 16
 
 var be = binary.BigEndian
 
-// Position names a message. The stamp tells it from another that took its index
-// after JetStream lost it.
+// Position identifies a message. If JetStream loses a message, another may take the
+// same index, and the stamp distinguishes the two.
 type Position struct {
 	Index uint64
 	Stamp int64 // when the stream's leader took it, in Unix nanoseconds
@@ -32,7 +33,7 @@ type Message struct {
 	Position
 	Payload []byte
 
-	seen Position // by its sender
+	seen Position // of the last message that its sender had applied
 }
 
 func encode(seen Position, payload []byte) []byte {
@@ -47,7 +48,7 @@ func decode(at Position, b []byte) (Message, error) {
 		return Message{}, permanent{fmt.Errorf("message %d has format %d, and this program reads up to %d; run a newer release of bitfield", at.Index, b[0], disk.Format)}
 	}
 	if len(b) < headerSize || be.Uint32(b[1:]) != fsutil.Checksum(0, b[5:]) {
-		return Message{}, alarming{fmt.Errorf("message %d is damaged, or was not sent by bitfield", at.Index)}
+		return Message{}, inconsistency{fmt.Errorf("message %d is damaged, or was not sent by bitfield", at.Index)}
 	}
 	return Message{at, b[headerSize:], Position{be.Uint64(b[5:]), int64(be.Uint64(b[13:]))}}, nil
 }
@@ -58,8 +59,9 @@ var (
 	ErrUnknown = errors.New("the stream may or may not have the message")
 )
 
-// Publish sends payload until JetStream has it or ctx ends, so the stream may
-// get it more than once. Any error but ErrNotSent and ErrUnknown is fatal.
+// Publish sends payload repeatedly until JetStream acknowledges it or ctx ends, so the
+// stream may get it more than once. Any error other than ErrNotSent and ErrUnknown is
+// fatal.
 func (l *Log) Publish(ctx context.Context, payload []byte) error {
 	seen, outcome := *l.at.Load(), ErrNotSent
 	b := encode(seen, payload)

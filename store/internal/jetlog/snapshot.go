@@ -16,22 +16,23 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// A snapshot is stored as parts, so that neither its size nor a change of leader
-// matters, and then as an empty object whose description says that it is whole.
-// Their names are CLUSTER/INDEX/PART and CLUSTER/INDEX.
+// A snapshot is stored in parts, so that it can have any size and a change of leader
+// costs only one part. The parts are named CLUSTER/INDEX/PART. An empty object named
+// CLUSTER/INDEX is written last: it marks the snapshot as complete, and its
+// description is the Snapshot in JSON.
 const (
 	partSize    = 4 << 20
 	partTimeout = 20 * time.Second
 )
 
-// Snapshot describes a whole one.
+// Snapshot describes a complete snapshot.
 type Snapshot struct {
 	Index  uint64 `json:"index"`  // of the last message that it includes
 	Logged int64  `json:"logged"` // the caller's own measure of the log up to there
 	Size   int64  `json:"size"`
 }
 
-// Snapshots are those of one cluster.
+// Snapshots stores and fetches the snapshots of one cluster.
 type Snapshots struct {
 	log     *Log
 	id      uint64
@@ -48,7 +49,7 @@ func (l *Log) Snapshots(ctx context.Context, id uint64) (*Snapshots, error) {
 		if errors.Is(err, jetstream.ErrBucketNotFound) {
 			s.objects, err = l.js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: l.bucket(), Replicas: l.Replicas})
 		}
-		return judgeCreate(err)
+		return classifyCreateError(err)
 	})
 }
 
@@ -67,8 +68,9 @@ func (s *Snapshots) call(ctx context.Context, what string, try func(context.Cont
 	})
 }
 
-// list returns the whole snapshots, newest first, and the names of all objects of the cluster.
-func (s *Snapshots) list(ctx context.Context) (whole []Snapshot, names []string, err error) {
+// list returns the complete snapshots, newest first, and the names of all the
+// cluster's objects.
+func (s *Snapshots) list(ctx context.Context) (complete []Snapshot, names []string, err error) {
 	var objects []*jetstream.ObjectInfo
 	err = s.call(ctx, "listing the snapshots", func(ctx context.Context) error {
 		objects, err = s.objects.List(ctx)
@@ -84,30 +86,33 @@ func (s *Snapshots) list(ctx context.Context) (whole []Snapshot, names []string,
 		names = append(names, o.Name)
 		var snapshot Snapshot
 		if json.Unmarshal([]byte(o.Description), &snapshot) == nil {
-			whole = append(whole, snapshot)
+			complete = append(complete, snapshot)
 		}
 	}
-	slices.SortFunc(whole, func(a, b Snapshot) int { return cmp.Compare(b.Index, a.Index) })
-	return whole, names, err
+	slices.SortFunc(complete, func(a, b Snapshot) int { return cmp.Compare(b.Index, a.Index) })
+	return complete, names, err
 }
 
 // Newest returns the latest snapshot, which is zero if there is none.
 func (s *Snapshots) Newest(ctx context.Context) (Snapshot, error) {
-	whole, _, err := s.list(ctx)
-	if len(whole) == 0 {
+	complete, _, err := s.list(ctx)
+	if len(complete) == 0 {
 		return Snapshot{}, err
 	}
-	return whole[0], err
+	return complete[0], err
 }
 
-// Reaching returns a snapshot from which a stream that starts at first goes on.
+// Reaching returns the newest snapshot, provided that it includes every message before
+// the index first. If no such snapshot appears within a few seconds, the error is
+// fatal.
 func (s *Snapshots) Reaching(ctx context.Context, first uint64) (newest Snapshot, err error) {
-	for none := (doubt{}); ; {
+	var timer confirmTimer
+	for {
 		newest, err = s.Newest(ctx)
 		if err != nil || newest.Index+1 >= first {
 			return newest, err
 		}
-		confirmed := none.confirmed(true)
+		confirmed := timer.observe(true)
 		if confirmed {
 			return newest, s.log.fatal(fmt.Errorf("it has a gap: it starts at message %d, and no snapshot reaches that far", first))
 		}
@@ -117,7 +122,8 @@ func (s *Snapshots) Reaching(ctx context.Context, first uint64) (newest Snapshot
 	}
 }
 
-// Put stores r as the given snapshot, whose Size it works out. It reads each part back.
+// Put stores the contents of r as the given snapshot, and ignores the Size that it was
+// given. It reads each part back to verify it.
 func (s *Snapshots) Put(ctx context.Context, snapshot Snapshot, r io.Reader) error {
 	var part bytes.Buffer
 	for snapshot.Size = 0; snapshot.Size%partSize == 0; snapshot.Size += int64(part.Len()) {
@@ -154,10 +160,10 @@ func (s *Snapshots) put(ctx context.Context, meta jetstream.ObjectMeta, b []byte
 func (s *Snapshots) Get(ctx context.Context, snapshot Snapshot, w io.Writer) error {
 	for offset := int64(0); offset < snapshot.Size; offset += partSize {
 		var part []byte
-		var bad doubt
+		var timer confirmTimer
 		err := s.call(ctx, "fetching a snapshot", func(ctx context.Context) (err error) {
 			part, err = s.objects.GetBytes(ctx, s.part(snapshot.Index, offset))
-			confirmed := bad.confirmed(errors.Is(err, jetstream.ErrObjectNotFound) || errors.Is(err, jetstream.ErrDigestMismatch))
+			confirmed := timer.observe(errors.Is(err, jetstream.ErrObjectNotFound) || errors.Is(err, jetstream.ErrDigestMismatch))
 			if confirmed {
 				return permanent{err}
 			}
@@ -175,14 +181,15 @@ func (s *Snapshots) Get(ctx context.Context, snapshot Snapshot, w io.Writer) err
 	return nil
 }
 
-// Trim keeps two snapshots, and the stream from the older on. So a node that is a
-// little behind needs no snapshot, and one that is fetching a snapshot can finish.
+// Trim deletes all but the two newest snapshots, and the messages that precede the
+// older of the two. Keeping that much means that a node that is a little behind needs
+// no snapshot, and that a node that is fetching a snapshot can finish.
 func (s *Snapshots) Trim(ctx context.Context) error {
-	whole, names, err := s.list(ctx)
-	if err != nil || len(whole) < 2 {
+	complete, names, err := s.list(ctx)
+	if err != nil || len(complete) < 2 {
 		return err
 	}
-	older := whole[1].Index
+	older := complete[1].Index
 	if err := s.log.stream.Purge(ctx, jetstream.WithPurgeSubject(s.log.subject("log", s.id)), jetstream.WithPurgeSequence(max(older, 1))); err != nil {
 		return fmt.Errorf("trimming the stream: %w", err)
 	}

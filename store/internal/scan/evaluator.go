@@ -13,19 +13,21 @@ const unknown = -1
 
 var ones = bytes.Repeat([]byte{0xFF}, chunk.Size)
 
-// An evaluator is one goroutine's place in an expression: a chunk, and what
-// the counts alone say of each node there.
+// An evaluator computes an expression one chunk at a time, for one goroutine. For each
+// chunk it first plans, using only the counts of set bits, and then reads the chunks
+// that the plan still needs.
 type evaluator struct {
 	root    *node
-	at      int
+	at      int             // the number of the current chunk
 	buffers []*value.Buffer // a stack: a node's arguments lie above its result
 }
 
+// A node is a part of the expression, with its plan for the current chunk.
 type node struct {
 	*Expr
 	nodes  []*node
 	inputs [][]byte
-	answer [1]byte // of planAround
+	answer [1]byte // the result of planByProbe's trial
 	count  int     // set bits in the chunk, or unknown
 	sameAs *node   // an argument that is the node's result in this chunk, if any
 }
@@ -53,8 +55,8 @@ func (e *evaluator) buffer(slot int) *value.Buffer {
 	return e.buffers[slot]
 }
 
-// seek moves to the first chunk in [i, end) that may have a set bit, and
-// returns it. If there is none it returns end or more.
+// seek moves to the first chunk in [i, end) that may have a set bit, and returns its
+// number. If there is none, it returns a number not less than end.
 func (e *evaluator) seek(i, end int) int {
 	for ; i < end; i = e.root.next(i + 1) {
 		e.root.plan(i)
@@ -69,16 +71,18 @@ func (e *evaluator) seek(i, end int) int {
 // span returns how many bits of chunk i a Not covers.
 func (n *node) span(i int) int { return int(min(max(n.size-int64(i)*chunk.Bits, 0), chunk.Bits)) }
 
-// plan works out all that it can of chunk i without reading it.
+// plan sets n.count and n.sameAs for chunk i, as far as the counts of set bits decide
+// them. It reads no chunk.
 func (n *node) plan(i int) {
 	n.count, n.sameAs = unknown, nil
 	if n.value != nil {
 		n.count = n.value.ChunkCount(i)
 		return
 	}
-	// The operators ask how many of the arguments have a bit, and about the first.
+	// An argument is empty, full or mixed in this chunk. Each operator depends only on
+	// how many arguments have a given bit, and on whether the first one has it.
 	var full, mixed int
-	var last *node // of the mixed
+	var last *node // the last mixed argument
 	for at, arg := range n.nodes {
 		arg.plan(i)
 		switch {
@@ -104,7 +108,7 @@ func (n *node) plan(i int) {
 	case n.op == engine.One && full > 1, n.op == engine.Diff && fullOthers > 0, n.op == engine.Diff1 && full > fullOthers:
 		n.count = 0
 	case mixed <= 1:
-		n.planAround(last)
+		n.planByProbe(last)
 	}
 }
 
@@ -119,9 +123,11 @@ func (n *node) planNot(i int) {
 	}
 }
 
-// planAround plans a node whose arguments are all empty or full, except perhaps
-// mixed. One byte of each then shows what the operator does to mixed's bits.
-func (n *node) planAround(mixed *node) {
+// planByProbe plans a node whose arguments are all empty or full, except for mixed,
+// which may be nil. It runs the operator on one byte for each argument, with a set and
+// a clear bit standing for mixed. The result shows whether the operator keeps,
+// inverts, clears or sets the bits of mixed.
+func (n *node) planByProbe(mixed *node) {
 	const probe, opposite = 0b01, 0b10
 	n.inputs = n.inputs[:0]
 	for _, arg := range n.nodes {
@@ -151,7 +157,7 @@ func (n *node) planAround(mixed *node) {
 
 var probeByte = []byte{0b01}
 
-// count returns the set bits of the current chunk.
+// count returns the number of set bits in the current chunk of the result.
 func (e *evaluator) count() (int, error) {
 	n := e.root
 	for n.count == unknown && n.sameAs != nil {
@@ -171,8 +177,9 @@ func (e *evaluator) count() (int, error) {
 	return n.op.CombineCount(e.buffer(0)[:size], n.inputs), nil
 }
 
-// bytes returns n's bits in the current chunk, perhaps without trailing zeros.
-// It may use the buffers from slot up, and the result lies in that one or none.
+// bytes returns the result of n in the current chunk, perhaps without trailing zeros.
+// It may overwrite the buffers from slot up. The result lies either in the buffer at
+// slot, or in none of the buffers.
 func (e *evaluator) bytes(n *node, slot int) ([]byte, error) {
 	switch {
 	case n.count == 0:
@@ -201,7 +208,8 @@ func (e *evaluator) bytes(n *node, slot int) ([]byte, error) {
 	return dst, nil
 }
 
-// gather sets n's inputs, and returns the length of the longest.
+// gather computes the arguments of n into n.inputs, using the buffers from slot up. It
+// returns the length of the longest.
 func (e *evaluator) gather(n *node, slot int) (size int, err error) {
 	n.inputs = n.inputs[:0]
 	for _, arg := range n.nodes {

@@ -1,6 +1,3 @@
-// Package scan reads whole values, a chunk at a time: boolean expressions and
-// statistics. It skips what the chunks' counts rule out, and builds no
-// intermediate value.
 package scan
 
 import (
@@ -21,10 +18,11 @@ type Expr struct {
 	length int64 // of the result, in bytes
 }
 
-// Leaf returns the expression that is v.
+// Leaf returns an expression whose result is v.
 func Leaf(v *value.Value) *Expr { return &Expr{value: v, length: v.Len()} }
 
-// Apply returns op on args. Not gives bits only among the first size.
+// Apply returns the expression that applies op to args. size matters only to Not,
+// which inverts the first size bits and leaves the rest zero.
 func Apply(op engine.Operator, args []*Expr, size int64) *Expr {
 	x := &Expr{op: op, args: args, size: size}
 	for _, arg := range args {
@@ -36,18 +34,19 @@ func Apply(op engine.Operator, args []*Expr, size int64) *Expr {
 	return x
 }
 
-// none stands for "no further chunk".
-const none = 1 << 30
+// noChunk is a chunk number past the end of every value.
+const noChunk = 1 << 30
 
-// next returns a chunk from i on before which x has no set bit.
+// next returns a chunk number, not less than i, such that the result of x has no set
+// bit in the chunks from i up to that one. That chunk itself may be empty too.
 func (x *Expr) next(i int) int {
 	switch {
 	case i >= value.Chunks(x.length):
-		return none
+		return noChunk
 	case x.value != nil:
 		i = x.value.NextChunk(i)
 		if i < 0 {
-			return none
+			return noChunk
 		}
 		return i
 	case x.op == engine.Not:
@@ -60,7 +59,7 @@ func (x *Expr) next(i int) int {
 		}
 		return i
 	}
-	first := none
+	first := noChunk
 	for _, arg := range x.args {
 		first = min(first, arg.next(i))
 		if first == i {
@@ -70,7 +69,8 @@ func (x *Expr) next(i int) int {
 	return first
 }
 
-// Count returns the number of set bits, using all cores. Its values must be frozen.
+// Count returns the number of set bits in the result of x, using all cores. The values
+// in x must be frozen.
 func (x *Expr) Count(ctx context.Context) (int64, error) {
 	var total atomic.Int64
 	err := parallel(ctx, 0, value.Chunks(x.length), func() (func(from, to int) error, func()) {
@@ -91,8 +91,8 @@ func (x *Expr) Count(ctx context.Context) (int64, error) {
 	return total.Load(), err
 }
 
-// each visits the chunks of the result from chunk from on that may have set
-// bits, while visit returns true.
+// each visits in order the chunks of the result that may have set bits. It starts at
+// the chunk numbered from, and stops when visit returns false.
 func (x *Expr) each(ctx context.Context, from int, visit func(i int, b []byte) bool) error {
 	e := newEvaluator(x)
 	defer e.release()
@@ -108,12 +108,13 @@ func (x *Expr) each(ctx context.Context, from int, visit func(i int, b []byte) b
 	return nil
 }
 
-// List returns up to limit set bits from start on, and the one after them or 0.
+// List returns the positions of up to limit set bits, from the bit start on. next is
+// the position of the first set bit after those, or 0 if there is none.
 func (x *Expr) List(ctx context.Context, start int64, limit int) (positions []int64, next int64, err error) {
 	if limit <= 0 {
 		return nil, 0, nil
 	}
-	err = x.each(ctx, int(min(start/chunk.Bits, none)), func(i int, b []byte) bool {
+	err = x.each(ctx, int(min(start/chunk.Bits, noChunk)), func(i int, b []byte) bool {
 		base, end := int64(i)*chunk.Bits, len(b)*8
 		for at := engine.Find(b, true, int(max(start-base, 0)), end); at >= 0; at = engine.Find(b, true, at+1, end) {
 			if len(positions) == limit {

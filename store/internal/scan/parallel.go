@@ -8,15 +8,16 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// block is the chunks that a worker takes at a time: half a MiB.
+// block is the number of chunks that a worker takes at a time, about half a MiB.
 const block = 64
 
-// turns lets as many blocks run at once as there are cores, across all scans.
-// More scans then wait their turn rather than crowd out writers.
-var turns = make(chan struct{}, min(runtime.NumCPU(), runtime.GOMAXPROCS(0)))
+// workerSlots is a semaphore that all scans share. It lets only as many blocks run at
+// once as there are cores, so that many scans cannot starve the writers.
+var workerSlots = make(chan struct{}, min(runtime.NumCPU(), runtime.GOMAXPROCS(0)))
 
-// parallel covers the chunks [from, to) with blocks. Each of its goroutines gets
-// from newWorker a function to call for each block, and one to call at the end.
+// parallel splits the chunks [from, to) into blocks, and processes them on one or more
+// goroutines. Each goroutine calls newWorker once, then work for each block that it
+// takes, and done at the end.
 func parallel(ctx context.Context, from, to int, newWorker func() (work func(from, to int) error, done func())) error {
 	var taken atomic.Int64
 	run := func(ctx context.Context) error {
@@ -27,15 +28,15 @@ func parallel(ctx context.Context, from, to int, newWorker func() (work func(fro
 			if err := ctx.Err(); err != nil || start >= to {
 				return err
 			}
-			turns <- struct{}{}
+			workerSlots <- struct{}{}
 			err := work(start, min(start+block, to))
-			<-turns
+			<-workerSlots
 			if err != nil {
 				return err
 			}
 		}
 	}
-	workers := min(cap(turns), (to-from)/(2*block))
+	workers := min(cap(workerSlots), (to-from)/(2*block))
 	if workers <= 1 {
 		return run(ctx)
 	}

@@ -13,7 +13,8 @@ import (
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// Summary is store.Summary.
+// Summary holds the statistics of a range of fields. It has the same fields as
+// store.Summary, which documents them.
 type Summary struct {
 	Count    int64
 	Sum      *big.Int
@@ -26,9 +27,9 @@ func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count 
 	width := int64(t.Bits())
 	from, to := index*width, (index+count)*width
 	var mu sync.Mutex // guards total
-	total := newTally(t)
+	total := newAccumulator(t)
 	err := parallel(ctx, int(from/chunk.Bits), value.Chunks((to+7)/8), func() (func(first, end int) error, func()) {
-		part, buf := newTally(t), value.NewBuffer()
+		part, buf := newAccumulator(t), value.NewBuffer()
 		return func(first, end int) error {
 				for i := first; i < end; i++ {
 					// A field belongs to the chunk in which it starts.
@@ -49,12 +50,14 @@ func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count 
 	return total.summary(count), err
 }
 
-// A tally gathers fields: narrow ones in a histogram, wide ones in a sum.
-type tally struct {
+// An accumulator collects the statistics of fields. It keeps a histogram for a type of
+// up to 8 bits, and the sum, minimum and maximum for a wider one.
+type accumulator struct {
 	t      engine.Type
 	counts []int64 // nil for a wide type
-	// bytes counts whole bytes, where the width divides 8. Four tables keep a
-	// run of equal bytes from waiting on one counter.
+	// bytes is a histogram of whole bytes, for a type whose width divides 8. There are
+	// four tables, so that in a run of equal bytes each increment need not wait for
+	// the previous one.
 	bytes *[4][256]int64
 
 	high     int64 // with low, the sum in 128 bits
@@ -62,44 +65,46 @@ type tally struct {
 	min, max int64
 }
 
-func newTally(t engine.Type) *tally {
-	y := &tally{t: t, min: math.MaxInt64, max: math.MinInt64}
+func newAccumulator(t engine.Type) *accumulator {
+	a := &accumulator{t: t, min: math.MaxInt64, max: math.MinInt64}
 	if t.Bits() <= 8 {
-		y.counts = make([]int64, 1<<t.Bits())
+		a.counts = make([]int64, 1<<t.Bits())
 	}
 	if 8%t.Bits() == 0 {
-		y.bytes = new([4][256]int64)
+		a.bytes = new([4][256]int64)
 	}
-	return y
+	return a
 }
 
 // add counts a field n times.
-func (y *tally) add(field, n int64) {
-	if y.counts != nil {
-		y.counts[field-y.t.Min()] += n
+func (a *accumulator) add(field, n int64) {
+	if a.counts != nil {
+		a.counts[field-a.t.Min()] += n
 	} else if n > 0 {
-		y.addSum(field, n)
-		y.min, y.max = min(y.min, field), max(y.max, field)
+		a.addSum(field, n)
+		a.min, a.max = min(a.min, field), max(a.max, field)
 	}
 }
 
-func (y *tally) addSum(x, times int64) {
+func (a *accumulator) addSum(x, times int64) {
 	high, low := bits.Mul64(uint64(x), uint64(times))
 	var carry uint64
-	y.low, carry = bits.Add64(y.low, low, 0)
-	y.high += int64(high+carry) - x>>63&times
+	a.low, carry = bits.Add64(a.low, low, 0)
+	a.high += int64(high+carry) - x>>63&times
 }
 
-// maxPacked is the widest field of which a chunkful sums within an int64.
+// maxPacked is the greatest width at which the sum of all the fields in a chunk fits
+// an int64.
 const maxPacked = 48
 
-// addPacked adds up to n fields from bit at of b, several from each word, and
-// returns how many. It leaves those near the end.
-func (y *tally) addPacked(b []byte, at, n int64) (added int64) {
-	width := uint(y.t.Bits())
+// addPacked adds up to n fields that start at the bit offset at in b, and returns how
+// many it added. It takes several fields from each 64-bit word, so it leaves the last
+// few to the caller.
+func (a *accumulator) addPacked(b []byte, at, n int64) (added int64) {
+	width := uint(a.t.Bits())
 	each := int64(57 / width) // a word may start seven bits before its first field
 	// Flipping the sign bit gives a field's distance from the type's minimum.
-	sign, counts := uint64(-y.t.Min()), y.counts
+	sign, counts := uint64(-a.t.Min()), a.counts
 	var sum, lowest, highest uint64 = 0, math.MaxUint64, 0
 	for ; added+each <= n && at/8+8 <= int64(len(b)); added, at = added+each, at+each*int64(width) {
 		word := binary.BigEndian.Uint64(b[at/8:]) << (at % 8)
@@ -114,60 +119,61 @@ func (y *tally) addPacked(b []byte, at, n int64) (added int64) {
 		}
 	}
 	if counts == nil && added > 0 {
-		base := y.t.Min()
-		y.addSum(int64(sum)+base*added, 1)
-		y.min, y.max = min(y.min, int64(lowest)+base), max(y.max, int64(highest)+base)
+		base := a.t.Min()
+		a.addSum(int64(sum)+base*added, 1)
+		a.min, a.max = min(a.min, int64(lowest)+base), max(a.max, int64(highest)+base)
 	}
 	return added
 }
 
-// addChunk adds the fields that start in the bits [at, end) of chunk i, the first at at.
-func (y *tally) addChunk(v *value.Value, i int, buf *value.Buffer, at, end int64) error {
-	width := int64(y.t.Bits())
+// addChunk adds the fields that start in the bits [at, end) of chunk i. The first of
+// them must start exactly at the offset at.
+func (a *accumulator) addChunk(v *value.Value, i int, buf *value.Buffer, at, end int64) error {
+	width := int64(a.t.Bits())
 	if at >= end {
 		return nil
 	}
 	n := (end - at + width - 1) / width
 	if last := at + (n-1)*width; last+width > chunk.Bits {
-		field, err := v.Field(y.t, uint64(int64(i)*chunk.Bits+last))
+		field, err := v.Field(a.t, uint64(int64(i)*chunk.Bits+last))
 		if err != nil {
 			return err
 		}
-		y.add(field, 1)
+		a.add(field, 1)
 		n--
 	}
 	if set := int64(v.ChunkCount(i)); set == 0 {
-		y.add(0, n)
+		a.add(0, n)
 		return nil
 	} else if set == chunk.Bits || width == 1 && n == chunk.Bits {
 		set = min(set, n)
-		y.add(0, n-set)
-		y.add(y.t.Get(ones, 0), set)
+		a.add(0, n-set)
+		a.add(a.t.Get(ones, 0), set)
 		return nil
 	}
 	b, err := v.Chunk(i, buf)
 	if err != nil {
 		return err
 	}
-	if y.bytes == nil && width <= maxPacked {
-		added := y.addPacked(b, at, n)
+	if a.bytes == nil && width <= maxPacked {
+		added := a.addPacked(b, at, n)
 		at, n = at+added*width, n-added
 	}
 	for n > 0 && at < int64(len(b))*8 {
-		if whole := min(n*width/8, int64(len(b))-at/8); y.bytes != nil && at%8 == 0 && whole > 0 {
-			y.addBytes(b[at/8:][:whole])
+		if whole := min(n*width/8, int64(len(b))-at/8); a.bytes != nil && at%8 == 0 && whole > 0 {
+			a.addBytes(b[at/8:][:whole])
 			at, n = at+whole*8, n-whole*8/width
 		} else {
-			y.add(y.t.Get(b, uint64(at)), 1)
+			a.add(a.t.Get(b, uint64(at)), 1)
 			at, n = at+width, n-1
 		}
 	}
-	y.add(0, n)
+	a.add(0, n)
 	return nil
 }
 
-func (y *tally) addBytes(b []byte) {
-	tables := y.bytes
+func (a *accumulator) addBytes(b []byte) {
+	tables := a.bytes
 	for ; len(b) >= 4; b = b[4:] {
 		tables[0][b[0]]++
 		tables[1][b[1]]++
@@ -179,32 +185,32 @@ func (y *tally) addBytes(b []byte) {
 	}
 }
 
-func (y *tally) merge(other *tally) {
+func (a *accumulator) merge(other *accumulator) {
 	for x := 0; other.bytes != nil && x < 256; x++ {
 		n := other.bytes[0][x] + other.bytes[1][x] + other.bytes[2][x] + other.bytes[3][x]
-		for at := 0; at < 8; at += y.t.Bits() {
-			y.add(y.t.Get([]byte{byte(x)}, uint64(at)), n)
+		for at := 0; at < 8; at += a.t.Bits() {
+			a.add(a.t.Get([]byte{byte(x)}, uint64(at)), n)
 		}
 	}
 	for i, n := range other.counts {
-		y.counts[i] += n
+		a.counts[i] += n
 	}
 	var carry uint64
-	y.low, carry = bits.Add64(y.low, other.low, 0)
-	y.high += other.high + int64(carry)
-	y.min, y.max = min(y.min, other.min), max(y.max, other.max)
+	a.low, carry = bits.Add64(a.low, other.low, 0)
+	a.high += other.high + int64(carry)
+	a.min, a.max = min(a.min, other.min), max(a.max, other.max)
 }
 
-func (y *tally) summary(count int64) Summary {
-	counts := y.counts
-	y.counts = nil // so that add sums them
+func (a *accumulator) summary(count int64) Summary {
+	counts := a.counts
+	a.counts = nil // makes add treat the histogram's entries as wide fields, and sum them
 	for i, n := range counts {
-		y.add(y.t.Min()+int64(i), n)
+		a.add(a.t.Min()+int64(i), n)
 	}
-	sum := big.NewInt(y.high)
-	sum.Add(sum.Lsh(sum, 64), new(big.Int).SetUint64(y.low))
+	sum := big.NewInt(a.high)
+	sum.Add(sum.Lsh(sum, 64), new(big.Int).SetUint64(a.low))
 	if count == 0 {
-		y.min, y.max = 0, 0
+		a.min, a.max = 0, 0
 	}
-	return Summary{count, sum, y.min, y.max, counts}
+	return Summary{count, sum, a.min, a.max, counts}
 }

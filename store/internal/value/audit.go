@@ -5,8 +5,8 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// Audit reads every chunk of a freshly loaded value, and verifies its count
-// and extent. It adds v's blobs to owned, where none of them may be yet.
+// Audit reads every chunk of a freshly loaded value, and verifies it as EachVerified
+// does. It adds the blobs of v to owned, and fails if one is there already.
 func (v *Value) Audit(owned map[uint64]bool) error {
 	claim := func(blob uint64) error {
 		if owned[blob] {
@@ -28,8 +28,9 @@ func (v *Value) Audit(owned map[uint64]bool) error {
 	return v.EachVerified(func(i int, _ []byte) error { return claim(v.piece(i).blob) })
 }
 
-// EachVerified visits the chunks of a freshly loaded value, and caches none. It
-// fails at one that disagrees with its count or with the value's length.
+// EachVerified visits the chunks of a freshly loaded value, without caching them. It
+// fails at a chunk that disagrees with its count of set bits, or that extends past the
+// value's length.
 func (v *Value) EachVerified(visit func(i int, b []byte) error) error {
 	buf := NewBuffer()
 	defer buf.Release()

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// slowPin is the age from which a pinned value's dirty chunks go to disk, so
-// that slow readers hold disk space rather than memory.
+// slowPin is how long a value may be pinned before Sweep writes its dirty chunks to
+// disk. A slow reader then holds disk space rather than memory.
 const slowPin = time.Second
 
 // Pin returns a frozen copy of a live value that stays readable, without any
@@ -27,7 +27,8 @@ func (v *Value) Unpin() {
 	delete(v.pool.pins, v)
 }
 
-// Hold keeps Sweep from deleting the blobs up to last, until release.
+// Hold keeps Sweep from deleting any blob whose id is at most last, until release is
+// called.
 func (p *Pool) Hold(last uint64) (release func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -46,8 +47,9 @@ func (p *Pool) HasRetired() bool {
 	return len(p.retired) > 0
 }
 
-// Sweep deletes the garbage that no pinned value refers to, and moves slow
-// readers' chunks to disk. It must not run beside a checkpoint.
+// Sweep deletes the released blobs that no pin or hold still needs, and writes the
+// dirty chunks of slow readers to disk. It must not run concurrently with a
+// checkpoint.
 func (p *Pool) Sweep() error {
 	p.mu.Lock()
 	garbage, pins := p.garbage, maps.Clone(p.pins)

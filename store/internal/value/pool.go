@@ -10,21 +10,22 @@ import (
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
-// Pool bounds the memory that the chunks of its values take. Clean chunks are
-// evicted, and dirty ones are written out early when they fill half of it.
+// Pool bounds the memory that the chunks of its values take. It evicts clean chunks to
+// stay within its limit. When dirty chunks fill half of the limit, it writes them to
+// disk without waiting for a checkpoint.
 type Pool struct {
 	file  *disk.File
 	limit int64
 	gen   atomic.Uint64
-	full  *piece // stands for every stored chunk of ones, so that those cost a pointer each
+	full  *piece // shared by all stored chunks of only ones, so that each costs just a pointer
 
-	reserved   atomic.Int64 // the part of limit that directories take
+	reserved   atomic.Int64 // the part of limit that indexes take
 	misses     atomic.Uint64
 	spillAfter time.Time // when to try again after a failed spill; guarded by the values' owner
 
 	saving sync.Mutex // lets one goroutine at a time store pieces
 
-	mu           sync.Mutex // guards the rest, and every home
+	mu           sync.Mutex // guards the rest, and every location
 	dirty, clean list
 	retired      []uint64 // blobs that the next checkpoint releases
 	garbage      []uint64 // released blobs, to delete once no pin holds them
@@ -46,8 +47,8 @@ func NewPool(file *disk.File, limit int64) (*Pool, error) {
 	return p, err
 }
 
-// Reserve says how much of the limit is taken by directories. Chunks keep at
-// least half.
+// Reserve tells the pool that indexes take n bytes of its limit. At least half of the
+// limit always remains for chunks.
 func (p *Pool) Reserve(n int64) { p.reserved.Store(min(n, p.limit/2)) }
 
 // Usage returns the bytes of chunks in memory, and how many of those are dirty.
@@ -64,7 +65,8 @@ func (p *Pool) room() int64 {
 	return p.limit - p.reserved.Load() - total
 }
 
-// resident returns p's bytes if that takes no decoding. p may be nil.
+// resident returns the bytes of p if they are available without decoding. p may be
+// nil, which stands for a chunk of zeros.
 func (p *piece) resident() ([]byte, bool) {
 	if p == nil || p.count == 0 {
 		return nil, true
@@ -102,8 +104,8 @@ func (p *Pool) peek(pc *piece, buf *Buffer) (b []byte, err error) {
 	return b, err
 }
 
-// bytes is peek, but caches what it reads from the file: if there is room, or
-// always if evict is set.
+// bytes is like peek, but also caches a chunk that it reads from the file. If the
+// cache is full, it does so only when evict is true.
 func (p *Pool) bytes(pc *piece, buf *Buffer, evict bool) ([]byte, error) {
 	if b, ok := pc.resident(); ok {
 		return b, nil
@@ -126,7 +128,8 @@ func (p *Pool) bytes(pc *piece, buf *Buffer, evict bool) ([]byte, error) {
 	return data, nil
 }
 
-// evict drops clean chunks until the pool fits, sparing each recently used one once.
+// evict drops clean chunks until the pool is within its limit. A chunk that has been
+// read recently gets a second chance.
 func (p *Pool) evict() {
 	for spared := 0; p.room() < 0; {
 		pc := p.clean.oldest()
@@ -144,7 +147,8 @@ func (p *Pool) evict() {
 	}
 }
 
-// replace accounts for a live value's change from old to new. Either may be nil.
+// replace records that a live value now has the piece new in place of old. Either may
+// be nil.
 func (p *Pool) replace(old, new *piece) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -157,10 +161,10 @@ func (p *Pool) replace(old, new *piece) {
 	}
 }
 
-func (p *Pool) retireHome(h *home) {
-	h.retired = true
-	if h.blob != 0 {
-		p.retired = append(p.retired, h.blob)
+func (p *Pool) retireLocation(loc *location) {
+	loc.retired = true
+	if loc.blob != 0 {
+		p.retired = append(p.retired, loc.blob)
 	}
 }
 
@@ -168,9 +172,9 @@ func (p *Pool) retirePiece(pc *piece) {
 	if pc == p.full {
 		return
 	}
-	p.retireHome(&pc.home)
+	p.retireLocation(&pc.location)
 	switch {
-	case pc.next == nil:
+	case pc.next == nil: // it is in neither list
 	case pc.stored():
 		p.clean.remove(pc)
 		pc.data.Store(nil)

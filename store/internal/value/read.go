@@ -43,9 +43,9 @@ func (v *Value) NextChunk(i int) int {
 	return -1
 }
 
-// Chunk returns the bytes of chunk i for a scan; those past the end of the
-// result are zero. The result may lie in buf, and must not be changed. A scan
-// fills free room in the cache but evicts nothing.
+// Chunk returns the bytes of chunk i, perhaps without trailing zeros. The result may
+// lie in buf, and must not be changed. Chunk is meant for scans, so it caches the
+// chunk only if that evicts nothing.
 func (v *Value) Chunk(i int, buf *Buffer) ([]byte, error) {
 	return v.pool.bytes(v.piece(i), buf, false)
 }
@@ -150,8 +150,8 @@ func span(from, to int64) (i, lo, hi int) {
 	return i, lo, int(min(int64(lo)+to-from, chunk.Bits))
 }
 
-// Verify reports whether the chunks under the bytes [from, to) can be read. An
-// edit that calls it first cannot fail halfway.
+// Verify returns an error if a chunk that holds any of the bytes [from, to) cannot be
+// read. An edit that calls it first cannot fail halfway.
 func (v *Value) Verify(from, to int64) error {
 	buf := NewBuffer()
 	defer buf.Release()
@@ -186,9 +186,10 @@ func (v *Value) Total() (total int64) {
 	return total
 }
 
-// Touch loads the memory on the way to a bit offset, and returns a byte of it so
-// that the loads are not optimised away. Calls in a tight loop wait for memory
-// side by side, where the commands that follow would wait one after another.
+// Touch prefetches the memory that an access to a bit offset will need. It returns a
+// byte of that memory, so that the compiler cannot remove the loads. When Touch is
+// called in a tight loop the cache misses overlap, whereas the commands that follow
+// would wait for each miss in turn.
 func (v *Value) Touch(offset uint32) byte {
 	if p := v.piece(int(offset / chunk.Bits)); p != nil {
 		if data, at := p.data.Load(), int(offset%chunk.Bits/8); data != nil && at < len(*data) {

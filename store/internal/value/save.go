@@ -8,15 +8,16 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// saveStep bounds the chunks stored in one transaction, and with that the time
-// for which the disk is busy with anything but the log.
+// saveStep is the most chunks to store in one transaction. It bounds how long a sync
+// of the log can be kept waiting for the disk.
 const saveStep = 256
 
-// makeRoom stores the oldest dirty chunks if they fill half the pool. That is
-// safe in the middle of a command, as nothing refers to their blobs until a
-// checkpoint does. If the disk refuses, the chunks stay in memory: the command
-// is in the log and must finish. The next checkpoint reports the failure.
-func (p *Pool) makeRoom() {
+// spill stores the oldest dirty chunks if dirty chunks fill half the pool. That is
+// safe in the middle of a command, because nothing in the file refers to the new blobs
+// until a checkpoint does. If the write fails, the chunks stay in memory, since the
+// command is already in the log and must finish. The next checkpoint reports the
+// failure.
+func (p *Pool) spill() {
 	for p.dirty.bytes.Load() > max(p.limit/2, 4*chunk.Size) && time.Now().After(p.spillAfter) {
 		var oldest []*piece
 		p.mu.Lock()
@@ -86,16 +87,16 @@ func (p *Pool) storeStep(pieces []*piece) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for i, pc := range large {
-		p.settle(&pc.home, first+uint64(i))
+		p.assignBlob(&pc.location, first+uint64(i))
 		p.markStored(pc, len(blobs[i]))
 	}
 	return nil
 }
 
-// settle records that h now has a loose blob.
-func (p *Pool) settle(h *home, blob uint64) {
-	h.blob, h.loose = blob, true
-	if h.retired {
+// assignBlob records that a page or piece has been stored in a loose blob.
+func (p *Pool) assignBlob(loc *location, blob uint64) {
+	loc.blob, loc.loose = blob, true
+	if loc.retired {
 		p.retired = append(p.retired, blob)
 	}
 }
@@ -131,8 +132,8 @@ func (p *Pool) NewSaver() *Saver {
 	return s
 }
 
-// Save stores the chunks and pages of values, and returns each one's encoded
-// directory. A nil value has a nil directory.
+// Save stores the chunks and pages of values, and returns the encoded index of each
+// value. The index of a nil value is nil.
 func (s *Saver) Save(values []*Value) ([][]byte, error) {
 	present := slices.DeleteFunc(slices.Clone(values), func(v *Value) bool { return v == nil })
 	if err := s.pool.storeAll(present); err != nil {
@@ -141,13 +142,13 @@ func (s *Saver) Save(values []*Value) ([][]byte, error) {
 	if err := s.storePages(present); err != nil {
 		return nil, err
 	}
-	directories := make([][]byte, len(values))
+	indexes := make([][]byte, len(values))
 	for i, v := range values {
 		if v != nil {
-			directories[i] = v.encode()
+			indexes[i] = v.encode()
 		}
 	}
-	return directories, nil
+	return indexes, nil
 }
 
 // storePages gives a blob to each changed page that is too large to inline.
@@ -163,8 +164,8 @@ func (s *Saver) storePages(values []*Value) error {
 		s.pool.mu.Lock()
 		defer s.pool.mu.Unlock()
 		for i, pg := range large {
-			s.pool.settle(&pg.home, first+uint64(i))
-			s.adopt(&pg.home)
+			s.pool.assignBlob(&pg.location, first+uint64(i))
+			s.adopt(&pg.location)
 		}
 		large, blobs, size = nil, nil, 0
 		return nil
@@ -200,15 +201,15 @@ func (s *Saver) adoptPieces(pg *page) {
 	defer s.pool.mu.Unlock()
 	for _, pc := range pg.pieces {
 		if pc != nil {
-			s.adopt(&pc.home)
+			s.adopt(&pc.location)
 		}
 	}
 }
 
-func (s *Saver) adopt(h *home) {
-	if h.loose {
-		h.loose = false
-		s.Adopted = append(s.Adopted, h.blob)
+func (s *Saver) adopt(loc *location) {
+	if loc.loose {
+		loc.loose = false
+		s.Adopted = append(s.Adopted, loc.blob)
 	}
 }
 

@@ -1,13 +1,3 @@
-// Package value holds values as sparse, copy-on-write trees of chunks, and
-// moves those chunks between memory and the database file.
-//
-//	Value -> pages -> up to 256 pieces each -> one chunk of bytes
-//
-// The tree (the "directory") of a loaded value is always in memory and has the
-// bit counts. Chunk bytes come and go. Absent pages and pieces are zeros.
-//
-// A live Value needs its owner's lock for every use. A frozen one never
-// changes, and any number of goroutines may read it.
 package value
 
 import (
@@ -21,15 +11,17 @@ const (
 	pagePieces = 256
 	pageBits   = pagePieces * chunk.Bits
 
-	// Chunks and pages that encode this small live inside their parent.
+	// A chunk or page whose encoding is at most this long is stored inside its parent,
+	// and not in a blob of its own.
 	maxInlineChunk = 128
 	maxInlinePage  = 256
 	// A dirty chunk this small shares its piece's allocation.
 	maxSmallRoom = 16
 
-	// pieceWeight is the memory charged for a piece: itself and an inline encoding.
+	// pieceWeight is the memory charged for a piece, which covers the struct and an
+	// inline encoding.
 	pieceWeight   = 112 + maxInlineChunk
-	pointerWeight = 16 // with a slice's spare room
+	pointerWeight = 16 // for a pointer to Pool.full, including a slice's spare capacity
 )
 
 // Value is a string of bytes, most of which may be absent zeros.
@@ -38,23 +30,23 @@ type Value struct {
 	pages  []*page
 	length int64
 	weight int64 // of its pieces
-	// gen marks the pages and pieces that only this Value can reach, and may
-	// therefore change in place. It is zero in a frozen Value.
+	// gen is the value's generation. Only this Value can reach a page or piece of the
+	// same generation, so it may change those in place. gen is zero in a frozen Value.
 	gen uint64
-	// firstPage is storage for pages. It and its kin below keep a small value in
-	// few cache lines.
+	// firstPage is the initial storage for pages. Together with page.firstPiece, it
+	// keeps a small value within a few cache lines.
 	firstPage [1]*page
 }
 
-// home is the place of a page or piece in the file. Pool.mu guards it.
-type home struct {
+// A location says where a page or piece is in the database file. Pool.mu guards it.
+type location struct {
 	blob    uint64 // 0 if it has no blob
 	loose   bool   // no checkpoint has adopted the blob
 	retired bool   // no live value refers to it any more
 }
 
 type page struct {
-	home
+	location
 	pieces []*piece
 	count  int64
 	gen    uint64
@@ -68,23 +60,25 @@ func newPage(gen uint64) *page {
 	return pg
 }
 
-// A piece is one version of one chunk. Once stored it never changes.
+// A piece is one version of one chunk. It is dirty until it has been stored, either
+// inline or in a blob, and it never changes after that.
 type piece struct {
-	// data is the chunk's bytes up to some point after its last set bit. It is
-	// nil only after size is set, and from then on blob and inline are readable
-	// without a lock.
+	// data holds the chunk's bytes, at least as far as its last set bit. It can be nil
+	// only after size has been set. From then on, blob and inline may be read without
+	// a lock.
 	data  atomic.Pointer[[]byte]
 	gen   uint64
 	count int32
 	size  atomic.Int32 // of the encoding; 0 until stored
-	home
+	location
 	inline []byte
 
 	used       atomic.Bool // read since eviction last passed it
 	prev, next *piece      // in the pool's dirty or clean list; guarded by Pool.mu
 }
 
-// newDirtyPiece returns a piece with no bytes yet, and room for some.
+// newDirtyPiece returns a piece whose data is empty and has a capacity of at least
+// room.
 func newDirtyPiece(gen uint64, count, room int) *piece {
 	var p *piece
 	var data *[]byte
@@ -116,11 +110,13 @@ func (p *Pool) New() *Value {
 // Len returns the length in bytes.
 func (v *Value) Len() int64 { return v.length }
 
-// MaxWeight is about the greatest Weight.
+// MaxWeight is roughly the greatest Weight that a value can have.
 const MaxWeight = MaxLength / chunk.Size * pieceWeight
 
-// Weight estimates the memory of v's directory. For a value made by SetChunk alone
-// it decides what a step may build, so a change to it is a change of format.
+// Weight estimates the memory that the index of v takes. The store limits what one
+// step may build by the weight of values that were made with SetChunk alone. Replaying
+// the log must reach the same decisions, so a change to their weight is a change of
+// the storage format.
 func (v *Value) Weight() int64 { return int64(128+8*len(v.pages)) + v.weight }
 
 // Freeze returns a copy that later changes to v do not reach. It shares all
@@ -142,7 +138,7 @@ func (v *Value) Retire() {
 		if pg == nil {
 			continue
 		}
-		v.pool.retireHome(&pg.home)
+		v.pool.retireLocation(&pg.location)
 		for _, p := range pg.pieces {
 			if p != nil {
 				v.pool.retirePiece(p)

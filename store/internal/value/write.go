@@ -8,10 +8,12 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// SetLen sets the length in bytes. No bit past a shorter length may be set.
+// SetLen sets the length in bytes. Before it shortens a value, the caller must have
+// cleared every bit past the new length.
 func (v *Value) SetLen(length int64) { v.length = length }
 
-// ownPage returns the page of chunk i, ready to be changed in place.
+// ownPage returns the page of chunk i, ready to be changed in place. It first copies a
+// page that a frozen value may share.
 func (v *Value) ownPage(i int) *page {
 	n := i / pagePieces
 	v.pages = extend(v.pages, n)
@@ -20,7 +22,7 @@ func (v *Value) ownPage(i int) *page {
 		pg = newPage(v.gen)
 	} else if pg.gen != v.gen {
 		v.pool.mu.Lock()
-		v.pool.retireHome(&pg.home)
+		v.pool.retireLocation(&pg.location)
 		v.pool.mu.Unlock()
 		old := pg
 		pg = newPage(v.gen)
@@ -41,17 +43,18 @@ func (v *Value) install(i int, p *piece) {
 	pg.pieces[i%pagePieces] = p
 	if old != nil {
 		pg.count -= int64(old.count)
-		v.tally(old, -1)
+		v.addWeight(old, -1)
 	}
 	if p != nil {
 		pg.count += int64(p.count)
-		v.tally(p, 1)
+		v.addWeight(p, 1)
 	}
 	v.pool.replace(old, p)
 }
 
-// tally counts a piece in or out of the value's weight.
-func (v *Value) tally(p *piece, sign int) {
+// addWeight adds the weight of p to that of v if sign is 1, and subtracts it if sign
+// is -1.
+func (v *Value) addWeight(p *piece, sign int) {
 	if p == v.pool.full {
 		v.weight += int64(sign * pointerWeight)
 	} else {
@@ -59,19 +62,21 @@ func (v *Value) tally(p *piece, sign int) {
 	}
 }
 
-// edit lets change rewrite the first size bytes of chunk i, and return by how
-// much that moved the count of set bits.
+// edit calls change with the bytes of chunk i, of which there are at least size.
+// change may rewrite them, and must return the number of set bits that it added, which
+// is negative if it removed more.
 func (v *Value) edit(i, size int, change func([]byte) int) error {
 	p := v.piece(i)
 	if p == nil || p.gen != v.gen || p.stored() || cap(*p.data.Load()) < size {
-		v.pool.makeRoom()
+		v.pool.spill()
 		buf := NewBuffer()
 		defer buf.Release()
 		old, err := v.pool.peek(p, buf)
 		if err != nil {
 			return err
 		}
-		// Room doubles, so that a chunk written from left to right is copied rarely.
+		// The capacity is a power of two, so that a chunk that is written from left to
+		// right is rarely copied.
 		room := min(1<<bits.Len(uint(max(size, len(old), 8)-1)), chunk.Size)
 		p = newDirtyPiece(v.gen, v.ChunkCount(i), room)
 		data := p.data.Load()
@@ -88,8 +93,8 @@ func (v *Value) edit(i, size int, change func([]byte) int) error {
 	return nil
 }
 
-// SetField changes the field of type t at a bit offset from old, which it must
-// hold, to field. It leaves the length alone.
+// SetField stores field in the field of type t at a bit offset. old must be the
+// field's present value. SetField does not change the value's length.
 func (v *Value) SetField(t engine.Type, offset uint64, old, field int64) error {
 	at := offset % chunk.Bits
 	if end := at + uint64(t.Bits()); end <= chunk.Bits {
@@ -146,7 +151,7 @@ func (v *Value) SetChunk(i int, b []byte) {
 		p.inline = chunk.Encode(nil, b, count)
 		p.size.Store(int32(len(p.inline)))
 	} else {
-		v.pool.makeRoom()
+		v.pool.spill()
 		data := slices.Clone(b)
 		p.data.Store(&data)
 	}

@@ -12,9 +12,10 @@ import (
 //	header: magic[8] store:u64 first:u64 size:u64 salt:u32 crc:u32, padded to 64
 //	frame:  index:u64 length:u32 blanks:u32 payloadCRC:u32 crc:u32 payload 0xFF, padded to 32
 //
-// Frames are aligned so that no frame header spans two sectors: after a crash
-// it is whole or zero. Their checksums start from the segment's random salt,
-// so that user data inside a payload cannot pose as a frame.
+// Frames are aligned so that no frame header spans two sectors. After a crash, a frame
+// header is therefore either whole or all zeros. A frame's checksums start from the
+// segment's random salt, so that user data inside a payload cannot be mistaken for a
+// frame.
 const (
 	magic           = "BITFLOG1"
 	headerSize      = 64
@@ -59,7 +60,7 @@ func appendFrame(b []byte, salt uint32, offset int64, index uint64, payload []by
 	start := len(b)
 	b = le.AppendUint64(b, index)
 	b = le.AppendUint32(b, uint32(len(payload)))
-	b = le.AppendUint32(b, blanks(payload, offset+frameHeaderSize))
+	b = le.AppendUint32(b, blankSectors(payload, offset+frameHeaderSize))
 	b = le.AppendUint32(b, fsutil.Checksum(salt, payload))
 	b = le.AppendUint32(b, fsutil.Checksum(salt, b[start:]))
 	b = append(append(b, payload...), frameEnd)
@@ -89,16 +90,17 @@ func readFrame(segment []byte, salt uint32, offset int64) (index uint64, payload
 	switch {
 	case le.Uint32(b[16:]) == fsutil.Checksum(salt, payload):
 		return index, payload, whole
-	case b[frameHeaderSize+length] == 0 || blanks(payload, offset+frameHeaderSize) > le.Uint32(b[12:]):
+	case b[frameHeaderSize+length] == 0 || blankSectors(payload, offset+frameHeaderSize) > le.Uint32(b[12:]):
 		return index, nil, unfinished
 	}
 	return index, nil, damaged
 }
 
-// blanks counts the sectors in which b, lying at offset, is all zero. A sector
-// that a crash kept from the disk reads as one blank too many, which tells an
-// unfinished write from a flipped bit.
-func blanks(b []byte, offset int64) (n uint32) {
+// blankSectors counts the sectors in which b is all zeros, when b lies at offset in
+// its segment. A sector that did not reach the disk before a crash still holds zeros,
+// so the count is then higher than the one in the frame's header. That distinguishes
+// an unfinished write from a flipped bit.
+func blankSectors(b []byte, offset int64) (n uint32) {
 	for part := sectorSize - int(offset%sectorSize); len(b) > 0; part = sectorSize {
 		part = min(part, len(b))
 		if isZero(b[:part]) {

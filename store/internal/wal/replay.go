@@ -11,9 +11,9 @@ import (
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
 
-// Open passes each payload after index applied to replay, in order, and returns
-// the log ready for the next. A frame that a crash left unfinished ends the
-// log; any other damage or gap is an error.
+// Open calls replay, in order, for each payload whose index is greater than applied.
+// It returns the log, ready for the next append. A frame that a crash left unfinished
+// ends the log. Any other damage or gap is an error.
 func Open(dir string, store, applied uint64, replay func(index uint64, payload []byte) error) (*Log, error) {
 	firsts, err := list(dir)
 	if err != nil {
@@ -77,8 +77,9 @@ func list(dir string) (firsts []uint64, err error) {
 	return firsts, nil
 }
 
-// readSegment visits the frames [first, end) and leaves l.next after the last.
-// Frames from end on are failed appends that the next segment superseded.
+// readSegment visits the frames whose indexes are in [first, end), and sets l.next to
+// the index after the last one. Frames from end on are failed appends, which the next
+// segment has superseded.
 func (l *Log) readSegment(first, end uint64, visit func(uint64, []byte) error) error {
 	path := l.path(first)
 	segment, err := readSynced(path)
@@ -120,8 +121,9 @@ func hasFrameAfter(segment []byte, salt uint32, offset int64) bool {
 	return false
 }
 
-// readSynced syncs before it reads: a killed process may have written a frame
-// that is only in the page cache, and nobody may see its effects until it is safe.
+// readSynced syncs a file and then reads it. A killed process may have written a frame
+// that is only in the page cache, and no client may see the effects of that frame
+// until it is on disk.
 func readSynced(path string) ([]byte, error) {
 	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {

@@ -1,6 +1,3 @@
-// Package wal is the write-ahead log of a single server: numbered payloads in
-// segment files that are filled with zeros before use, so that an append costs
-// one write and one data sync, and cannot run out of room halfway.
 package wal
 
 import (
@@ -14,7 +11,8 @@ import (
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
 
-// Segments start small, for a quiet store, and double while they keep filling.
+// The first segment is small, so that a store with few writes takes little disk space.
+// Each later one is twice as large, up to maxSegment.
 const (
 	minSegment = 512 << 10
 	maxSegment = 8 << 20
@@ -25,8 +23,8 @@ const (
 // ErrUncertain marks a failed Append whose payload may yet be replayed.
 var ErrUncertain = errors.New("the write may or may not have reached the disk")
 
-// Log appends payloads durably. Trim may run beside Append; nothing else may
-// run concurrently.
+// Log appends payloads durably. Trim may run concurrently with Append. No other
+// methods may run concurrently.
 type Log struct {
 	dir   string
 	store uint64
@@ -75,8 +73,9 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 		l.buf = nil
 	}
 	if err != nil {
-		// A second sync could report success for pages that the kernel has
-		// dropped. Leave this file; the next segment supersedes its tail.
+		// The sync is not retried, because a second one could report success for pages
+		// that the kernel has dropped. The next append starts a new segment, which
+		// supersedes the end of this one.
 		l.closeFile()
 		return 0, fmt.Errorf("%w: %w", ErrUncertain, err)
 	}
@@ -99,7 +98,8 @@ func writeDurably(f *os.File, b []byte, offset int64) error {
 	return fsutil.Step("sync", f.Name(), func() error { return fsutil.SyncData(f) })
 }
 
-// Prepare readies the log for an append, and so tells whether one could work.
+// Prepare starts a segment if none is open. Its result thus shows whether an append
+// could work.
 func (l *Log) Prepare() error {
 	if l.file != nil {
 		return nil
@@ -113,6 +113,8 @@ func (l *Log) prepareSpare(size int64) {
 	go func() { ready <- spare{size, l.fillSpare(size)} }()
 }
 
+// takeSpare waits for the spare segment and returns its size. It returns 0 if no spare
+// was being prepared, or if that failed.
 func (l *Log) takeSpare() (size int64) {
 	if l.spare != nil {
 		if s := <-l.spare; s.err == nil {
@@ -143,7 +145,7 @@ func fillWithZeros(path string, size int64) error {
 	}
 	err = errors.Join(err, f.Close())
 	if err != nil {
-		_ = os.Remove(f.Name()) // gives back the room; the next attempt truncates it anyway
+		_ = os.Remove(f.Name()) // frees the space; if this fails, the next attempt truncates the file
 	}
 	return err
 }
@@ -161,6 +163,8 @@ func (l *Log) rotate(need int64) error {
 	return l.activateSpare(size)
 }
 
+// activateSpare gives the spare segment its header and its name, and makes it the one
+// being filled.
 func (l *Log) activateSpare(size int64) error {
 	h := header{store: l.store, first: l.next, size: size, salt: rand.Uint32()}
 	from, to := filepath.Join(l.dir, spareName), l.path(h.first)
@@ -190,7 +194,7 @@ func (l *Log) activateSpare(size int64) error {
 
 func (l *Log) closeFile() {
 	if l.file != nil {
-		_ = l.file.Close() // all that matters in it was synced
+		_ = l.file.Close() // every acknowledged append has been synced
 		l.file = nil
 	}
 }
@@ -218,8 +222,8 @@ func (l *Log) Trim(applied uint64) error {
 	}
 }
 
-// Close releases the log. If every payload has been checkpointed, empty
-// shrinks it to a single header.
+// Close releases the log. If empty is true, it also shrinks the log to a single
+// header, so the caller must have checkpointed every payload.
 func (l *Log) Close(empty bool) error {
 	defer l.closeFile()
 	l.closeFile()

@@ -1,7 +1,3 @@
-// Package wire is the binary encoding of log records and stored metadata.
-//
-// A type describes its fields once, in a function that takes a Codec. The same
-// function then encodes and decodes, so the two cannot drift apart.
 package wire
 
 import (
@@ -12,8 +8,8 @@ import (
 // ErrMalformed reports input that no encoder produced.
 var ErrMalformed = errors.New("malformed record")
 
-// Codec encodes or decodes the fields that it is shown. Encoding only reads
-// them. After a decoding error, further fields decode as zero.
+// Codec encodes or decodes the fields that are passed to it. Encoding never changes a
+// field. After a decoding error, further fields decode as zero.
 type Codec struct {
 	buf      []byte
 	decoding bool
@@ -40,8 +36,8 @@ func (c *Codec) Require(ok bool) {
 	}
 }
 
-// Nested calls decode, for a part that may contain its own kind. It bounds their
-// depth, and with that the stack.
+// Nested calls decode, which decodes a part that may contain parts of its own kind.
+// Decoding fails beyond 16 levels, so that bad input cannot exhaust the stack.
 func (c *Codec) Nested(decode func()) {
 	c.depth++
 	c.Require(c.depth <= 16)
@@ -52,7 +48,7 @@ func (c *Codec) Nested(decode func()) {
 // Failed reports whether decoding has met an error.
 func (c *Codec) Failed() bool { return c.failed }
 
-// Finish reports whether a decoder consumed exactly its input.
+// Finish returns ErrMalformed if decoding failed or left some of the input unread.
 func (c *Codec) Finish() error {
 	if c.failed || len(c.buf) > 0 {
 		return ErrMalformed
@@ -112,8 +108,9 @@ func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
 	}
 }
 
-// Len codes the length of a slice, and allocates it when decoding. The caller
-// then codes each element, in at least one byte.
+// Len codes the length of a slice, and allocates the slice when decoding. The caller
+// then codes each element. An element must take at least one byte, because Len refuses
+// a length that is greater than the remaining input.
 func Len[T any](c *Codec, v *[]T) {
 	n := c.count(len(*v))
 	if c.decoding {

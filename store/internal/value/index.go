@@ -8,25 +8,27 @@ import (
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
-// A directory is the value's length followed by a pageRef for each page, and a
-// page is a pieceRef for each chunk. Those with no set bit are left out.
+// An encoded index is the value's length, followed by a pageRef for each page. An
+// encoded page is a pieceRef for each chunk. Pages and chunks with no set bit are left
+// out.
 
-// MaxLength is the longest value: a 64-bit field may start at the last offset.
+// MaxLength is the most bytes that a value can have. It exceeds engine.MaxLength
+// because a 64-bit field may start at the last offset.
 const MaxLength = engine.MaxLength + 8
 
 type pageRef struct {
-	index  int
+	number int // its place in its parent
 	blob   uint64
 	inline []byte // if blob is 0
 }
 
 func (r *pageRef) code(c *wire.Codec) {
-	wire.Uint(c, &r.index)
+	wire.Uint(c, &r.number)
 	wire.Uint(c, &r.blob)
 	if r.blob == 0 {
 		wire.Bytes(c, &r.inline)
 	}
-	c.Require(r.index <= MaxLength/(pageBits/8))
+	c.Require(r.number <= MaxLength/(pageBits/8))
 }
 
 type pieceRef struct {
@@ -43,7 +45,7 @@ func (r *pieceRef) code(c *wire.Codec) {
 	} else {
 		r.size = int32(len(r.inline))
 	}
-	c.Require(r.index < pagePieces && r.count > 0 && r.count <= chunk.Bits && r.size > 0)
+	c.Require(r.number < pagePieces && r.count > 0 && r.count <= chunk.Bits && r.size > 0)
 }
 
 // encode appends a page whose pieces are all stored.
@@ -65,7 +67,7 @@ func (v *Value) encode() []byte {
 		if pg == nil || pg.count == 0 {
 			continue
 		}
-		ref := pageRef{index: n, blob: pg.blob}
+		ref := pageRef{number: n, blob: pg.blob}
 		if pg.blob == 0 {
 			ref.inline = pg.encode(nil)
 		}
@@ -74,17 +76,17 @@ func (v *Value) encode() []byte {
 	return c.Buffer()
 }
 
-// Load returns the live value that an encoded directory describes. It keeps
-// parts of directory.
-func (p *Pool) Load(directory []byte) (*Value, error) {
+// Load returns the live value that an encoded index describes. The value refers to
+// parts of index, so the caller must not change it afterwards.
+func (p *Pool) Load(index []byte) (*Value, error) {
 	v := p.New()
-	c := wire.Decoder(directory)
+	c := wire.Decoder(index)
 	wire.Uint(&c, &v.length)
 	c.Require(v.length <= MaxLength)
 	for len(c.Buffer()) > 0 {
 		var ref pageRef
 		ref.code(&c)
-		c.Require(ref.index >= len(v.pages))
+		c.Require(ref.number >= len(v.pages))
 		if c.Failed() {
 			break
 		}
@@ -105,6 +107,7 @@ func (p *Pool) Load(directory []byte) (*Value, error) {
 	return v, nil
 }
 
+// loadPage adds a page to v, and reports whether its encoding was well formed.
 func (v *Value) loadPage(from pageRef) bool {
 	pg := newPage(0)
 	pg.blob = from.blob
@@ -112,21 +115,21 @@ func (v *Value) loadPage(from pageRef) bool {
 	for len(c.Buffer()) > 0 {
 		var ref pieceRef
 		ref.code(&c)
-		c.Require(ref.index >= len(pg.pieces) && from.index*pagePieces+ref.index < Chunks(v.length))
+		c.Require(ref.number >= len(pg.pieces) && from.number*pagePieces+ref.number < Chunks(v.length))
 		if c.Failed() {
 			return false
 		}
 		p := v.pool.full
 		if ref.count != chunk.Bits || !bytes.Equal(ref.inline, p.inline) {
-			p = &piece{count: ref.count, home: home{blob: ref.blob}, inline: ref.inline}
+			p = &piece{count: ref.count, location: location{blob: ref.blob}, inline: ref.inline}
 			p.size.Store(ref.size)
 		}
-		pg.pieces = extend(pg.pieces, ref.index)
-		pg.pieces[ref.index] = p
+		pg.pieces = extend(pg.pieces, ref.number)
+		pg.pieces[ref.number] = p
 		pg.count += int64(ref.count)
-		v.tally(p, 1)
+		v.addWeight(p, 1)
 	}
-	v.pages = extend(v.pages, from.index)
-	v.pages[from.index] = pg
+	v.pages = extend(v.pages, from.number)
+	v.pages[from.number] = pg
 	return true
 }
