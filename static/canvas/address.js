@@ -24,7 +24,10 @@ export class Address {
     this.#camera = camera;
   }
 
-  /** Goes to the address's view, now and whenever it is edited. The camera must have its size. */
+  /**
+   * Shows the view that the address names, now and whenever the address is edited. The camera must
+   * already know its size.
+   */
   start() {
     if (this.#started) return;
     this.#started = true;

@@ -2,7 +2,7 @@
 
 const TILE = 64;
 
-/** The board as an image, one image pixel to a field. Only changed tiles are decoded again. */
+/** The board as an image, with one pixel per field. Only changed tiles are decoded again. */
 export class Bitmap {
   #board;
   #context;

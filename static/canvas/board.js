@@ -28,7 +28,8 @@ export class Board {
   }
 
   /**
-   * Blanks the board in a new shape. Listeners hear of it with the load that must follow.
+   * Clears the board and gives it a new shape. The caller must then call load, which notifies the
+   * listeners.
    * @param {Shape} shape
    */
   reshape({ width, height, bits }) {
@@ -99,7 +100,7 @@ export class Board {
     for (const { offset, bytes } of patches) {
       if (offset < this.#length) this.#bytes.set(bytes.subarray(0, this.#length - offset), offset);
     }
-    // Listeners hear nothing until the whole change is in, since a field can span two patches.
+    // Listeners are called only after every patch is applied, since a field can span two patches.
     this.#announce(this.#length, before);
     for (const { offset, bytes } of patches) {
       this.#announce(offset, Math.min(offset + bytes.length, this.#length));

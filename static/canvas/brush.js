@@ -9,7 +9,7 @@ import { PendingPixels } from "./pending.js";
 /** @import { Canvas } from "./canvas.js" */
 /** @import { Visitor } from "./visitor.js" */
 
-/** The end of a shorter wait is not announced. */
+/** Screen readers are told that a cooldown has ended only if it was longer than this. */
 const LONG_WAIT_MS = 5000;
 
 /** What to say when a cluster cannot take a pixel, by error code. */
@@ -18,12 +18,12 @@ const OUTAGES = new Map([
   ["outcome_unknown", "The servers did not confirm your pixel. If it was saved, it will appear."],
 ]);
 
-/** Places pixels, and shows what stands in the way: a cooldown, a freeze or a ban. */
+/** Places pixels, and shows what prevents a placement: a cooldown, a freeze or a ban. */
 export class Brush {
   #canvas;
   #visitor;
   #pending;
-  #gate = byId("gate", HTMLElement);
+  #restriction = byId("gate", HTMLElement);
   #timer = 0;
   #waitedLong = false;
 
@@ -40,7 +40,7 @@ export class Brush {
       (pixel, color) => visitor.place(pixel, color),
       onChange,
     );
-    visitor.addEventListener("change", () => this.#showGate());
+    visitor.addEventListener("change", () => this.#showRestriction());
   }
 
   /** The pixels that the server has yet to confirm. */
@@ -54,7 +54,7 @@ export class Brush {
   /** @param {boolean} reshaped */
   onSettings(reshaped) {
     if (reshaped) this.#pending.clear();
-    this.#showGate();
+    this.#showRestriction();
   }
 
   /**
@@ -80,7 +80,7 @@ export class Brush {
     refuse(`Not yet: wait ${formatWait(this.#visitor.wait)} for your next pixel.`);
   }
 
-  #showGate() {
+  #showRestriction() {
     const { wait, banned } = this.#visitor;
     const { frozen, cooldown_ms } = this.#canvas.settings;
     let [kind, text] = ["", ""];
@@ -88,13 +88,14 @@ export class Brush {
     else if (banned) [kind, text] = ["banned", "You are banned"];
     else if (wait > 0) [kind, text] = ["cooldown", `Next pixel in ${formatWait(wait)}`];
     document.body.dataset.gate = kind;
-    setText(this.#gate, text);
-    this.#gate.style.setProperty("--left", `${Math.min(1, wait / (cooldown_ms || 1))}`);
+    setText(this.#restriction, text);
+    this.#restriction.style.setProperty("--left", `${Math.min(1, wait / (cooldown_ms || 1))}`);
 
     if (this.#waitedLong && !kind) announce("Your next pixel is ready.");
     this.#waitedLong = wait > 0 && (this.#waitedLong || wait > LONG_WAIT_MS);
     window.clearTimeout(this.#timer);
-    if (wait > 0) this.#timer = window.setTimeout(() => this.#showGate(), Math.ceil(wait % 100));
+    if (wait > 0)
+      this.#timer = window.setTimeout(() => this.#showRestriction(), Math.ceil(wait % 100));
   }
 }
 

@@ -10,8 +10,8 @@
 const MAX_ZOOM = 64;
 
 /**
- * Maps between the window and the board. Window points are in CSS pixels. What is drawn
- * and what is hit both come from one mapping in device pixels, so they always agree.
+ * Maps between the window and the board. Window points are in CSS pixels. Drawing and hit
+ * testing use the same mapping in device pixels, so they always agree.
  */
 export class Camera {
   #board;
@@ -36,17 +36,17 @@ export class Camera {
     this.#onChange = onChange;
   }
 
-  /** CSS pixels to a board pixel. */
+  /** The number of CSS pixels per board pixel. */
   get zoom() {
     return this.#zoom;
   }
 
-  /** Device pixels to a CSS pixel. */
+  /** The number of device pixels per CSS pixel. */
   get ratio() {
     return this.#ratio;
   }
 
-  /** Device pixels to a board pixel. */
+  /** The number of device pixels per board pixel. */
   get scale() {
     return this.#zoom * this.#ratio;
   }
@@ -122,7 +122,8 @@ export class Camera {
   }
 
   /**
-   * Zooms in or out to about the next power of two, where all pixels have one whole size.
+   * Zooms in or out to about the next power of two, at which every board pixel covers the same
+   * whole number of device pixels.
    * @param {1 | -1} direction
    * @param {Point} anchor
    */
@@ -200,13 +201,13 @@ export class Camera {
       Math.max(1, this.#height - top - bottom) / this.#board.height,
       MAX_ZOOM,
     );
-    // A slightly smaller board is worth it for pixels of one whole size.
+    // Accept a slightly smaller board if each pixel then covers a whole number of device pixels.
     const whole = Math.floor(zoom * this.#ratio) / this.#ratio;
     return whole > zoom * 0.85 ? whole : zoom;
   }
 
   /**
-   * Keeps the board within reach: no edge passes the middle of the window.
+   * Moves the board, but never so far that one of its edges passes the middle of the window.
    * @param {number} x
    * @param {number} y
    */

@@ -19,7 +19,7 @@ import { colorName } from "./colors.js";
  * @property {string} version
  *
  * @typedef {object} Listener
- * @property {(reshaped: boolean) => void} onSettings The board is in their layout already.
+ * @property {(reshaped: boolean) => void} onSettings The board already has the new layout.
  * @property {() => void} onMissing There is no such canvas, or none any more.
  * @property {(state: State) => void} onState
  * @property {(viewers: number) => void} onViewers
@@ -47,7 +47,7 @@ export class Canvas {
   }
 
   /**
-   * Returns how a stored index is drawn and spoken.
+   * Returns the colour and the name of a stored index.
    * @param {number} index
    */
   swatch(index) {
@@ -57,7 +57,7 @@ export class Canvas {
   }
 
   /**
-   * Loads the canvas and keeps it up to date. It waits for one that is missing.
+   * Loads the canvas and keeps it up to date. If it does not exist, this waits until it does.
    * @param {Listener} listener
    */
   follow(listener) {
@@ -105,7 +105,8 @@ export class Canvas {
       const reply = await request("GET", `${this.path}/board`, { signal });
       const bytes = await readBytes(reply, onProgress);
       if (!fits(reply, next)) {
-        // The nodes of a cluster may disagree for a while, so leave the pace to LiveKey.
+        // The nodes of a cluster may disagree for a while. After the last try, LiveKey retries with
+        // its own backoff.
         if (tries === 1) throw new Error("the board does not fit the settings");
         return this.#prepare(listener, cursor, signal, onProgress, tries - 1);
       }

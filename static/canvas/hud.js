@@ -9,8 +9,8 @@ import { snap } from "./renderer.js";
 
 /** The reticle's smallest side, in CSS pixels, so that it can be found at any zoom. */
 const MIN_RETICLE = 7;
-/** A frame is cut off this far outside the window, so it never becomes a huge layer. */
-const BLEED = 64;
+/** A frame is clipped this far outside the window, so that the browser never draws a huge layer. */
+const CLIP_MARGIN = 64;
 
 /** What is shown around the picture: its shadow, the cursor, coordinates and the zoom level. */
 export class Hud {
@@ -64,8 +64,12 @@ export class Hud {
    */
   #frame(element, area) {
     const [x, y, width, height] = this.#box(area, area.width, area.height);
-    const [left, right] = [x, x + width].map((n) => clamp(n, -BLEED, innerWidth + BLEED));
-    const [top, bottom] = [y, y + height].map((n) => clamp(n, -BLEED, innerHeight + BLEED));
+    const [left, right] = [x, x + width].map((n) =>
+      clamp(n, -CLIP_MARGIN, innerWidth + CLIP_MARGIN),
+    );
+    const [top, bottom] = [y, y + height].map((n) =>
+      clamp(n, -CLIP_MARGIN, innerHeight + CLIP_MARGIN),
+    );
     position(element, left, top, right - left, bottom - top);
   }
 

@@ -53,7 +53,7 @@ export function bindKeyboard(surface, { camera, cursor, palette, onMove, onEnter
     if (key === "Enter" || key === " ") {
       if (target !== surface && target !== document.body) return false;
       if (repeat) return true;
-      // Never place out of sight: the first press only brings the cursor back.
+      // Never place a pixel that is out of sight. The first press only brings the cursor into view.
       if (cursor.pixel && camera.shows(cursor.pixel)) onEnter();
       else move(0, 0);
       return true;
@@ -73,7 +73,9 @@ export function bindKeyboard(surface, { camera, cursor, palette, onMove, onEnter
     const bracket = event.altKey && (event.key === "[" || event.key === "]");
     if ((event.ctrlKey || event.metaKey || event.altKey) && !bracket) return;
     if (document.body.dataset.canvas !== "ready") return;
-    if (!keepsKey(event) && handle(event)) event.preventDefault();
+    if (keepsKey(event)) return;
+    const used = handle(event);
+    if (used) event.preventDefault();
   });
 }
 

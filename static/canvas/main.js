@@ -59,7 +59,7 @@ const renderer = new Renderer(surface, camera);
 const hud = new Hud(board, camera);
 const brush = new Brush(canvas, visitor, requestPicture);
 const palette = new Palette(byId("palette", HTMLElement), (byPointer) => {
-  // Hand the arrow keys back to the board, unless they are what is choosing the colour.
+  // Return the focus to the board, unless the visitor is choosing the colour with the arrow keys.
   if (byPointer) surface.focus();
   else if (document.activeElement === surface) {
     announceLatest(() => `${canvas.swatch(palette.selected).name} chosen.`);
@@ -129,7 +129,9 @@ function places() {
 /** Does what a click or Enter means at the moment. */
 function act() {
   const { pixel } = cursor;
-  if (!pixel || !canvas.loaded || picker.finish(pixel)) return;
+  if (!pixel || !canvas.loaded) return;
+  const picked = picker.finish(pixel);
+  if (picked) return;
   if (places()) brush.place(pixel, palette.selected);
   else if (panels.current === "timelapse") toast("This is the past. Go back to live to place.");
   else if (panels.current === "moderation") toast("Close the panel to place pixels.");
@@ -190,7 +192,7 @@ onClick("zoom-in", () => camera.step(1, camera.center));
 onClick("zoom-out", () => camera.step(-1, camera.center));
 onClick("zoom-fit", () => camera.fit());
 onClick("place", () => {
-  // Never place out of sight: the first press only brings the pixel back.
+  // Never place a pixel that is out of sight. The first press only brings it into view.
   const { pixel } = cursor;
   if (pixel && !camera.shows(pixel)) camera.reveal(pixel);
   else act();
@@ -208,7 +210,7 @@ surface.addEventListener("contextmenu", (event) => {
   inspector.show(pixel);
   requestHud();
 });
-// The page's clock stands still while the device sleeps.
+// The page's clock stops while the device sleeps, so the cooldown may be out of date.
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden && canvas.loaded) visitor.refresh();
 });

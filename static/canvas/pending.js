@@ -7,12 +7,12 @@
  * @property {boolean} touched The board's pixel was written since it was made.
  */
 
-/** How long an accepted pixel waits to be seen in the change stream. */
-const ECHO_MS = 1000;
+/** How long an accepted pixel stays pending if the change stream does not show it. */
+const CONFIRM_TIMEOUT_MS = 1000;
 
 /**
  * This visitor's pixels on their way to the server. They are drawn over the board and
- * never into it, so taking one away always uncovers the truth.
+ * never written into it, so removing one always reveals what the server has.
  */
 export class PendingPixels {
   #board;
@@ -50,7 +50,7 @@ export class PendingPixels {
     return this.#shown;
   }
 
-  /** Forgets every pixel, as when their indexes have changed meaning. */
+  /** Forgets every pending pixel. Use it when the board is reshaped, which changes the indexes. */
   clear() {
     this.#shown.clear();
   }
@@ -79,11 +79,11 @@ export class PendingPixels {
       if (this.#requests.get(index) === request) this.#requests.delete(index);
     }
 
-    // Changes are merged, so a pixel that someone overwrote may never come back in our
-    // colour. Any word from the server about it wins.
+    // The server merges changes, so a pixel that someone else has overwritten may never arrive
+    // in our colour. Any change to that pixel therefore ends its pending state.
     placement.accepted = true;
     if (placement.touched || this.#board.get(index) === color) this.#drop(index, placement);
-    else setTimeout(() => this.#drop(index, placement), ECHO_MS);
+    else setTimeout(() => this.#drop(index, placement), CONFIRM_TIMEOUT_MS);
   }
 
   /**

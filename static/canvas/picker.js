@@ -2,7 +2,9 @@ import { announce } from "../lib/announce.js";
 
 /** @import { Point } from "./board.js" */
 
-/** Lends the cursor to a panel: the next click, tap or Enter gives it a pixel and places none. */
+/**
+ * Lets a panel ask for a pixel. The next click, tap or Enter then picks one, and places nothing.
+ */
 export class Picker {
   #surface;
   #onChange;
@@ -18,7 +20,7 @@ export class Picker {
     this.#onChange = onChange;
   }
 
-  /** Empty unless a pixel is wanted. */
+  /** The prompt to show while a pixel is being picked. It is empty at other times. */
   get prompt() {
     return this.#request?.prompt ?? "";
   }

@@ -2,7 +2,7 @@
 /** @import { Camera } from "./camera.js" */
 /** @import { Cursor } from "./cursor.js" */
 
-/** How far a press may wander, in CSS pixels, and still be a click. */
+/** How far a pressed pointer may move, in CSS pixels, and still count as a click. */
 const MOUSE_SLOP = 4;
 const TOUCH_SLOP = 10;
 
@@ -19,7 +19,7 @@ const WHEEL_UNITS = [1, 32, 400];
  */
 export function bindPointer(surface, camera, cursor, onClick) {
   /**
-   * Where each pressed pointer last moved the view from.
+   * The position of each pressed pointer when it last moved the view.
    * @type {Map<number, Point>}
    */
   const pressed = new Map();
@@ -48,9 +48,9 @@ export function bindPointer(surface, camera, cursor, onClick) {
     if (!last) return;
 
     setDragging(true);
-    const before = grip(pressed);
+    const before = pinchOf(pressed);
     pressed.set(event.pointerId, point);
-    const after = grip(pressed);
+    const after = pinchOf(pressed);
     camera.panBy(after.center.x - before.center.x, after.center.y - before.center.y);
     if (before.spread > 0 && after.spread > 0) {
       camera.zoomBy(after.spread / before.spread, after.center);
@@ -105,7 +105,7 @@ function distance(a, b) {
  * Returns the middle of the first two pointers, and how far apart they are.
  * @param {Map<number, Point>} pressed
  */
-function grip(pressed) {
+function pinchOf(pressed) {
   const [a, b = a] = pressed.values();
   return { center: { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 }, spread: distance(a, b) };
 }

@@ -6,7 +6,7 @@ import { clamp } from "./camera.js";
 /** @import { Camera, Rect } from "./camera.js" */
 
 /**
- * An image laid on the board, one of its pixels to each of the board's.
+ * An image that is drawn over the board, with one image pixel per board pixel.
  * @typedef {Point & {image: HTMLCanvasElement | ImageBitmap, opacity: number}} Layer
  *
  * @typedef {object} Scene
@@ -37,7 +37,7 @@ export class Renderer {
   draw({ picture, pending, layers, grid }) {
     const context = this.#context;
     context.clearRect(0, 0, context.canvas.width, context.canvas.height);
-    // Below one device pixel each, pixels are averaged so that none drops out.
+    // When board pixels are smaller than device pixels, they are averaged so that none vanishes.
     context.imageSmoothingEnabled = this.#camera.scale < 0.999;
     context.imageSmoothingQuality = "high";
 

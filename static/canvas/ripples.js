@@ -3,7 +3,7 @@
 
 /** From this zoom on, a changed pixel is easy to see unaided. */
 const MAX_ZOOM = 4;
-/** A longer run of pixels is an upload, not a placement. */
+/** A change to more pixels in a row than this is an upload, and gets no ring. */
 const MAX_RUN = 16;
 const MAX_RIPPLES = 4;
 const RIPPLE_MS = 1100;

@@ -1,7 +1,7 @@
 /** @import { Camera } from "./camera.js" */
 
 /**
- * Keeps the canvas at one of its pixels to each device pixel, and tells the camera its size.
+ * Keeps the canvas at one canvas pixel per device pixel, and tells the camera its size.
  * The canvas's scroll-padding gives the margins that the controls take up.
  * @param {HTMLCanvasElement} canvas
  * @param {Camera} camera
@@ -23,7 +23,8 @@ export function trackViewport(canvas, camera, redraw) {
     redraw();
   });
 
-  // Moving to another screen changes the ratio but not the size. Observing anew reports at once.
+  // Moving to another screen changes the ratio but not the size, so the observer does not fire.
+  // Observing the canvas again makes it fire at once.
   const observe = () => {
     observer.disconnect();
     observer.observe(canvas);
@@ -39,7 +40,8 @@ export function trackViewport(canvas, camera, redraw) {
 }
 
 /**
- * Prefers the browser's own rounding. Safari gives none, and emulated devices give the host's.
+ * Returns a size in device pixels. It prefers the size that the browser reported, but Safari
+ * reports none, and an emulated device reports that of its host.
  * @param {number} cssSize
  * @param {number | undefined} reported
  */

@@ -11,10 +11,12 @@ export class Visitor extends EventTarget {
   name = new Stored("localStorage", "name");
   #token = new Stored("sessionStorage", "token");
   #path;
-  /** On the page's monotonic clock, since the device's date may be anything. */
+  /**
+   * When the cooldown ends, on the page's monotonic clock, since the device's date may be wrong.
+   */
   #readyAt = 0;
   #serverEpoch = performance.timeOrigin;
-  /** Counts what was learnt of the cooldown, so that an older reply cannot undo it. */
+  /** Grows with each update of the cooldown, so that an older reply cannot undo a newer one. */
   #revision = 0;
 
   /** @param {string} path The canvas's route. */
@@ -47,7 +49,9 @@ export class Visitor extends EventTarget {
     return call(method, `${this.#path}/${route}`, { body, token: this.#token.value });
   }
 
-  /** Asks the server for the visitor's standing. If that fails, the last one known holds. */
+  /**
+   * Asks the server for the visitor's role, ban and cooldown. If that fails, the old values stay.
+   */
   async refresh() {
     const revision = ++this.#revision;
     try {
@@ -61,7 +65,7 @@ export class Visitor extends EventTarget {
   }
 
   /**
-   * Keeps the token until the tab closes, and reports whether it is a moderator's.
+   * Reports whether a token is a moderator's. If it is, it is kept until the tab closes.
    * @param {string} token
    */
   async signIn(token) {

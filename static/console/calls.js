@@ -13,7 +13,7 @@ import { writes } from "./field.js";
  * @typedef {Result[]} List
  */
 
-/** A GET of a large value would take the tab down. */
+/** A longer reply is refused, because showing a large value could crash the tab. */
 const LONGEST_REPLY = 1 << 20;
 
 export class LongReply extends Error {}
@@ -55,7 +55,7 @@ export function opsCall(key, typed) {
 }
 
 /**
- * Makes a number of typed text only if no digit can be lost.
+ * Converts typed text to a number, but only if that loses no digit.
  * @param {string | undefined} text
  */
 function exact(text) {
@@ -63,7 +63,7 @@ function exact(text) {
 }
 
 /**
- * Returns a command for a POSIX shell. It names the token by a variable.
+ * Returns a curl command for a POSIX shell. It has a variable in place of the token.
  * @param {Call} call
  * @param {boolean} needsToken
  */

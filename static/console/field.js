@@ -1,4 +1,7 @@
-/** BITFIELD's arithmetic, in BigInt so that 64 bits are exact. The server has the last word. */
+/**
+ * BITFIELD's arithmetic, in BigInt so that 64 bits are exact. It serves only to explain and
+ * predict; real results come from the server.
+ */
 
 /**
  * An op as typed, which may be unfinished or wrong.
@@ -61,7 +64,7 @@ export class Field {
   }
 
   /**
-   * What a 1 is worth at the field's nth bit.
+   * Returns the value that a 1 has at the field's nth bit.
    * @param {number} n
    */
   weight(n) {

@@ -71,7 +71,7 @@ export class KeyList {
     byId("keys-previous", HTMLButtonElement).disabled = first;
     byId("keys-next", HTMLButtonElement).disabled = !this.#next;
 
-    // Links that are made again lose the focus.
+    // Rebuilding the links would lose the focus, so an unchanged list is left alone.
     if (JSON.stringify(keys) === this.#shown) return;
     this.#shown = JSON.stringify(keys);
     const focused = this.#list.querySelector(":focus")?.getAttribute("href");

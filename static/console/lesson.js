@@ -11,7 +11,7 @@ import { afterOps, Field, operand, writes } from "./field.js";
  * @typedef {{op: Op, earlier: Op[]}} Aim
  */
 
-/** A longer sum would be harder to read than the weights above it. */
+/** The most terms to write out as a sum. A longer sum is harder to read than the weights. */
 const MOST_TERMS = 8;
 
 const MODES = { wrap: "Wraps around", sat: "Stops at the limit", fail: "Refuses, replies nil" };

@@ -22,9 +22,9 @@ import { record } from "./transcript.js";
 const LONGEST_KEY = 1024;
 /** The view starts on a multiple of this, so that rows keep their places. */
 const ROW_BYTES = 4;
-/** Typing waits this long before it opens another key or other bytes. */
+/** After a keystroke, the page waits this long before it opens another key or other bytes. */
 const SETTLE_MS = 200;
-/** New keys and changes of expiry come by no watch. */
+/** The page polls this often, because no websocket reports new keys or changes of expiry. */
 const POLL_MS = 3000;
 
 /** @param {string} id */
@@ -149,7 +149,10 @@ function moveField(offset) {
 }
 
 async function run() {
-  if (typing && !prompt.enter()) return;
+  if (typing) {
+    const entered = prompt.enter();
+    if (!entered) return;
+  }
   const key = typing ? prompt.key : builderKey();
   const steps = builder.ops.map(({ op, type, offset, is, value, overflow }) =>
     [op, type, offset, is, value, overflow && `(${overflow})`].filter(Boolean).join(" "),

@@ -13,7 +13,7 @@ export class Prompt {
   #input = byId("command", HTMLInputElement);
   /** @type {string[]} */
   #history = [];
-  /** The line of the history that is shown; past its end, the draft. */
+  /** The index of the history line that is shown. An index past the end means the draft. */
   #at = 0;
   #draft = "";
 
@@ -39,7 +39,7 @@ export class Prompt {
     this.#input.value = text;
   }
 
-  /** The key that is worth looking at after the command, or "". */
+  /** The key that the page should show after the command, or "" if there is none. */
   get key() {
     const args = split(this.line);
     const name = args[0]?.toLowerCase() ?? "";

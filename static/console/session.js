@@ -29,7 +29,7 @@ export class Session {
     return this.#token.value;
   }
 
-  /** Asks the server what the token allows, until it answers. */
+  /** Asks the server what the token allows, and retries until the server answers. */
   async refresh() {
     try {
       this.#show(await roleOf(this.token));

@@ -9,16 +9,16 @@ import { commandCall, keyPath, send } from "./calls.js";
 
 /** @typedef {{count: number, stored_bytes?: number, expires_at_ms?: number}} Info */
 
-/** Eight rows, which are shorter on a phone. */
+/** The bytes in view fill eight rows, and the rows are shorter on a phone. */
 export const SLICE_BYTES = matchMedia("(max-width: 600px)").matches ? 16 : 32;
 
 /** A live copy of a few bytes of one key. The rest of the key is never downloaded. */
 export class Slice {
-  /** Zero past the key's end. */
+  /** The bytes in view. Those past the end of the key are zero. */
   bytes = new Uint8Array(SLICE_BYTES);
   /** The bytes as they were before the last change to any of them. */
   before = this.bytes;
-  /** Of the whole key. */
+  /** The length of the whole key, in bytes. */
   length = 0;
   exists = false;
   loaded = false;
@@ -76,7 +76,10 @@ export class Slice {
     this.#live?.close();
   }
 
-  /** Asks again for what the watch does not tell. Calls made meanwhile share one more request. */
+  /**
+   * Fetches the key's info, which the websocket does not carry. Calls that come during a request
+   * share one further request.
+   */
   async refresh() {
     this.#stale = true;
     if (this.#asking) return;
@@ -85,7 +88,7 @@ export class Slice {
       this.#stale = false;
       this.info = await (this.#path ? this.#askInfo() : this.#poll()).catch(() => undefined);
       if (!this.#closed) this.#onChange();
-      // A busy key would otherwise be asked about without pause.
+      // Without this pause, a key that changes often would cause a constant stream of requests.
       if (this.#stale) await new Promise((resolve) => window.setTimeout(resolve, 200));
     }
     this.#asking = false;
@@ -103,7 +106,7 @@ export class Slice {
     return this.exists ? call("GET", `${this.#path}/info`, { token: this.#token }) : undefined;
   }
 
-  /** Reads a key that has no URL, and so no watch. */
+  /** Reads a key by commands. This is for a key that no URL can name, which cannot be watched. */
   async #poll() {
     const [range, length, count, expiry] = await Promise.all([
       this.#command("GETRANGE", `${this.first} ${this.first + SLICE_BYTES - 1}`),

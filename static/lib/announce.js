@@ -16,7 +16,8 @@ export function announce(text) {
 }
 
 /**
- * Announces only the last of a quick run, such as the moves of a held arrow key.
+ * Announces only the last of several events that come quickly, such as the moves of a held arrow
+ * key.
  * @param {() => string | undefined} describe
  */
 export function announceLatest(describe) {

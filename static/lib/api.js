@@ -34,7 +34,7 @@ const TIMEOUT_MS = 30_000;
 
 /**
  * Makes a request. Rejects with a Problem if the server refuses.
- * After any other error the outcome is unknown.
+ * After any other error, the server may or may not have applied the request.
  * @param {string} method
  * @param {string} path
  * @param {Options} [options]
@@ -82,7 +82,7 @@ export async function readBytes(reply, onProgress) {
 }
 
 /**
- * Says why a request failed, to follow a colon.
+ * Returns why a request failed, as a phrase that can follow a colon.
  * @param {unknown} error
  */
 export function reason(error) {

@@ -1,7 +1,7 @@
 import { toast } from "./toast.js";
 
 /**
- * Copies an element's text, and says so.
+ * Copies an element's text to the clipboard, and tells the user.
  * @param {Element} element
  * @param {string} noun What the text is.
  */
@@ -10,7 +10,7 @@ export async function copyText(element, noun) {
     await navigator.clipboard.writeText(element.textContent ?? "");
     toast(`Copied the ${noun}.`);
   } catch {
-    // Plain HTTP has no clipboard.
+    // Browsers offer no clipboard to a page that was served over plain HTTP.
     getSelection()?.selectAllChildren(element);
     toast(`The ${noun} is selected, ready to copy.`);
   }

@@ -1,7 +1,7 @@
 import { byId, setText } from "./dom.js";
 
 /**
- * Asks before an act that is hard to take back, and reports whether to go on.
+ * Asks the user to confirm an action that is hard to undo, and reports whether they did.
  * @param {string} verb The button's label.
  * @param {string} question
  * @returns {Promise<boolean>}

@@ -8,7 +8,8 @@
  * @property {(cursor: string, signal: AbortSignal, onProgress: () => void) => Promise<string>} prepare
  *   Runs before each connection, and returns the cursor to watch from. It must download a new
  *   copy if cursor is empty, and change nothing once signal is aborted.
- * @property {(version: string) => boolean} hasSettings If it does not, prepare runs again.
+ * @property {(version: string) => boolean} hasSettings Whether the listener has this version
+ *   of the settings. If it does not, prepare runs again.
  * @property {(length: number, patches: Patch[]) => void} onChange Resize the copy, then patch it.
  * @property {(state: State) => void} onState
  * @property {(viewers: number) => void} onViewers
@@ -19,9 +20,9 @@
  *   | {type: "presence", viewers: number}} Message
  */
 
-/** The server speaks at least every 15 s, so this much silence means a dead connection. */
+/** The server sends a message at least every 15 s, so a longer silence means a dead connection. */
 const SILENCE_MS = 35_000;
-/** A connection that lasted this long starts the backoff afresh. */
+/** After a connection has lasted this long, the delay between retries is reset. */
 const STEADY_MS = 5000;
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 10_000;
@@ -34,7 +35,7 @@ export class LiveKey {
   #path;
   #listener;
   #protocols;
-  /** The moment that the listener's copy shows; empty when it needs a snapshot. */
+  /** The cursor of the last change in the listener's copy. It is empty if a snapshot is needed. */
   #cursor = "";
   /**
    * Aborting it ends the current download or socket, and all of their callbacks.
@@ -42,9 +43,9 @@ export class LiveKey {
    * @type {AbortController | null}
    */
   #attempt = null;
-  /** During an attempt the silence watchdog, and between attempts the retry. */
+  /** During an attempt, this timer detects silence. Between attempts, it starts the next one. */
   #timer = 0;
-  #heardAt = 0;
+  #lastActivityAt = 0;
   #failures = 0;
   /** @type {State | undefined} */
   #state;
@@ -58,7 +59,8 @@ export class LiveKey {
   constructor(path, listener, token) {
     this.#path = path;
     this.#listener = listener;
-    // A websocket takes no headers, and a subprotocol no parentheses.
+    // A browser's websocket cannot send headers, so the token goes in a subprotocol. The name of a
+    // subprotocol may not contain parentheses.
     const bearer = encodeURIComponent(token ?? "")
       .replaceAll("(", "%28")
       .replaceAll(")", "%29");
@@ -74,17 +76,17 @@ export class LiveKey {
   /** Stops for good. The listener is not called again. */
   close() {
     this.#closed.abort();
-    this.#hangUp();
+    this.#disconnect();
   }
 
   async #connect() {
-    this.#hangUp();
+    this.#disconnect();
     this.#attempt = new AbortController();
     const { signal } = this.#attempt;
-    this.#heard();
+    this.#resetSilenceTimer();
     try {
       const cursor = await this.#listener.prepare(this.#cursor, signal, () => {
-        if (!signal.aborted) this.#heard();
+        if (!signal.aborted) this.#resetSilenceTimer();
       });
       signal.throwIfAborted();
       this.#cursor = cursor;
@@ -116,7 +118,7 @@ export class LiveKey {
 
   /** @param {string | ArrayBuffer} data */
   #receive(data) {
-    this.#heard();
+    this.#resetSilenceTimer();
     try {
       this.#handle(typeof data === "string" ? JSON.parse(data) : decodeChange(data));
     } catch (error) {
@@ -146,42 +148,43 @@ export class LiveKey {
         break;
       case "presence":
         this.#listener.onViewers(message.viewers);
-        // The first of these follows the catch-up.
+        // The server sends the first presence message once the viewer has caught up.
         this.#setState("live");
         break;
     }
   }
 
   #retry() {
-    const limit = Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures++);
+    const limit = Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures);
+    this.#failures++;
     this.#connectWithin(limit, "reconnecting");
   }
 
   /**
-   * The delay is random so that a crowd does not come back all at once.
+   * Reconnects after a delay, which is random so that viewers do not all return at once.
    * @param {number} limitMs
    * @param {State} state What to report meanwhile.
    */
   #connectWithin(limitMs, state) {
-    this.#hangUp();
+    this.#disconnect();
     this.#timer = window.setTimeout(() => this.#connect(), limitMs * (0.25 + 0.75 * Math.random()));
     this.#setState(state);
   }
 
-  /** Timers stand still while a device sleeps, so waking up checks the wall clock. */
+  /** Timers stop while a device sleeps, so this checks the wall clock when the page wakes up. */
   #wake() {
     if (document.hidden) return;
     if (!this.#attempt) this.#connect();
-    else if (Date.now() - this.#heardAt > SILENCE_MS) this.#retry();
+    else if (Date.now() - this.#lastActivityAt > SILENCE_MS) this.#retry();
   }
 
-  #heard() {
-    this.#heardAt = Date.now();
+  #resetSilenceTimer() {
+    this.#lastActivityAt = Date.now();
     window.clearTimeout(this.#timer);
     this.#timer = window.setTimeout(() => this.#retry(), SILENCE_MS);
   }
 
-  #hangUp() {
+  #disconnect() {
     window.clearTimeout(this.#timer);
     this.#attempt?.abort();
     this.#attempt = null;
@@ -203,23 +206,23 @@ export class LiveKey {
 function decodeChange(buffer) {
   const input = new DataView(buffer);
   let at = 0;
-  function number() {
+  function readVarint() {
     for (let value = 0, scale = 1; ; scale *= 128) {
       const byte = input.getUint8(at++);
       value += (byte & 127) * scale;
       if (byte < 128) return value;
     }
   }
-  function counted() {
-    const size = number();
+  function readBytes() {
+    const size = readVarint();
     at += size;
     return new Uint8Array(buffer, at - size, size);
   }
-  const cursor = new TextDecoder().decode(counted());
-  const length = number();
+  const cursor = new TextDecoder().decode(readBytes());
+  const length = readVarint();
   const patches = [];
   for (let end = 0; at < buffer.byteLength; ) {
-    const patch = { offset: end + number(), bytes: counted() };
+    const patch = { offset: end + readVarint(), bytes: readBytes() };
     patches.push(patch);
     end = patch.offset + patch.bytes.length;
   }

@@ -6,7 +6,7 @@ import { byId, setText } from "./dom.js";
 /** @type {Record<State, string>} */
 const LABELS = { loading: "Loading", live: "Live", reconnecting: "Reconnecting" };
 
-/** A state that passes sooner than this is not worth a screen reader's time. */
+/** A state is announced to screen readers only once it has lasted this long. */
 const SETTLE_MS = 1000;
 
 let settling = 0;

@@ -1,5 +1,6 @@
 /**
- * A string that the browser keeps. Where storage is blocked or full, it lasts as long as the page.
+ * A string that the browser stores. If storage is blocked or full, the string lasts only until the
+ * page is closed.
  */
 export class Stored {
   #area;

@@ -9,8 +9,8 @@ import { Board } from "../board.js";
 
 const REFRESH_MS = 5000;
 /** Dims the pixels that have not changed. */
-const COLD = "#0b0c14d0";
-/** From the oldest change to the newest, as in the style sheet's legend. */
+const UNCHANGED_COLOR = "#0b0c14d0";
+/** The colours from the oldest change to the newest, as in the style sheet's legend. */
 const STOPS = [
   [91, 42, 168],
   [240, 68, 56],
@@ -21,7 +21,9 @@ const COLORS = Array.from({ length: 256 }, (_, heat) => {
   const along = (heat / 256) * (STOPS.length - 1);
   const [from, to] = STOPS.slice(Math.floor(along));
   const rgb = from.map((n, i) => Math.round(n + (to[i] - n) * (along % 1)));
-  return heat === 0 ? COLD : `#${rgb.map((n) => n.toString(16).padStart(2, "0")).join("")}`;
+  return heat === 0
+    ? UNCHANGED_COLOR
+    : `#${rgb.map((n) => n.toString(16).padStart(2, "0")).join("")}`;
 });
 
 /** A layer that lights up recent changes. */
@@ -73,7 +75,7 @@ export class Heatmap {
       const bytes = document.hidden ? null : await this.#canvas.download(view, signal);
       if (bytes) {
         this.#bitmap.board.reshape({ ...this.#canvas.settings, bits: 8 });
-        this.#bitmap.configure(COLORS, COLD);
+        this.#bitmap.configure(COLORS, UNCHANGED_COLOR);
         this.#bitmap.board.load(bytes);
         this.#shown = true;
       }

@@ -10,7 +10,7 @@ import { formatMoment } from "../../lib/time.js";
 
 /** @typedef {{time: number, visitor?: string, name?: string, network?: string}} Placed */
 
-/** Spares the server a request for each step of a held arrow key. */
+/** This delay avoids a request for each step of a held arrow key. */
 const SETTLE_MS = 120;
 
 /** Says who placed a pixel and when, and gives the BITFIELD op that sets it. */
@@ -33,7 +33,7 @@ export class Inspector {
     this.#canvas = canvas;
     this.#visitor = visitor;
     canvas.board.subscribe(() => {
-      // A load comes just before the settings that it is laid out for.
+      // A new board is loaded just before its settings are set, so wait until both are in place.
       queueMicrotask(() => {
         const { pixel } = this;
         if (pixel && canvas.board.get(canvas.board.indexOf(pixel)) !== this.#color) {

@@ -114,7 +114,8 @@ export class Moderation {
    * @param {{area: Area} | {visitor: string}} scope
    */
   async #rollBack(what, scope) {
-    if (!this.#time.reportValidity()) return;
+    const valid = this.#time.reportValidity();
+    if (!valid) return;
     const time = new Date(this.#time.value).getTime();
     if (!(await confirmAct("Roll back", `Roll back ${what} to ${formatMoment(time)}?`))) return;
     await this.#send("POST", "rollback", { time, ...scope }, ({ changed }) => {

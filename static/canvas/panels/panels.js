@@ -24,7 +24,7 @@ export class Panels {
   }
 
   /**
-   * The focus goes along with the panel, unless it is on the board.
+   * Opens or closes a panel. The focus moves with it, unless the focus is on the board.
    * @param {string} id Empty to close.
    */
   show(id) {

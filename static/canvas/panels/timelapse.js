@@ -9,10 +9,10 @@ import { Board } from "../board.js";
 
 const FRAME_MS = 100;
 
-/** Shows the board as it was. The live board keeps up behind it. */
+/** Shows the board as it was at an earlier time. The live board is still updated meanwhile. */
 export class Timelapse {
   /**
-   * The moment shown, or null while the live board is.
+   * The time that is shown, or null while the live board is shown.
    * @type {number | null}
    */
   time = null;
