@@ -105,43 +105,48 @@ func TestCompactionShrinksTheFileAndKeepsCursors(t *testing.T) {
 }
 
 func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
-	r := newRig(t, 0)
-	r.close()
-	r.opts.MaxDisk = 1 << 20
-	r.open()
-	if _, err := r.Stage(t.Context(), bytes.NewReader(noise(1, 3<<20))); !errors.Is(err, ErrQuota) || r.Ready() != nil {
-		t.Fatalf("an upload past the quota gave %v, and then Ready %v", err, r.Ready())
-	}
-	for _, free := range []Command{&Delete{Keys: []Key{key("0"), key("1"), key("2")}}, &Flush{}, &Expire{Key: key("0"), Expiry: After(0)}} {
-		var err error
-		for i := 0; err == nil && i < 20; i++ {
-			err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint(i)), Data: Bytes(noise(1, 400<<10))})
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		r.close()
+		r.opts.MaxDisk = 1 << 20
+		r.open()
+		if _, err := r.Stage(t.Context(), bytes.NewReader(noise(1, 3<<20))); !errors.Is(err, ErrQuota) || r.Ready() != nil {
+			t.Fatalf("an upload past the quota gave %v, and then Ready %v", err, r.Ready())
 		}
-		if used := r.Stats().UsedBytes; !errors.Is(err, ErrDiskFull) || !errors.Is(r.Ready(), ErrDiskFull) || used > 3<<19 {
-			t.Fatalf("with %d bytes used, a write gave %v and Ready %v", used, err, r.Ready())
+		for _, free := range []Command{&Delete{Keys: []Key{key("0"), key("1"), key("2")}}, &Flush{}, &Expire{Key: key("0"), Expiry: After(0)}} {
+			var err error
+			for i := 0; err == nil && i < 20; i++ {
+				err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint(i)), Data: Bytes(noise(1, 400<<10))})
+			}
+			if used := r.Stats().UsedBytes; !errors.Is(err, ErrDiskFull) || !errors.Is(r.Ready(), ErrDiskFull) || used > 3<<19 {
+				t.Fatalf("with %d bytes used, a write gave %v and Ready %v", used, err, r.Ready())
+			}
+			r.want("0", noise(1, 400<<10))
+			r.do(free)
+			r.eventually("writing resumes", func() bool { return r.Do(t.Context(), incr("n", "u8", 0, 1)) == nil })
+			r.must(r.Ready())
 		}
-		r.want("0", noise(1, 400<<10))
-		r.do(free)
-		r.eventually("writing resumes", func() bool { return r.Do(t.Context(), incr("n", "u8", 0, 1)) == nil })
-		r.must(r.Ready())
-	}
+	})
 }
 
 func TestAStepBuildsABoundedNumberOfValues(t *testing.T) {
-	r := newRig(t, 0)
-	everything := &Query{Expr: Expr{Operator: engine.Not, Args: []Expr{{Key: key("none")}}}, Size: 1 << 28, HasSize: true, Store: key("ones")}
-	r.do(everything)
-	if weight := r.Stats().CacheBytes; weight > 100<<10 {
-		t.Errorf("32 MiB of ones take %d bytes of memory", weight)
-	}
-	r.do(incr("ones", "u8", 0, 1))
-	r.reopen()
-	count := &BitCount{Key: key("ones")}
-	if r.do(count); count.Count != 1<<28-8 {
-		t.Errorf("counted %d", count.Count)
-	}
-	spent := &txn{Store: r.Store, built: 1 << 40}
-	if _, err := spent.build(nil); !errors.Is(err, ErrTooLarge) {
-		t.Errorf("past the bound, building gave %v", err)
-	}
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		everything := &Query{Expr: Expr{Operator: engine.Not, Args: []Expr{{Key: key("none")}}}, Size: 1 << 28, HasSize: true, Store: key("ones")}
+		r.do(everything)
+		if weight := r.Stats().CacheBytes; weight > 100<<10 {
+			t.Errorf("32 MiB of ones take %d bytes of memory", weight)
+		}
+		r.do(incr("ones", "u8", 0, 1))
+		r.reopen()
+		count := &BitCount{Key: key("ones")}
+		r.do(count)
+		if count.Count != 1<<28-8 {
+			t.Errorf("counted %d", count.Count)
+		}
+		spent := &txn{built: 1 << 40}
+		if _, err := spent.build(nil); !errors.Is(err, ErrTooLarge) {
+			t.Errorf("past the bound, building gave %v", err)
+		}
+	})
 }

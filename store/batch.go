@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -13,25 +14,33 @@ type Batch struct {
 	Steps []*Bitfield
 }
 
-func (b *Batch) role() role { return strongest(b.Steps) }
-func (*Batch) kind() kind   { return kindBatch }
+func (b *Batch) effect() effect          { return logged(strongest(b.Steps), kindBatch, b) }
+func (b *Batch) keys(visit func(keyUse)) { visitKeys(b.Steps, visit) }
+func (b *Batch) cost() cost              { return totalCost(b.Steps) }
 
-func (b *Batch) code(c *wire.Codec) {
+func (b *Batch) codeInputs(c *wire.Codec) {
 	wire.Len(c, &b.Steps)
 	for i := range b.Steps {
 		if c.Decoding() {
 			b.Steps[i] = new(Bitfield)
 		}
-		b.Steps[i].code(c)
+		b.Steps[i].codeInputs(c)
+	}
+}
+
+func (b *Batch) codeOutputs(c *wire.Codec) {
+	for _, step := range b.Steps {
+		step.codeOutputs(c)
 	}
 }
 
 func (b *Batch) run(tx *txn) error { return tx.runFields(b.Steps) }
 
-// A fieldEdit is a step's changes to a value, made but not yet announced.
+// A fieldEdit is one Bitfield's changes to a value. They are made in place, and can be
+// undone until they are published.
 type fieldEdit struct {
 	step     *Bitfield
-	entry    *entry
+	entry    *keyspace.Entry
 	value    *value.Value // the entry's, or a new one for a missing key
 	end      int64
 	from, to int // its part of fieldEdits.changes
@@ -44,8 +53,9 @@ type fieldEdits struct {
 	created map[Key]*value.Value
 }
 
+// runFields runs steps in order, all or none.
 func (tx *txn) runFields(steps []*Bitfield) error {
-	f := &tx.fieldEdits
+	f := &tx.scratch.fields
 	defer f.reset()
 	for i, step := range steps {
 		if err := f.run(tx, step, steps); err != nil {
@@ -56,7 +66,7 @@ func (tx *txn) runFields(steps []*Bitfield) error {
 		}
 	}
 	for _, edit := range f.edits {
-		edit.announce(tx, f.changes[edit.from:edit.to])
+		edit.publish(tx, f.changes[edit.from:edit.to])
 	}
 	return nil
 }
@@ -66,15 +76,17 @@ func (f *fieldEdits) reset() {
 	f.edits, f.changes, f.created = f.edits[:0], f.changes[:0], nil
 }
 
+// run runs one of all the steps.
 func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
-	end, err := step.end()
+	end, err := step.prepare()
 	if err != nil {
 		return err
 	}
 	v := f.created[step.Key]
 	if end == 0 {
 		if v == nil {
-			if v, err = tx.findValue(step.Key); err != nil {
+			v, err = tx.findValue(step.Key)
+			if err != nil {
 				return err
 			}
 		}
@@ -84,9 +96,10 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
 	if err != nil {
 		return err
 	}
-	tx.keys.markDirty(e) // holds it while other keys are looked up
+	tx.Hold(e)
 	if v == nil {
-		if v = tx.editable(e); v != e.value {
+		v = tx.Editable(e)
+		if !e.Exists() {
 			if f.created == nil {
 				f.created = map[Key]*value.Value{}
 			}
@@ -102,12 +115,12 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
 // undo takes every edit back, and returns cause.
 func (f *fieldEdits) undo(tx *txn, cause error) error {
 	for _, edit := range slices.Backward(f.edits) {
-		if edit.value != edit.entry.value {
+		if edit.value != edit.entry.Value() {
 			continue
 		}
 		for _, c := range slices.Backward(f.changes[edit.from:edit.to]) {
 			if err := edit.value.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
-				return tx.abandon(err)
+				return tx.Abandon(err)
 			}
 		}
 	}
@@ -117,7 +130,8 @@ func (f *fieldEdits) undo(tx *txn, cause error) error {
 	return cause
 }
 
-func (edit fieldEdit) announce(tx *txn, changes []fieldChange) {
+// publish makes an edit final: it tells the feed and the journal, and sets the new length.
+func (edit fieldEdit) publish(tx *txn, changes []fieldChange) {
 	step, counted := edit.step, len(changes)
 	if edit.end > edit.value.Len() {
 		// Redis counts every write of a command that grows its key.
@@ -131,9 +145,13 @@ func (edit fieldEdit) announce(tx *txn, changes []fieldChange) {
 		return
 	}
 	for _, c := range changes {
-		tx.feed.add(edit.entry, tx.state.seq, c.extent())
+		tx.Publish(edit.entry, c.extent())
 	}
-	tx.edited(edit.entry, edit.value, edit.end)
-	tx.changed(step.Key, counted)
-	tx.journalFields(step.Key, changes)
+	tx.Edited(edit.entry, edit.value, edit.end)
+	tx.CountChanges(edit.entry, counted)
+	if tx.HasJournal(edit.entry) {
+		for _, c := range changes {
+			tx.JournalField(edit.entry, c.typ, c.offset, c.old^c.new)
+		}
+	}
 }

@@ -6,11 +6,12 @@ import (
 	"slices"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
-// maxLockedOps is the most reads of fields that may keep writers waiting.
+// maxLockedOps is the most fields that a read-only Bitfield reads under the lock.
 const maxLockedOps = 128
 
 // Bitfield runs ops on a key's fields, all or none. If any op writes, the key
@@ -22,6 +23,9 @@ type Bitfield struct {
 
 	Results []engine.Result // one for each op; its storage is reused
 }
+
+func (b *Bitfield) effect() effect { return logged(b.role(), kindBitfield, b) }
+func (b *Bitfield) cost() cost     { return cost{grows: b.role() == writes} }
 
 func (b *Bitfield) role() role {
 	r := reads
@@ -35,13 +39,27 @@ func (b *Bitfield) role() role {
 	return r
 }
 
-func (*Bitfield) kind() kind { return kindBitfield }
+func (b *Bitfield) keys(visit func(keyUse)) {
+	use := keyUse{key: b.Key, writes: b.role() == writes}
+	if len(b.Ops) > 0 {
+		use.bit = b.Ops[0].Offset
+	}
+	visit(use)
+}
 
-func (b *Bitfield) code(c *wire.Codec) {
+func (b *Bitfield) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &b.Key)
 	wire.Len(c, &b.Ops)
 	for i := range b.Ops {
 		codeOp(c, &b.Ops[i])
+	}
+}
+
+func (b *Bitfield) codeOutputs(c *wire.Codec) {
+	wire.Len(c, &b.Results)
+	for i := range b.Results {
+		wire.Int(c, &b.Results[i].Value)
+		wire.Flags(c, &b.Results[i].Failed)
 	}
 }
 
@@ -61,13 +79,15 @@ func codeType(c *wire.Codec, t *engine.Type) {
 	if t.Signed() {
 		width |= 1
 	}
-	if wire.Uint(c, &width); c.Decoding() {
-		*t, _ = engine.NewType(width&1 == 1, int(width>>1)) // commands refuse the zero Type
+	wire.Uint(c, &width)
+	if c.Decoding() {
+		*t, _ = engine.NewType(width&1 == 1, int(width>>1)) // A bad width leaves the zero Type, which commands refuse.
 	}
 }
 
-// end returns the length that the writing ops need, which is 0 without any.
-func (b *Bitfield) end() (end int64, err error) {
+// prepare validates the ops and makes room for their results. It returns the length that
+// the writing ops need, which is 0 without any.
+func (b *Bitfield) prepare() (end int64, err error) {
 	for i, op := range b.Ops {
 		if op.Type.Bits() == 0 || op.Kind > engine.CheckGe || op.Overflow > engine.Fail {
 			return 0, invalid("op %d has no valid type, kind or overflow", i)
@@ -82,15 +102,18 @@ func (b *Bitfield) end() (end int64, err error) {
 
 func (b *Bitfield) run(tx *txn) error { return tx.runFields([]*Bitfield{b}) }
 
-// leadingChecks returns the ops up to the last check before the first write.
-func (b *Bitfield) leadingChecks() []engine.Op {
+// precheck returns the ops up to the last check before the first write.
+func (b *Bitfield) precheck() Command {
 	var n int
 	for i := 0; i < len(b.Ops) && !b.Ops[i].Writes(); i++ {
 		if b.Ops[i].Kind != engine.Get {
 			n = i + 1
 		}
 	}
-	return b.Ops[:n]
+	if n == 0 {
+		return nil
+	}
+	return &Bitfield{Key: b.Key, Ops: b.Ops[:n]}
 }
 
 // CheckError reports a false check op.
@@ -104,8 +127,8 @@ func (e *CheckError) Error() string {
 	return fmt.Sprintf("the check in op %d is false: the field holds %d", e.Op, e.Value)
 }
 
-// read runs ops that change nothing. Unless their outcome is needed at once,
-// many of them run after the lock is released.
+// read runs ops that change nothing. With mayWait, a long list of them runs after the
+// lock is released.
 func (b *Bitfield) read(tx *txn, v *value.Value, mayWait bool) error {
 	if !mayWait || len(b.Ops) <= maxLockedOps {
 		_, err := b.apply(v, nil)
@@ -127,23 +150,24 @@ type fieldChange struct {
 	old, new int64
 }
 
-func (c fieldChange) extent() extent {
-	return extent{c.offset / 8, (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8}
+func (c fieldChange) extent() keyspace.Extent {
+	return keyspace.Extent{Offset: c.offset / 8, Length: (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8}
 }
 
 // apply runs the ops on v until one fails, and appends the changes made.
 func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, error) {
 	for i, op := range b.Ops {
-		if i%warmStep == 0 && len(b.Ops) > 1 {
-			warmOps(v, b.Ops[i:min(i+warmStep, len(b.Ops))])
+		if i%prefetchStep == 0 && len(b.Ops) > 1 {
+			prefetchFields(v, b.Ops[i:min(i+prefetchStep, len(b.Ops))])
 		}
 		old, err := v.Field(op.Type, uint64(op.Offset))
 		if err != nil {
 			return changes, err
 		}
-		var stored int64
-		if stored, b.Results[i] = op.Apply(old); stored == old {
-			if b.Results[i].Failed && !op.Writes() {
+		stored, result := op.Apply(old)
+		b.Results[i] = result
+		if stored == old {
+			if result.Failed && !op.Writes() {
 				return changes, &CheckError{Op: i, Value: old}
 			}
 			continue

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -15,7 +16,9 @@ type BitCount struct {
 	Count int64
 }
 
-func (*BitCount) role() role { return reads }
+func (*BitCount) effect() effect            { return readOnly }
+func (b *BitCount) keys(visit func(keyUse)) { visit(reading(b.Key)) }
+func (*BitCount) cost() cost                { return cost{} }
 
 func (b *BitCount) run(tx *txn) error {
 	v, err := tx.findValue(b.Key)
@@ -35,18 +38,21 @@ type BitPos struct {
 	Position int64 // -1 if there is none
 }
 
-func (*BitPos) role() role { return reads }
+func (*BitPos) effect() effect            { return readOnly }
+func (b *BitPos) keys(visit func(keyUse)) { visit(reading(b.Key)) }
+func (*BitPos) cost() cost                { return cost{} }
 
 func (b *BitPos) run(tx *txn) error {
 	e, err := tx.find(b.Key)
 	if e == nil {
-		if b.Position = 0; b.Bit {
+		b.Position = 0
+		if b.Bit {
 			b.Position = -1
 		}
 		return err
 	}
-	from, to := b.Range.FindSpan(e.value.Len())
-	b.Position, err = e.value.Find(b.Bit, from, to)
+	from, to := b.Range.FindSpan(e.Value().Len())
+	b.Position, err = e.Value().Find(b.Bit, from, to)
 	if b.Position < 0 && !b.Bit && !b.Range.HasEnd && from < to {
 		b.Position = to
 	}
@@ -66,13 +72,21 @@ type BitOp struct {
 	Length int64 // of the longest source, in bytes
 }
 
-func (*BitOp) role() role { return writes }
-func (*BitOp) kind() kind { return kindBitOp }
+func (b *BitOp) effect() effect            { return logged(writes, kindBitOp, b) }
+func (*BitOp) cost() cost                  { return cost{grows: true, builds: 1} }
+func (b *BitOp) codeOutputs(c *wire.Codec) { wire.Int(c, &b.Length) }
 
-func (b *BitOp) code(c *wire.Codec) {
+func (b *BitOp) keys(visit func(keyUse)) {
+	visit(writing(b.Dest))
+	for _, key := range b.Sources {
+		visit(reading(key))
+	}
+}
+
+func (b *BitOp) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &b.Dest)
 	wire.Uint(c, &b.Operator)
-	codeKeys(c, &b.Sources)
+	keyspace.CodeKeys(c, &b.Sources)
 }
 
 func (b *BitOp) run(tx *txn) (err error) {

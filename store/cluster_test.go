@@ -4,51 +4,54 @@ import (
 	"bytes"
 	"crypto/rand"
 	"errors"
-	"flag"
-	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
 	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/store/internal/cluster"
+	"github.com/bitfield/bitfield/store/internal/jetlog"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
-var natsURL = flag.String("nats", "", "run the behaviour tests on a cluster's log, with this NATS server")
+const maxMessageRecord = cluster.MaxRecord
 
 func newCluster(url string) *Cluster { return &Cluster{URL: url, Name: rand.Text(), Replicas: 1} }
 
-// ownNATS starts a server for a test of clusters alone, which need not run twice.
+// ownNATS starts a server for a test of what only a cluster has.
 func ownNATS(t *testing.T) string {
-	if *natsURL != "" {
-		t.Skip("this has run already")
-	}
 	t.Parallel()
 	return testkit.NATS(t, 1).URL()
 }
 
-func TestBehaviourIsTheSameOnAClustersLog(t *testing.T) {
-	out, err := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.timeout=5m", "-nats", ownNATS(t)).CombinedOutput()
-	if passed := bytes.Count(out, []byte("\n--- PASS: Test")); err != nil || passed < 25 {
-		t.Errorf("%v, and %d tests passed:\n%s", err, passed, out)
-	}
+// stream connects to the stream of r's cluster, as another node would.
+func (r *rig) stream() *jetlog.Log {
+	r.t.Helper()
+	stream, err := jetlog.Connect(r.t.Context(), jetlog.Config{URL: r.cluster.URL, Name: r.cluster.Name, Replicas: 1, Logger: r.db.Logger})
+	r.must(err)
+	r.t.Cleanup(stream.Close)
+	info, err := stream.Find(r.t.Context(), true)
+	r.must(err)
+	stream.Bind(info)
+	return stream
 }
 
 func TestARepeatedOrOvertakenBatchIsNotApplied(t *testing.T) {
 	r := newRigIn(t, 0, newCluster(ownNATS(t)))
-	publish := func(from sender, by int64) {
+	stream := r.stream()
+	publish := func(from keyspace.Sender, by int64) {
 		c := wire.Encoder(nil)
-		from.code(&c)
-		r.must(r.node.log.Publish(t.Context(), append(c.Buffer(), encodeRecords([]Command{incr("k", "u8", 0, by)})...)))
+		from.Code(&c)
+		r.must(stream.Publish(t.Context(), append(c.Buffer(), encodeRecords([]Command{incr("k", "u8", 0, by)})...)))
 	}
-	publish(sender{7, 1}, 1)
-	publish(sender{7, 1}, 1)
-	publish(sender{8, 1}, 2)
-	publish(sender{7, 3}, 4)
+	publish(keyspace.Sender{ID: 7, Batch: 1}, 1)
+	publish(keyspace.Sender{ID: 7, Batch: 1}, 1)
+	publish(keyspace.Sender{ID: 8, Batch: 1}, 2)
+	publish(keyspace.Sender{ID: 7, Batch: 3}, 4)
 	r.want("k", []byte{7})
 	r.reopen()
-	publish(sender{7, 2}, 8)
-	publish(sender{7, 3}, 4)
+	publish(keyspace.Sender{ID: 7, Batch: 2}, 8)
+	publish(keyspace.Sender{ID: 7, Batch: 3}, 4)
 	r.want("k", []byte{7})
 }
 
@@ -59,15 +62,16 @@ func TestNodesWithOtherSettingsReachTheSameState(t *testing.T) {
 	a.do(incr("flushed", "u8", 0, 1), &Flush{})
 	a.do(everyCommand("a:")...)
 	b.do(everyCommand("b:")...)
-	large := noise(1, 3*maxDirect)
+	large := noise(1, 3*maxMessageRecord)
 	b.do(&Set{Key: key("large"), Data: Bytes(large)}, incr("large", "u8", 0, 0))
 	a.want("large", large)
 
 	absent := newRigIn(t, 0, cluster)
 	absent.close()
+	stream := a.stream()
 	a.eventually("the stream is trimmed", func() bool {
 		a.set("filler", large[:cluster.SnapshotEvery*4])
-		info, err := a.node.log.Find(t.Context(), true)
+		info, err := stream.Find(t.Context(), true)
 		return err == nil && info.First > 12
 	})
 	absent.open()
@@ -118,7 +122,8 @@ func TestDataMovesIntoAndOutOfACluster(t *testing.T) {
 	_, err = Restore(t.Context(), r.opts.Dir, bytes.NewReader(backup), true)
 	r.must(err)
 	r.cluster = nil
-	if r.open(); r.describe() != want {
+	r.open()
+	if r.describe() != want {
 		t.Errorf("a single server has\n%s", r.describe())
 	}
 }
@@ -129,17 +134,4 @@ func TestARecordThatWouldNotDecodeIsNotPublished(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	r.do(incr("k", "u8", 0, 1))
-}
-
-func FuzzTally(f *testing.F) {
-	var seed tally
-	seed.put(1<<60, 2, 3)
-	f.Add(seed.sweep(2)[0])
-	f.Fuzz(func(t *testing.T, announcement []byte) {
-		var heard tally
-		heard.hear(1, announcement)
-		if total := heard.put(1<<60, 1, 5); total < 5 || len(heard.sweep(1)) != 1 {
-			t.Errorf("the total is %d", total)
-		}
-	})
 }

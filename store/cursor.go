@@ -10,7 +10,7 @@ import (
 
 // Cursor marks a moment in one store's history. The zero Cursor marks none.
 type Cursor struct {
-	store uint64 // changes when a history is cut off, as by a restore
+	store uint64 // names the history; a restore starts a new one
 	seq   uint64
 }
 
@@ -49,9 +49,6 @@ func (c Cursor) Before(d Cursor) bool { return c.SameStore(d) && c.seq < d.seq }
 
 // Cursor returns the present moment.
 func (s *Store) Cursor() Cursor {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.cursorAt(s.state.seq)
+	at := s.keys.Position()
+	return Cursor{at.ID, at.Seq}
 }
-
-func (s *Store) cursorAt(seq uint64) Cursor { return Cursor{s.state.id, seq} }

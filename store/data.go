@@ -38,9 +38,9 @@ type Data struct {
 // Bytes returns b as Data. b must not change until Do returns.
 func Bytes(b []byte) Data { return Data{length: int64(len(b)), bytes: chunk.TrimZeros(b)} }
 
-// Stage reads r to its end with bounded memory. A long stream goes to disk in
-// parts, out of sight, and one command can then use it once, atomically.
-// Call Discard afterwards, whatever happened.
+// Stage reads r to its end with bounded memory. A long stream goes to disk in parts,
+// under a private key, and one command can then use it once, atomically. Call Discard
+// afterwards, whatever happened.
 func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 	d := Data{store: s}
 	var part bytes.Buffer
@@ -60,22 +60,29 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 			}
 			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
 		}
-		if errors.Is(err, ErrOutcomeUnknown) { // only of bytes that nothing will use
-			err = ErrNoQuorum
-		}
 		if err != nil {
-			if !errors.Is(err, ErrNoQuorum) { // or this would wait as long, and they expire anyway
-				d.Discard()
-			}
-			if errors.Is(err, ErrQuota) && d.length > 0 { // its own parts may be the cause, and Ready would say so
-				_ = s.Checkpoint()
-			}
-			return Data{}, err
+			return Data{}, d.abort(err)
 		}
-		if d.length += n; n < stagePart {
+		d.length += n
+		if n < stagePart {
 			return d, nil
 		}
 	}
+}
+
+// abort frees the parts of an upload that err has ended, and returns the error to report.
+func (d Data) abort(err error) error {
+	if errors.Is(err, ErrOutcomeUnknown) { // Nothing will use the part, whether or not it was stored.
+		err = ErrNoQuorum
+	}
+	if !errors.Is(err, ErrNoQuorum) { // Without a quorum this would wait in vain, and the parts expire anyway.
+		d.Discard()
+	}
+	if errors.Is(err, ErrQuota) && d.length > 0 {
+		// The parts may be what filled the quota, and Ready must not go on saying that it is full.
+		_ = d.store.Checkpoint()
+	}
+	return err
 }
 
 // Len returns the number of bytes.
@@ -84,7 +91,7 @@ func (d Data) Len() int64 { return d.length }
 // Discard frees staged bytes that no command has used.
 func (d Data) Discard() {
 	if d.staged != "" {
-		// This fails if they were used. Otherwise their expiry is the fallback.
+		// The guard fails if they were used. After any other failure, they expire.
 		_ = d.store.Do(Local(context.Background()), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
 	}
 }
@@ -96,6 +103,13 @@ func (d *Data) code(c *wire.Codec) {
 	c.Require(int64(len(d.bytes)) <= d.length)
 }
 
+// keys visits the staged key, which a command deletes when it uses d.
+func (d *Data) keys(visit func(keyUse)) {
+	if d.staged != "" {
+		visit(writing(d.staged))
+	}
+}
+
 // source returns the staged value, or nil if d is not staged.
 func (d *Data) source(tx *txn) (*value.Value, error) {
 	if d.length > engine.MaxLength {
@@ -105,10 +119,10 @@ func (d *Data) source(tx *txn) (*value.Value, error) {
 		return nil, nil
 	}
 	e, err := tx.find(d.staged)
-	if e == nil || e.value.Len() != d.length {
+	if e == nil || e.Value().Len() != d.length {
 		return nil, errors.Join(err, errStageGone)
 	}
-	return e.value, nil
+	return e.Value(), nil
 }
 
 // take returns d as a live value that belongs to the caller.
@@ -118,7 +132,7 @@ func (d *Data) take(tx *txn) (*value.Value, error) {
 		return nil, err
 	}
 	if source == nil {
-		v := tx.pool.New()
+		v := tx.Pool().New()
 		v.SetLen(d.length)
 		return v, v.Write(d.bytes, 0)
 	}
@@ -126,7 +140,7 @@ func (d *Data) take(tx *txn) (*value.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	return tx.swap(e, nil), nil
+	return tx.Swap(e, nil), nil
 }
 
 // copyTo writes d into v at offset, a chunk of v at a time.
@@ -155,10 +169,16 @@ type stage struct {
 	part   Data
 }
 
-func (*stage) role() role { return writes }
-func (*stage) kind() kind { return kindStage }
+func (s *stage) effect() effect        { return logged(writes, kindStage, s) }
+func (*stage) cost() cost              { return cost{grows: true} }
+func (*stage) codeOutputs(*wire.Codec) {}
 
-func (s *stage) code(c *wire.Codec) {
+func (s *stage) keys(visit func(keyUse)) {
+	visit(writing(s.key))
+	s.part.keys(visit)
+}
+
+func (s *stage) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &s.key)
 	wire.Uint(c, &s.offset)
 	s.part.code(c)

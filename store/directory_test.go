@@ -9,6 +9,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
@@ -30,7 +31,7 @@ func (r *rig) refuses(words ...string) {
 func TestANewerFormatIsRefused(t *testing.T) {
 	r := newSingleRig(t, 0)
 	r.close()
-	db, err := bolt.Open(filepath.Join(r.opts.Dir, fileName), 0, nil)
+	db, err := bolt.Open(filepath.Join(r.opts.Dir, datadir.FileName), 0, nil)
 	r.must(err)
 	r.must(db.Update(func(tx *bolt.Tx) error {
 		name, version := []byte("format"), binary.BigEndian.AppendUint32(nil, disk.Format+1)
@@ -47,11 +48,11 @@ func TestASecondStoreOnTheDirectoryIsRefused(t *testing.T) {
 
 func TestMissingOrShortFilesAreRefused(t *testing.T) {
 	for name, damage := range map[string]func(dir string) error{
-		"no database":    func(dir string) error { return os.Remove(filepath.Join(dir, fileName)) },
-		"empty database": func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 0) },
-		"one page":       func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 4096) },
-		"short database": func(dir string) error { return os.Truncate(filepath.Join(dir, fileName), 64<<10) },
-		"no log":         func(dir string) error { return os.RemoveAll(filepath.Join(dir, logName)) },
+		"no database":    func(dir string) error { return os.Remove(filepath.Join(dir, datadir.FileName)) },
+		"empty database": func(dir string) error { return os.Truncate(filepath.Join(dir, datadir.FileName), 0) },
+		"one page":       func(dir string) error { return os.Truncate(filepath.Join(dir, datadir.FileName), 4096) },
+		"short database": func(dir string) error { return os.Truncate(filepath.Join(dir, datadir.FileName), 64<<10) },
+		"no log":         func(dir string) error { return os.RemoveAll(filepath.Join(dir, datadir.LogName)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newSingleRig(t, 0)
@@ -67,7 +68,7 @@ func TestACleanStopLeavesTheLogEmpty(t *testing.T) {
 	r := newSingleRig(t, 0)
 	r.set("k", noise(1, 3<<20))
 	r.close()
-	entries, err := os.ReadDir(filepath.Join(r.opts.Dir, logName))
+	entries, err := os.ReadDir(filepath.Join(r.opts.Dir, datadir.LogName))
 	r.must(err)
 	info, err := entries[0].Info()
 	r.must(err)

@@ -3,18 +3,21 @@ package store
 import (
 	"errors"
 	"fmt"
-	"sync/atomic"
 
+	"github.com/bitfield/bitfield/store/internal/archive"
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
-	"github.com/bitfield/bitfield/store/internal/wal"
+	"github.com/bitfield/bitfield/store/internal/jetlog"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
 // Test for these with errors.Is. A command that fails changes nothing, except
 // that after ErrUnavailable a write may still take effect.
 var (
 	// ErrInvalidKey reports a key that is empty or too long.
-	ErrInvalidKey = fmt.Errorf("a key must have 1 to %d bytes", MaxKeyLength)
+	ErrInvalidKey = keyspace.ErrInvalidKey
 	// ErrInvalidCommand reports a command whose fields make no sense.
 	ErrInvalidCommand = errors.New("invalid command")
 	// ErrTooLarge reports a value or a write past its limit.
@@ -22,53 +25,31 @@ var (
 	// ErrPrecondition reports a guard that does not hold.
 	ErrPrecondition = errors.New("the key is not in the required state")
 	// ErrOverloaded reports that too many writes are waiting for the disk.
-	ErrOverloaded = errors.New("too many writes are waiting for the disk")
+	ErrOverloaded = commit.ErrOverloaded
 	// ErrDiskFull reports that there is no room for a write.
-	ErrDiskFull = errors.New("the disk is full")
+	ErrDiskFull = datadir.ErrDiskFull
+	// ErrQuota is the ErrDiskFull of a store that has reached Options.MaxDisk.
+	ErrQuota = datadir.ErrQuota
 	// ErrUnavailable reports that the disk has failed a write or a sync.
-	ErrUnavailable = errors.New("the store cannot write")
+	ErrUnavailable = datadir.ErrUnavailable
 	// ErrCorrupt reports stored data that fails its checks.
 	ErrCorrupt = fsutil.ErrCorrupt
 	// ErrClosed reports a store that has been closed.
 	ErrClosed = disk.ErrClosed
+	// ErrNotEmpty reports a Restore into a directory that has a store already.
+	ErrNotEmpty = archive.ErrNotEmpty
 )
 
-// diskError gives an I/O failure its kind.
-func diskError(err error) error {
-	switch {
-	case err == nil, errors.Is(err, ErrCorrupt), errors.Is(err, ErrClosed):
-		return err
-	case fsutil.IsFull(err) && !errors.Is(err, wal.ErrUncertain):
-		return fmt.Errorf("%w: %w", ErrDiskFull, err)
-	}
-	return fmt.Errorf("%w: %w", ErrUnavailable, err)
-}
+// The errors of a cluster. Test for them with errors.Is.
+var (
+	// ErrNoQuorum reports a step that was not applied, as the log cannot be reached.
+	ErrNoQuorum = commit.ErrNoQuorum
+	// ErrOutcomeUnknown reports a write that may or may not take effect.
+	ErrOutcomeUnknown = commit.ErrOutcomeUnknown
+	// ErrLeftBehind reports a node that must be closed, and then Join again.
+	ErrLeftBehind = jetlog.ErrTrimmed
+)
 
-// A failure is the error of a background job's latest attempt, or nil.
-type failure struct{ err atomic.Pointer[error] }
-
-func (f *failure) get() error {
-	if err := f.err.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
-
-// set reports whether that changed between failing and working.
-func (f *failure) set(err error) (changed bool) {
-	if err == nil {
-		return f.err.Load() != nil && f.err.Swap(nil) != nil
-	}
-	return f.err.Swap(&err) == nil
-}
-
-func (s *Store) report(f *failure, job string, err error) {
-	if !f.set(err) {
-		return
-	}
-	if err != nil {
-		s.opts.Logger.Error(job+" failed", "error", err)
-	} else {
-		s.opts.Logger.Info(job + " works again")
-	}
+func invalid(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrInvalidCommand, fmt.Sprintf(format, args...))
 }

@@ -23,30 +23,12 @@ func (x *Expiry) code(c *wire.Codec) {
 	wire.Flags(c, &x.set, &x.relative)
 }
 
+// at returns the time in Unix milliseconds, for a write that runs at now.
 func (x Expiry) at(now int64) int64 {
 	if !x.relative {
 		return x.ms
 	}
 	return now + min(x.ms, math.MaxInt64-now)
-}
-
-// expire makes an existing key vanish at a time, which may have passed.
-func (tx *txn) expire(e *entry, at int64) {
-	if at <= tx.now {
-		tx.replace(e, nil)
-	} else {
-		tx.setExpiry(e, at)
-	}
-}
-
-func (tx *txn) setExpiry(e *entry, at int64) {
-	tx.feed.add(e, tx.state.seq, unseen)
-	tx.touch(e)
-	if e.key.public() {
-		tx.state.census.add(e.expiresAt, -1)
-		tx.state.census.add(at, 1)
-	}
-	e.expiresAt = at
 }
 
 // Expire sets a key's expiry. A time that has passed deletes the key.
@@ -59,10 +41,12 @@ type Expire struct {
 	Done bool // false if the key is missing or a condition does not hold
 }
 
-func (*Expire) role() role { return writes }
-func (*Expire) kind() kind { return kindExpire }
+func (x *Expire) effect() effect            { return logged(writes, kindExpire, x) }
+func (x *Expire) keys(visit func(keyUse))   { visit(writing(x.Key)) }
+func (*Expire) cost() cost                  { return cost{} }
+func (x *Expire) codeOutputs(c *wire.Codec) { wire.Flags(c, &x.Done) }
 
-func (x *Expire) code(c *wire.Codec) {
+func (x *Expire) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &x.Key)
 	x.Expiry.code(c)
 	wire.Flags(c, &x.IfNone, &x.IfSome, &x.IfLater, &x.IfEarlier)
@@ -74,15 +58,16 @@ func (x *Expire) run(tx *txn) error {
 		return invalid("no expiry is given")
 	}
 	e, err := tx.open(x.Key)
-	if err != nil || e.value == nil {
+	if err != nil || !e.Exists() {
 		return err
 	}
-	at, some := x.Expiry.at(tx.now), e.expiresAt != 0
+	at, some := x.Expiry.at(tx.Now()), e.ExpiresAt() != 0
 	refused := (x.IfNone && some) || (x.IfSome && !some) ||
-		(x.IfLater && (!some || at <= e.expiresAt)) || (x.IfEarlier && some && at >= e.expiresAt)
-	if x.Done = !refused; x.Done {
-		tx.expire(e, at)
-		tx.changed(x.Key, 1)
+		(x.IfLater && (!some || at <= e.ExpiresAt())) || (x.IfEarlier && some && at >= e.ExpiresAt())
+	x.Done = !refused
+	if x.Done {
+		tx.Expire(e, at)
+		tx.CountChanges(e, 1)
 	}
 	return nil
 }
@@ -95,18 +80,21 @@ type Persist struct {
 	Exists bool
 }
 
-func (*Persist) role() role           { return writes }
-func (*Persist) kind() kind           { return kindPersist }
-func (p *Persist) code(c *wire.Codec) { wire.Bytes(c, &p.Key) }
+func (p *Persist) effect() effect            { return logged(writes, kindPersist, p) }
+func (p *Persist) keys(visit func(keyUse))   { visit(writing(p.Key)) }
+func (*Persist) cost() cost                  { return cost{grows: true} }
+func (p *Persist) codeInputs(c *wire.Codec)  { wire.Bytes(c, &p.Key) }
+func (p *Persist) codeOutputs(c *wire.Codec) { wire.Flags(c, &p.Done, &p.Exists) }
 
 func (p *Persist) run(tx *txn) error {
 	e, err := tx.open(p.Key)
 	if err != nil {
 		return err
 	}
-	if p.Exists, p.Done = e.value != nil, e.expiresAt != 0; p.Done {
-		tx.setExpiry(e, 0)
-		tx.changed(p.Key, 1)
+	p.Exists, p.Done = e.Exists(), e.ExpiresAt() != 0
+	if p.Done {
+		tx.SetExpiry(e, 0)
+		tx.CountChanges(e, 1)
 	}
 	return nil
 }

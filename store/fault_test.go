@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
 
@@ -89,20 +90,20 @@ type image struct {
 	acked int
 }
 
-// photograph keeps an image after each step on dir, until the result is called.
-func photograph(t *testing.T, dir string, acked *atomic.Int32) (stop func() []image) {
+// recordImages keeps an image after each step on dir, until the result is called.
+func recordImages(t *testing.T, dir string, acked *atomic.Int32) (stop func() []image) {
 	var mu sync.Mutex
 	var images []image
-	album := t.TempDir()
+	root := t.TempDir()
 	remove := fsutil.Intercept(dir, func(op, path string, do func() error) error {
 		mu.Lock()
 		defer mu.Unlock()
 		err := do()
-		shot := image{op + " " + filepath.Base(path), filepath.Join(album, fmt.Sprint(len(images))), int(acked.Load())}
-		if err := copyDir(dir, shot.dir); err != nil {
+		img := image{op + " " + filepath.Base(path), filepath.Join(root, fmt.Sprint(len(images))), int(acked.Load())}
+		if err := copyDir(dir, img.dir); err != nil {
 			t.Error(err)
 		}
-		images = append(images, shot)
+		images = append(images, img)
 		return err
 	})
 	return func() []image {
@@ -113,8 +114,8 @@ func photograph(t *testing.T, dir string, acked *atomic.Int32) (stop func() []im
 	}
 }
 
-// visit opens a copy of r's store in dir, describes it and audits it.
-func (r *rig) visit(dir string) string {
+// inspect opens a copy of r's store in dir, describes it and audits it.
+func (r *rig) inspect(dir string) string {
 	r.t.Helper()
 	other := &rig{t: r.t, opts: r.opts}
 	other.opts.Dir = dir
@@ -153,7 +154,7 @@ func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
 	t.Parallel()
 	r := newSingleRig(t, smallCache)
 	var acked atomic.Int32
-	stop := photograph(t, r.opts.Dir, &acked)
+	stop := recordImages(t, r.opts.Dir, &acked)
 	states := []string{r.describe()}
 	for _, step := range lifeCycle {
 		r.must(step(r))
@@ -162,10 +163,10 @@ func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
 	}
 	r.close()
 	ops := map[string]bool{}
-	for _, shot := range stop() {
-		ops[strings.Fields(shot.after)[0]] = true
-		if got := r.visit(shot.dir); !slices.Contains(states[shot.acked:min(shot.acked+2, len(states))], got) {
-			t.Errorf("a crash after %q, with %d steps acknowledged, left\n%s", shot.after, shot.acked, got)
+	for _, img := range stop() {
+		ops[strings.Fields(img.after)[0]] = true
+		if got := r.inspect(img.dir); !slices.Contains(states[img.acked:min(img.acked+2, len(states))], got) {
+			t.Errorf("a crash after %q, with %d steps acknowledged, left\n%s", img.after, img.acked, got)
 		}
 	}
 	if len(ops) != 6 {
@@ -262,11 +263,11 @@ func TestACrashInARestoreOrCompactionLeavesTheOldStoreOrTheNew(t *testing.T) {
 		job  func(dir string) error
 		want []string
 	}{{compact, []string{old}}, {restore, []string{old, restored}}} {
-		stop := photograph(t, r.opts.Dir, new(atomic.Int32))
+		stop := recordImages(t, r.opts.Dir, new(atomic.Int32))
 		r.must(c.job(r.opts.Dir))
 		var seen []string
-		for _, shot := range stop() {
-			seen = slices.Compact(append(seen, r.visit(shot.dir)))
+		for _, img := range stop() {
+			seen = slices.Compact(append(seen, r.inspect(img.dir)))
 		}
 		if !slices.Equal(seen, c.want) {
 			t.Errorf("the crashes left, in turn, %q", seen)
@@ -274,15 +275,15 @@ func TestACrashInARestoreOrCompactionLeavesTheOldStoreOrTheNew(t *testing.T) {
 	}
 
 	empty := t.TempDir()
-	stop := photograph(t, empty, new(atomic.Int32))
+	stop := recordImages(t, empty, new(atomic.Int32))
 	r.must(restore(empty))
-	for _, shot := range stop() {
-		if (&directory{path: shot.dir}).hasStore() {
-			if got := r.visit(shot.dir); got != restored {
-				t.Errorf("a crash after %q left %q", shot.after, got)
+	for _, img := range stop() {
+		if datadir.HasStore(img.dir) {
+			if got := r.inspect(img.dir); got != restored {
+				t.Errorf("a crash after %q left %q", img.after, got)
 			}
 		} else {
-			(&rig{t: t, opts: Options{Dir: shot.dir}}).refuses("a restore did not finish")
+			(&rig{t: t, opts: Options{Dir: img.dir}}).refuses("a restore did not finish")
 		}
 	}
 }
@@ -297,10 +298,10 @@ func TestAFlippedBitGivesAnErrorOrDoesNoHarm(t *testing.T) {
 	r.do(incr("0", "u8", 0, 1))
 	want := r.describe()
 	r.crash()
-	logs, err := filepath.Glob(filepath.Join(r.opts.Dir, logName, "*.log"))
+	logs, err := filepath.Glob(filepath.Join(r.opts.Dir, datadir.LogName, "*.log"))
 	r.must(err)
 	random, noticed := rand.New(rand.NewPCG(1, 1)), 0
-	for _, path := range append(logs, filepath.Join(r.opts.Dir, fileName)) {
+	for _, path := range append(logs, filepath.Join(r.opts.Dir, datadir.FileName)) {
 		whole, _, err := readUsed(path)
 		r.must(err)
 		whole = chunk.TrimZeros(whole)

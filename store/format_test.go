@@ -12,6 +12,9 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wal"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -45,7 +48,7 @@ func everyCommand(prefix string) []Command {
 		&Copy{From: k("raw"), To: k("copy")}, &Persist{Key: k("copy")}, &Rename{From: k("b"), To: k("renamed")},
 		&Expire{Key: k("text"), Expiry: After(hour)}, &Extend{Key: k("rate"), By: 99},
 		&Once{Key: PrivateKey(prefix + "once"), Request: []byte("r"), Retention: hour, Commands: []Command{add("once")}},
-		&indirect{record: Bytes(encodeRecords([]Command{add("indirect")})[8:])},
+		&stagedRecord{record: Bytes(encodeRecords([]Command{add("indirect")})[8:])},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
 	}
 }
@@ -61,7 +64,7 @@ func TestWriteSample(t *testing.T) {
 		t.Skip("-write-sample is not given")
 	}
 	r := newSingleRig(t, 0)
-	r.stop() // the reaper
+	r.stopReaper()
 	r.do(incr("flushed", "u8", 0, 1), &Flush{})
 	r.do(everyCommand("file:")...)
 	r.must(r.Checkpoint())
@@ -75,13 +78,13 @@ func TestWriteSample(t *testing.T) {
 	r.crash()
 	data := filepath.Join(*writeSample, "data")
 	r.must(copyDir(r.opts.Dir, data))
-	r.must(os.Truncate(filepath.Join(data, fileName), size))
-	r.must(os.Remove(filepath.Join(data, lockName)))
+	r.must(os.Truncate(filepath.Join(data, datadir.FileName), size))
+	r.must(os.Remove(filepath.Join(data, datadir.LockName)))
 }
 
 func collectKinds(commands []Command, kinds map[kind]bool) {
 	for _, c := range commands {
-		kinds[c.(logged).kind()] = true
+		kinds[c.effect().kind] = true
 		switch c := c.(type) {
 		case *Each:
 			collectKinds(c.Commands, kinds)
@@ -111,15 +114,15 @@ func TestSamplesOfEveryFormatOpenWhole(t *testing.T) {
 		r.close()
 		r.opts.Dir = t.TempDir()
 		r.must(copyDir(filepath.Join(sample, "data"), r.opts.Dir))
-		d, st, err := openExisting(r.opts.Dir)
+		d, st, err := datadir.OpenExisting(r.opts.Dir)
 		r.must(err)
-		_, err = wal.Open(d.logPath(), st.id, st.index, func(_ uint64, encoded []byte) error {
-			_, records, err := decodeBatch(encoded)
+		_, err = wal.Open(d.LogPath(), st.ID, st.Index, func(_ uint64, encoded []byte) error {
+			records, err := decodeBatch(encoded)
 			collectKinds(slices.Concat(records...), kinds)
 			return err
 		})
 		r.must(err)
-		r.must(d.close(false))
+		r.must(d.Close(false))
 		expect("data.txt")
 
 		backup, err := os.ReadFile(filepath.Join(sample, "backup"))
@@ -141,6 +144,14 @@ func encodeRecords(records ...[]Command) []byte {
 	return c.Buffer()
 }
 
+func decodeBatch(b []byte) ([][]Command, error) {
+	_, records, err := commit.SplitBatch(b)
+	if err != nil {
+		return nil, err
+	}
+	return decodeRecords(records)
+}
+
 func FuzzBatch(f *testing.F) {
 	for _, c := range append(everyCommand(""), &Flush{}) {
 		f.Add(encodeRecords([]Command{c}))
@@ -148,12 +159,12 @@ func FuzzBatch(f *testing.F) {
 	f.Add(append(make([]byte, 8), bytes.Repeat([]byte{1, byte(kindEach)}, 100)...))
 	r := newSingleRig(f, 0)
 	f.Fuzz(func(t *testing.T, b []byte) {
-		_, records, err := decodeBatch(b)
+		records, err := decodeBatch(b)
 		if err != nil {
 			return
 		}
 		encoded := encodeRecords(records...)
-		if _, again, err := decodeBatch(encoded); err != nil || !bytes.Equal(encodeRecords(again...), encoded) {
+		if again, err := decodeBatch(encoded); err != nil || !bytes.Equal(encodeRecords(again...), encoded) {
 			t.Fatalf("%x does not survive decoding: %v", encoded, err)
 		}
 		for _, commands := range records {
@@ -170,23 +181,23 @@ func FuzzStoredForms(f *testing.F) {
 	r := newSingleRig(f, 0)
 	r.do(everyCommand("")...)
 	r.must(r.Checkpoint())
-	f.Add(r.state.encode())
+	f.Add(r.storedState().Encode())
 	for _, name := range []string{"raw", "sparse", "runs", "text"} {
-		record, _, err := r.dir.file.Get(string(key(name)))
+		record, _, err := r.db.Dir.File.Get(string(key(name)))
 		r.must(err)
-		_, directory := splitRecord(record.Body)
-		f.Add(directory)
+		_, index := keyspace.SplitRecord(record.Body)
+		f.Add(index)
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if st, err := decodeState(r.dir.file, b); err == nil {
-			if again, err := decodeState(r.dir.file, st.encode()); err != nil || !bytes.Equal(again.encode(), st.encode()) {
+		if st, err := keyspace.DecodeState(r.db.Dir.File, b); err == nil {
+			if again, err := keyspace.DecodeState(r.db.Dir.File, st.Encode()); err != nil || !bytes.Equal(again.Encode(), st.Encode()) {
 				t.Errorf("the state does not survive encoding: %v", err)
 			}
 		}
-		if rest, ok := lastEdit(b, new(Edit)); ok && len(rest) >= len(b) {
+		if rest, ok := keyspace.LastEdit(b, new(keyspace.Edit)); ok && len(rest) >= len(b) {
 			t.Error("an edit took no bytes")
 		}
-		v, err := r.pool.Load(b)
+		v, err := r.keys.Pool().Load(b)
 		if err != nil {
 			return
 		}
@@ -196,7 +207,7 @@ func FuzzStoredForms(f *testing.F) {
 			return nil
 		})
 		if err == nil && count != v.Total() {
-			t.Errorf("%d bits are set, but the directory says %d", count, v.Total())
+			t.Errorf("%d bits are set, but the index says %d", count, v.Total())
 		}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
@@ -16,11 +17,11 @@ type Info struct {
 	Version   Cursor // the moment of the key's last change
 }
 
-func (tx *txn) info(e *entry) Info {
+func (tx *txn) info(e *keyspace.Entry) Info {
 	if e == nil {
 		return Info{}
 	}
-	return Info{true, e.value.Len(), e.expiresAt, max(e.expiresAt-tx.now, 0), tx.cursorAt(e.version)}
+	return Info{true, e.Value().Len(), e.ExpiresAt(), max(e.ExpiresAt()-tx.Now(), 0), Cursor{tx.ID(), e.Version()}}
 }
 
 // Stat describes a key.
@@ -30,7 +31,9 @@ type Stat struct {
 	Info Info
 }
 
-func (*Stat) role() role { return reads }
+func (*Stat) effect() effect            { return readOnly }
+func (s *Stat) keys(visit func(keyUse)) { visit(reading(s.Key)) }
+func (*Stat) cost() cost                { return cost{} }
 
 func (s *Stat) run(tx *txn) error {
 	e, err := tx.find(s.Key)
@@ -47,18 +50,20 @@ type Get struct {
 	Value  *Snapshot // empty for a missing key; the caller closes it, unless Get or Do failed
 }
 
-func (*Get) role() role { return reads }
+func (*Get) effect() effect            { return readOnly }
+func (g *Get) keys(visit func(keyUse)) { visit(reading(g.Key)) }
+func (*Get) cost() cost                { return cost{} }
 
 func (g *Get) run(tx *txn) error {
 	e, err := tx.find(g.Key)
 	if err != nil {
 		return err
 	}
-	g.Info, g.Cursor = tx.info(e), tx.cursorAt(tx.state.seq)
+	g.Info, g.Cursor = tx.info(e), tx.cursor()
 	if e == nil {
-		g.Value = &Snapshot{tx.pool.New()}
+		g.Value = &Snapshot{tx.Pool().New()}
 	} else {
-		g.Value = &Snapshot{tx.pin(e.value)}
+		g.Value = &Snapshot{tx.pin(e.Value())}
 	}
 	return nil
 }

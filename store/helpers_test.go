@@ -11,6 +11,10 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/store/internal/archive"
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -25,21 +29,21 @@ type rig struct {
 	clock   atomic.Int64 // Unix milliseconds
 }
 
-// newRig returns a rig on the log that the -nats flag chooses.
-func newRig(t testing.TB, cacheSize int64) *rig {
-	if *natsURL == "" {
-		return newRigIn(t, cacheSize, nil)
-	}
-	return newRigIn(t, cacheSize, newCluster(*natsURL))
+// A rigMaker opens an empty store on one kind of log.
+type rigMaker func(t testing.TB, cacheSize int64) *rig
+
+// onBothLogs runs a test of behaviour that a single server and a cluster must share.
+func onBothLogs(t *testing.T, test func(t *testing.T, newRig rigMaker)) {
+	t.Parallel()
+	t.Run("file", func(t *testing.T) { test(t, newSingleRig) })
+	t.Run("cluster", func(t *testing.T) {
+		url := testkit.NATS(t, 1).URL()
+		test(t, func(t testing.TB, cacheSize int64) *rig { return newRigIn(t, cacheSize, newCluster(url)) })
+	})
 }
 
-// newSingleRig is for a test of what only a single server has.
-func newSingleRig(t testing.TB, cacheSize int64) *rig {
-	if *natsURL != "" {
-		t.Skip("this is about a single server's files")
-	}
-	return newRigIn(t, cacheSize, nil)
-}
+// newSingleRig opens a store whose log is in files.
+func newSingleRig(t testing.TB, cacheSize int64) *rig { return newRigIn(t, cacheSize, nil) }
 
 func newRigIn(t testing.TB, cacheSize int64, cluster *Cluster) *rig {
 	r := &rig{t: t, cluster: cluster}
@@ -86,26 +90,37 @@ func (r *rig) reopen() {
 
 // crash ends the store without a checkpoint, leaving its files as they are.
 func (r *rig) crash() {
-	r.stop()
+	r.stopReaper()
 	r.reaper.Wait()
-	r.halt(ErrClosed)
+	r.keys.Halt(ErrClosed)
 	_ = r.Close()
 	r.Store = nil
 }
 
 func (r *rig) auditAndClose() {
 	r.t.Helper()
-	r.stop()
+	r.stopReaper()
 	r.reaper.Wait()
-	r.must(r.checkpoint())
-	r.checkpoints.mu.Lock()
-	_, err := audit(context.Background(), r.dir.file, r.state, func(int64) {})
-	r.checkpoints.mu.Unlock()
-	if _, dirty := r.pool.Usage(); dirty != 0 || r.keys.unsavedWeight.Load() != 0 || r.keys.created.Len() != 0 {
-		r.t.Errorf("after a checkpoint: %d dirty bytes, %d unsaved, %d created keys", dirty, r.keys.unsavedWeight.Load(), r.keys.created.Len())
+	release, err := r.db.Checkpoints.RunAndHold()
+	if err == nil {
+		_, err = archive.Audit(context.Background(), r.db.Dir.File, r.storedState(), func(int64) {})
+	}
+	release()
+	if unsaved, created := r.keys.Unsaved(), r.keys.Stats().NewKeys; unsaved.Chunks != 0 || unsaved.Entries != 0 || created != 0 {
+		r.t.Errorf("after a checkpoint: %d dirty bytes, %d unsaved, %d created keys", unsaved.Chunks, unsaved.Entries, created)
 	}
 	r.close()
 	r.must(err)
+}
+
+// storedState returns the state of the last checkpoint.
+func (r *rig) storedState() (st keyspace.State) {
+	r.t.Helper()
+	r.must(r.db.Dir.File.Dump(func(encoded []byte, _ uint64) (err error) {
+		st, err = keyspace.DecodeState(r.db.Dir.File, encoded)
+		return err
+	}, func([]byte, disk.Record) error { return nil }))
+	return st
 }
 
 func (r *rig) do(commands ...Command) {
@@ -158,7 +173,7 @@ func (r *rig) eventually(what string, done func() bool) {
 	}
 }
 
-func key(name string) Key { return Key(publicSpace + name) }
+func key(name string) Key { return Key(keyspace.Public + name) }
 
 func fieldType(name string) engine.Type {
 	t, err := engine.ParseType(name)

@@ -1,43 +1,36 @@
 package store
 
-import "github.com/bitfield/bitfield/store/internal/wire"
+import "github.com/bitfield/bitfield/store/internal/keyspace"
 
 // MaxKeyLength is the most bytes in a key's name.
-const MaxKeyLength = 1024
+const MaxKeyLength = keyspace.MaxNameLength
 
-// Key names a value. Make one with ParseKey: its first byte is not part of the
-// name, but tells users' keys from those that the server keeps for itself.
+// Key names a value. Make one with ParseKey, and never from a string directly: its first
+// byte is not part of the name, but tells users' keys from the server's private ones.
 type Key string
-
-const (
-	publicSpace  = "k"
-	privateSpace = "p"
-)
 
 // ParseKey returns the key with the given name, which may hold any bytes.
 func ParseKey[S string | []byte](name S) (Key, error) {
 	if len(name) == 0 || len(name) > MaxKeyLength {
 		return "", ErrInvalidKey
 	}
-	return Key(publicSpace + string(name)), nil
+	return Key(keyspace.Public + string(name)), nil
 }
 
 // PrivateKey returns a key that users cannot name, list or flush.
-func PrivateKey(name string) Key { return Key(privateSpace + name) }
+func PrivateKey(name string) Key { return Key(keyspace.Private + name) }
 
 // Name returns the name from which k was made.
-func (k Key) Name() string { return string(k[min(1, len(k)):]) }
+func (k Key) Name() string { return k.internal().Name() }
 
-func (k Key) public() bool { return k[0] == publicSpace[0] }
+// internal returns k as the packages below this one know it. Key is not an alias of their
+// type, because that would publish all of its methods.
+func (k Key) internal() keyspace.Key { return keyspace.Key(k) }
 
-// valid allows for private names that are built around a public one.
-func (k Key) valid() bool {
-	return len(k) > 1 && len(k) <= 2*MaxKeyLength && (k.public() || k[0] == privateSpace[0])
-}
-
-func codeKeys(c *wire.Codec, keys *[]Key) {
-	wire.Len(c, keys)
-	for i := range *keys {
-		wire.Bytes(c, &(*keys)[i])
+func fromInternal(internal []keyspace.Key) []Key {
+	keys := make([]Key, len(internal))
+	for i, key := range internal {
+		keys[i] = Key(key)
 	}
+	return keys
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -15,41 +16,47 @@ type Rename struct {
 	Done  bool // false if it did not, if To was in the way, or if the keys are the same
 }
 
-func (*Rename) role() role { return writes }
-func (*Rename) kind() kind { return kindRename }
+func (r *Rename) effect() effect            { return logged(writes, kindRename, r) }
+func (*Rename) cost() cost                  { return cost{grows: true} }
+func (r *Rename) codeOutputs(c *wire.Codec) { wire.Flags(c, &r.Done, &r.Found) }
 
-func (r *Rename) code(c *wire.Codec) {
+func (r *Rename) keys(visit func(keyUse)) {
+	visit(writing(r.From))
+	visit(writing(r.To))
+}
+
+func (r *Rename) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &r.From)
 	wire.Bytes(c, &r.To)
 	wire.Flags(c, &r.Replace)
 }
 
 func (r *Rename) run(tx *txn) error {
-	return r.transfer(tx, func(from *entry) (*value.Value, error) { return tx.swap(from, nil), nil })
+	return r.transfer(tx, func(from *keyspace.Entry) (*value.Value, error) { return tx.Swap(from, nil), nil })
 }
 
 // transfer gives To the value that take makes of From.
-func (r *Rename) transfer(tx *txn, take func(from *entry) (*value.Value, error)) error {
+func (r *Rename) transfer(tx *txn, take func(from *keyspace.Entry) (*value.Value, error)) error {
 	r.Found, r.Done = false, false
 	from, err := tx.open(r.From)
-	if err != nil || from.value == nil {
+	if err != nil || !from.Exists() {
 		return err
 	}
 	r.Found = true
-	tx.keys.markDirty(from) // holds it during the next lookup
+	tx.Hold(from)
 	to, err := tx.open(r.To)
-	if err != nil || to == from || (to.value != nil && !r.Replace) {
+	if err != nil || to == from || (to.Exists() && !r.Replace) {
 		return err
 	}
-	tx.keys.markDirty(to)
-	expiresAt := from.expiresAt
+	tx.Hold(to)
+	expiresAt := from.ExpiresAt()
 	v, err := take(from)
 	if err != nil {
 		return err
 	}
-	tx.replace(to, v)
-	tx.setExpiry(to, expiresAt)
-	tx.changed(r.To, 1)
+	tx.Replace(to, v)
+	tx.SetExpiry(to, expiresAt)
+	tx.CountChanges(to, 1)
 	r.Done = true
 	return nil
 }
@@ -57,12 +64,18 @@ func (r *Rename) transfer(tx *txn, take func(from *entry) (*value.Value, error))
 // Copy is Rename, but leaves From as it is.
 type Copy Rename
 
-func (*Copy) role() role           { return writes }
-func (*Copy) kind() kind           { return kindCopy }
-func (c *Copy) code(w *wire.Codec) { (*Rename)(c).code(w) }
+func (p *Copy) effect() effect            { return logged(writes, kindCopy, p) }
+func (*Copy) cost() cost                  { return cost{grows: true, builds: 1} }
+func (p *Copy) codeInputs(c *wire.Codec)  { (*Rename)(p).codeInputs(c) }
+func (p *Copy) codeOutputs(c *wire.Codec) { (*Rename)(p).codeOutputs(c) }
 
-func (c *Copy) run(tx *txn) error {
-	return (*Rename)(c).transfer(tx, func(from *entry) (*value.Value, error) {
-		return tx.build(scan.Leaf(from.value))
+func (p *Copy) keys(visit func(keyUse)) {
+	visit(writing(p.From)) // Opening it deletes it if it has expired.
+	visit(writing(p.To))
+}
+
+func (p *Copy) run(tx *txn) error {
+	return (*Rename)(p).transfer(tx, func(from *keyspace.Entry) (*value.Value, error) {
+		return tx.build(scan.Leaf(from.Value()))
 	})
 }

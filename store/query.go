@@ -2,86 +2,12 @@ package store
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
-
-// The limits of an Expr.
-const (
-	MaxExprDepth = 32 // levels, a key being one
-	MaxExprKeys  = 1024
-)
-
-// Expr is a key's bits or, if Key is empty, an operator's result on Args.
-type Expr struct {
-	Key      Key
-	Operator engine.Operator
-	Args     []Expr
-}
-
-func (x *Expr) code(c *wire.Codec, depth int) {
-	c.Require(depth <= MaxExprDepth+1) // one level more, for validate to refuse
-	if wire.Bytes(c, &x.Key); x.Key != "" {
-		return
-	}
-	wire.Uint(c, &x.Operator)
-	args := x.Args
-	if depth > MaxExprDepth {
-		args = nil
-	}
-	if wire.Len(c, &args); c.Decoding() {
-		x.Args = args
-	}
-	for i := range args {
-		args[i].code(c, depth+1)
-	}
-}
-
-func (x *Expr) validate(depth int, keys *int) error {
-	if x.Key != "" {
-		*keys++
-	}
-	if depth > MaxExprDepth || *keys > MaxExprKeys {
-		return fmt.Errorf("%w: an expression has up to %d levels and %d keys", ErrTooLarge, MaxExprDepth, MaxExprKeys)
-	}
-	if x.Key != "" {
-		return nil
-	}
-	if x.Operator > engine.One || !x.Operator.Accepts(len(x.Args)) {
-		return invalid("operator %d cannot take %d arguments", x.Operator, len(x.Args))
-	}
-	for i := range x.Args {
-		if err := x.Args[i].validate(depth+1, keys); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (x *Expr) eachKey(visit func(Key)) {
-	if x.Key != "" {
-		visit(x.Key)
-		return
-	}
-	for i := range x.Args {
-		x.Args[i].eachKey(visit)
-	}
-}
-
-func (x *Expr) bind(values map[Key]*value.Value, size int64) *scan.Expr {
-	if x.Key != "" {
-		return scan.Leaf(values[x.Key])
-	}
-	args := make([]*scan.Expr, len(x.Args))
-	for i := range x.Args {
-		args[i] = x.Args[i].bind(values, size)
-	}
-	return scan.Apply(x.Operator, args, size)
-}
 
 // Query counts, lists or stores the set bits of an expression over one moment
 // of all its keys. Counting and listing hold up no writer, and stop when Do's
@@ -108,24 +34,46 @@ type Page struct {
 	Next      int64 // the first set bit after them, or 0 if there is none
 }
 
-func (q *Query) role() role {
+func (q *Query) effect() effect {
 	if q.Store == "" {
-		return reads
+		return readOnly
 	}
-	return writes
+	return logged(writes, kindQuery, q)
 }
 
-func (*Query) kind() kind { return kindQuery }
+func (q *Query) cost() cost {
+	if q.Store == "" {
+		return cost{}
+	}
+	return cost{grows: true, builds: 1}
+}
 
-func (q *Query) code(c *wire.Codec) {
+func (q *Query) keys(visit func(keyUse)) {
+	if q.Store != "" {
+		visit(writing(q.Store))
+	}
+	q.Expr.eachKey(func(key Key) { visit(reading(key)) })
+}
+
+func (q *Query) codeInputs(c *wire.Codec) {
 	q.Expr.code(c, 1)
 	wire.Int(c, &q.Size)
 	wire.Flags(c, &q.HasSize)
 	wire.Bytes(c, &q.Store)
 	wire.Int(c, &q.Start)
 	limit := int64(q.Limit)
-	if wire.Int(c, &limit); c.Decoding() {
+	wire.Int(c, &limit)
+	if c.Decoding() {
 		q.Limit = int(limit)
+	}
+}
+
+func (q *Query) codeOutputs(c *wire.Codec) {
+	wire.Int(c, &q.Count)
+	wire.Int(c, &q.Page.Next)
+	wire.Len(c, &q.Page.Positions)
+	for i := range q.Page.Positions {
+		wire.Uint(c, &q.Page.Positions[i])
 	}
 }
 
@@ -148,7 +96,8 @@ func (q *Query) run(tx *txn) error {
 		for _, v := range pinned {
 			defer v.Unpin()
 		}
-		if q.Count, err = expr.Count(ctx); err == nil {
+		q.Count, err = expr.Count(ctx)
+		if err == nil {
 			q.Page.Positions, q.Page.Next, err = expr.List(ctx, q.Start, q.Limit)
 		}
 		return err
@@ -165,7 +114,8 @@ func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Exp
 			return
 		}
 		var v *value.Value
-		if v, err = tx.findValue(key); err == nil {
+		v, err = tx.findValue(key)
+		if err == nil {
 			values[key], longest = hold(v), max(longest, v.Len())
 		}
 	})
@@ -178,6 +128,7 @@ func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Exp
 	return q.Expr.bind(values, longest*8), values, nil
 }
 
+// store builds the result, and replaces q.Store with it.
 func (q *Query) store(tx *txn) (length int64, err error) {
 	expr, _, err := q.bind(tx, func(v *value.Value) *value.Value { return v })
 	if err != nil {
@@ -192,16 +143,18 @@ func (q *Query) store(tx *txn) (length int64, err error) {
 		return 0, err
 	}
 	q.Count = result.Total()
-	if q.Page.Positions, q.Page.Next, err = scan.Leaf(result).List(context.Background(), q.Start, q.Limit); err != nil {
+	q.Page.Positions, q.Page.Next, err = scan.Leaf(result).List(context.Background(), q.Start, q.Limit)
+	if err != nil {
 		result.Retire()
 		return 0, err
 	}
-	if length = result.Len(); length == 0 {
+	length = result.Len()
+	if length == 0 {
 		result = nil
 	}
-	if result != nil || dest.value != nil {
-		tx.changed(q.Store, 1)
+	if result != nil || dest.Exists() {
+		tx.CountChanges(dest, 1)
 	}
-	tx.replace(dest, result)
+	tx.Replace(dest, result)
 	return length, nil
 }

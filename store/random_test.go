@@ -31,34 +31,40 @@ type replica struct {
 var walkKeys = []string{"a", "b", "c", "d\x00", "\xff"}
 
 func TestRandomCommandsAgreeWithAPlainModel(t *testing.T) {
-	for seed, cache := range []int64{1, 3 * chunk.Size, 64 << 10, 64 << 20} {
-		t.Run(fmt.Sprint("cache=", cache), func(t *testing.T) {
-			w := &walk{newRig(t, cache), rand.New(rand.NewPCG(uint64(seed), 1)), map[string]*plain{}, map[*Snapshot][]byte{}, map[string]replica{}}
-			steps := []func(string){
-				w.fields, w.fields, w.fields, w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp,
-				w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.setBits, w.batch, w.disturb,
-			}
-			for range 800 {
-				name := walkKeys[w.rand.IntN(len(walkKeys))]
-				steps[w.rand.IntN(len(steps))](name)
-				w.compare(name)
-			}
-			w.releaseHeld()
-			w.reopen()
-			for _, name := range walkKeys {
-				w.compare(name)
-			}
-		})
-	}
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		for seed, cache := range []int64{1, 3 * chunk.Size, 64 << 10, 64 << 20} {
+			t.Run(fmt.Sprint("cache=", cache), func(t *testing.T) {
+				w := &walk{newRig(t, cache), rand.New(rand.NewPCG(uint64(seed), 1)), map[string]*plain{}, map[*Snapshot][]byte{}, map[string]replica{}}
+				steps := []func(string){
+					w.fields, w.fields, w.fields, w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp,
+					w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.setBits, w.batch, w.disturb,
+				}
+				for range 800 {
+					name := walkKeys[w.rand.IntN(len(walkKeys))]
+					steps[w.rand.IntN(len(steps))](name)
+					w.compare(name)
+				}
+				w.releaseHeld()
+				w.reopen()
+				for _, name := range walkKeys {
+					w.compare(name)
+				}
+			})
+		}
+	})
 }
 
 func (w *walk) compare(name string) {
 	w.t.Helper()
 	stat := &Stat{Key: key(name)}
 	w.do(stat)
-	if p := w.model[name]; p == nil {
+	p := w.model[name]
+	if p == nil {
 		w.want(name, nil)
-	} else if w.want(name, append([]byte{}, p.bytes...)); stat.Info.ExpiresAt != p.expiresAt {
+		return
+	}
+	w.want(name, append([]byte{}, p.bytes...))
+	if stat.Info.ExpiresAt != p.expiresAt {
 		w.t.Fatalf("key %q expires at %d, want %d", name, stat.Info.ExpiresAt, p.expiresAt)
 	}
 }
@@ -149,7 +155,8 @@ func (w *walk) bitOp(name string) {
 		cmd.Sources, sources = append(cmd.Sources, key(src)), append(sources, w.read(src))
 	}
 	w.do(cmd)
-	if w.model[name] = combine(cmd.Operator, sources); cmd.Length == 0 {
+	w.model[name] = combine(cmd.Operator, sources)
+	if cmd.Length == 0 {
 		delete(w.model, name)
 	}
 }
@@ -176,7 +183,8 @@ func (w *walk) remove(name string) {
 		return
 	}
 	cmd := &Delete{Keys: []Key{key(name), key(name)}}
-	if w.do(cmd); (cmd.Count == 1) != (w.model[name] != nil) {
+	w.do(cmd)
+	if (cmd.Count == 1) != (w.model[name] != nil) {
 		w.t.Fatalf("deleting %q counted %d", name, cmd.Count)
 	}
 	delete(w.model, name)
@@ -237,7 +245,8 @@ func (w *walk) follow(name string) {
 	w.do(&Stat{Key: key(name)}) // an expiry is a change once something has noticed it
 	change, err := w.Changes(key(name), r.cursor)
 	w.must(err)
-	if r.cursor = change.Cursor; change.Reset {
+	r.cursor = change.Cursor
+	if change.Reset {
 		r.bytes, r.cursor = w.get(name)
 	} else if change.Changed {
 		r.bytes = append(r.bytes, make([]byte, change.Length-int64(len(r.bytes)))...)
@@ -245,7 +254,8 @@ func (w *walk) follow(name string) {
 			copy(r.bytes[p.Offset:], p.Data)
 		}
 	}
-	if w.replica[name] = r; !bytes.Equal(r.bytes, w.read(name).bytes) {
+	w.replica[name] = r
+	if !bytes.Equal(r.bytes, w.read(name).bytes) {
 		w.t.Fatalf("the feed left the copy of %q wrong", name)
 	}
 }
@@ -261,7 +271,7 @@ func (w *walk) disturb(string) {
 		w.crash()
 		w.open()
 	default:
-		w.must(w.checkpoint())
+		w.must(w.Checkpoint())
 	}
 }
 
@@ -278,7 +288,8 @@ func (w *walk) move(name string) {
 		w.t.Fatalf("got %+v", cmd)
 	}
 	if cmd.Done {
-		if w.model[to] = (&plain{slices.Clone(p.bytes), p.expiresAt}); !copying {
+		w.model[to] = &plain{slices.Clone(p.bytes), p.expiresAt}
+		if !copying {
 			delete(w.model, name)
 		}
 	}
@@ -295,14 +306,16 @@ func (w *walk) setBits(name string) {
 		runs = append(runs, Run{uint32(first), uint32(last)})
 		for at := first; at <= last; at++ {
 			p := w.create(name)
-			if p.grow(at/8 + 1); (p.bit(at) == 1) != cmd.Bit {
+			p.grow(at/8 + 1)
+			if (p.bit(at) == 1) != cmd.Bit {
 				p.setBit(at, 1-p.bit(at))
 				changed++
 			}
 		}
 	}
 	cmd.Positions = NewPositions(runs)
-	if w.do(cmd); cmd.Changed != changed {
+	w.do(cmd)
+	if cmd.Changed != changed {
 		w.t.Fatalf("%+v, want %d changed", cmd, changed)
 	}
 }
@@ -322,7 +335,8 @@ func (w *walk) batch(string) {
 			after[name] = &plain{}
 		}
 		result, check := after[name].run(step.Ops[0]), step.Ops[0]
-		if check.Kind, check.Value = engine.CheckEq, result.Value; i == failing {
+		check.Kind, check.Value = engine.CheckEq, result.Value
+		if i == failing {
 			check.Kind = engine.CheckNe
 		}
 		cmd.Steps = append(cmd.Steps, step, &Bitfield{Key: step.Key, Ops: []engine.Op{check}})

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/bitfield/bitfield/store/internal/job"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -14,25 +16,37 @@ const (
 )
 
 // reap deletes those of its keys that have expired or been flushed.
-type reap struct{ keys []Key }
+type reap struct{ candidates []Key }
 
-func (*reap) role() role           { return writes }
-func (*reap) kind() kind           { return kindReap }
-func (r *reap) code(c *wire.Codec) { codeKeys(c, &r.keys) }
+func (r *reap) effect() effect           { return logged(writes, kindReap, r) }
+func (*reap) cost() cost                 { return cost{} }
+func (r *reap) codeInputs(c *wire.Codec) { keyspace.CodeKeys(c, &r.candidates) }
+func (*reap) codeOutputs(*wire.Codec)    {}
+
+func (r *reap) keys(visit func(keyUse)) {
+	for _, key := range r.candidates {
+		visit(writing(key))
+	}
+}
 
 func (r *reap) run(tx *txn) error {
-	for _, key := range r.keys {
-		if _, err := tx.open(key); err != nil {
+	for _, key := range r.candidates {
+		if _, err := tx.open(key); err != nil { // Opening such a key deletes it.
 			return err
 		}
 	}
 	return nil
 }
 
-// reapUntil frees the keys that commands already treat as gone. Their deletion
-// goes through the log, which is how watchers learn of an expiry.
+// reap logs the deletion of keys that a read found expired.
+func (s *Store) reap(ctx context.Context, expired []keyspace.Key) error {
+	return s.write(ctx, []Command{&reap{fromInternal(expired)}})
+}
+
+// reapUntil frees the keys that commands already treat as gone, until ctx ends. Their
+// deletion goes through the log, which is how watchers learn of an expiry.
 func (s *Store) reapUntil(ctx context.Context) {
-	var failed failure
+	status := job.NewStatus("freeing expired keys", s.db.Logger)
 	tick := time.NewTicker(reapInterval)
 	defer tick.Stop()
 	for {
@@ -44,8 +58,9 @@ func (s *Store) reapUntil(ctx context.Context) {
 		if s.fault() != nil {
 			continue
 		}
-		if err := errors.Join(s.reapExpired(ctx), s.reapFlushed(ctx)); ctx.Err() == nil {
-			s.report(&failed, "freeing expired keys", err)
+		err := errors.Join(s.reapExpired(ctx), s.reapFlushed(ctx))
+		if ctx.Err() == nil {
+			status.Report(err)
 		}
 	}
 }
@@ -54,7 +69,7 @@ func (s *Store) reapUntil(ctx context.Context) {
 // a checkpoint has stored it.
 func (s *Store) reapExpired(ctx context.Context) error {
 	for mark := []byte{}; ctx.Err() == nil; {
-		names, next, err := s.dir.file.Expired(s.now(), mark, reapStep)
+		names, next, err := s.db.Dir.File.Expired(s.log.Now(), mark, reapStep)
 		if len(names) == 0 {
 			return err
 		}
@@ -62,7 +77,7 @@ func (s *Store) reapExpired(ctx context.Context) error {
 		for i, name := range names {
 			stats[i] = &Stat{Key: Key(name)}
 		}
-		// Reading an expired key reaps it.
+		// The read deletes those that have not been renewed since the checkpoint.
 		if err := s.read(ctx, stats, true); err != nil {
 			return err
 		}
@@ -72,10 +87,10 @@ func (s *Store) reapExpired(ctx context.Context) error {
 }
 
 func (s *Store) reapFlushed(ctx context.Context) error {
-	for from := Key(publicSpace); from != ""; {
-		hidden, next, err := s.findFlushed(from)
+	for from := keyspace.Key(keyspace.Public); from != ""; {
+		hidden, next, err := s.keys.FindFlushed(from, reapStep)
 		if err == nil && len(hidden) > 0 {
-			err = s.Do(ctx, &reap{hidden})
+			err = s.Do(ctx, &reap{fromInternal(hidden)})
 		}
 		if err != nil || ctx.Err() != nil {
 			return err
@@ -83,24 +98,4 @@ func (s *Store) reapFlushed(ctx context.Context) error {
 		from = next
 	}
 	return nil
-}
-
-func (s *Store) findFlushed(from Key) (hidden []Key, next Key, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.state.flushed == 0 {
-		return nil, "", nil
-	}
-	var seen int
-	err = s.keys.scan(from, func(key Key, version uint64, _ int64) bool {
-		if seen++; seen > reapStep {
-			next = key
-			return false
-		}
-		if s.state.hides(key, version) {
-			hidden = append(hidden, key)
-		}
-		return key.public()
-	})
-	return hidden, next, err
 }

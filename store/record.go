@@ -1,133 +1,92 @@
 package store
 
 import (
-	"encoding/binary"
-
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
-// The log holds batches. A batch is the time in Unix milliseconds, as eight
-// bytes, then one record for each write. A record is a count, then that many
-// commands, each behind its kind.
+// A record is a step as the log holds it: a count, and then that many commands, each as
+// its kind and its inputs. Commands that only read are left out.
 
-// A kind names a command in the log. The numbers are part of the format.
-type kind uint8
-
-const (
-	kindEach     kind = 1
-	kindBitfield kind = 2
-	kindBitOp    kind = 3
-	kindSet      kind = 4
-	kindPatch    kind = 5
-	kindAppend   kind = 6
-	kindDelete   kind = 7
-	kindExpire   kind = 8
-	kindPersist  kind = 9
-	kindFlush    kind = 10
-	kindRequire  kind = 11
-	kindReap     kind = 12
-	kindStage    kind = 13
-	kindAllow    kind = 14
-	kindExtend   kind = 15
-	kindJournal  kind = 16
-	kindNote     kind = 17
-	kindReshape  kind = 18
-	kindRename   kind = 19
-	kindCopy     kind = 20
-	kindBatch    kind = 21
-	kindSetBits  kind = 22
-	kindQuery    kind = 23
-	kindOnce     kind = 24
-	kindIndirect kind = 25
-)
-
-var blankCommands = map[kind]func() logged{
-	kindEach:     func() logged { return new(Each) },
-	kindBitfield: func() logged { return new(Bitfield) },
-	kindBitOp:    func() logged { return new(BitOp) },
-	kindSet:      func() logged { return new(Set) },
-	kindPatch:    func() logged { return new(Patch) },
-	kindAppend:   func() logged { return new(Append) },
-	kindDelete:   func() logged { return new(Delete) },
-	kindExpire:   func() logged { return new(Expire) },
-	kindPersist:  func() logged { return new(Persist) },
-	kindFlush:    func() logged { return new(Flush) },
-	kindRequire:  func() logged { return new(Require) },
-	kindReap:     func() logged { return new(reap) },
-	kindStage:    func() logged { return new(stage) },
-	kindAllow:    func() logged { return new(Allow) },
-	kindExtend:   func() logged { return new(Extend) },
-	kindJournal:  func() logged { return new(Journal) },
-	kindNote:     func() logged { return new(Note) },
-	kindReshape:  func() logged { return new(Reshape) },
-	kindRename:   func() logged { return new(Rename) },
-	kindCopy:     func() logged { return new(Copy) },
-	kindBatch:    func() logged { return new(Batch) },
-	kindSetBits:  func() logged { return new(SetBits) },
-	kindQuery:    func() logged { return new(Query) },
-	kindOnce:     func() logged { return new(Once) },
-	kindIndirect: func() logged { return new(indirect) },
-}
-
-// codeCommands codes a record. It leaves out the commands that only read.
+// codeCommands encodes or decodes a record.
 func codeCommands(c *wire.Codec, commands *[]Command) {
 	if c.Decoding() {
-		c.Nested(func() { decodeCommands(c, commands) })
-		return
+		c.Nested(func() { *commands = decodeCommands(c) })
+	} else {
+		encodeCommands(c, *commands)
 	}
+}
+
+func encodeCommands(c *wire.Codec, commands []Command) {
 	var n int
-	for _, cmd := range *commands {
-		if cmd.role() != reads {
+	for _, command := range commands {
+		if command.effect().role != reads {
 			n++
 		}
 	}
 	wire.Uint(c, &n)
-	for _, cmd := range *commands {
-		if cmd.role() != reads {
-			k := cmd.(logged).kind()
-			wire.Uint(c, &k)
-			cmd.(logged).code(c)
+	for _, command := range commands {
+		if e := command.effect(); e.role != reads {
+			wire.Uint(c, &e.kind)
+			e.command.codeInputs(c)
 		}
 	}
 }
 
-func decodeCommands(c *wire.Codec, commands *[]Command) {
+func decodeCommands(c *wire.Codec) (commands []Command) {
 	var n int
-	for wire.Uint(c, &n); n > 0 && !c.Failed(); n-- {
+	wire.Uint(c, &n)
+	for ; n > 0 && !c.Failed(); n-- {
 		var k kind
 		wire.Uint(c, &k)
 		blank := blankCommands[k]
-		if c.Require(blank != nil); blank != nil {
-			cmd := blank()
-			cmd.code(c)
-			*commands = append(*commands, cmd)
+		c.Require(blank != nil)
+		if blank != nil {
+			command := blank()
+			command.codeInputs(c)
+			commands = append(commands, command)
 		}
 	}
+	return commands
 }
 
-func decodeRecord(b []byte) (commands []Command, err error) {
+// decodeRecords returns the commands of each record in b.
+func decodeRecords(b []byte) (records [][]Command, err error) {
 	c := wire.Decoder(b)
-	codeCommands(&c, &commands)
-	return commands, c.Finish()
-}
-
-func encodeBatch(buf []byte, now int64, batch []*write) []byte {
-	buf = binary.BigEndian.AppendUint64(buf, uint64(now))
-	for _, w := range batch {
-		buf = append(buf, w.record.Buffer()...)
-	}
-	return buf
-}
-
-func decodeBatch(b []byte) (now int64, records [][]Command, err error) {
-	if len(b) < 8 {
-		return 0, nil, wire.ErrMalformed
-	}
-	c := wire.Decoder(b[8:])
 	for len(c.Buffer()) > 0 {
 		var commands []Command
 		codeCommands(&c, &commands)
 		records = append(records, commands)
 	}
-	return int64(binary.BigEndian.Uint64(b)), records, c.Finish()
+	return records, c.Finish()
 }
+
+// decoder returns the means by which the log's packages turn records into steps.
+func decoder(scratch *scratch) commit.Decoder {
+	return func(b []byte) ([]*commit.Write, error) {
+		records, err := decodeRecords(b)
+		if err != nil {
+			return nil, err
+		}
+		writes := make([]*commit.Write, len(records))
+		for i, commands := range records {
+			writes[i] = &commit.Write{Step: &decodedStep{commands, scratch}}
+		}
+		return writes, nil
+	}
+}
+
+// A decodedStep comes from the log, after a restart or from another node. Nobody in this
+// process waits for it.
+type decodedStep struct {
+	commands []Command
+	scratch  *scratch
+}
+
+func (d *decodedStep) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
+	tx := newTxn(keys, now, d.scratch)
+	return tx.lockAndRun(d.commands)
+}
+
+func (*decodedStep) Done(error) {}

@@ -46,10 +46,12 @@ type Reshape struct {
 	From, To Grid
 }
 
-func (*Reshape) role() role { return writes }
-func (*Reshape) kind() kind { return kindReshape }
+func (r *Reshape) effect() effect          { return logged(writes, kindReshape, r) }
+func (r *Reshape) keys(visit func(keyUse)) { visit(writing(r.Key)) }
+func (*Reshape) cost() cost                { return cost{grows: true, builds: 1} }
+func (*Reshape) codeOutputs(*wire.Codec)   {}
 
-func (r *Reshape) code(c *wire.Codec) {
+func (r *Reshape) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &r.Key)
 	r.From.code(c)
 	r.To.code(c)
@@ -63,16 +65,17 @@ func (r *Reshape) run(tx *txn) error {
 	if err != nil {
 		return err
 	}
-	v, err := r.reshape(tx.editable(e), tx.pool)
+	v, err := r.reshape(tx.Editable(e), tx.Pool())
 	if err != nil {
 		return err
 	}
-	expiresAt := e.expiresAt
-	if old := tx.swapUnjournaled(e, v); old != nil {
+	expiresAt := e.ExpiresAt()
+	old := tx.SwapUnjournaled(e, v)
+	if old != nil {
 		old.Retire()
 	}
-	tx.setExpiry(e, expiresAt)
-	tx.changed(r.Key, 1)
+	tx.SetExpiry(e, expiresAt)
+	tx.CountChanges(e, 1)
 	return nil
 }
 

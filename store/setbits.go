@@ -6,6 +6,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -74,10 +75,12 @@ type SetBits struct {
 	Changed int64 // how many of the bits had the other value
 }
 
-func (*SetBits) role() role { return writes }
-func (*SetBits) kind() kind { return kindSetBits }
+func (s *SetBits) effect() effect            { return logged(writes, kindSetBits, s) }
+func (s *SetBits) keys(visit func(keyUse))   { visit(writing(s.Key)) }
+func (*SetBits) cost() cost                  { return cost{grows: true} }
+func (s *SetBits) codeOutputs(c *wire.Codec) { wire.Int(c, &s.Changed) }
 
-func (s *SetBits) code(c *wire.Codec) {
+func (s *SetBits) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &s.Key)
 	wire.Flags(c, &s.Bit)
 	s.Positions.code(c)
@@ -90,20 +93,20 @@ func (s *SetBits) run(tx *txn) error {
 	if err != nil || len(runs) == 0 {
 		return err
 	}
-	v := tx.editable(e)
+	v := tx.Editable(e)
 	scratch, buf := value.NewBuffer(), value.NewBuffer()
 	defer scratch.Release()
 	defer buf.Release()
-	for i := range s.Positions.byChunk { // a chunk that cannot be read must stop it before any change
+	for i := range s.Positions.byChunk { // A damaged chunk must fail the command before any change.
 		if _, err := v.Chunk(i, scratch); err != nil {
 			return err
 		}
 	}
-	before := tx.beforeEdit(s.Key, v)
+	before := tx.BeforeEdit(e, v)
 	for i, runs := range s.Positions.byChunk {
 		old, err := v.Chunk(i, scratch)
 		if err != nil {
-			return tx.abandon(err)
+			return tx.Abandon(err)
 		}
 		clear(buf[copy(buf[:], old):])
 		start := int64(i) * chunk.Bits
@@ -115,13 +118,13 @@ func (s *SetBits) run(tx *txn) error {
 			s.Changed += int64(max(moved, -moved))
 			v.SetChunk(i, chunk.TrimZeros(buf[:]))
 			from, to := clip(int64(runs[0].First))/8, (clip(int64(runs[len(runs)-1].Last)+1)+7)/8
-			tx.feed.add(e, tx.state.seq, extent{uint32(i*chunk.Size + from), uint32(to - from)})
+			tx.Publish(e, keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)})
 		}
 	}
 	if end := int64(runs[len(runs)-1].Last)/8 + 1; s.Changed > 0 || end > v.Len() {
-		tx.edited(e, v, end)
-		tx.changed(s.Key, 1)
-		tx.journalBytes(s.Key, before, v, int64(runs[0].First/8), end)
+		tx.Edited(e, v, end)
+		tx.CountChanges(e, 1)
+		tx.JournalBytes(e, before, v, int64(runs[0].First/8), end)
 	}
 	return nil
 }

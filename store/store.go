@@ -1,10 +1,3 @@
-// Package store keeps keys durably, and runs commands on them.
-//
-// A write goes to the log first, sharing one sync with all who wait, and is
-// applied after that, in log order. So nobody can see a value that a crash
-// would take back. Checkpoints later move the changed chunks into a bbolt file
-// and let the log go. The log is a directory of files, or for a node of a cluster
-// (see Join) a NATS JetStream stream; all that follows it is the same.
 package store
 
 import (
@@ -13,12 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/cluster"
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
 const defaultCacheSize = 256 << 20
@@ -32,117 +26,88 @@ type Options struct {
 	// MaxDisk, unless zero, is a quota on Stats.UsedBytes. At the quota only
 	// deletions and changes of expiry work. The write that reaches it may pass it.
 	MaxDisk int64
-	// Logger hears of background failures. Nil discards them.
+	// Logger gets the failures of background work. Nil discards them.
 	Logger *slog.Logger
 
 	clock func() time.Time // nil means the machine's, or in a cluster the log's
 }
 
+// database returns the options of the data directory, with the defaults filled in.
+func (o Options) database() datadir.Options {
+	return datadir.Options{
+		CacheSize: cmp.Or(o.CacheSize, defaultCacheSize),
+		MaxDisk:   o.MaxDisk,
+		Logger:    cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+	}
+}
+
 // Store is an open data directory. It is safe for concurrent use.
 type Store struct {
-	opts Options
-	dir  *directory
-	pool *value.Pool
-	node *node // nil on a single server
+	db      *datadir.Database
+	keys    *keyspace.Keyspace // those of db
+	log     commit.Log
+	queue   *commit.Queue
+	syncs   *commit.SyncCounter
+	scratch *scratch
 
-	queue       queue
-	checkpoints checkpointer
-	reaper      sync.WaitGroup
-	stop        context.CancelFunc // ends the reaper
-	closing     sync.Once
-	closeErr    error
+	localReads bool                // see Cluster.LocalReads
+	peers      *cluster.PeerCounts // nil on a single server
 
-	writes, syncs atomic.Uint64
-	observer      atomic.Pointer[func(writes int, took time.Duration)]
-
-	// applying is held for a whole batch, so that a checkpoint falls between two.
-	applying sync.Mutex
-
-	mu      sync.Mutex // guards the rest, and every live value
-	state   state
-	keys    keyspace
-	feed    feed
-	changes uint64 // see Stats
-	halted  error  // why no command may run any more
-
-	fieldEdits fieldEdits // scratch for Bitfield and Batch
-	editBuffer []byte     // scratch for journals
+	reaper     sync.WaitGroup
+	stopReaper context.CancelFunc
+	closing    sync.Once
+	closeErr   error
 }
 
 // Open opens or creates the store in opts.Dir, and replays its log.
 func Open(opts Options) (*Store, error) {
-	dir, state, err := openDirectory(opts.Dir)
+	dir, state, err := datadir.Open(opts.Dir)
 	if err != nil {
 		return nil, err
 	}
-	if state.shared != nil {
-		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that (--nats-url), or restore its backup into another data directory", opts.Dir, state.shared.name)
-		return nil, errors.Join(err, dir.close(false))
+	if state.Replication != nil {
+		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that (--nats-url), or restore its backup into another data directory", opts.Dir, state.Replication.Name)
+		return nil, errors.Join(err, dir.Close(false))
 	}
-	s, err := recoverStore(opts, dir, state)
+	s := &Store{scratch: newScratch()}
+	applier, err := commit.Recover(dir, state, opts.database(), decoder(s.scratch))
 	if err != nil {
 		return nil, err
 	}
-	// A full or failing disk may recover, and reads work meanwhile. A permission will not.
-	if err = dir.log.Prepare(); errors.Is(err, os.ErrPermission) {
-		return nil, errors.Join(explainAccess(dir.logPath(), err), dir.close(false))
+	log, err := commit.NewFileLog(applier, opts.clock)
+	if err != nil {
+		return nil, errors.Join(err, dir.Close(false))
 	}
-	s.report(&s.queue.failure, "writing the log", diskError(err))
-	s.start()
+	s.start(applier, log)
 	return s, nil
 }
 
-// start runs the background jobs.
-func (s *Store) start() {
+// start connects the parts of a store, and starts its background work.
+func (s *Store) start(applier *commit.Applier, log commit.Log) {
+	s.db, s.keys, s.syncs = applier.DB, applier.DB.Keys, &applier.Syncs
+	s.log, s.queue = log, commit.NewQueue(log)
+	s.db.Checkpoints.Start()
 	ctx, stop := context.WithCancel(context.Background())
-	s.stop, s.queue.wake = stop, make(chan struct{}, 1)
-	if s.node != nil {
-		s.node.start()
-	} else {
-		s.queue.workers.Go(s.logWrites)
-	}
-	s.startCheckpointing()
+	s.stopReaper = stop
 	s.reaper.Go(func() { s.reapUntil(ctx) })
-}
-
-// recoverStore returns a store that has replayed dir's log, and runs nothing
-// in the background. If that fails, it closes dir.
-func recoverStore(opts Options, dir *directory, st state) (_ *Store, err error) {
-	opts.CacheSize = cmp.Or(opts.CacheSize, defaultCacheSize)
-	if opts.Logger == nil {
-		opts.Logger = slog.New(slog.DiscardHandler)
-	}
-	s := &Store{opts: opts, dir: dir, state: st}
-	if s.pool, err = value.NewPool(dir.file, opts.CacheSize); err == nil {
-		s.keys.init(dir.file, s.pool, opts.CacheSize/2)
-		s.feed.init(st.seq)
-		s.checkpoints.init(st.index)
-		err = dir.openLog(st, s.replay)
-	}
-	if err != nil {
-		return nil, errors.Join(err, dir.close(false))
-	}
-	s.changes = 0
-	return s, nil
 }
 
 // Close finishes the writes already accepted, checkpoints them and empties the
 // log. If it fails, the log still has them for the next Open.
 func (s *Store) Close() error {
 	s.closing.Do(func() {
-		s.stop()
+		s.stopReaper()
 		s.reaper.Wait()
-		s.queue.close()
-		if s.node != nil {
-			s.node.close()
+		s.queue.Close()
+		s.log.Close()
+		s.db.Checkpoints.Stop()
+		err := s.db.Checkpoints.Run()
+		if errors.Is(err, ErrNoQuorum) {
+			// The node had stopped. Ready has the reason, and the cluster's log has the writes.
+			err = nil
 		}
-		s.checkpoints.close()
-		err := s.checkpoint()
-		if _, known := errors.AsType[stoppedError](err); known {
-			err = nil // the cluster's log has what the file lacks, and Ready has the reason
-		}
-		s.halt(ErrClosed)
-		if err = errors.Join(err, s.dir.close(err == nil)); err != nil {
+		s.keys.Halt(ErrClosed)
+		if err := errors.Join(err, s.db.Dir.Close(err == nil)); err != nil {
 			s.closeErr = fmt.Errorf("closing the store: %w", err)
 		}
 	})
@@ -151,68 +116,14 @@ func (s *Store) Close() error {
 
 // Checkpoint moves every acknowledged write from the log into the database
 // file now. Durability never depends on it.
-func (s *Store) Checkpoint() error { return diskError(s.checkpoint()) }
-
-// halt refuses all further commands and checkpoints.
-func (s *Store) halt(why error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.halted = cmp.Or(s.halted, why)
-}
+func (s *Store) Checkpoint() error { return datadir.Classify(s.db.Checkpoints.Run()) }
 
 // Ready returns nil if the store can take writes, and otherwise the reason.
-func (s *Store) Ready() error { return cmp.Or(s.fault(), s.quotaError()) }
+func (s *Store) Ready() error { return cmp.Or(s.fault(), s.db.QuotaError()) }
 
 // fault returns the reason why no write at all can work, or nil.
-func (s *Store) fault() error {
-	s.mu.Lock()
-	halted := s.halted
-	s.mu.Unlock()
-	return cmp.Or(halted, s.queue.failure.get(), s.checkpoints.failure.get())
-}
+func (s *Store) fault() error { return cmp.Or(s.keys.Halted(), s.log.Err(), s.db.Checkpoints.Err()) }
 
-// Stats are a store's gauges, and its counters since Open.
-type Stats struct {
-	Keys        int64  // includes expired keys for about a second
-	CacheBytes  int64  // chunks and directories in memory
-	DirtyBytes  int64  // the part of CacheBytes that awaits a checkpoint
-	DiskBytes   int64  // of the database file, free pages included
-	UsedBytes   int64  // the same without them
-	Changes     uint64 // made to public keys, counted as Redis counts them
-	Writes      uint64
-	Syncs       uint64 // of the log; Writes/Syncs is the mean batch size
-	Checkpoints uint64
-	ChunkLoads  uint64 // chunks read from the file because the cache lacked them
-}
-
-// Stats returns the current figures.
-func (s *Store) Stats() Stats {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	cached, dirty := s.pool.Usage()
-	return Stats{
-		Keys:        s.state.census.keys,
-		CacheBytes:  cached + s.keys.weight,
-		DirtyBytes:  dirty + s.keys.unsavedWeight.Load(),
-		DiskBytes:   s.dir.file.Size(),
-		UsedBytes:   s.dir.file.Used(),
-		Changes:     s.changes,
-		Writes:      s.writes.Load(),
-		Syncs:       s.syncs.Load(),
-		Checkpoints: s.checkpoints.done.Load(),
-		ChunkLoads:  s.pool.Loads(),
-	}
-}
-
-// ObserveSyncs has f called after each sync of the log. Writers wait for it.
-func (s *Store) ObserveSyncs(f func(writes int, took time.Duration)) { s.observer.Store(&f) }
-
-func (s *Store) now() int64 {
-	switch {
-	case s.opts.clock != nil:
-		return s.opts.clock().UnixMilli()
-	case s.node != nil:
-		return s.node.now()
-	}
-	return time.Now().UnixMilli()
-}
+// Now returns the time by which keys expire. In a cluster that is the log's,
+// whatever this machine's clock says.
+func (s *Store) Now() time.Time { return time.UnixMilli(s.log.Now()) }

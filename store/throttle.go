@@ -7,9 +7,10 @@ import (
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
-// A rate limit is a key that expires when its debt is paid off. Extend adds to
-// the debt and Allow checks it. A cooldown of c is Allow{Slack: 0}, then
-// Extend{By: c}; a limit of n per c is Allow{Slack: c - c/n}, then Extend{By: c/n}.
+// A rate limit is a key's expiry time. Each action moves that time later with Extend, and
+// Allow refuses an action while the time is too far ahead. A cooldown of c is Allow{Slack: 0}
+// and then Extend{By: c}. A limit of n actions per c is Allow{Slack: c - c/n} and then
+// Extend{By: c/n}.
 
 // Allow is a guard. It fails with a *ThrottledError if the key expires more
 // than Slack milliseconds from now.
@@ -26,21 +27,23 @@ type ThrottledError struct {
 
 func (e *ThrottledError) Error() string { return fmt.Sprintf("not allowed for another %v", e.Wait) }
 
-func (*Allow) role() role { return guards }
-func (*Allow) kind() kind { return kindAllow }
+func (a *Allow) effect() effect          { return logged(guards, kindAllow, a) }
+func (a *Allow) keys(visit func(keyUse)) { visit(reading(a.Key)) }
+func (*Allow) cost() cost                { return cost{} }
+func (*Allow) codeOutputs(*wire.Codec)   {}
 
-func (a *Allow) code(c *wire.Codec) {
+func (a *Allow) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &a.Key)
 	wire.Int(c, &a.Slack)
 }
 
 func (a *Allow) run(tx *txn) error {
-	// Not find, which would spend a sync on reaping a debt that is paid.
-	e, err := tx.keys.get(a.Key)
-	if err != nil || e.value == nil || tx.state.hides(a.Key, e.version) {
+	// An expired key needs no wait either, and reporting it would spend a sync on deleting it.
+	e, err := tx.FindEvenIfExpired(a.Key.internal())
+	if e == nil {
 		return err
 	}
-	if wait := e.expiresAt - tx.now - max(a.Slack, 0); wait > 0 {
+	if wait := e.ExpiresAt() - tx.Now() - max(a.Slack, 0); wait > 0 {
 		return &ThrottledError{a.Key, time.Duration(wait) * time.Millisecond}
 	}
 	return nil
@@ -53,10 +56,12 @@ type Extend struct {
 	By  int64
 }
 
-func (*Extend) role() role { return writes }
-func (*Extend) kind() kind { return kindExtend }
+func (x *Extend) effect() effect          { return logged(writes, kindExtend, x) }
+func (x *Extend) keys(visit func(keyUse)) { visit(writing(x.Key)) }
+func (*Extend) cost() cost                { return cost{grows: true} }
+func (*Extend) codeOutputs(*wire.Codec)   {}
 
-func (x *Extend) code(c *wire.Codec) {
+func (x *Extend) codeInputs(c *wire.Codec) {
 	wire.Bytes(c, &x.Key)
 	wire.Int(c, &x.By)
 }
@@ -66,9 +71,9 @@ func (x *Extend) run(tx *txn) error {
 	if err != nil {
 		return err
 	}
-	if e.value == nil {
-		tx.replace(e, tx.pool.New())
+	if !e.Exists() {
+		tx.Replace(e, tx.Pool().New())
 	}
-	tx.expire(e, After(x.By).at(max(e.expiresAt, tx.now)))
+	tx.Expire(e, After(x.By).at(max(e.ExpiresAt(), tx.Now())))
 	return nil
 }

@@ -1,0 +1,69 @@
+package store
+
+import (
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// Delete removes keys.
+type Delete struct {
+	Keys []Key
+
+	Count int64 // how many existed
+}
+
+func (d *Delete) effect() effect            { return logged(writes, kindDelete, d) }
+func (*Delete) cost() cost                  { return cost{} }
+func (d *Delete) codeInputs(c *wire.Codec)  { keyspace.CodeKeys(c, &d.Keys) }
+func (d *Delete) codeOutputs(c *wire.Codec) { wire.Int(c, &d.Count) }
+
+func (d *Delete) keys(visit func(keyUse)) {
+	for _, key := range d.Keys {
+		visit(writing(key))
+	}
+}
+
+func (d *Delete) run(tx *txn) error {
+	d.Count = 0
+	var existing []*keyspace.Entry
+	for _, key := range d.Keys {
+		e, err := tx.open(key)
+		if err != nil {
+			return err
+		}
+		if e.Exists() {
+			tx.Hold(e)
+			existing = append(existing, e)
+		}
+	}
+	for _, e := range existing {
+		if e.Exists() { // A key may be named twice.
+			tx.Replace(e, nil)
+			tx.CountChanges(e, 1)
+			d.Count++
+		}
+	}
+	return nil
+}
+
+// Flush removes every key from ParseKey, at once however many there are. Their
+// space is freed in the background.
+type Flush struct{}
+
+func (f *Flush) effect() effect        { return logged(writes, kindFlush, f) }
+func (*Flush) cost() cost              { return cost{} }
+func (*Flush) codeInputs(*wire.Codec)  {}
+func (*Flush) codeOutputs(*wire.Codec) {}
+
+func (*Flush) keys(visit func(keyUse)) {
+	visit(keyUse{key: keyspace.Public, prefix: true, writes: true})
+}
+
+func (*Flush) run(tx *txn) error {
+	journaled := &Delete{Keys: fromInternal(tx.JournaledKeys())}
+	if err := journaled.run(tx); err != nil {
+		return err
+	}
+	tx.Flush()
+	return nil
+}

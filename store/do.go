@@ -1,0 +1,120 @@
+package store
+
+import (
+	"context"
+	"errors"
+)
+
+// Do runs commands in order as one atomic step, and returns an error if any fails.
+// A failed guard or write stops the commands after it, and those before it stand, so
+// put guards first. If any command writes, Do returns once the step is on disk. Ending
+// ctx does not withdraw a write that is on its way there.
+//
+// With no commands Do is a barrier: afterwards, a node of a cluster has every write that
+// was acknowledged before the call.
+func (s *Store) Do(ctx context.Context, commands ...Command) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if !Writes(commands...) {
+		if s.log.Exclusive() || len(commands) > 0 && (s.localReads || isLocal(ctx)) {
+			return s.read(ctx, commands, s.log.Exclusive())
+		}
+		// The read takes a place in the log, and so runs after every earlier write.
+		return s.write(ctx, commands)
+	}
+	// A refusal that a read can already see costs no sync.
+	if guards := s.prechecks(ctx, commands); len(guards) > 0 {
+		if err := s.read(ctx, guards, s.log.Exclusive()); err != nil {
+			return err
+		}
+	}
+	if err := s.admit(commands); err != nil {
+		return err
+	}
+	return s.write(ctx, commands)
+}
+
+// Submit is Do without the wait. It returns at once, and later calls done exactly once,
+// on another goroutine, with what Do would have returned. The commands belong to the
+// store until then.
+//
+// Other writes may be waiting for done to return, so it must be quick, and must call no
+// method of the store except Submit. Steps that are in flight together may apply in any
+// order, like concurrent calls of Do.
+func (s *Store) Submit(ctx context.Context, done func(error), commands ...Command) {
+	if s.canQueueAtOnce(ctx, commands) {
+		s.newWrite(ctx, commands, done).submit()
+		return
+	}
+	go func() { done(s.Do(ctx, commands...)) }()
+}
+
+// canQueueAtOnce reports whether Do would go straight to the log with commands.
+func (s *Store) canQueueAtOnce(ctx context.Context, commands []Command) bool {
+	return ctx.Err() == nil && Writes(commands...) && len(s.prechecks(ctx, commands)) == 0 &&
+		s.log.Writable() == nil && !s.db.MayBeAtQuota()
+}
+
+// read runs commands that change nothing, on this copy of the keys. With reaping, the keys
+// that they find expired are deleted before it returns.
+func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {
+	tx := newTxn(s.keys, s.log.Now(), s.scratch)
+	err := tx.lockAndRun(commands).Err
+	// Only the log may decide that a key has expired, since a write on its way there could
+	// still renew the key. If the log is out of order, no write can, and the answer stands.
+	if reaping && len(tx.Expired()) > 0 && s.reap(ctx, tx.Expired()) == nil {
+		tx.unpinAll()
+		tx = newTxn(s.keys, tx.Now(), s.scratch)
+		err = tx.lockAndRun(commands).Err
+	}
+	return tx.finish(ctx, err)
+}
+
+// A prechecker is a command that writes, but starts with guards of its own.
+type prechecker interface {
+	// precheck returns a command that runs only those guards, or nil if there are none.
+	precheck() Command
+}
+
+// prechecks returns the guards that come before the first write of commands, if this copy
+// of the keys may be used to refuse the step.
+func (s *Store) prechecks(ctx context.Context, commands []Command) []Command {
+	n := countLeadingGuards(commands)
+	guards := commands[:n:n]
+	if first, ok := commands[n].(prechecker); ok {
+		if own := first.precheck(); own != nil {
+			guards = append(guards, own)
+		}
+	}
+	if len(guards) == 0 || !s.log.Exclusive() && !isLocal(ctx) {
+		return nil
+	}
+	return guards
+}
+
+func countLeadingGuards(commands []Command) (n int) {
+	for n < len(commands) && commands[n].effect().role == guards {
+		n++
+	}
+	return n
+}
+
+// admit refuses a write that the log cannot take, or that could add to a store which is at
+// its quota.
+func (s *Store) admit(commands []Command) error {
+	if err := s.log.Writable(); err != nil {
+		return errors.Join(err, s.checkQuota(commands))
+	}
+	return s.checkQuota(commands)
+}
+
+func (s *Store) checkQuota(commands []Command) error {
+	if !s.db.MayBeAtQuota() || !totalCost(commands).grows {
+		return nil
+	}
+	if err := s.Checkpoint(); err != nil {
+		return err
+	}
+	return s.db.QuotaError()
+}

@@ -1,0 +1,126 @@
+package cluster
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/jetlog"
+	"github.com/bitfield/bitfield/store/internal/job"
+)
+
+// Node is one member of a cluster, and implements commit.Log. The queue's goroutine
+// publishes the writes made here, and another goroutine applies everybody's in the
+// stream's order.
+type Node struct {
+	Applier *commit.Applier
+	Peers   *PeerCounts
+
+	config  Config
+	db      *datadir.Database
+	stream  *jetlog.Log
+	status  *job.Status // of reaching the stream
+	id      uint64
+	batches uint64 // how many Append has numbered
+	pending atomic.Pointer[pendingBatch]
+
+	// The stream's time is known only when a message arrives. In between, the monotonic
+	// clock moves it on: it was timeAtStart when this machine's clock showed started.
+	started     time.Time
+	timeAtStart atomic.Int64
+
+	ctx      context.Context // ends with Close
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
+	stopping sync.Once
+	stopped  chan struct{}
+}
+
+func newNode(c Config, stream *jetlog.Log, applier *commit.Applier) *Node {
+	id := datadir.NewID()
+	n := &Node{
+		Applier: applier, Peers: newPeerCounts(id), config: c, db: applier.DB, stream: stream, id: id,
+		status: job.NewStatus("reaching the cluster's log", applier.DB.Logger), started: time.Now(), stopped: make(chan struct{}),
+	}
+	n.timeAtStart.Store(n.db.Keys.Position().Time)
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	return n
+}
+
+// Start follows the stream and takes snapshots in the background, until Close.
+func (n *Node) Start(lease Lease) {
+	n.workers.Go(n.follow)
+	n.workers.Go(func() { n.takeSnapshots(lease) })
+	n.workers.Go(n.sharePeerCounts)
+}
+
+// CatchUp returns once barrier has worked. A barrier is an empty write, which is applied
+// after every earlier message. After an error the node must be closed.
+func (n *Node) CatchUp(ctx context.Context, barrier func() error) error {
+	for {
+		passed := make(chan error, 1)
+		go func() { passed <- barrier() }()
+		select {
+		case <-ctx.Done():
+			n.cancel() // so that the barrier ends at once
+			return ctx.Err()
+		case <-n.stopped:
+			return n.db.Keys.Halted()
+		case err := <-passed:
+			if err == nil {
+				return nil
+			}
+			time.Sleep(50 * time.Millisecond)
+		}
+	}
+}
+
+// Close stops following the stream, and disconnects.
+func (n *Node) Close() {
+	n.cancel()
+	n.workers.Wait()
+	n.stream.Close()
+}
+
+// stop halts the node for good, so that it never answers from a copy that may have diverged.
+func (n *Node) stop(why error) {
+	n.stopping.Do(func() {
+		n.db.Keys.Halt(stoppedError{why})
+		close(n.stopped)
+	})
+}
+
+// stoppedError is the reason why a node has stopped. It is also an ErrNoQuorum, which
+// tells a caller that the refused step was not applied.
+type stoppedError struct{ error }
+
+func (e stoppedError) Unwrap() []error { return []error{commit.ErrNoQuorum, e.error} }
+
+// Stopped returns a channel that is closed when the node can no longer follow the stream.
+func (n *Node) Stopped() <-chan struct{} { return n.stopped }
+
+// Err returns the reason why the stream's leader cannot be reached, or nil.
+func (n *Node) Err() error { return n.status.Err() }
+
+// Retry does nothing, because following the stream never ceases to try it.
+func (*Node) Retry() {}
+
+// Exclusive returns false.
+func (*Node) Exclusive() bool { return false }
+
+// Now returns the stream's time, whatever this machine's clock says.
+func (n *Node) Now() int64 {
+	if n.config.Clock != nil {
+		return n.config.Clock().UnixMilli()
+	}
+	return n.streamTime()
+}
+
+func (n *Node) streamTime() int64 { return n.timeAtStart.Load() + time.Since(n.started).Milliseconds() }
+
+func (n *Node) setStreamTime(now int64) {
+	n.timeAtStart.Store(now - time.Since(n.started).Milliseconds())
+}

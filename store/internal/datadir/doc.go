@@ -1,0 +1,3 @@
+// Package datadir is the data directory: its lock, its files, and the checkpoints that
+// move changed keys from memory into the database file and let the log be trimmed.
+package datadir

@@ -1,0 +1,134 @@
+package keyspace
+
+import "github.com/bitfield/bitfield/store/internal/value"
+
+// Replace gives e the value v and no expiry. A nil v deletes the key.
+func (tx *Tx) Replace(e *Entry, v *value.Value) {
+	old := tx.Swap(e, v)
+	if old != nil {
+		old.Retire()
+	}
+}
+
+// Swap is Replace, but it hands the old value to the caller.
+func (tx *Tx) Swap(e *Entry, v *value.Value) (old *value.Value) {
+	old = tx.SwapUnjournaled(e, v)
+	if old != v {
+		tx.JournalBytes(e, old, v, 0, value.MaxLength)
+	}
+	return old
+}
+
+// SwapUnjournaled is Swap, but it records nothing in the key's journal.
+func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
+	old = e.value
+	if old == nil && v == nil {
+		return nil
+	}
+	flushed := old != nil && tx.ks.state.Hides(e.key, e.version)
+	if !flushed {
+		tx.Publish(e, replaced)
+	}
+	tx.assign(e, v)
+	if flushed && v == nil { // The key was gone already, so its subscribers see no change.
+		tx.ks.cache.weigh(e)
+	} else {
+		tx.touch(e)
+	}
+	return old
+}
+
+// assign sets e's value, clears its expiry and keeps the counts of keys.
+func (tx *Tx) assign(e *Entry, v *value.Value) {
+	tx.ks.cache.markDirty(e)
+	if st := &tx.ks.state; e.key.IsPublic() {
+		if e.value != nil && st.Hides(e.key, e.version) {
+			st.Flushed--
+		} else if e.value != nil {
+			st.Counts.remove(e.expiresAt)
+		}
+		if v != nil {
+			st.Counts.Add(0)
+		}
+	}
+	if e.value == nil || v == nil {
+		e.version = 0
+	}
+	e.value, e.expiresAt = v, 0
+}
+
+// Editable returns e's value to be changed in place, or a new value if the key is
+// missing. After the change, call Publish for each extent, and then Edited.
+func (tx *Tx) Editable(e *Entry) *value.Value {
+	if e.value == nil {
+		return tx.ks.pool.New()
+	}
+	tx.ks.cache.markDirty(e) // Even an edit that is undone moves chunks.
+	return e.value
+}
+
+// Publish tells the feed that the running command has changed some bytes of e.
+func (tx *Tx) Publish(e *Entry, where Extent) { tx.ks.feed.add(e, tx.ks.state.Seq, where) }
+
+// PublishLength tells the feed to report e's length, although no byte has changed.
+func (tx *Tx) PublishLength(e *Entry) { tx.Publish(e, grown) }
+
+// Edited ends the change of a value from Editable. It grows v to at least length bytes,
+// and creates the key if v is new.
+func (tx *Tx) Edited(e *Entry, v *value.Value, length int64) {
+	if length > v.Len() {
+		v.SetLen(length)
+		tx.PublishLength(e)
+	}
+	if e.value != v {
+		tx.assign(e, v)
+	}
+	tx.touch(e)
+}
+
+// touch gives e a new version, and signals its subscribers.
+func (tx *Tx) touch(e *Entry) {
+	tx.ks.cache.markDirty(e)
+	if e.value != nil {
+		e.version = tx.ks.state.Seq
+	}
+	tx.ks.cache.weigh(e)
+	tx.ks.feed.notify(e.key)
+}
+
+// Expire makes an existing key vanish at a time. A time that has passed deletes the key.
+func (tx *Tx) Expire(e *Entry, at int64) {
+	if at <= tx.now {
+		tx.Replace(e, nil)
+	} else {
+		tx.SetExpiry(e, at)
+	}
+}
+
+// SetExpiry gives an existing key an expiry that has not passed, or none if at is 0.
+func (tx *Tx) SetExpiry(e *Entry, at int64) {
+	tx.Publish(e, sameBytes)
+	tx.touch(e)
+	if e.key.IsPublic() {
+		tx.ks.state.Counts.remove(e.expiresAt)
+		tx.ks.state.Counts.Add(at)
+	}
+	e.expiresAt = at
+}
+
+// CountChanges adds n changes of e to Stats.Changes, if its key is public.
+func (tx *Tx) CountChanges(e *Entry, n int) {
+	if e.key.IsPublic() {
+		tx.ks.changes += uint64(n)
+	}
+}
+
+// Flush hides every public key at once. Open deletes each of them later. A journal would
+// record that deletion too late, so delete the JournaledKeys first.
+func (tx *Tx) Flush() {
+	st := &tx.ks.state
+	tx.ks.changes += uint64(st.Counts.Keys)
+	st.Flushed += st.Counts.Keys
+	st.FlushedAt, st.Counts = st.Seq, Counts{}
+	tx.ks.feed.notifyFlush()
+}

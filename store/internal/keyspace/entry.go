@@ -1,0 +1,62 @@
+package keyspace
+
+import (
+	"encoding/binary"
+
+	"github.com/bitfield/bitfield/store/internal/value"
+)
+
+// entryWeight is the memory charged for an entry, beside its key and its value.
+const entryWeight = 224
+
+// Entry is what memory knows of a key, which may be that the key is missing. Only the
+// methods of Tx change it.
+type Entry struct {
+	key       Key
+	value     *value.Value
+	version   uint64
+	expiresAt int64
+
+	hash       uint64 // of key, once the feed has needed it
+	weight     int64
+	dirty      bool   // changed since a checkpoint last took it
+	saving     bool   // in the checkpoint now being written
+	onDisk     bool   // the file certainly has a record for the key
+	prev, next *Entry // in the recency list, unless dirty or saving
+}
+
+// Exists reports whether the key has a value.
+func (e *Entry) Exists() bool { return e.value != nil }
+
+// Value returns the live value, or nil if the key is missing. To change it, see Tx.Editable.
+func (e *Entry) Value() *value.Value { return e.value }
+
+// Version returns the State.Seq of the command that last changed the key.
+func (e *Entry) Version() uint64 { return e.version }
+
+// ExpiresAt returns the key's expiry in Unix milliseconds, or 0 if it has none.
+func (e *Entry) ExpiresAt() int64 { return e.expiresAt }
+
+// Weight returns the memory that is charged for a key with the value v, which may be
+// nil. The value's chunks are charged apart.
+func Weight(key Key, v *value.Value) int64 {
+	weight := int64(entryWeight + len(key))
+	if v != nil {
+		weight += v.Weight()
+	}
+	return weight
+}
+
+// joinRecord returns the body of a key's record in the file: its version, then its value's index.
+func joinRecord(version uint64, index []byte) []byte {
+	return append(binary.AppendUvarint(make([]byte, 0, 10+len(index)), version), index...)
+}
+
+// SplitRecord returns the key's version and its value's index from the body of a record.
+func SplitRecord(body []byte) (version uint64, index []byte) {
+	version, n := binary.Uvarint(body)
+	if n <= 0 {
+		return 0, nil
+	}
+	return version, body[n:]
+}

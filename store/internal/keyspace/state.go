@@ -1,0 +1,75 @@
+package keyspace
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// State is everything that follows from the log, apart from the keys themselves. Each
+// checkpoint stores it.
+type State struct {
+	ID        uint64 // random; names this history
+	Index     uint64 // of the last batch applied
+	Seq       uint64 // writing commands applied; a key's version is the Seq that last changed it
+	FlushedAt uint64 // public keys with an earlier version are gone
+	Counts    Counts // of the public keys since the last flush
+	Flushed   int64  // keys that a flush has hidden, and that are not yet deleted
+
+	journals    map[Key]*journal
+	Replication *Replication // nil on a single server
+}
+
+// Code encodes or decodes st.
+func (st *State) Code(c *wire.Codec) {
+	wire.Uint(c, &st.ID)
+	wire.Uint(c, &st.Index)
+	wire.Uint(c, &st.Seq)
+	wire.Uint(c, &st.FlushedAt)
+	st.Counts.code(c)
+	wire.Uint(c, &st.Flushed)
+	journaled := slices.Sorted(maps.Keys(st.journals))
+	CodeKeys(c, &journaled)
+	if c.Decoding() {
+		st.journals = map[Key]*journal{}
+	}
+	for _, key := range journaled {
+		if c.Decoding() {
+			st.journals[key] = new(journal)
+		}
+		st.journals[key].code(c)
+	}
+	replicated := st.Replication != nil
+	wire.Flags(c, &replicated)
+	if !replicated {
+		return
+	}
+	if c.Decoding() {
+		st.Replication = new(Replication)
+	}
+	st.Replication.code(c)
+}
+
+// Encode returns st as a checkpoint stores it.
+func (st State) Encode() []byte {
+	c := wire.Encoder(nil)
+	st.Code(&c)
+	return c.Buffer()
+}
+
+// DecodeState reverses Encode. Its error names the file that the state came from.
+func DecodeState(from *disk.File, encoded []byte) (st State, err error) {
+	c := wire.Decoder(encoded)
+	st.Code(&c)
+	if c.Finish() != nil {
+		return st, from.Corrupt("its state is malformed")
+	}
+	return st, nil
+}
+
+// Hides reports whether a flush has removed the key with this version.
+func (st *State) Hides(key Key, version uint64) bool {
+	return version < st.FlushedAt && key.IsPublic()
+}

@@ -1,0 +1,96 @@
+package keyspace
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+	"github.com/bitfield/bitfield/store/internal/value"
+)
+
+// Tx is one atomic step: commands that run together under the lock, at one time. There
+// is no rollback, so a command checks all that can fail before it changes anything.
+// Apart from Now and Expired, the methods of a Tx may be called only within WithLock.
+type Tx struct {
+	ks  *Keyspace
+	now int64
+
+	note    []byte // for the journal entries of the commands to come
+	expired []Key
+	damage  error
+}
+
+// Begin returns a step that runs at the given time, in Unix milliseconds.
+func (ks *Keyspace) Begin(now int64) Tx { return Tx{ks: ks, now: now} }
+
+// Outcome is how a step ended.
+type Outcome struct {
+	Err    error
+	Damage error // corruption that made a logged command fail
+	Halted bool  // the keyspace had halted by the end of the step
+}
+
+// WithLock calls commands under the lock.
+func (tx *Tx) WithLock(commands func() error) Outcome {
+	tx.ks.mu.Lock()
+	defer tx.ks.mu.Unlock()
+	err := commands()
+	return Outcome{Err: err, Damage: tx.damage, Halted: tx.ks.halted != nil}
+}
+
+// BeginCommand comes before each command, which must not run if it fails.
+func (tx *Tx) BeginCommand(writes bool) error {
+	if writes && tx.ks.halted == nil {
+		tx.ks.state.Seq++
+	}
+	return tx.ks.halted
+}
+
+// EndCommand takes a command's error, and returns the one to report. A node halts if
+// its own file makes a logged command fail: the other nodes have applied that command,
+// so this one would diverge from them.
+func (tx *Tx) EndCommand(logged bool, err error) error {
+	err = cmp.Or(tx.ks.halted, err)
+	if !logged {
+		return err
+	}
+	if err != nil && errors.Is(err, fsutil.ErrCorrupt) {
+		tx.damage = err
+	}
+	if tx.ks.replicated && tx.ks.halted == nil && (tx.damage != nil || errors.Is(err, disk.ErrClosed)) {
+		return tx.Abandon(err)
+	}
+	return err
+}
+
+// Abandon halts the keyspace after a failure that has left a command half done, and
+// returns the reason. No checkpoint stores that state, so a restart replays the log.
+func (tx *Tx) Abandon(err error) error {
+	tx.ks.halted = fmt.Errorf("the store has stopped in the middle of a write: %w", err)
+	tx.ks.logger.Error("stopped serving", "error", tx.ks.halted)
+	return tx.ks.halted
+}
+
+// Halted returns the reason why no command may run any more, or nil.
+func (tx *Tx) Halted() error { return tx.ks.halted }
+
+// Now returns the step's time in Unix milliseconds.
+func (tx *Tx) Now() int64 { return tx.now }
+
+// Expired returns the keys that the step read as missing because their time had passed.
+// They are still there, since only a logged command may delete them.
+func (tx *Tx) Expired() []Key { return tx.expired }
+
+// ID returns the name of this history.
+func (tx *Tx) ID() uint64 { return tx.ks.state.ID }
+
+// Seq returns the number of the latest writing command, which may be the running one.
+func (tx *Tx) Seq() uint64 { return tx.ks.state.Seq }
+
+// Counts returns the counts of the public keys.
+func (tx *Tx) Counts() Counts { return tx.ks.state.Counts }
+
+// Pool returns the pool from which new values come.
+func (tx *Tx) Pool() *value.Pool { return tx.ks.pool }

@@ -1,0 +1,32 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+// A snapshotLease is the cluster.Lease of a node: a private key that exists while some node
+// is storing a snapshot. Its writes bypass the quota, since snapshots let the log be trimmed.
+type snapshotLease struct{ store *Store }
+
+var leaseKey = PrivateKey("cluster/snapshot")
+
+func (l snapshotLease) Held(ctx context.Context) (bool, error) {
+	stat := &Stat{Key: leaseKey}
+	err := l.store.read(ctx, []Command{stat}, false)
+	return stat.Info.Exists, err
+}
+
+func (l snapshotLease) Acquire(ctx context.Context, term time.Duration) (bool, error) {
+	set := &Set{Key: leaseKey, If: IfMissing, Expiry: After(term.Milliseconds())}
+	err := l.store.write(ctx, []Command{set})
+	return set.Done, err
+}
+
+func (l snapshotLease) Renew(ctx context.Context, term time.Duration) error {
+	return l.store.write(ctx, []Command{&Expire{Key: leaseKey, Expiry: After(term.Milliseconds())}})
+}
+
+func (l snapshotLease) Release(ctx context.Context) error {
+	return l.store.write(ctx, []Command{&Delete{Keys: []Key{leaseKey}}})
+}

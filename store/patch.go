@@ -1,0 +1,128 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// Patch overwrites part of a key, and creates or grows it as needed. Empty
+// data does neither.
+type Patch struct {
+	Key    Key
+	Offset int64 // in bytes
+	Data   Data
+
+	Length int64 // of the value afterwards
+}
+
+func (p *Patch) effect() effect            { return logged(writes, kindPatch, p) }
+func (*Patch) cost() cost                  { return cost{grows: true} }
+func (p *Patch) codeOutputs(c *wire.Codec) { wire.Int(c, &p.Length) }
+
+func (p *Patch) keys(visit func(keyUse)) {
+	visit(writing(p.Key))
+	p.Data.keys(visit)
+}
+
+func (p *Patch) codeInputs(c *wire.Codec) {
+	wire.Bytes(c, &p.Key)
+	wire.Int(c, &p.Offset)
+	p.Data.code(c)
+}
+
+func (p *Patch) run(tx *txn) (err error) {
+	if p.Offset < 0 {
+		return invalid("the offset is negative")
+	}
+	p.Length, err = tx.patch(p.Key, p.Offset, &p.Data)
+	return err
+}
+
+// Append adds to the end of a key, and creates it as needed.
+type Append struct {
+	Key  Key
+	Data Data
+
+	Length int64 // of the value afterwards
+}
+
+func (a *Append) effect() effect            { return logged(writes, kindAppend, a) }
+func (*Append) cost() cost                  { return cost{grows: true} }
+func (a *Append) codeOutputs(c *wire.Codec) { wire.Int(c, &a.Length) }
+
+func (a *Append) keys(visit func(keyUse)) {
+	visit(writing(a.Key))
+	a.Data.keys(visit)
+}
+
+func (a *Append) codeInputs(c *wire.Codec) {
+	wire.Bytes(c, &a.Key)
+	a.Data.code(c)
+}
+
+func (a *Append) run(tx *txn) (err error) {
+	a.Length, err = tx.patch(a.Key, atEnd, &a.Data)
+	if err != nil || a.Data.length > 0 {
+		return err
+	}
+	// Appending nothing still creates the key, and counts as a change.
+	e, err := tx.open(a.Key)
+	if err != nil {
+		return err
+	}
+	tx.PublishLength(e)
+	tx.Edited(e, tx.Editable(e), 0)
+	tx.CountChanges(e, 1)
+	return nil
+}
+
+// atEnd, as an offset, stands for the value's length.
+const atEnd = -1
+
+// patch writes data into key at offset, and returns the value's length.
+func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
+	source, err := data.source(tx)
+	if err != nil {
+		return 0, err
+	}
+	e, err := tx.open(key)
+	if err != nil {
+		return 0, err
+	}
+	v := tx.Editable(e)
+	if data.length == 0 {
+		return v.Len(), nil
+	}
+	if offset == atEnd {
+		offset = v.Len()
+	}
+	if offset > engine.MaxLength-data.length {
+		return 0, errValueTooLarge
+	}
+	end := offset + data.length
+	// All that the copy reads is verified first, so that it cannot fail halfway.
+	err = errors.Join(v.Verify(offset, offset+1), v.Verify(end-1, end))
+	if err == nil && source != nil {
+		err = source.Verify(0, data.length)
+	}
+	if err != nil {
+		return 0, err
+	}
+	before := tx.BeforeEdit(e, v)
+	if err := data.copyTo(v, offset, source); err != nil {
+		return 0, tx.Abandon(err)
+	}
+	tx.Publish(e, keyspace.Extent{Offset: uint32(offset), Length: uint32(data.length)})
+	tx.Edited(e, v, end)
+	tx.CountChanges(e, 1)
+	tx.JournalBytes(e, before, v, offset, end)
+	if source != nil {
+		if err := (&Delete{Keys: []Key{data.staged}}).run(tx); err != nil {
+			return 0, tx.Abandon(err)
+		}
+	}
+	return v.Len(), nil
+}

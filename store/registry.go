@@ -1,0 +1,51 @@
+package store
+
+import "fmt"
+
+// A kind names a command in the log.
+type kind uint8
+
+// The registry of the commands that go in the log. The numbers are part of the format, so
+// none may be changed or used again.
+var (
+	kindEach         = register[Each](1)
+	kindBitfield     = register[Bitfield](2)
+	kindBitOp        = register[BitOp](3)
+	kindSet          = register[Set](4)
+	kindPatch        = register[Patch](5)
+	kindAppend       = register[Append](6)
+	kindDelete       = register[Delete](7)
+	kindExpire       = register[Expire](8)
+	kindPersist      = register[Persist](9)
+	kindFlush        = register[Flush](10)
+	kindRequire      = register[Require](11)
+	kindReap         = register[reap](12)
+	kindStage        = register[stage](13)
+	kindAllow        = register[Allow](14)
+	kindExtend       = register[Extend](15)
+	kindJournal      = register[Journal](16)
+	kindNote         = register[Note](17)
+	kindReshape      = register[Reshape](18)
+	kindRename       = register[Rename](19)
+	kindCopy         = register[Copy](20)
+	kindBatch        = register[Batch](21)
+	kindSetBits      = register[SetBits](22)
+	kindQuery        = register[Query](23)
+	kindOnce         = register[Once](24)
+	kindStagedRecord = register[stagedRecord](25)
+)
+
+// blankCommands makes a command of each kind, for decoding into.
+var blankCommands = map[kind]func() loggable{}
+
+// register gives the command type T the number k.
+func register[T any, P interface {
+	*T
+	loggable
+}](k kind) kind {
+	if blankCommands[k] != nil {
+		panic(fmt.Sprintf("store: two commands have the kind %d", k))
+	}
+	blankCommands[k] = func() loggable { return P(new(T)) }
+	return k
+}

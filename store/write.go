@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+const (
+	maxRecord       = 64 << 20
+	maxPooledRecord = 64 << 10
+)
+
+// A write is one step on its way through the log. It implements commit.Step. On a node of
+// a cluster, a step that only reads is a write with an empty record.
+type write struct {
+	store    *Store
+	ctx      context.Context
+	commands []Command
+	record   wire.Codec
+	queued   commit.Write
+	tx       txn
+
+	done    func(error) // the callback of Submit; nil if a goroutine waits on applied
+	applied chan error
+}
+
+var writePool = sync.Pool{New: func() any { return &write{applied: make(chan error, 1)} }}
+
+// write submits commands to the log, and waits until they are applied. The caller has made
+// any checks that should come before the log.
+func (s *Store) write(ctx context.Context, commands []Command) error {
+	w := s.newWrite(ctx, commands, nil)
+	w.submit()
+	return w.finish(<-w.applied)
+}
+
+func (s *Store) newWrite(ctx context.Context, commands []Command, done func(error)) *write {
+	w := writePool.Get().(*write)
+	w.store, w.ctx, w.commands, w.done = s, ctx, commands, done
+	onlyReads := !Writes(commands...)
+	if onlyReads {
+		commands = nil
+	}
+	w.record = wire.Encoder(w.record.Buffer()[:0])
+	encodeCommands(&w.record, commands)
+	w.queued = commit.Write{Step: w, Record: w.record.Buffer(), Builds: Builds(commands...), ReadOnly: onlyReads}
+	return w
+}
+
+// submit hands w to the log's queue. It never blocks, and w gets its Done in every case.
+func (w *write) submit() {
+	err := w.store.checkRecord(w.queued.Record)
+	if err == nil {
+		err = w.store.queue.Submit(&w.queued)
+	}
+	switch {
+	case err == nil:
+	case errors.Is(err, commit.ErrMustStage):
+		go func() { w.Done(w.store.writeStaged(w.ctx, w.commands, w.queued.Record)) }()
+	default:
+		go w.Done(err)
+	}
+}
+
+func (s *Store) checkRecord(record []byte) error {
+	if len(record) > maxRecord {
+		return fmt.Errorf("%w: one write may carry %d MiB", ErrTooLarge, maxRecord>>20)
+	}
+	err := s.log.Check(record)
+	if errors.Is(err, commit.ErrMalformed) {
+		return invalid("a field is out of range")
+	}
+	return err
+}
+
+// Apply runs the caller's own commands, not a decoded copy, so that they get their outputs.
+func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
+	w.tx = newTxn(keys, now, w.store.scratch)
+	return w.tx.lockAndRun(w.commands)
+}
+
+// Done passes the outcome on. The long part of any read is left to another goroutine,
+// because the later writes of the batch are waiting for this one.
+func (w *write) Done(err error) {
+	done := w.done
+	switch {
+	case done == nil:
+		w.applied <- err
+	case len(w.tx.deferred) > 0:
+		go func() { done(w.finish(err)) }()
+	default:
+		done(w.finish(err))
+	}
+}
+
+// finish completes the step, and gives w back to the pool.
+func (w *write) finish(err error) error {
+	err = w.tx.finish(w.ctx, err)
+	if w.queued.ReadOnly && len(w.tx.Expired()) > 0 {
+		// Watchers must learn of an expiry no later than readers. If this fails, the
+		// reaper deletes the keys later.
+		_ = w.store.reap(w.ctx, w.tx.Expired())
+	}
+	if cap(w.record.Buffer()) <= maxPooledRecord {
+		*w = write{record: w.record, applied: w.applied}
+		writePool.Put(w)
+	}
+	return err
+}
