@@ -46,10 +46,8 @@ func (c *client) addToPipeline(t task) {
 	}
 	p := &c.pipeline
 	p.tasks = append(p.tasks, t)
-	if t.spec.Name == "bitop" || t.spec.Name == "copy" {
-		p.builds++
-	}
-	if p.builds == store.MaxBuilds {
+	p.builds += t.call.Builds()
+	if p.builds >= store.MaxBuilds {
 		c.runPipeline()
 	}
 }

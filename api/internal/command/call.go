@@ -60,6 +60,12 @@ func (c Call) Len() int {
 	return n
 }
 
+// Builds returns how many whole values c may build: see [store.Builds].
+func (c Call) Builds() int {
+	var few [2]store.Command
+	return store.Builds(c.AppendTo(few[:0])...)
+}
+
 // AppendTo appends c's store commands, which must run in order in one step.
 func (c Call) AppendTo(cmds []store.Command) []store.Command {
 	if c.get != nil {
