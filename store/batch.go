@@ -16,7 +16,7 @@ type Batch struct {
 
 func (b *Batch) effect() effect          { return logged(strongest(b.Steps), kindBatch, b) }
 func (b *Batch) keys(visit func(keyUse)) { visitKeys(b.Steps, visit) }
-func (b *Batch) cost() cost              { return totalCost(b.Steps) }
+func (b *Batch) cost() cost              { return cost{grows: strongest(b.Steps) == writes} }
 
 func (b *Batch) codeInputs(c *wire.Codec) {
 	wire.Len(c, &b.Steps)

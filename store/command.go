@@ -93,7 +93,7 @@ type cost struct {
 }
 
 // totalCost returns the cost of commands that run together.
-func totalCost[C Command](commands []C) (total cost) {
+func totalCost(commands []Command) (total cost) {
 	var waived bool
 	for _, command := range commands {
 		c := command.cost()

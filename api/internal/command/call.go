@@ -62,8 +62,11 @@ func (c Call) Len() int {
 
 // Builds returns how many whole values c may build: see [store.Builds].
 func (c Call) Builds() int {
-	var few [2]store.Command
-	return store.Builds(c.AppendTo(few[:0])...)
+	n := store.Builds(c.more...)
+	if c.cmd != nil {
+		n += store.Builds(c.cmd)
+	}
+	return n
 }
 
 // AppendTo appends c's store commands, which must run in order in one step.
