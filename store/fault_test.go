@@ -37,7 +37,8 @@ func describe(s *Store, private bool) (string, error) {
 		}
 		b := make([]byte, g.Value.Len())
 		_, err := g.Value.ReadAt(b, 0)
-		if g.Value.Close(); err != nil {
+		g.Value.Close()
+		if err != nil {
 			return "", err
 		}
 		fmt.Fprintf(&text, "%q %d %d %.8x\n", k.Name(), g.Info.ExpiresAt, len(b), sha256.Sum256(b))
@@ -73,7 +74,8 @@ func readUsed(path string) (b []byte, size int64, err error) {
 		return nil, 0, err
 	}
 	defer f.Close()
-	if size, err = f.Seek(0, io.SeekEnd); err != nil {
+	size, err = f.Seek(0, io.SeekEnd)
+	if err != nil {
 		return nil, 0, err
 	}
 	for at := int64(0); at < size && err == nil && !bytes.HasSuffix(b, blank); at = int64(len(b)) {

@@ -180,7 +180,8 @@ func TestFieldsAndSummariesAgreeWithANaiveModel(t *testing.T) {
 				all := make([]int64, count)
 				for i := range all {
 					all[i] = typ.Get(values[k].bytes, uint64((index+int64(i))*int64(typ.Bits())))
-					if want.Sum.Add(want.Sum, big.NewInt(all[i])); want.Counts != nil {
+					want.Sum.Add(want.Sum, big.NewInt(all[i]))
+					if want.Counts != nil {
 						want.Counts[all[i]-typ.Min()]++
 					}
 				}
