@@ -38,14 +38,14 @@ func newFixture(t *testing.T, killed bool) fixture {
 		fx.values[key] = value
 	}
 	for i := range int64(30) {
-		put(fmt.Sprint("small", i), testkit.Noise(i, 200))
+		put(fmt.Sprint("small", i), numberedNoise(i, 200))
 	}
-	put("dense", testkit.Noise(1, 40_000))
+	put("dense", numberedNoise(1, 40_000))
 	put("sparse", append(make([]byte, 100_000), 1))
 	s.Stop()
 	s.Restart()
 	for i := range int64(8) {
-		put(fmt.Sprint("small", 4*i), testkit.Noise(100+i, 300))
+		put(fmt.Sprint("small", 4*i), numberedNoise(100+i, 300))
 	}
 	if killed {
 		s.Kill()
@@ -148,7 +148,7 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 			}
 
 			for name, content := range map[string][]byte{
-				"removed": nil, "emptied": {}, "zeroed": make([]byte, len(whole)), "noise": testkit.Noise(1, len(whole)),
+				"removed": nil, "emptied": {}, "zeroed": make([]byte, len(whole)), "noise": numberedNoise(1, len(whole)),
 				"cut to a byte": whole[:1], "cut to a tenth": whole[:used/10], "cut to a half": whole[:used/2],
 			} {
 				if !try(name, content, content == nil) {
@@ -156,6 +156,7 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 				}
 			}
 
+			// Which bits a seed picks also depends on where the file has zeros.
 			random := seed.Rand(stream)
 			var noticed int
 			for i := range *flips {

@@ -28,7 +28,7 @@ func newFiller(t *testing.T, s *testkit.Server) *filler {
 // add uploads a new key, and reports whether there was room for it.
 func (f *filler) add() bool {
 	f.t.Helper()
-	key, value := fmt.Sprint("filler", len(f.values)), testkit.Noise(int64(len(f.values)), 100<<10)
+	key, value := fmt.Sprint("filler", len(f.values)), numberedNoise(int64(len(f.values)), 100<<10)
 	reply := f.server.Do(http.MethodPut, "/v1/keys/"+key, string(value))
 	if reply.Status == http.StatusInsufficientStorage {
 		value = nil

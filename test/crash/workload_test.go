@@ -87,12 +87,15 @@ type uploader struct {
 	size int
 }
 
-// value returns upload n: its number, then noise, in a length that varies.
-func (u *uploader) value(n int64) []byte {
-	b := testkit.Noise(n, u.size+int(n%5)*10_007)
+// numberedNoise returns size random bytes, of which the first eight hold n.
+func numberedNoise(n int64, size int) []byte {
+	b := testkit.Noise(n, size)
 	binary.BigEndian.PutUint64(b, uint64(n))
 	return b
 }
+
+// value returns upload n, whose length varies with n.
+func (u *uploader) value(n int64) []byte { return numberedNoise(n, u.size+int(n%5)*10_007) }
 
 func (u *uploader) write(c *testkit.Client, n int64) error {
 	_, err := rest.Send(c, http.MethodPut, "/v1/keys/"+u.key, string(u.value(n)))
