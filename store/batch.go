@@ -37,7 +37,7 @@ func (b *Batch) codeOutputs(c *wire.Codec) {
 func (b *Batch) run(tx *txn) error { return tx.runFields(b.Steps) }
 
 // A fieldEdit is one Bitfield's changes to a value. They are made in place, and can be
-// undone until they are published.
+// undone until they are completed.
 type fieldEdit struct {
 	step     *Bitfield
 	entry    *keyspace.Entry
@@ -66,7 +66,7 @@ func (tx *txn) runFields(steps []*Bitfield) error {
 		}
 	}
 	for _, edit := range f.edits {
-		edit.publish(tx, f.changes[edit.from:edit.to])
+		edit.complete(tx, f.changes[edit.from:edit.to])
 	}
 	return nil
 }
@@ -96,7 +96,7 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
 	if err != nil {
 		return err
 	}
-	tx.Hold(e)
+	tx.Keep(e)
 	if v == nil {
 		v = tx.Editable(e)
 		if !e.Exists() {
@@ -130,8 +130,8 @@ func (f *fieldEdits) undo(tx *txn, cause error) error {
 	return cause
 }
 
-// publish makes an edit final: it tells the feed and the journal, and sets the new length.
-func (edit fieldEdit) publish(tx *txn, changes []fieldChange) {
+// complete makes an edit final: it tells the feed and the journal, and sets the new length.
+func (edit fieldEdit) complete(tx *txn, changes []fieldChange) {
 	step, counted := edit.step, len(changes)
 	if edit.end > edit.value.Len() {
 		// Redis counts every write of a command that grows its key.
@@ -145,7 +145,7 @@ func (edit fieldEdit) publish(tx *txn, changes []fieldChange) {
 		return
 	}
 	for _, c := range changes {
-		tx.Publish(edit.entry, c.extent())
+		tx.MarkChanged(edit.entry, c.extent())
 	}
 	tx.Edited(edit.entry, edit.value, edit.end)
 	tx.CountChanges(edit.entry, counted)

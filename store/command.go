@@ -18,7 +18,7 @@ type Command interface {
 	run(tx *txn) error
 }
 
-// A loggable command can go in the log. Every command that guards or writes is one.
+// A loggable command can go in the log. Every command of a step that guards or writes is one.
 type loggable interface {
 	Command
 	// codeInputs encodes or decodes the fields that the caller sets.
@@ -36,9 +36,9 @@ const (
 	writes
 )
 
-// An effect is a command's role, with all that the log needs to record the command. It is
-// either readOnly or the result of logged, so a command that claims to guard or write
-// does not compile until it has a kind and is loggable.
+// An effect is a command's role, with all that the log needs to record the command. A
+// command of a step returns readOnly or the result of logged. So one that claims to guard
+// or write does not compile until it has a kind and is loggable.
 type effect struct {
 	role    role
 	kind    kind

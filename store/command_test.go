@@ -10,6 +10,7 @@ import (
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
 func TestEachCommandIsRegisteredUnderItsOwnKind(t *testing.T) {
@@ -24,6 +25,43 @@ func TestEachCommandIsRegisteredUnderItsOwnKind(t *testing.T) {
 	if len(seen) != len(blankCommands) {
 		t.Errorf("everyCommand has %d of the %d kinds", len(seen), len(blankCommands))
 	}
+}
+
+func TestEveryOutputSurvivesEncoding(t *testing.T) {
+	commands := func() []Command {
+		return append(everyCommand(""), &Patch{Key: key("text"), Data: Bytes([]byte{1})})
+	}
+	r, ran, decoded := newSingleRig(t, 0), commands(), commands()
+	r.do(ran...)
+	for i, c := range ran {
+		switch c.(type) {
+		case *Each, *Once: // A repeat does not restore the outputs of the commands within them.
+			continue
+		}
+		encoder := wire.Encoder(nil)
+		c.effect().command.codeOutputs(&encoder)
+		decoder := wire.Decoder(encoder.Buffer())
+		decoded[i].effect().command.codeOutputs(&decoder)
+		if err := decoder.Finish(); err != nil || !reflect.DeepEqual(decoded[i], c) {
+			t.Errorf("%+v came back as %+v: %v", c, decoded[i], err)
+		}
+	}
+}
+
+// A mislabelledSet writes, but says that it only reads.
+type mislabelledSet struct{ Set }
+
+func (*mislabelledSet) effect() effect { return readOnly }
+
+func TestACommandThatIsNotLoggedCannotChangeAKey(t *testing.T) {
+	r := newSingleRig(t, 0)
+	unlogged := &mislabelledSet{Set{Key: key("k")}}
+	for _, step := range [][]Command{{unlogged}, {once("a", incr("other", "u8", 0, 1), unlogged)}} {
+		if err := r.Do(t.Context(), step...); !errors.Is(err, ErrInvalidCommand) {
+			t.Errorf("got %v", err)
+		}
+	}
+	r.want("k", nil)
 }
 
 // Each command runs on a store that was just opened, so the keys in memory afterwards are

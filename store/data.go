@@ -88,7 +88,8 @@ func (d Data) abort(err error) error {
 // Len returns the number of bytes.
 func (d Data) Len() int64 { return d.length }
 
-// Discard frees staged bytes that no command has used.
+// Discard frees staged bytes that no command has used. It may wait for the log, so a
+// callback of Submit must leave it to another goroutine.
 func (d Data) Discard() {
 	if d.staged != "" {
 		// The guard fails if they were used. After any other failure, they expire.

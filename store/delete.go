@@ -32,7 +32,7 @@ func (d *Delete) run(tx *txn) error {
 			return err
 		}
 		if e.Exists() {
-			tx.Hold(e)
+			tx.Keep(e)
 			existing = append(existing, e)
 		}
 	}

@@ -35,27 +35,6 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 	return s.write(ctx, commands)
 }
 
-// Submit is Do without the wait. It returns at once, and later calls done exactly once,
-// on another goroutine, with what Do would have returned. The commands belong to the
-// store until then.
-//
-// Other writes may be waiting for done to return, so it must be quick, and must call no
-// method of the store except Submit. Steps that are in flight together may apply in any
-// order, like concurrent calls of Do.
-func (s *Store) Submit(ctx context.Context, done func(error), commands ...Command) {
-	if s.canQueueAtOnce(ctx, commands) {
-		s.newWrite(ctx, commands, done).submit()
-		return
-	}
-	go func() { done(s.Do(ctx, commands...)) }()
-}
-
-// canQueueAtOnce reports whether Do would go straight to the log with commands.
-func (s *Store) canQueueAtOnce(ctx context.Context, commands []Command) bool {
-	return ctx.Err() == nil && Writes(commands...) && len(s.prechecks(ctx, commands)) == 0 &&
-		s.log.Writable() == nil && !s.db.MayBeAtQuota()
-}
-
 // read runs commands that change nothing, on this copy of the keys. With reaping, the keys
 // that they find expired are deleted before it returns.
 func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {

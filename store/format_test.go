@@ -14,6 +14,7 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wal"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -132,7 +133,10 @@ func TestSamplesOfEveryFormatOpenWhole(t *testing.T) {
 		expect("backup.txt")
 	}
 	if len(kinds) != len(blankCommands) {
-		t.Errorf("the samples' logs have only the kinds %v", slices.Sorted(maps.Keys(kinds)))
+		t.Errorf("the samples' logs have only the kinds %v, and a new kind needs a new sample: see CONTRIBUTING.md", slices.Sorted(maps.Keys(kinds)))
+	}
+	if len(samples) != disk.Format {
+		t.Errorf("the format is %d, but the samples are %v", disk.Format, samples)
 	}
 }
 

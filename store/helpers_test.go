@@ -103,7 +103,7 @@ func (r *rig) auditAndClose() {
 	r.reaper.Wait()
 	release, err := r.db.Checkpoints.RunAndHold()
 	if err == nil {
-		_, err = archive.Audit(context.Background(), r.db.Dir.File, r.storedState(), func(int64) {})
+		_, err = archive.Audit(context.Background(), r.db.Dir.File, r.storedStateWithLiveCounts(), func(int64) {})
 	}
 	release()
 	if unsaved, created := r.keys.Unsaved(), r.keys.Stats().NewKeys; unsaved.Chunks != 0 || unsaved.Entries != 0 || created != 0 {
@@ -120,6 +120,17 @@ func (r *rig) storedState() (st keyspace.State) {
 		st, err = keyspace.DecodeState(r.db.Dir.File, encoded)
 		return err
 	}, func([]byte, disk.Record) error { return nil }))
+	return st
+}
+
+// storedStateWithLiveCounts lets an audit compare the file's keys with the counts in memory.
+func (r *rig) storedStateWithLiveCounts() keyspace.State {
+	st, tx := r.storedState(), r.keys.Begin(0)
+	st.Flushed = r.keys.Stats().FlushedKeys
+	tx.WithLock(func() error {
+		st.Counts = tx.Counts()
+		return nil
+	})
 	return st
 }
 

@@ -43,12 +43,12 @@ func (r *Rename) transfer(tx *txn, take func(from *keyspace.Entry) (*value.Value
 		return err
 	}
 	r.Found = true
-	tx.Hold(from)
+	tx.Keep(from)
 	to, err := tx.open(r.To)
 	if err != nil || to == from || (to.Exists() && !r.Replace) {
 		return err
 	}
-	tx.Hold(to)
+	tx.Keep(to)
 	expiresAt := from.ExpiresAt()
 	v, err := take(from)
 	if err != nil {

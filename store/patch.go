@@ -73,7 +73,7 @@ func (a *Append) run(tx *txn) (err error) {
 	if err != nil {
 		return err
 	}
-	tx.PublishLength(e)
+	tx.MarkResized(e)
 	tx.Edited(e, tx.Editable(e), 0)
 	tx.CountChanges(e, 1)
 	return nil
@@ -115,7 +115,7 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	if err := data.copyTo(v, offset, source); err != nil {
 		return 0, tx.Abandon(err)
 	}
-	tx.Publish(e, keyspace.Extent{Offset: uint32(offset), Length: uint32(data.length)})
+	tx.MarkChanged(e, keyspace.Extent{Offset: uint32(offset), Length: uint32(data.length)})
 	tx.Edited(e, v, end)
 	tx.CountChanges(e, 1)
 	tx.JournalBytes(e, before, v, offset, end)

@@ -52,7 +52,9 @@ func (q *Query) keys(visit func(keyUse)) {
 	if q.Store != "" {
 		visit(writing(q.Store))
 	}
-	q.Expr.eachKey(func(key Key) { visit(reading(key)) })
+	if q.Expr.validate(1, new(int)) == nil { // Any other has no bound on its size, and is refused.
+		q.Expr.eachKey(func(key Key) { visit(reading(key)) })
+	}
 }
 
 func (q *Query) codeInputs(c *wire.Codec) {

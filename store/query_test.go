@@ -202,3 +202,14 @@ func TestFieldsAndSummariesAgreeWithANaiveModel(t *testing.T) {
 		}
 	})
 }
+
+func TestAnEndlessExpressionIsRefusedBeforeItsKeysAreListed(t *testing.T) {
+	r := newSingleRig(t, 0)
+	cycle := make([]Expr, 1)
+	cycle[0].Args = cycle
+	each := &Each{Commands: []Command{&Query{Expr: cycle[0]}}}
+	r.do(each)
+	if !errors.Is(each.Errs[0], ErrTooLarge) {
+		t.Errorf("got %v", each.Errs[0])
+	}
+}

@@ -56,7 +56,7 @@ func (s *Set) run(tx *txn) error {
 	if (s.If == IfMissing && exists) || (s.If == IfExists && !exists) {
 		return nil
 	}
-	tx.Hold(e) // Taking staged data looks up another key.
+	tx.Keep(e) // Taking staged data looks up another key.
 	v, err := s.Data.take(tx)
 	if err != nil {
 		return err

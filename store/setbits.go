@@ -118,7 +118,7 @@ func (s *SetBits) run(tx *txn) error {
 			s.Changed += int64(max(moved, -moved))
 			v.SetChunk(i, chunk.TrimZeros(buf[:]))
 			from, to := clip(int64(runs[0].First))/8, (clip(int64(runs[len(runs)-1].Last)+1)+7)/8
-			tx.Publish(e, keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)})
+			tx.MarkChanged(e, keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)})
 		}
 	}
 	if end := int64(runs[len(runs)-1].Last)/8 + 1; s.Changed > 0 || end > v.Len() {

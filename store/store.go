@@ -53,6 +53,7 @@ type Store struct {
 	localReads bool                // see Cluster.LocalReads
 	peers      *cluster.PeerCounts // nil on a single server
 
+	submitted  submittedSteps
 	reaper     sync.WaitGroup
 	stopReaper context.CancelFunc
 	closing    sync.Once
@@ -96,6 +97,7 @@ func (s *Store) start(applier *commit.Applier, log commit.Log) {
 // log. If it fails, the log still has them for the next Open.
 func (s *Store) Close() error {
 	s.closing.Do(func() {
+		s.submitted.close()
 		s.stopReaper()
 		s.reaper.Wait()
 		s.queue.Close()

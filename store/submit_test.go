@@ -119,3 +119,28 @@ func TestACallbackMaySubmitTheNextWrite(t *testing.T) {
 		r.want("k", []byte{50})
 	})
 }
+
+func TestCloseFinishesEveryStepSubmittedBeforeIt(t *testing.T) {
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		add := func() Command { return incr("k", "u8", 0, 1) }
+		guard := func() Command { return &Require{Key: key("missing")} }
+		ctx := Local(t.Context()) // so that a node tries the guard first, too
+		r.Submit(ctx, nil, add())
+		r.Submit(ctx, nil, guard(), add())
+		outcomes := []<-chan error{
+			r.submit(ctx, add()),
+			r.submit(ctx, guard(), add()),
+			r.submit(ctx, &Set{Key: key("large"), Data: Bytes(noise(1, 2*maxMessageRecord))}, add()),
+		}
+		r.close()
+		for i, outcome := range outcomes {
+			if len(outcome) != 1 {
+				t.Fatalf("step %d had not ended", i)
+			}
+			r.must(<-outcome)
+		}
+		r.open()
+		r.want("k", []byte{5})
+	})
+}

@@ -15,6 +15,7 @@ import (
 type txn struct {
 	keyspace.Tx
 	scratch *scratch
+	role    role // of the innermost command that is running
 
 	built    int64          // the weight of the values that the step has built
 	pinned   []*value.Value // handed to commands, and unpinned if the step fails
@@ -64,7 +65,11 @@ func (tx *txn) runOne(c Command) error {
 	if err := tx.BeginCommand(role == writes); err != nil {
 		return err
 	}
-	return tx.EndCommand(role != reads, c.run(tx))
+	outer := tx.role
+	tx.role = role
+	err := c.run(tx)
+	tx.role = outer
+	return tx.EndCommand(role != reads, err)
 }
 
 // failRead notes an error for the caller of Do. The step goes on, since a replay runs no
@@ -110,8 +115,14 @@ func (tx *txn) unpinAll() {
 // find returns the entry of an existing key, or nil: see keyspace.Tx.Find.
 func (tx *txn) find(key Key) (*keyspace.Entry, error) { return tx.Find(key.internal()) }
 
-// open returns a key's entry, to be changed: see keyspace.Tx.Open.
-func (tx *txn) open(key Key) (*keyspace.Entry, error) { return tx.Open(key.internal()) }
+// open returns a key's entry, to be changed: see keyspace.Tx.Open. It refuses a command
+// whose effect does not say that it writes, since a crash would lose that change.
+func (tx *txn) open(key Key) (*keyspace.Entry, error) {
+	if tx.role != writes {
+		return nil, invalid("only a command that writes may change a key")
+	}
+	return tx.Open(key.internal())
+}
 
 // findValue returns key's value, which is empty if the key is missing.
 func (tx *txn) findValue(key Key) (*value.Value, error) {

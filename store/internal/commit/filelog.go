@@ -101,7 +101,7 @@ func (*FileLog) Exclusive() bool { return true }
 // Now returns this machine's time.
 func (l *FileLog) Now() int64 { return l.clock().UnixMilli() }
 
-// Err returns the error of the latest Append or Retry.
+// Err returns the error of the latest attempt to write to the log's files.
 func (l *FileLog) Err() error { return l.status.Err() }
 
 // Stopped returns nil.

@@ -40,7 +40,7 @@ func (s *Status) Report(err error) {
 	if err != nil {
 		s.fail(err)
 	} else if s.err.Load() != nil {
-		s.recover()
+		s.succeed()
 	}
 }
 
@@ -51,7 +51,7 @@ func (s *Status) fail(err error) {
 	}
 }
 
-func (s *Status) recover() {
+func (s *Status) succeed() {
 	previous := s.err.Swap(nil)
 	if previous != nil {
 		s.logger.Info(s.name + " works again")

@@ -44,14 +44,14 @@ func (cp *Checkpoint) Seal(st *State, pool *value.Pool) {
 // switches the records and the state in one transaction. After an error it may be
 // called again.
 func (cp *Checkpoint) Commit(file *disk.File) error {
-	indexes, err := cp.saver.Save(cp.values)
+	valueIndexes, err := cp.saver.Save(cp.values)
 	if err != nil {
 		return err
 	}
 	commit := disk.Checkpoint{State: cp.state, Updates: slices.Clone(cp.updates), Adopted: cp.saver.Adopted, Released: cp.saver.Released}
-	for i, index := range indexes {
-		if index != nil {
-			commit.Updates[i].Body = joinRecord(cp.versions[i], index)
+	for i, valueIndex := range valueIndexes {
+		if valueIndex != nil {
+			commit.Updates[i].Body = joinRecord(cp.versions[i], valueIndex)
 		}
 	}
 	if err := file.Commit(&commit); err != nil {

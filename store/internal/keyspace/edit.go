@@ -27,7 +27,7 @@ func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
 	}
 	flushed := old != nil && tx.ks.state.Hides(e.key, e.version)
 	if !flushed {
-		tx.Publish(e, replaced)
+		tx.MarkChanged(e, replaced)
 	}
 	tx.assign(e, v)
 	if flushed && v == nil { // The key was gone already, so its subscribers see no change.
@@ -58,7 +58,7 @@ func (tx *Tx) assign(e *Entry, v *value.Value) {
 }
 
 // Editable returns e's value to be changed in place, or a new value if the key is
-// missing. After the change, call Publish for each extent, and then Edited.
+// missing. After the change, call MarkChanged for each extent, and then Edited.
 func (tx *Tx) Editable(e *Entry) *value.Value {
 	if e.value == nil {
 		return tx.ks.pool.New()
@@ -67,18 +67,18 @@ func (tx *Tx) Editable(e *Entry) *value.Value {
 	return e.value
 }
 
-// Publish tells the feed that the running command has changed some bytes of e.
-func (tx *Tx) Publish(e *Entry, where Extent) { tx.ks.feed.add(e, tx.ks.state.Seq, where) }
+// MarkChanged tells the feed that the running command has changed some bytes of e.
+func (tx *Tx) MarkChanged(e *Entry, where Extent) { tx.ks.feed.add(e, tx.ks.state.Seq, where) }
 
-// PublishLength tells the feed to report e's length, although no byte has changed.
-func (tx *Tx) PublishLength(e *Entry) { tx.Publish(e, grown) }
+// MarkResized tells the feed to report e's length, although no byte has changed.
+func (tx *Tx) MarkResized(e *Entry) { tx.MarkChanged(e, grown) }
 
 // Edited ends the change of a value from Editable. It grows v to at least length bytes,
 // and creates the key if v is new.
 func (tx *Tx) Edited(e *Entry, v *value.Value, length int64) {
 	if length > v.Len() {
 		v.SetLen(length)
-		tx.PublishLength(e)
+		tx.MarkResized(e)
 	}
 	if e.value != v {
 		tx.assign(e, v)
@@ -107,7 +107,7 @@ func (tx *Tx) Expire(e *Entry, at int64) {
 
 // SetExpiry gives an existing key an expiry that has not passed, or none if at is 0.
 func (tx *Tx) SetExpiry(e *Entry, at int64) {
-	tx.Publish(e, sameBytes)
+	tx.MarkChanged(e, sameBytes)
 	tx.touch(e)
 	if e.key.IsPublic() {
 		tx.ks.state.Counts.remove(e.expiresAt)

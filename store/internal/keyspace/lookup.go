@@ -25,7 +25,7 @@ func (tx *Tx) FindEvenIfExpired(key Key) (*Entry, error) {
 // or been flushed, Open deletes it first.
 //
 // The next look-up of any key may evict the entry, unless it has been changed or passed
-// to Hold. The methods that write to a journal look keys up too.
+// to Keep. The methods that write to a journal look keys up too.
 func (tx *Tx) Open(key Key) (*Entry, error) {
 	e, err := tx.ks.cache.get(key)
 	if err == nil && e.value != nil && (tx.ks.state.Hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
@@ -34,8 +34,8 @@ func (tx *Tx) Open(key Key) (*Entry, error) {
 	return e, err
 }
 
-// Hold keeps an entry from Open in memory while other keys are looked up.
-func (tx *Tx) Hold(e *Entry) { tx.ks.cache.markDirty(e) }
+// Keep stops the eviction of an entry from Open while other keys are looked up.
+func (tx *Tx) Keep(e *Entry) { tx.ks.cache.markDirty(e) }
 
 // Scan visits the keys in order, starting at from, while visit returns true. Gone is
 // true for a key that has expired or been flushed, but is not yet deleted.
