@@ -22,6 +22,8 @@ func TestTheManualsEmbeddingProgramBuildsAndKeepsItsData(t *testing.T) {
 		args = append(args, file)
 	}
 	testkit.RunProgram(t, "", testkit.Need(t, "go"), args...)
-	check.Contains(t, testkit.RunProgram(t, dir, program), "karma: 5\n")
-	check.Contains(t, testkit.RunProgram(t, dir, program), "karma: 10\n")
+	for _, want := range []string{"karma: 5\n", "karma: 10\n"} {
+		// The program keeps its data below its working directory.
+		check.Contains(t, testkit.RunProgramIn(t, dir, "", program), want)
+	}
 }
