@@ -29,7 +29,13 @@ func TestEachCommandIsRegisteredUnderItsOwnKind(t *testing.T) {
 
 func TestEveryOutputSurvivesEncoding(t *testing.T) {
 	commands := func() []Command {
-		return append(everyCommand(""), &Patch{Key: key("text"), Data: Bytes([]byte{1})})
+		all := append(everyCommand(""), &Patch{Key: key("text"), Data: Bytes([]byte{1})})
+		for _, c := range all {
+			if query, ok := c.(*Query); ok {
+				query.Limit = 2 // so that its page has something to encode
+			}
+		}
+		return all
 	}
 	r, ran, decoded := newSingleRig(t, 0), commands(), commands()
 	r.do(ran...)
