@@ -146,10 +146,6 @@ func (r *rig) isCached(k Key) (cached bool) {
 }
 
 func TestAFullQuotaRefusesExactlyTheStepsThatMayAddData(t *testing.T) {
-	r := newSingleRig(t, 0)
-	r.close()
-	r.opts.MaxDisk = 1 // which the empty file passes
-	r.open()
 	k := key("k")
 	add, remove, journal := &Set{Key: k}, &Delete{Keys: []Key{k}}, &Journal{Key: k}
 	for name, c := range map[string]struct {
@@ -167,6 +163,10 @@ func TestAFullQuotaRefusesExactlyTheStepsThatMayAddData(t *testing.T) {
 		"reads beside a deletion":    {[]Command{&Require{Key: k}, &Bitfield{Key: k, Ops: []engine.Op{{Type: engine.Bit}}}, &Query{Expr: Expr{Key: k}}, remove}, false},
 		"a journal and its settings": {[]Command{journal, &Set{Key: PrivateKey("settings")}}, false},
 	} {
+		r := newSingleRig(t, 0)
+		r.close()
+		r.opts.MaxDisk = 1 // which the empty file passes
+		r.open()
 		if err := r.Do(t.Context(), c.step...); errors.Is(err, ErrQuota) != c.refused || !c.refused && err != nil {
 			t.Errorf("%s gave %v", name, err)
 		}
