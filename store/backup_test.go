@@ -107,9 +107,8 @@ func TestCompactionShrinksTheFileAndKeepsCursors(t *testing.T) {
 func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
 		r := newRig(t, 0)
-		r.close()
 		r.opts.MaxDisk = 1 << 20
-		r.open()
+		r.reopen()
 		if _, err := r.Stage(t.Context(), bytes.NewReader(noise(1, 3<<20))); !errors.Is(err, ErrQuota) || r.Ready() != nil {
 			t.Fatalf("an upload past the quota gave %v, and then Ready %v", err, r.Ready())
 		}

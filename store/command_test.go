@@ -164,9 +164,8 @@ func TestAFullQuotaRefusesExactlyTheStepsThatMayAddData(t *testing.T) {
 		"a journal and its settings": {[]Command{journal, &Set{Key: PrivateKey("settings")}}, false},
 	} {
 		r := newSingleRig(t, 0)
-		r.close()
 		r.opts.MaxDisk = 1 // which the empty file passes
-		r.open()
+		r.reopen()
 		if err := r.Do(t.Context(), c.step...); errors.Is(err, ErrQuota) != c.refused || !c.refused && err != nil {
 			t.Errorf("%s gave %v", name, err)
 		}
