@@ -46,7 +46,6 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 
 func (s *server) runCommand(r *http.Request, call command.Call, result command.Writer) error {
 	if !call.Spec().Write || !idempotency.HasKey(r.Context()) {
-		call.Meter(func(n int) error { return admission.Reserve(r.Context(), n) })
 		return command.Run(r.Context(), s.store, call, result)
 	}
 	commands := call.AppendTo(nil)
@@ -66,7 +65,7 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 	if len(text) == 0 || bytes.ContainsAny(text, "\r\n") {
 		return call, problem.Errorf(problem.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
 	}
-	if err := admission.Reserve(r.Context(), argumentCost*min(countBlanks(text), httpio.MaxItems)); err != nil {
+	if err := admission.Reserve(r.Context(), command.ArgumentMemory*min(countBlanks(text), httpio.MaxItems)); err != nil {
 		return call, err
 	}
 	args, err := command.Split(text)
@@ -75,9 +74,6 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 	}
 	return command.Parse(args)
 }
-
-// argumentCost is the memory that an argument takes besides its text.
-const argumentCost = 160
 
 func countBlanks(text []byte) int {
 	return bytes.Count(text, []byte{' '}) + bytes.Count(text, []byte{'\t'})

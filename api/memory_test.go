@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/testkit"
 )
 
@@ -32,7 +33,7 @@ func TestLongListsOfKeysAreWholeAndCountAgainstTheLimits(t *testing.T) {
 	}
 
 	server := httptest.NewUnstartedServer(f.router)
-	admission.Limits{Memory: 1000, Requests: 4, Connections: 8}.Enforce(server.Config)
+	admission.Limits{Memory: budget.New(1000), Requests: 4, Connections: 8}.Enforce(server.Config)
 	server.Start()
 	defer server.Close()
 	c := testkit.NewClient(t, server.URL)

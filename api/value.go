@@ -8,6 +8,7 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -16,10 +17,6 @@ import (
 // blockSize is how much of a value is read before any of it is sent. Damage in the
 // first block is reported as a problem. Damage in a later block breaks the connection.
 const blockSize = 64 << 10
-
-// maxStaging is the most memory that an upload takes: a part of half a MiB, in
-// a buffer that grows by doubling, and its copy in the store's log.
-const maxStaging = 3 << 19
 
 func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Get{Key: key}
@@ -128,7 +125,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	if err != nil {
 		return err
 	}
-	staging := int64(maxStaging)
+	staging := int64(budget.Staging)
 	if r.ContentLength >= 0 {
 		staging = min(3*r.ContentLength, staging)
 	}

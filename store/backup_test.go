@@ -117,7 +117,13 @@ func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 			for i := 0; err == nil && i < 20; i++ {
 				err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint(i)), Data: Bytes(noise(1, 400<<10))})
 			}
-			if used := r.Stats().UsedBytes; !errors.Is(err, ErrDiskFull) || !errors.Is(r.Ready(), ErrDiskFull) || used > 3<<19 {
+			if !errors.Is(err, ErrQuota) {
+				t.Fatalf("a write that does not fit gave %v", err)
+			}
+			for i := range 40 {
+				err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint("small", i)), Data: Bytes(noise(1, 6<<10))})
+			}
+			if used := r.Stats().UsedBytes; !errors.Is(err, ErrDiskFull) || !errors.Is(r.Ready(), ErrDiskFull) || used > r.opts.MaxDisk {
 				t.Fatalf("with %d bytes used, a write gave %v and Ready %v", used, err, r.Ready())
 			}
 			r.want("0", noise(1, 400<<10))

@@ -34,6 +34,12 @@ func (b *Batch) codeOutputs(c *wire.Codec) {
 	}
 }
 
+func (b *Batch) estimate(e *estimator) {
+	for _, step := range b.Steps {
+		step.estimate(e)
+	}
+}
+
 func (b *Batch) run(tx *txn) error { return tx.runFields(b.Steps) }
 
 // A fieldEdit is one Bitfield's changes to a value. They are made in place, and can be
@@ -55,10 +61,13 @@ type fieldEdits struct {
 
 // runFields runs steps in order, all or none.
 func (tx *txn) runFields(steps []*Bitfield) error {
-	f := &tx.scratch.fields
+	f := &fieldEdits{} // Reads make no edits, and may run beside a write.
+	if tx.role == writes {
+		f = &tx.scratch.fields
+	}
 	defer f.reset()
 	for i, step := range steps {
-		if err := f.run(tx, step, steps); err != nil {
+		if err := f.run(tx, step); err != nil {
 			if failed, ok := errors.AsType[*CheckError](err); ok {
 				failed.Step = i
 			}
@@ -66,6 +75,7 @@ func (tx *txn) runFields(steps []*Bitfield) error {
 		}
 	}
 	for _, edit := range f.edits {
+		tx.Yield()
 		edit.complete(tx, f.changes[edit.from:edit.to])
 	}
 	return nil
@@ -76,8 +86,8 @@ func (f *fieldEdits) reset() {
 	f.edits, f.changes, f.created = f.edits[:0], f.changes[:0], nil
 }
 
-// run runs one of all the steps.
-func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
+// run runs one of the steps.
+func (f *fieldEdits) run(tx *txn, step *Bitfield) error {
 	end, err := step.prepare()
 	if err != nil {
 		return err
@@ -90,7 +100,7 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
 				return err
 			}
 		}
-		return step.read(tx, v, len(step.Ops) > maxLockedOps && strongest(all) == reads)
+		return step.read(tx, v)
 	}
 	e, err := tx.open(step.Key)
 	if err != nil {
@@ -107,27 +117,40 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield, all []*Bitfield) error {
 		}
 	}
 	from := len(f.changes)
-	f.changes, err = step.apply(v, f.changes)
+	err = tx.Unlocked(func() (err error) {
+		f.changes, err = step.apply(v, f.changes)
+		return err
+	})
 	f.edits = append(f.edits, fieldEdit{step, e, v, end, from, len(f.changes)})
 	return err
 }
 
 // undo takes every edit back, and returns cause.
 func (f *fieldEdits) undo(tx *txn, cause error) error {
+	if errors.Is(cause, value.ErrCannotSpill) { // The store halts, so nobody will see the edits.
+		return cause
+	}
 	for _, edit := range slices.Backward(f.edits) {
 		if edit.value != edit.entry.Value() {
 			continue
 		}
-		for _, c := range slices.Backward(f.changes[edit.from:edit.to]) {
-			if err := edit.value.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
-				return tx.Abandon(err)
-			}
+		if err := tx.Unlocked(func() error { return revert(edit.value, f.changes[edit.from:edit.to]) }); err != nil {
+			return tx.Abandon(err)
 		}
 	}
 	for _, v := range f.created {
 		v.Retire()
 	}
 	return cause
+}
+
+func revert(v *value.Value, changes []fieldChange) error {
+	for _, c := range slices.Backward(changes) {
+		if err := v.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // complete makes an edit final: it tells the feed and the journal, and sets the new length.
@@ -145,6 +168,7 @@ func (edit fieldEdit) complete(tx *txn, changes []fieldChange) {
 		return
 	}
 	for _, c := range changes {
+		tx.Yield()
 		tx.MarkChanged(edit.entry, c.extent())
 	}
 	tx.Edited(edit.entry, edit.value, edit.end)

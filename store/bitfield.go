@@ -1,11 +1,11 @@
 package store
 
 import (
-	"context"
 	"fmt"
 	"slices"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -48,7 +48,7 @@ func (b *Bitfield) keys(visit func(keyUse)) {
 }
 
 func (b *Bitfield) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &b.Key)
+	b.Key.code(c)
 	wire.Len(c, &b.Ops)
 	for i := range b.Ops {
 		codeOp(c, &b.Ops[i])
@@ -100,6 +100,53 @@ func (b *Bitfield) prepare() (end int64, err error) {
 	return end, nil
 }
 
+func (b *Bitfield) estimate(e *estimator) {
+	e.outputs += maxOutput * int64(len(b.Ops))
+	if b.role() != writes {
+		b.estimateRead(e)
+		return
+	}
+	edit, ok := e.edit(b.Key)
+	if !ok {
+		return
+	}
+	const changeMemory = 64 // of a fieldChange in a growing list
+	var end, changes int64
+	for i, op := range b.Ops {
+		if i%prefetchStep == 0 && len(b.Ops) > 1 && !edit.prefetch(b.Ops[i:min(i+prefetchStep, len(b.Ops))]) {
+			return
+		}
+		first, last := fieldChunks(op)
+		if !op.Writes() {
+			e.work += lookupWork
+			e.blocks = e.blocks || edit.value != nil && isCold(edit.value, op)
+			continue
+		}
+		for i := first; i <= last; i++ {
+			edit.chunk(i, int64(op.Type.Bits()+1)/2)
+		}
+		end, changes = max(end, op.End()), changes+1
+	}
+	edit.end(end)
+	e.reserve(changes * changeMemory)
+	e.journal(b.Key, changes, 9*changes)
+}
+
+func (b *Bitfield) estimateRead(e *estimator) {
+	if len(b.Ops) > maxLockedOps {
+		e.pin(b.Key)
+		e.work += int64(len(b.Ops)) * chunk.Size
+		return
+	}
+	e.work += int64(len(b.Ops)) * lookupWork
+	entry := e.look(b.Key)
+	if entry != nil && entry.Exists() && slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(entry.Value(), op) }) {
+		e.pin(b.Key)
+		e.work += int64(len(b.Ops)) * chunk.Size
+		e.blocks = true
+	}
+}
+
 func (b *Bitfield) run(tx *txn) error { return tx.runFields([]*Bitfield{b}) }
 
 // precheck returns the ops up to the last check before the first write.
@@ -127,20 +174,27 @@ func (e *CheckError) Error() string {
 	return fmt.Sprintf("the check in op %d is false: the field holds %d", e.Op, e.Value)
 }
 
-// read runs ops that change nothing. With mayWait, a long list of them runs after the
-// lock is released.
-func (b *Bitfield) read(tx *txn, v *value.Value, mayWait bool) error {
-	if !mayWait || len(b.Ops) <= maxLockedOps {
+// read runs ops that change nothing.
+func (b *Bitfield) read(tx *txn, v *value.Value) error {
+	if len(b.Ops) <= maxLockedOps && !slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, op) }) {
 		_, err := b.apply(v, nil)
 		return err
 	}
-	v = tx.pin(v)
-	tx.later(func(context.Context) error {
-		defer v.Unpin()
+	return tx.readSlowly(v, func(v *value.Value) error {
 		_, err := b.apply(v, nil)
 		return err
 	})
-	return nil
+}
+
+// isCold reports whether reading op's field needs the disk.
+func isCold(v *value.Value, op engine.Op) bool {
+	first, last := fieldChunks(op)
+	return v.Cold(first) || last != first && v.Cold(last)
+}
+
+// fieldChunks returns the chunks in which op's field starts and ends.
+func fieldChunks(op engine.Op) (first, last int) {
+	return int(op.Offset / chunk.Bits), int((int64(op.Offset) + int64(op.Type.Bits()) - 1) / chunk.Bits)
 }
 
 // A fieldChange is one field's move from old to new.

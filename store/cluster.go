@@ -44,7 +44,8 @@ func Join(ctx context.Context, opts Options, c Cluster) (*Store, error) {
 }
 
 func join(ctx context.Context, opts Options, c Cluster) (*Store, error) {
-	s, database := &Store{scratch: newScratch(), localReads: c.LocalReads}, opts.database()
+	s, database := newStore(opts), opts.database()
+	s.localReads = c.LocalReads
 	node, err := cluster.Open(ctx, cluster.Config{
 		NATS: jetlog.Config{
 			URL: c.URL, Name: c.Name, Replicas: c.Replicas, Logger: database.Logger,
@@ -89,5 +90,5 @@ func (s *Store) Tally(key Key, here int) int {
 	if s.peers == nil {
 		return here
 	}
-	return s.peers.Report(string(key), here)
+	return s.peers.Report(string(key.internal()), here)
 }

@@ -11,7 +11,8 @@ type Command interface {
 	// keys visits every key that run may look at or change, apart from the segments of
 	// those keys' journals.
 	keys(visit func(keyUse))
-	// cost says what the command may use up, as far as its inputs tell.
+	// cost says what kind of thing the command may use up. A command that does more than look
+	// up and change its keys' entries says how much, by being estimable.
 	cost() cost
 	// run either does its work or changes nothing. What it changes may depend only on its
 	// inputs, the keys and tx.Now, since the log replays it.
@@ -88,6 +89,8 @@ type cost struct {
 	// builds counts the whole values that it may build from others. Such a command makes
 	// much work of a few bytes.
 	builds int
+	// usesWhole means that its estimate depends on the size of a whole value.
+	usesWhole bool
 	// waivesQuota lets the commands beside this one run at the quota.
 	waivesQuota bool
 }
@@ -99,6 +102,7 @@ func totalCost(commands []Command) (total cost) {
 		c := command.cost()
 		total.builds += c.builds
 		total.grows = total.grows || c.grows
+		total.usesWhole = total.usesWhole || c.usesWhole || c.builds > 0
 		waived = waived || c.waivesQuota
 	}
 	total.grows = total.grows && !waived

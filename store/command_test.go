@@ -128,7 +128,7 @@ func (r *rig) versions() map[Key]uint64 {
 	st, versions := r.storedState(), map[Key]uint64{}
 	r.must(r.db.Dir.File.Scan(keyspace.Public, func(name []byte, record disk.Record) bool {
 		version, _ := keyspace.SplitRecord(record.Body)
-		if k := Key(name); !strings.HasPrefix(k.Name(), "journal/") && !st.Hides(k.internal(), version) {
+		if k := external(name); !strings.HasPrefix(k.Name(), "journal/") && !st.Hides(k.internal(), version) {
 			versions[k] = version
 		}
 		return true
@@ -138,7 +138,7 @@ func (r *rig) versions() map[Key]uint64 {
 
 func (r *rig) isCached(k Key) (cached bool) {
 	tx := r.keys.Begin(0)
-	tx.WithLock(func() error {
+	_ = tx.Inspect(func() error {
 		cached = tx.Cached(k.internal()) != nil
 		return nil
 	})

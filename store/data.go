@@ -20,6 +20,8 @@ const (
 	// stageLife is how long staged bytes outlive their latest part, in case
 	// the process dies before it can use or discard them.
 	stageLife = 15 * time.Minute
+
+	uploadPrefix = "upload/" // starts the names of the private keys that hold staged bytes
 )
 
 var (
@@ -56,7 +58,7 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 			err = errValueTooLarge
 		case n > 0:
 			if d.staged == "" {
-				d.staged = PrivateKey("upload/" + rand.Text())
+				d.staged = PrivateKey(uploadPrefix + rand.Text())
 			}
 			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
 		}
@@ -78,8 +80,8 @@ func (d Data) abort(err error) error {
 	if !errors.Is(err, ErrNoQuorum) { // Without a quorum this would wait in vain, and the parts expire anyway.
 		d.Discard()
 	}
-	if errors.Is(err, ErrQuota) && d.length > 0 {
-		// The parts may be what filled the quota, and Ready must not go on saying that it is full.
+	if errors.Is(err, ErrDiskFull) && d.length > 0 {
+		// The parts may be what filled the disk, and Ready must not go on saying that it is full.
 		_ = d.store.Checkpoint()
 	}
 	return err
@@ -91,16 +93,20 @@ func (d Data) Len() int64 { return d.length }
 // Discard frees staged bytes that no command has used. It may wait for the log, so a
 // callback of Submit must leave it to another goroutine.
 func (d Data) Discard() {
-	if d.staged != "" {
-		// The guard fails if they were used. After any other failure, they expire.
-		_ = d.store.Do(Local(context.Background()), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
+	if d.staged == "" {
+		return
+	}
+	// The guard fails if they were used. After any other failure, they expire.
+	err := d.store.Do(Local(context.Background()), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
+	if err == nil {
+		d.store.db.Space.GiveBack()
 	}
 }
 
 func (d *Data) code(c *wire.Codec) {
 	wire.Uint(c, &d.length)
 	wire.Bytes(c, &d.bytes)
-	wire.Bytes(c, &d.staged)
+	d.staged.code(c)
 	c.Require(int64(len(d.bytes)) <= d.length)
 }
 
@@ -126,6 +132,27 @@ func (d *Data) source(tx *txn) (*value.Value, error) {
 	return e.Value(), nil
 }
 
+// size adds the look-up of staged bytes, and bounds d as a value.
+func (d *Data) size(e *estimator) value.Size {
+	if d.staged == "" {
+		return value.RawSize(min(d.length, engine.MaxLength), int64(len(d.bytes)))
+	}
+	size := e.source(d.staged)
+	e.use(writing(d.staged))
+	return size
+}
+
+// estimateTake adds what take uses, and bounds its result.
+func (d *Data) estimateTake(e *estimator) value.Size {
+	size := d.size(e)
+	if d.staged == "" {
+		e.work += 2 * int64(len(d.bytes))
+		e.disk += size.Disk
+		e.reserve(size.PiecesWeight())
+	}
+	return size
+}
+
 // take returns d as a live value that belongs to the caller.
 func (d *Data) take(tx *txn) (*value.Value, error) {
 	source, err := d.source(tx)
@@ -135,7 +162,7 @@ func (d *Data) take(tx *txn) (*value.Value, error) {
 	if source == nil {
 		v := tx.Pool().New()
 		v.SetLen(d.length)
-		return v, v.Write(d.bytes, 0)
+		return v, tx.Unlocked(func() error { return v.Write(d.bytes, 0) })
 	}
 	e, err := tx.open(d.staged)
 	if err != nil {
@@ -180,10 +207,12 @@ func (s *stage) keys(visit func(keyUse)) {
 }
 
 func (s *stage) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &s.key)
+	s.key.code(c)
 	wire.Uint(c, &s.offset)
 	s.part.code(c)
 }
+
+func (s *stage) estimate(e *estimator) { e.patch(s.key, s.offset, &s.part) }
 
 func (s *stage) run(tx *txn) error {
 	length, err := tx.patch(s.key, atEnd, &Data{})

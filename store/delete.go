@@ -14,7 +14,7 @@ type Delete struct {
 
 func (d *Delete) effect() effect            { return logged(writes, kindDelete, d) }
 func (*Delete) cost() cost                  { return cost{} }
-func (d *Delete) codeInputs(c *wire.Codec)  { keyspace.CodeKeys(c, &d.Keys) }
+func (d *Delete) codeInputs(c *wire.Codec)  { codeKeys(c, &d.Keys) }
 func (d *Delete) codeOutputs(c *wire.Codec) { wire.Int(c, &d.Count) }
 
 func (d *Delete) keys(visit func(keyUse)) {
@@ -37,6 +37,7 @@ func (d *Delete) run(tx *txn) error {
 		}
 	}
 	for _, e := range existing {
+		tx.Yield()
 		if e.Exists() { // A key may be named twice.
 			tx.Replace(e, nil)
 			tx.CountChanges(e, 1)
@@ -56,7 +57,13 @@ func (*Flush) codeInputs(*wire.Codec)  {}
 func (*Flush) codeOutputs(*wire.Codec) {}
 
 func (*Flush) keys(visit func(keyUse)) {
-	visit(keyUse{key: keyspace.Public, prefix: true, writes: true})
+	visit(keyUse{key: everyKey, prefix: true, writes: true})
+}
+
+func (*Flush) estimate(e *estimator) {
+	for _, key := range e.tx.JournaledKeys() {
+		e.use(writing(external(key)))
+	}
 }
 
 func (*Flush) run(tx *txn) error {

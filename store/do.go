@@ -2,13 +2,15 @@ package store
 
 import (
 	"context"
-	"errors"
 )
 
 // Do runs commands in order as one atomic step, and returns an error if any fails.
 // A failed guard or write stops the commands after it, and those before it stand, so
 // put guards first. If any command writes, Do returns once the step is on disk. Ending
 // ctx does not withdraw a write that is on its way there.
+//
+// Do first estimates what the step costs. A step that passes a limit of Options, or that has
+// no room, is refused whole.
 //
 // With no commands Do is a barrier: afterwards, a node of a cluster has every write that
 // was acknowledged before the call.
@@ -21,7 +23,7 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 			return s.read(ctx, commands, s.log.Exclusive())
 		}
 		// The read takes a place in the log, and so runs after every earlier write.
-		return s.write(ctx, commands)
+		return s.writeWithinLimits(ctx, commands)
 	}
 	// A refusal that a read can already see costs no sync.
 	if guards := s.prechecks(ctx, commands); len(guards) > 0 {
@@ -29,23 +31,25 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 			return err
 		}
 	}
-	if err := s.admit(commands); err != nil {
+	if err := s.log.Writable(); err != nil {
 		return err
 	}
-	return s.write(ctx, commands)
+	return s.writeWithinLimits(ctx, commands)
 }
 
 // read runs commands that change nothing, on this copy of the keys. With reaping, the keys
 // that they find expired are deleted before it returns.
 func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {
 	tx := newTxn(s.keys, s.log.Now(), s.scratch)
-	err := tx.lockAndRun(commands).Err
+	tx.charge(ctx)
+	err := tx.read(commands, s.limits).Err
 	// Only the log may decide that a key has expired, since a write on its way there could
 	// still renew the key. If the log is out of order, no write can, and the answer stands.
 	if reaping && len(tx.Expired()) > 0 && s.reap(ctx, tx.Expired()) == nil {
-		tx.unpinAll()
+		tx.discard()
 		tx = newTxn(s.keys, tx.Now(), s.scratch)
-		err = tx.lockAndRun(commands).Err
+		tx.charge(ctx)
+		err = tx.read(commands, s.limits).Err
 	}
 	return tx.finish(ctx, err)
 }
@@ -77,23 +81,4 @@ func countLeadingGuards(commands []Command) (n int) {
 		n++
 	}
 	return n
-}
-
-// admit refuses a write that the log cannot take, or that could add to a store which is at
-// its quota.
-func (s *Store) admit(commands []Command) error {
-	if err := s.log.Writable(); err != nil {
-		return errors.Join(err, s.checkQuota(commands))
-	}
-	return s.checkQuota(commands)
-}
-
-func (s *Store) checkQuota(commands []Command) error {
-	if !s.db.MayBeAtQuota() || !totalCost(commands).grows {
-		return nil
-	}
-	if err := s.Checkpoint(); err != nil {
-		return err
-	}
-	return s.db.QuotaError()
 }

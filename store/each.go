@@ -18,12 +18,11 @@ func (e *Each) codeInputs(c *wire.Codec) { codeCommands(c, &e.Commands) }
 // commands' outputs. See Recall.Failures.
 func (*Each) codeOutputs(*wire.Codec) {}
 
+func (e *Each) estimate(x *estimator) { x.commands(e.Commands) }
+
 func (e *Each) run(tx *txn) error {
 	e.Errs = append(e.Errs[:0], make([]error, len(e.Commands))...)
 	for i, c := range e.Commands {
-		if i%prefetchStep == 0 {
-			tx.scratch.prefetch.load(tx, e.Commands[i:min(i+prefetchStep, len(e.Commands))])
-		}
 		deferred := len(tx.deferred)
 		e.Errs[i] = tx.runOne(c)
 		for n := deferred; n < len(tx.deferred); n++ {

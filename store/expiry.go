@@ -47,7 +47,7 @@ func (*Expire) cost() cost                  { return cost{} }
 func (x *Expire) codeOutputs(c *wire.Codec) { wire.Flags(c, &x.Done) }
 
 func (x *Expire) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &x.Key)
+	x.Key.code(c)
 	x.Expiry.code(c)
 	wire.Flags(c, &x.IfNone, &x.IfSome, &x.IfLater, &x.IfEarlier)
 }
@@ -83,7 +83,7 @@ type Persist struct {
 func (p *Persist) effect() effect            { return logged(writes, kindPersist, p) }
 func (p *Persist) keys(visit func(keyUse))   { visit(writing(p.Key)) }
 func (*Persist) cost() cost                  { return cost{grows: true} }
-func (p *Persist) codeInputs(c *wire.Codec)  { wire.Bytes(c, &p.Key) }
+func (p *Persist) codeInputs(c *wire.Codec)  { p.Key.code(c) }
 func (p *Persist) codeOutputs(c *wire.Codec) { wire.Flags(c, &p.Done, &p.Exists) }
 
 func (p *Persist) run(tx *txn) error {

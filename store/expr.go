@@ -24,7 +24,7 @@ type Expr struct {
 
 func (x *Expr) code(c *wire.Codec, depth int) {
 	c.Require(depth <= MaxExprDepth+1) // One level too many is kept, so that validate refuses it on a replay too.
-	wire.Bytes(c, &x.Key)
+	x.Key.code(c)
 	if x.Key != "" {
 		return
 	}

@@ -34,7 +34,7 @@ func everyCommand(prefix string) []Command {
 	}
 	staged := PrivateKey(prefix + "upload")
 	return []Command{
-		&Require{Key: k("raw")}, &Allow{Key: k("rate"), Slack: 5}, &Note{Text: []byte("note")},
+		&Require{Key: k("raw")}, &unchanged{k("raw"), 1 << 20}, &Allow{Key: k("rate"), Slack: 5}, &Note{Text: []byte("note")},
 		&Journal{Key: k("grid"), Generation: 1, Bytes: 100, Retention: hour},
 		&Set{Key: k("raw"), Data: Bytes(noise(1, chunk.Size+300)), Expiry: After(hour)},
 		&stage{staged, 0, Bytes([]byte("staged"))}, &Set{Key: k("upload"), Data: Data{length: 6, staged: staged}},
@@ -81,6 +81,7 @@ func TestWriteSample(t *testing.T) {
 	r.must(copyDir(r.opts.Dir, data))
 	r.must(os.Truncate(filepath.Join(data, datadir.FileName), size))
 	r.must(os.Remove(filepath.Join(data, datadir.LockName)))
+	r.must(os.RemoveAll(filepath.Join(data, "reserve")))
 }
 
 func collectKinds(commands []Command, kinds map[kind]bool) {
@@ -187,7 +188,7 @@ func FuzzStoredForms(f *testing.F) {
 	r.must(r.Checkpoint())
 	f.Add(r.storedState().Encode())
 	for _, name := range []string{"raw", "sparse", "runs", "text"} {
-		record, _, err := r.db.Dir.File.Get(string(key(name)))
+		record, _, err := r.db.Dir.File.Get(string(key(name).internal()))
 		r.must(err)
 		_, index := keyspace.SplitRecord(record.Body)
 		f.Add(index)

@@ -54,6 +54,12 @@ func (*Get) effect() effect            { return readOnly }
 func (g *Get) keys(visit func(keyUse)) { visit(reading(g.Key)) }
 func (*Get) cost() cost                { return cost{} }
 
+// estimate counts no reading, because the caller reads the snapshot at its own pace.
+func (g *Get) estimate(e *estimator) {
+	e.pin(g.Key)
+	e.outlives = true
+}
+
 func (g *Get) run(tx *txn) error {
 	e, err := tx.find(g.Key)
 	if err != nil {

@@ -127,7 +127,7 @@ func (r *rig) storedState() (st keyspace.State) {
 func (r *rig) storedStateWithLiveCounts() keyspace.State {
 	st, tx := r.storedState(), r.keys.Begin(0)
 	st.Flushed = r.keys.Stats().FlushedKeys
-	tx.WithLock(func() error {
+	_ = tx.Inspect(func() error {
 		st.Counts = tx.Counts()
 		return nil
 	})
@@ -184,7 +184,7 @@ func (r *rig) eventually(what string, done func() bool) {
 	}
 }
 
-func key(name string) Key { return Key(keyspace.Public + name) }
+func key(name string) Key { return everyKey + Key(name) }
 
 func fieldType(name string) engine.Type {
 	t, err := engine.ParseType(name)

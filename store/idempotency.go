@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -37,7 +38,7 @@ func (o *Once) keys(visit func(keyUse)) {
 }
 
 func (o *Once) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &o.Key)
+	o.Key.code(c)
 	wire.Bytes(c, &o.Request)
 	wire.Int(c, &o.Retention)
 	wire.Bytes(c, &o.Memo)
@@ -72,8 +73,9 @@ func (tx *txn) findReceipt(key Key, request []byte) (*receipt, error) {
 	if e == nil {
 		return nil, err
 	}
-	b := make([]byte, e.Value().Len())
-	if err := e.Value().Read(b, 0); err != nil {
+	b, v := make([]byte, e.Value().Len()), e.Value().Pin()
+	defer v.Unpin()
+	if err := tx.Unlocked(func() error { return v.Read(b, 0) }); err != nil {
 		return nil, err
 	}
 	var r receipt
@@ -83,6 +85,18 @@ func (tx *txn) findReceipt(key Key, request []byte) (*receipt, error) {
 		return nil, ErrReused
 	}
 	return &r, nil
+}
+
+// estimate counts a receipt as large as the step's outputs may be.
+func (o *Once) estimate(e *estimator) {
+	before := e.outputs
+	e.commands(o.Commands)
+	const fixed = 128
+	size := int64(fixed+len(o.Request)+len(o.Memo)+fixed*len(o.Commands)) + e.outputs - before
+	e.reserve(3 * size)
+	receipt := value.RawSize(size, size)
+	e.disk += receipt.Disk
+	e.replace(o.Key, receipt)
 }
 
 func (o *Once) run(tx *txn) error {

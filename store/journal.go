@@ -40,10 +40,18 @@ func (*Journal) codeOutputs(*wire.Codec)   {}
 func (*Journal) cost() cost { return cost{waivesQuota: true} }
 
 func (j *Journal) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &j.Key)
+	j.Key.code(c)
 	wire.Uint(c, &j.Generation)
 	wire.Int(c, &j.Bytes)
 	wire.Int(c, &j.Retention)
+}
+
+func (j *Journal) estimate(e *estimator) {
+	e.use(writing(j.Key))
+	if _, retention := e.tx.JournalOf(j.Key.internal()); retention != 0 && retention != j.Retention {
+		segments := keyspace.SegmentPrefix(j.Key.internal())
+		e.list(listQuery{from: segments, prefix: segments, limit: math.MaxInt}, 2*changedKeyMemory)
+	}
 }
 
 func (j *Journal) run(tx *txn) error {
@@ -63,6 +71,8 @@ func (*Note) keys(func(keyUse))          {}
 func (*Note) cost() cost                 { return cost{} }
 func (n *Note) codeInputs(c *wire.Codec) { wire.Bytes(c, &n.Text) }
 func (*Note) codeOutputs(*wire.Codec)    {}
+
+func (n *Note) estimate(e *estimator) { e.note = len(n.Text) }
 
 func (n *Note) run(tx *txn) error {
 	if len(n.Text) > MaxNote {

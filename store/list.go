@@ -7,7 +7,7 @@ import (
 )
 
 // maxSkipped is how many expired or flushed keys end a page of a List, unless its limit
-// is higher. It bounds the time for which the page holds the lock.
+// is higher. It bounds the time that the page takes.
 const maxSkipped = 10_000
 
 // List returns one page of keys, in byte order. A key that exists throughout
@@ -26,7 +26,7 @@ func (*List) effect() effect { return readOnly }
 func (*List) cost() cost     { return cost{} }
 
 func (l *List) keys(visit func(keyUse)) {
-	visit(keyUse{key: Key(l.space() + l.Prefix), prefix: true})
+	visit(keyUse{key: external(l.space() + l.Prefix), prefix: true})
 }
 
 func (l *List) space() string {
@@ -36,30 +36,65 @@ func (l *List) space() string {
 	return keyspace.Public
 }
 
+// estimate counts nothing for a lone short page. Callers read many such pages in one request,
+// and count only the keys that they keep.
+func (l *List) estimate(e *estimator) {
+	const shortPage, perKey = 1000, 48
+	e.blocks = true
+	if l.Limit > shortPage || l.Limit > 0 && !e.alone {
+		e.list(l.query(), perKey)
+		e.outlives = true
+	}
+}
+
+func (l *List) query() listQuery {
+	prefix := l.space() + l.Prefix
+	return listQuery{from: keyspace.Key(max(prefix, l.space()+l.After+"\x00")), prefix: keyspace.Key(prefix), limit: l.Limit}
+}
+
 func (l *List) run(tx *txn) error {
 	if l.Limit < 1 {
 		return invalid("the limit is not positive")
 	}
-	prefix := l.space() + l.Prefix
-	l.Keys, l.Next = nil, ""
+	l.Keys = nil
+	next, err := l.query().walk(tx, func(key keyspace.Key, gone bool) bool {
+		if !gone {
+			l.Keys = append(l.Keys, external(key))
+		}
+		return true
+	})
+	l.Next = next.Name()
+	return err
+}
+
+// A listQuery selects one page of keys.
+type listQuery struct {
+	from, prefix keyspace.Key
+	limit        int
+}
+
+// walk visits the keys of the page while visit returns true, including those that are gone.
+// If there is a further page, it returns the last key of this one.
+func (q listQuery) walk(tx *txn, visit func(key keyspace.Key, gone bool) bool) (next keyspace.Key, err error) {
 	var last keyspace.Key
-	var skipped int
-	return tx.Scan(keyspace.Key(max(prefix, l.space()+l.After+"\x00")), func(key keyspace.Key, gone bool) bool {
-		if !strings.HasPrefix(string(key), prefix) {
+	var found, skipped int
+	err = tx.Scan(q.from, min(q.limit, maxSkipped)+1, func(key keyspace.Key, gone bool) bool {
+		if !strings.HasPrefix(string(key), string(q.prefix)) {
 			return false
 		}
-		if skipped == max(maxSkipped, l.Limit) || (len(l.Keys) == l.Limit && !gone) {
-			l.Next = last.Name()
+		if skipped == max(maxSkipped, q.limit) || (found == q.limit && !gone) {
+			next = last
 			return false
 		}
 		last = key
 		if gone {
 			skipped++
 		} else {
-			l.Keys = append(l.Keys, Key(key))
+			found++
 		}
-		return true
+		return visit(key, gone)
 	})
+	return next, err
 }
 
 // CountKeys counts the keys from ParseKey. One that has expired counts until it
@@ -71,7 +106,7 @@ type CountKeys struct {
 }
 
 func (*CountKeys) effect() effect          { return readOnly }
-func (*CountKeys) keys(visit func(keyUse)) { visit(keyUse{key: keyspace.Public, prefix: true}) }
+func (*CountKeys) keys(visit func(keyUse)) { visit(keyUse{key: everyKey, prefix: true}) }
 func (*CountKeys) cost() cost              { return cost{} }
 
 func (k *CountKeys) run(tx *txn) error {

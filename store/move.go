@@ -1,6 +1,7 @@
 package store
 
 import (
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -17,7 +18,7 @@ type Rename struct {
 }
 
 func (r *Rename) effect() effect            { return logged(writes, kindRename, r) }
-func (*Rename) cost() cost                  { return cost{grows: true} }
+func (*Rename) cost() cost                  { return cost{grows: true, usesWhole: true} }
 func (r *Rename) codeOutputs(c *wire.Codec) { wire.Flags(c, &r.Done, &r.Found) }
 
 func (r *Rename) keys(visit func(keyUse)) {
@@ -26,9 +27,15 @@ func (r *Rename) keys(visit func(keyUse)) {
 }
 
 func (r *Rename) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &r.From)
-	wire.Bytes(c, &r.To)
+	r.From.code(c)
+	r.To.code(c)
 	wire.Flags(c, &r.Replace)
+}
+
+func (r *Rename) estimate(e *estimator) {
+	size := e.source(r.From)
+	e.use(writing(r.From))
+	e.replace(r.To, size)
 }
 
 func (r *Rename) run(tx *txn) error {
@@ -72,6 +79,13 @@ func (p *Copy) codeOutputs(c *wire.Codec) { (*Rename)(p).codeOutputs(c) }
 func (p *Copy) keys(visit func(keyUse)) {
 	visit(writing(p.From)) // Opening it deletes it if it has expired.
 	visit(writing(p.To))
+}
+
+func (p *Copy) estimate(e *estimator) {
+	size := e.source(p.From)
+	e.work += size.Mixed * chunk.Size
+	e.build(size)
+	e.replace(p.To, size)
 }
 
 func (p *Copy) run(tx *txn) error {

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -28,10 +29,12 @@ func (p *Patch) keys(visit func(keyUse)) {
 }
 
 func (p *Patch) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &p.Key)
+	p.Key.code(c)
 	wire.Int(c, &p.Offset)
 	p.Data.code(c)
 }
+
+func (p *Patch) estimate(e *estimator) { e.patch(p.Key, max(p.Offset, 0), &p.Data) }
 
 func (p *Patch) run(tx *txn) (err error) {
 	if p.Offset < 0 {
@@ -59,9 +62,11 @@ func (a *Append) keys(visit func(keyUse)) {
 }
 
 func (a *Append) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &a.Key)
+	a.Key.code(c)
 	a.Data.code(c)
 }
+
+func (a *Append) estimate(e *estimator) { e.patch(a.Key, atEnd, &a.Data) }
 
 func (a *Append) run(tx *txn) (err error) {
 	a.Length, err = tx.patch(a.Key, atEnd, &a.Data)
@@ -81,6 +86,31 @@ func (a *Append) run(tx *txn) (err error) {
 
 // atEnd, as an offset, stands for the value's length.
 const atEnd = -1
+
+// patch adds what txn.patch uses.
+func (e *estimator) patch(key Key, offset int64, data *Data) {
+	size := data.size(e)
+	edit, ok := e.edit(key)
+	if !ok {
+		return
+	}
+	if offset == atEnd {
+		offset = edit.length()
+	}
+	if size.Length == 0 || offset > engine.MaxLength {
+		edit.end(0)
+		return
+	}
+	// Only the chunks at the two ends are read. The others are replaced.
+	end := offset + size.Length
+	edit.chunk(int(offset/chunk.Size), 1)
+	edit.chunk(int((end-1)/chunk.Size), 1)
+	edit.bytes(size)
+	edit.end(end)
+	e.work += 3 * size.Length
+	e.blocks = e.blocks || data.staged != ""
+	e.journal(key, 1, size.Length)
+}
 
 // patch writes data into key at offset, and returns the value's length.
 func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
@@ -103,16 +133,20 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 		return 0, errValueTooLarge
 	}
 	end := offset + data.length
+	tx.Keep(e)
 	// All that the copy reads is verified first, so that it cannot fail halfway.
-	err = errors.Join(v.Verify(offset, offset+1), v.Verify(end-1, end))
-	if err == nil && source != nil {
-		err = source.Verify(0, data.length)
-	}
+	err = tx.Unlocked(func() error {
+		err := errors.Join(v.Verify(offset, offset+1), v.Verify(end-1, end))
+		if err == nil && source != nil {
+			err = source.Verify(0, data.length)
+		}
+		return err
+	})
 	if err != nil {
 		return 0, err
 	}
 	before := tx.BeforeEdit(e, v)
-	if err := data.copyTo(v, offset, source); err != nil {
+	if err := tx.Unlocked(func() error { return data.copyTo(v, offset, source) }); err != nil {
 		return 0, tx.Abandon(err)
 	}
 	tx.MarkChanged(e, keyspace.Extent{Offset: uint32(offset), Length: uint32(data.length)})

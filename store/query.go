@@ -43,7 +43,7 @@ func (q *Query) effect() effect {
 
 func (q *Query) cost() cost {
 	if q.Store == "" {
-		return cost{}
+		return cost{usesWhole: true}
 	}
 	return cost{grows: true, builds: 1}
 }
@@ -61,7 +61,7 @@ func (q *Query) codeInputs(c *wire.Codec) {
 	q.Expr.code(c, 1)
 	wire.Int(c, &q.Size)
 	wire.Flags(c, &q.HasSize)
-	wire.Bytes(c, &q.Store)
+	q.Store.code(c)
 	wire.Int(c, &q.Start)
 	limit := int64(q.Limit)
 	wire.Int(c, &limit)
@@ -79,11 +79,15 @@ func (q *Query) codeOutputs(c *wire.Codec) {
 	}
 }
 
-func (q *Query) run(tx *txn) error {
+func (q *Query) validate() error {
 	if q.Size < 0 || q.Size > engine.MaxOffset+1 || q.Start < 0 || q.Limit < 0 {
 		return invalid("the size, start or limit is out of range")
 	}
-	if err := q.Expr.validate(1, new(int)); err != nil {
+	return q.Expr.validate(1, new(int))
+}
+
+func (q *Query) run(tx *txn) error {
+	if err := q.validate(); err != nil {
 		return err
 	}
 	if q.Store != "" {
@@ -140,12 +144,16 @@ func (q *Query) store(tx *txn) (length int64, err error) {
 	if err != nil {
 		return 0, err
 	}
+	tx.Keep(dest)
 	result, err := tx.build(expr)
 	if err != nil {
 		return 0, err
 	}
 	q.Count = result.Total()
-	q.Page.Positions, q.Page.Next, err = scan.Leaf(result).List(context.Background(), q.Start, q.Limit)
+	err = tx.Unlocked(func() (err error) {
+		q.Page.Positions, q.Page.Next, err = scan.Leaf(result).List(context.Background(), q.Start, q.Limit)
+		return err
+	})
 	if err != nil {
 		result.Retire()
 		return 0, err

@@ -136,7 +136,7 @@ func TestAQuerySkipsWhatCountsRuleOutAndSplitsTheRest(t *testing.T) {
 
 		ctx, leave := context.WithCancel(context.Background())
 		tx := newTxn(r.keys, 0, r.scratch)
-		err := tx.lockAndRun([]Command{both}).Err
+		err := tx.read([]Command{both}, limits{}).Err
 		loads := r.Stats().ChunkLoads
 		leave()
 		err = tx.finish(ctx, err)

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/bitfield/bitfield/store/internal/job"
@@ -20,7 +21,7 @@ type reap struct{ candidates []Key }
 
 func (r *reap) effect() effect           { return logged(writes, kindReap, r) }
 func (*reap) cost() cost                 { return cost{} }
-func (r *reap) codeInputs(c *wire.Codec) { keyspace.CodeKeys(c, &r.candidates) }
+func (r *reap) codeInputs(c *wire.Codec) { codeKeys(c, &r.candidates) }
 func (*reap) codeOutputs(*wire.Codec)    {}
 
 func (r *reap) keys(visit func(keyUse)) {
@@ -28,6 +29,9 @@ func (r *reap) keys(visit func(keyUse)) {
 		visit(writing(key))
 	}
 }
+
+// estimate looks at no key, so that the large indexes are loaded and freed one at a time.
+func (*reap) estimate(e *estimator) { e.blocks = true }
 
 func (r *reap) run(tx *txn) error {
 	for _, key := range r.candidates {
@@ -38,7 +42,7 @@ func (r *reap) run(tx *txn) error {
 	return nil
 }
 
-// reap logs the deletion of keys that a read found expired.
+// reap logs the deletion of keys that were found expired or flushed.
 func (s *Store) reap(ctx context.Context, expired []keyspace.Key) error {
 	return s.write(ctx, []Command{&reap{fromInternal(expired)}})
 }
@@ -75,7 +79,7 @@ func (s *Store) reapExpired(ctx context.Context) error {
 		}
 		stats := make([]Command, len(names))
 		for i, name := range names {
-			stats[i] = &Stat{Key: Key(name)}
+			stats[i] = &Stat{Key: external(name)}
 		}
 		// The read deletes those that have not been renewed since the checkpoint.
 		if err := s.read(ctx, stats, true); err != nil {
@@ -90,7 +94,7 @@ func (s *Store) reapFlushed(ctx context.Context) error {
 	for from := keyspace.Key(keyspace.Public); from != ""; {
 		hidden, next, err := s.keys.FindFlushed(from, reapStep)
 		if err == nil && len(hidden) > 0 {
-			err = s.Do(ctx, &reap{fromInternal(hidden)})
+			err = s.reap(ctx, hidden)
 		}
 		if err != nil || ctx.Err() != nil {
 			return err
@@ -98,4 +102,17 @@ func (s *Store) reapFlushed(ctx context.Context) error {
 		from = next
 	}
 	return nil
+}
+
+// discardUploads deletes the staged bytes that an earlier process left. Only a single server
+// may do so, and only before it takes uploads. If this fails, the bytes expire instead.
+func (s *Store) discardUploads() {
+	ctx := context.Background()
+	uploads := &List{Private: true, Prefix: uploadPrefix, Limit: math.MaxInt}
+	if s.fault() != nil || s.read(ctx, []Command{uploads}, false) != nil {
+		return
+	}
+	for _, key := range uploads.Keys {
+		Data{staged: key, store: s}.Discard()
+	}
 }

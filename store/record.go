@@ -86,7 +86,13 @@ type decodedStep struct {
 
 func (d *decodedStep) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 	tx := newTxn(keys, now, d.scratch)
-	return tx.lockAndRun(d.commands)
+	defer tx.discard()
+	// The estimate only says how to use the lock. A step that is in the log has no limits.
+	e := newEstimator(&tx, limits{})
+	defer e.close()
+	e.sizes.wanted = totalCost(d.commands).usesWhole
+	_ = tx.Inspect(func() error { return tx.prepare(e, d.commands) })
+	return tx.write(d.commands)
 }
 
 func (*decodedStep) Done(error) {}

@@ -33,6 +33,7 @@ var (
 	kindQuery        = register[Query](23)
 	kindOnce         = register[Once](24)
 	kindStagedRecord = register[stagedRecord](25)
+	kindUnchanged    = register[unchanged](26)
 )
 
 // blankCommands makes a command of each kind, for decoding into.

@@ -20,7 +20,7 @@ func (*Require) cost() cost                { return cost{} }
 func (*Require) codeOutputs(*wire.Codec)   {}
 
 func (r *Require) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &r.Key)
+	r.Key.code(c)
 	wire.Flags(c, &r.Exists)
 	wire.Len(c, &r.Versions)
 	for i := range r.Versions {

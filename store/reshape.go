@@ -52,9 +52,23 @@ func (*Reshape) cost() cost                { return cost{grows: true, builds: 1}
 func (*Reshape) codeOutputs(*wire.Codec)   {}
 
 func (r *Reshape) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &r.Key)
+	r.Key.code(c)
 	r.From.code(c)
 	r.To.code(c)
+}
+
+func (r *Reshape) estimate(e *estimator) {
+	if !r.From.valid() || !r.To.valid() {
+		return
+	}
+	old := e.source(r.Key)
+	result := value.RawSize(r.To.Len(), min(old.Chunks, 1)*r.To.Len())
+	// A field that is not zero has a set bit, and can become a few runs in a chunk of its own.
+	result.Disk = min(result.Disk, 16*old.Spread+result.Chunks*value.DiskSize(0))
+	e.work += int64(r.From.Columns*r.From.Rows) * planWork
+	e.reserve(min(r.From.Len(), old.Length) + r.To.Len())
+	e.build(result)
+	e.sizes.replace(r.Key, result)
 }
 
 func (r *Reshape) run(tx *txn) error {
@@ -65,7 +79,12 @@ func (r *Reshape) run(tx *txn) error {
 	if err != nil {
 		return err
 	}
-	v, err := r.reshape(tx.Editable(e), tx.Pool())
+	tx.Keep(e)
+	v, pool := tx.Editable(e), tx.Pool()
+	err = tx.Unlocked(func() (err error) {
+		v, err = r.reshape(v, pool)
+		return err
+	})
 	if err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func (s *Set) keys(visit func(keyUse)) {
 }
 
 func (s *Set) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &s.Key)
+	s.Key.code(c)
 	s.Data.code(c)
 	wire.Uint(c, &s.If)
 	s.Expiry.code(c)
@@ -45,6 +45,8 @@ func (s *Set) codeOutputs(c *wire.Codec) {
 	wire.Flags(c, &s.Done, &s.Created)
 	s.Version.code(c)
 }
+
+func (s *Set) estimate(e *estimator) { e.replace(s.Key, s.Data.estimateTake(e)) }
 
 func (s *Set) run(tx *txn) error {
 	s.Done, s.Created = false, false

@@ -81,9 +81,27 @@ func (*SetBits) cost() cost                  { return cost{grows: true} }
 func (s *SetBits) codeOutputs(c *wire.Codec) { wire.Int(c, &s.Changed) }
 
 func (s *SetBits) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &s.Key)
+	s.Key.code(c)
 	wire.Flags(c, &s.Bit)
 	s.Positions.code(c)
+}
+
+func (s *SetBits) estimate(e *estimator) {
+	edit, ok := e.edit(s.Key)
+	runs := s.Positions.runs
+	if !ok || len(runs) == 0 {
+		return
+	}
+	for i, runs := range s.Positions.byChunk {
+		if !edit.refresh() {
+			return
+		}
+		edit.chunk(i, int64(len(runs)))
+		e.work += 4 * chunk.Size
+	}
+	start, end := int64(runs[0].First/8), int64(runs[len(runs)-1].Last)/8+1
+	edit.end(end)
+	e.journal(s.Key, 1, end-start)
 }
 
 func (s *SetBits) run(tx *txn) error {
@@ -93,32 +111,23 @@ func (s *SetBits) run(tx *txn) error {
 	if err != nil || len(runs) == 0 {
 		return err
 	}
+	tx.Keep(e)
 	v := tx.Editable(e)
-	scratch, buf := value.NewBuffer(), value.NewBuffer()
-	defer scratch.Release()
-	defer buf.Release()
-	for i := range s.Positions.byChunk { // A damaged chunk must fail the command before any change.
-		if _, err := v.Chunk(i, scratch); err != nil {
-			return err
-		}
+	if err := tx.Unlocked(func() error { return s.verify(v) }); err != nil {
+		return err
 	}
 	before := tx.BeforeEdit(e, v)
 	for i, runs := range s.Positions.byChunk {
-		old, err := v.Chunk(i, scratch)
+		var changed keyspace.Extent
+		err := tx.Unlocked(func() (err error) {
+			changed, err = s.fill(v, i, runs)
+			return err
+		})
 		if err != nil {
 			return tx.Abandon(err)
 		}
-		clear(buf[copy(buf[:], old):])
-		start := int64(i) * chunk.Bits
-		clip := func(position int64) int { return int(min(max(position-start, 0), chunk.Bits)) }
-		for _, r := range runs {
-			chunk.Fill(buf[:], s.Bit, clip(int64(r.First)), clip(int64(r.Last)+1))
-		}
-		if moved := engine.Count(buf[:]) - v.ChunkCount(i); moved != 0 {
-			s.Changed += int64(max(moved, -moved))
-			v.SetChunk(i, chunk.TrimZeros(buf[:]))
-			from, to := clip(int64(runs[0].First))/8, (clip(int64(runs[len(runs)-1].Last)+1)+7)/8
-			tx.MarkChanged(e, keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)})
+		if changed.Length > 0 {
+			tx.MarkChanged(e, changed)
 		}
 	}
 	if end := int64(runs[len(runs)-1].Last)/8 + 1; s.Changed > 0 || end > v.Len() {
@@ -127,4 +136,40 @@ func (s *SetBits) run(tx *txn) error {
 		tx.JournalBytes(e, before, v, int64(runs[0].First/8), end)
 	}
 	return nil
+}
+
+// verify reads the chunks that s changes, since a damaged one must fail it before any change.
+func (s *SetBits) verify(v *value.Value) error {
+	buf := value.NewBuffer()
+	defer buf.Release()
+	for i := range s.Positions.byChunk {
+		if _, err := v.Chunk(i, buf); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fill sets or clears the bits of chunk i that runs cover. It returns the bytes of v that may
+// have changed, which are none if no bit has.
+func (s *SetBits) fill(v *value.Value, i int, runs []Run) (keyspace.Extent, error) {
+	buf := value.NewBuffer()
+	defer buf.Release()
+	old, err := v.Chunk(i, buf)
+	if err != nil {
+		return keyspace.Extent{}, err
+	}
+	clear(buf[copy(buf[:], old):])
+	start := int64(i) * chunk.Bits
+	clip := func(position int64) int { return int(min(max(position-start, 0), chunk.Bits)) }
+	for _, r := range runs {
+		chunk.Fill(buf[:], s.Bit, clip(int64(r.First)), clip(int64(r.Last)+1))
+	}
+	moved := engine.Count(buf[:]) - v.ChunkCount(i)
+	if moved == 0 {
+		return keyspace.Extent{}, nil
+	}
+	s.Changed += int64(max(moved, -moved))
+	from, to := clip(int64(runs[0].First))/8, (clip(int64(runs[len(runs)-1].Last)+1)+7)/8
+	return keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)}, v.SetChunk(i, chunk.TrimZeros(buf[:]))
 }

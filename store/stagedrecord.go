@@ -15,7 +15,7 @@ func (s *Store) writeStaged(ctx context.Context, commands []Command, record []by
 		return err
 	}
 	defer data.Discard()
-	return s.write(ctx, []Command{&stagedRecord{data, commands}})
+	return s.writeWithinLimits(ctx, []Command{&stagedRecord{data, commands}})
 }
 
 // stagedRecord runs the commands of a record that was staged. Only the node that sends it
@@ -38,6 +38,12 @@ func (r *stagedRecord) keys(visit func(keyUse)) {
 	}
 }
 
+func (r *stagedRecord) estimate(e *estimator) {
+	r.record.keys(e.use)
+	e.commands(r.commands)
+	e.blocks = true
+}
+
 func (r *stagedRecord) run(tx *txn) error {
 	if r.record.length > maxRecord {
 		return ErrTooLarge
@@ -51,7 +57,7 @@ func (r *stagedRecord) run(tx *txn) error {
 		return tx.run(r.commands)
 	}
 	encoded := make([]byte, v.Len())
-	if err := v.Read(encoded, 0); err != nil {
+	if err := tx.Unlocked(func() error { return v.Read(encoded, 0) }); err != nil {
 		return err
 	}
 	records, err := decodeRecords(encoded)

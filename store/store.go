@@ -9,13 +9,17 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/cluster"
 	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
-const defaultCacheSize = 256 << 20
+const (
+	defaultCacheSize     = 256 << 20
+	defaultRequestMemory = 256 << 20
+)
 
 // Options configure a Store.
 type Options struct {
@@ -23,9 +27,16 @@ type Options struct {
 	Dir string
 	// CacheSize bounds the bytes of values held in memory. Zero means 256 MiB.
 	CacheSize int64
-	// MaxDisk, unless zero, is a quota on Stats.UsedBytes. At the quota only
-	// deletions and changes of expiry work. The write that reaches it may pass it.
+	// MaxDisk, unless zero, is a quota on Stats.UsedBytes. A step that might pass it is
+	// refused with ErrQuota. Deletions and changes of expiry always work.
 	MaxDisk int64
+	// MaxRead and MaxWrite, unless zero, bound the bytes of values that one step may go
+	// through, and the bytes that it may write to the database file. A step whose estimate
+	// passes either is refused with ErrTooLarge, before any of it runs.
+	MaxRead, MaxWrite int64
+	// RequestMemory is the memory that the requests of this store's servers share. Zero
+	// means 256 MiB, or half of CacheSize if that is more. A direct call of Do is not counted.
+	RequestMemory int64
 	// Logger gets the failures of background work. Nil discards them.
 	Logger *slog.Logger
 
@@ -43,6 +54,8 @@ func (o Options) database() datadir.Options {
 
 // Store is an open data directory. It is safe for concurrent use.
 type Store struct {
+	budgetOwner
+	limits  limits
 	db      *datadir.Database
 	keys    *keyspace.Keyspace // those of db
 	log     commit.Log
@@ -60,6 +73,15 @@ type Store struct {
 	closeErr   error
 }
 
+// budgetOwner lets the servers find a store's budget with budget.Of.
+type budgetOwner = budget.Owner
+
+// newStore returns a store that has yet to be started.
+func newStore(opts Options) *Store {
+	memory := cmp.Or(opts.RequestMemory, max(defaultRequestMemory, opts.CacheSize/2))
+	return &Store{budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite}, scratch: newScratch()}
+}
+
 // Open opens or creates the store in opts.Dir, and replays its log.
 func Open(opts Options) (*Store, error) {
 	dir, state, err := datadir.Open(opts.Dir)
@@ -70,7 +92,7 @@ func Open(opts Options) (*Store, error) {
 		err = fmt.Errorf("%s belongs to a node of the cluster %q; join that (--nats-url), or restore its backup into another data directory", opts.Dir, state.Replication.Name)
 		return nil, errors.Join(err, dir.Close(false))
 	}
-	s := &Store{scratch: newScratch()}
+	s := newStore(opts)
 	applier, err := commit.Recover(dir, state, opts.database(), decoder(s.scratch))
 	if err != nil {
 		return nil, err
@@ -80,13 +102,14 @@ func Open(opts Options) (*Store, error) {
 		return nil, errors.Join(err, dir.Close(false))
 	}
 	s.start(applier, log)
+	s.discardUploads()
 	return s, nil
 }
 
 // start connects the parts of a store, and starts its background work.
 func (s *Store) start(applier *commit.Applier, log commit.Log) {
 	s.db, s.keys, s.syncs = applier.DB, applier.DB.Keys, &applier.Syncs
-	s.log, s.queue = log, commit.NewQueue(log)
+	s.log, s.queue = log, commit.NewQueue(admittingLog{log, s})
 	s.db.Checkpoints.Start()
 	ctx, stop := context.WithCancel(context.Background())
 	s.stopReaper = stop
@@ -121,7 +144,7 @@ func (s *Store) Close() error {
 func (s *Store) Checkpoint() error { return datadir.Classify(s.db.Checkpoints.Run()) }
 
 // Ready returns nil if the store can take writes, and otherwise the reason.
-func (s *Store) Ready() error { return cmp.Or(s.fault(), s.db.QuotaError()) }
+func (s *Store) Ready() error { return cmp.Or(s.fault(), s.db.Space.Err()) }
 
 // fault returns the reason why no write at all can work, or nil.
 func (s *Store) fault() error { return cmp.Or(s.keys.Halted(), s.log.Err(), s.db.Checkpoints.Err()) }

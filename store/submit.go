@@ -28,7 +28,7 @@ func (s *Store) Submit(ctx context.Context, done func(error), commands ...Comman
 		done(err)
 	}
 	if s.canQueueAtOnce(ctx, commands) {
-		s.newWrite(ctx, commands, end).submit()
+		s.newWrite(ctx, commands, end).limit().submit()
 		return
 	}
 	go func() { end(s.Do(ctx, commands...)) }()
@@ -36,8 +36,7 @@ func (s *Store) Submit(ctx context.Context, done func(error), commands ...Comman
 
 // canQueueAtOnce reports whether Do would go straight to the log with commands.
 func (s *Store) canQueueAtOnce(ctx context.Context, commands []Command) bool {
-	return ctx.Err() == nil && Writes(commands...) && len(s.prechecks(ctx, commands)) == 0 &&
-		s.log.Writable() == nil && !s.db.MayBeAtQuota()
+	return ctx.Err() == nil && Writes(commands...) && len(s.prechecks(ctx, commands)) == 0 && s.log.Writable() == nil
 }
 
 // submittedSteps counts the calls of Submit that have not ended.

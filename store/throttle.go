@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -33,7 +34,7 @@ func (*Allow) cost() cost                { return cost{} }
 func (*Allow) codeOutputs(*wire.Codec)   {}
 
 func (a *Allow) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &a.Key)
+	a.Key.code(c)
 	wire.Int(c, &a.Slack)
 }
 
@@ -62,9 +63,11 @@ func (*Extend) cost() cost                { return cost{grows: true} }
 func (*Extend) codeOutputs(*wire.Codec)   {}
 
 func (x *Extend) codeInputs(c *wire.Codec) {
-	wire.Bytes(c, &x.Key)
+	x.Key.code(c)
 	wire.Int(c, &x.By)
 }
+
+func (x *Extend) estimate(e *estimator) { e.replace(x.Key, value.Size{}) }
 
 func (x *Extend) run(tx *txn) error {
 	e, err := tx.open(x.Key)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -14,8 +15,14 @@ import (
 // the commands leave for after the lock, and the bounds on the whole step.
 type txn struct {
 	keyspace.Tx
-	scratch *scratch
-	role    role // of the innermost command that is running
+	keyspace *keyspace.Keyspace
+	scratch  *scratch
+	commands []Command // of a step that only reads
+	role     role      // of the innermost command that is running
+
+	estimate estimate
+	account  *budget.Account // of the request; nil if nothing is counted
+	mark     budget.Mark     // of account before the step
 
 	built    int64          // the weight of the values that the step has built
 	pinned   []*value.Value // handed to commands, and unpinned if the step fails
@@ -23,13 +30,22 @@ type txn struct {
 	readErr  error
 }
 
-// scratch is storage that all the steps of a store reuse. The keyspace's lock guards it.
+// scratch is storage that all the steps of a store reuse.
 type scratch struct {
-	fields   fieldEdits
-	prefetch *prefetcher
+	fields fieldEdits // belongs to the write that is running
+
+	// The keyspace's lock guards the rest.
+	prefetch  *prefetcher
+	estimates uint32
 }
 
 func newScratch() *scratch { return &scratch{prefetch: newPrefetcher()} }
+
+// nextEstimate returns a number for value.Value.Edit.
+func (s *scratch) nextEstimate() uint32 {
+	s.estimates = max(s.estimates+1, 1)
+	return s.estimates
+}
 
 // deferred is the long part of a read, which runs on pinned values after the lock.
 type deferred struct {
@@ -38,11 +54,55 @@ type deferred struct {
 }
 
 func newTxn(keys *keyspace.Keyspace, now int64, scratch *scratch) txn {
-	return txn{Tx: keys.Begin(now), scratch: scratch}
+	return txn{Tx: keys.Begin(now), keyspace: keys, scratch: scratch}
 }
 
-func (tx *txn) lockAndRun(commands []Command) keyspace.Outcome {
-	return tx.WithLock(func() error { return tx.run(commands) })
+// charge has the step's memory counted against ctx's request.
+func (tx *txn) charge(ctx context.Context) {
+	tx.account = budget.AccountOf(ctx)
+	tx.mark = tx.account.Mark()
+}
+
+// prepare estimates the step's commands, and returns the reason to refuse them, if any.
+func (tx *txn) prepare(e *estimator, commands []Command) (err error) {
+	tx.estimate, err = e.step(commands, tx.account)
+	return explainRefusal(err)
+}
+
+// read estimates and runs commands that change nothing.
+func (tx *txn) read(commands []Command, limits limits) keyspace.Outcome {
+	tx.commands = commands
+	return tx.Read(tx, func() error {
+		e := newEstimator(tx, limits)
+		err := tx.prepare(e, commands)
+		e.close()
+		if err != nil {
+			return err
+		}
+		return tx.run(commands)
+	})
+}
+
+// NamedKeys implements keyspace.Scope.
+func (tx *txn) NamedKeys(limit int) []keyspace.Key {
+	keys, known := []keyspace.Key{}, true
+	for i := 0; i < len(tx.commands) && known; i++ {
+		tx.commands[i].keys(func(use keyUse) {
+			known = known && !use.prefix && len(keys) < limit
+			if known {
+				keys = append(keys, use.key.internal())
+			}
+		})
+	}
+	if !known {
+		return nil
+	}
+	return keys
+}
+
+// write runs commands that prepare has estimated.
+func (tx *txn) write(commands []Command) keyspace.Outcome {
+	return tx.Write(tx.estimate.long(), func() error { return tx.run(commands) })
 }
 
 // run runs commands until a guard or a write fails, and returns that error.
@@ -93,10 +153,44 @@ func (tx *txn) finish(ctx context.Context, err error) error {
 			err = d.work(ctx)
 		}
 	}
-	if err != nil {
-		tx.unpinAll()
+	switch {
+	case err != nil:
+		tx.discard()
+	case tx.estimate.outlives:
+		tx.keyspace.Release(tx.estimate.held)
+	default:
+		tx.release()
 	}
 	return err
+}
+
+// release gives back the memory that the estimate has held and reserved.
+func (tx *txn) release() {
+	tx.keyspace.Release(tx.estimate.held)
+	tx.account.Restore(tx.mark)
+}
+
+// discard ends a step whose outputs nobody will use.
+func (tx *txn) discard() {
+	for _, v := range tx.pinned {
+		v.Unpin()
+	}
+	tx.release()
+}
+
+// readSlowly has work read v without the lock, because that is long or needs the disk. Unless
+// the step depends on the outcome, that happens after the step.
+func (tx *txn) readSlowly(v *value.Value, work func(*value.Value) error) error {
+	v = tx.pin(v)
+	read := func() error {
+		defer v.Unpin()
+		return work(v)
+	}
+	if tx.role != reads {
+		return tx.Unlocked(read)
+	}
+	tx.later(func(context.Context) error { return read() })
+	return nil
 }
 
 // pin returns a copy of v that can be read after the lock is released.
@@ -104,12 +198,6 @@ func (tx *txn) pin(v *value.Value) *value.Value {
 	pinned := v.Pin()
 	tx.pinned = append(tx.pinned, pinned)
 	return pinned
-}
-
-func (tx *txn) unpinAll() {
-	for _, v := range tx.pinned {
-		v.Unpin()
-	}
 }
 
 // find returns the entry of an existing key, or nil: see keyspace.Tx.Find.
@@ -136,12 +224,17 @@ func (tx *txn) findValue(key Key) (*value.Value, error) {
 // cursor returns the present moment, which includes the running command.
 func (tx *txn) cursor() Cursor { return Cursor{tx.ID(), tx.Seq()} }
 
-// build returns the result of an expression as a new live value.
-func (tx *txn) build(x *scan.Expr) (*value.Value, error) {
+// build returns the result of an expression as a new live value. It releases the lock, so
+// the caller must Keep the entries that it will change.
+func (tx *txn) build(x *scan.Expr) (v *value.Value, err error) {
 	if tx.built >= MaxBuilds*value.MaxWeight {
 		return nil, fmt.Errorf("%w: one step may compute %d values of the greatest size", ErrTooLarge, MaxBuilds)
 	}
-	v, err := x.Build(tx.Pool())
+	pool := tx.Pool()
+	err = tx.Unlocked(func() (err error) {
+		v, err = x.Build(pool)
+		return err
+	})
 	if err == nil {
 		tx.built += v.Weight()
 	}

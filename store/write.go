@@ -26,16 +26,35 @@ type write struct {
 	queued   commit.Write
 	tx       txn
 
+	cost    cost
+	limited bool  // it may be refused for its cost, or for want of room
+	refusal error // why it was
+
 	done    func(error) // the callback of Submit; nil if a goroutine waits on applied
 	applied chan error
 }
 
 var writePool = sync.Pool{New: func() any { return &write{applied: make(chan error, 1)} }}
 
-// write submits commands to the log, and waits until they are applied. The caller has made
-// any checks that should come before the log.
+// write submits commands to the log, and waits until they are applied. It is for the store's
+// own work, which no limit or quota may stop.
 func (s *Store) write(ctx context.Context, commands []Command) error {
-	w := s.newWrite(ctx, commands, nil)
+	return s.newWrite(ctx, commands, nil).submitAndWait()
+}
+
+// writeWithinLimits is write for a caller's commands.
+func (s *Store) writeWithinLimits(ctx context.Context, commands []Command) error {
+	return s.newWrite(ctx, commands, nil).limit().submitAndWait()
+}
+
+// limit makes w subject to the limits, the quota and the budget of its request.
+func (w *write) limit() *write {
+	w.limited = true
+	w.tx.charge(w.ctx)
+	return w
+}
+
+func (w *write) submitAndWait() error {
 	w.submit()
 	return w.finish(<-w.applied)
 }
@@ -43,13 +62,14 @@ func (s *Store) write(ctx context.Context, commands []Command) error {
 func (s *Store) newWrite(ctx context.Context, commands []Command, done func(error)) *write {
 	w := writePool.Get().(*write)
 	w.store, w.ctx, w.commands, w.done = s, ctx, commands, done
+	w.tx, w.cost = newTxn(s.keys, 0, s.scratch), totalCost(commands)
 	onlyReads := !Writes(commands...)
 	if onlyReads {
 		commands = nil
 	}
 	w.record = wire.Encoder(w.record.Buffer()[:0])
 	encodeCommands(&w.record, commands)
-	w.queued = commit.Write{Step: w, Record: w.record.Buffer(), Builds: Builds(commands...), ReadOnly: onlyReads}
+	w.queued = commit.Write{Step: w, Record: w.record.Buffer(), Builds: w.cost.builds, ReadOnly: onlyReads}
 	return w
 }
 
@@ -81,8 +101,11 @@ func (s *Store) checkRecord(record []byte) error {
 
 // Apply runs the caller's own commands, not a decoded copy, so that they get their outputs.
 func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
-	w.tx = newTxn(keys, now, w.store.scratch)
-	return w.tx.lockAndRun(w.commands)
+	w.tx.Tx = keys.Begin(now)
+	if w.queued.ReadOnly {
+		return w.tx.read(w.commands, w.store.limits)
+	}
+	return w.tx.write(w.commands)
 }
 
 // Done passes the outcome on. The long part of any read is left to another goroutine,

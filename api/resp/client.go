@@ -2,6 +2,7 @@ package resp
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"io"
 	"net"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -18,6 +20,9 @@ type client struct {
 	conn   readAheadConn
 	in     parser
 	out    writer
+
+	account budget.Account  // for the commands that have been read, and for running them
+	ctx     context.Context // has account
 
 	id       int64
 	name     string
@@ -45,10 +50,12 @@ func (u *upload) discard() {
 
 func newClient(s *Server, socket net.Conn, id int64) *client {
 	c := &client{server: s, id: id}
+	c.account.Init(s.budget)
+	c.ctx = budget.WithAccount(s.ctx, &c.account)
 	c.conn.init(s, socket)
-	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: reservation{budget: &s.memory}, stream: c.stage}
+	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: reservation{account: &c.account}, stream: c.stage}
 	c.out.out = &c.conn
-	c.tx.memory.budget = &s.memory
+	c.tx.queued.account, c.tx.watched.account = &c.account, &c.account
 	c.signOut()
 	return c
 }
@@ -75,7 +82,7 @@ func (c *client) serve() {
 			continue
 		}
 		c.runPipeline()
-		if _, answered := errors.AsType[protocolError](err); answered || errors.Is(err, errNoRoom) {
+		if _, answered := errors.AsType[protocolError](err); answered || budget.Refused(err) {
 			c.fail(err)
 		}
 		break
@@ -89,7 +96,7 @@ func (c *client) close() {
 	}
 	c.upload.discard()
 	c.tx.reset()
-	c.in.memory.release()
+	c.account.Reset()
 	c.server.commands.Add(c.counted)
 	c.conn.close()
 }
@@ -113,8 +120,14 @@ func (c *client) Read(p []byte) (int, error) {
 // stage streams a long value to the store, for the command that is being read.
 func (c *client) stage(value io.Reader) {
 	c.upload = new(upload)
-	if c.role == auth.Admin { // for any other role, the command will be refused
-		c.upload.data, c.upload.err = c.server.store.Stage(c.server.ctx, value)
+	if c.role != auth.Admin { // the command will be refused
+		return
+	}
+	staging := reservation{account: &c.account}
+	defer staging.release()
+	c.upload.err = staging.grow(budget.Staging)
+	if c.upload.err == nil {
+		c.upload.data, c.upload.err = c.server.store.Stage(c.ctx, value)
 	}
 }
 
@@ -137,6 +150,9 @@ func (c *client) dispatch(args [][]byte) {
 	default:
 		t.parse(args)
 		c.addToPipeline(t)
+		if c.in.memory.size > budget.Allowance { // The parser gives that memory back when it goes on.
+			c.runPipeline()
+		}
 	}
 }
 

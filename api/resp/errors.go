@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
@@ -19,7 +20,6 @@ const (
 	errWrongPass codedError = "WRONGPASS invalid username-password pair or user is disabled."
 	errNoProto   codedError = "NOPROTO unsupported protocol version"
 	errAborted   codedError = "EXECABORT Transaction discarded because of previous errors."
-	errNoRoom    codedError = "OOM the server is holding too much for its clients; try again"
 )
 
 var errSyntax = command.Errorf("syntax error")
@@ -45,6 +45,8 @@ func explain(err error) (text string, ours bool) {
 		return "ERR " + reply.Error(), false
 	}
 	switch detail := problem.From(err).Detail; {
+	case budget.Refused(err):
+		return "OOM " + detail, false
 	case errors.Is(err, store.ErrOutcomeUnknown):
 		return "TIMEOUT " + detail, false
 	case errors.Is(err, store.ErrOverloaded), errors.Is(err, store.ErrNoQuorum):

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -60,11 +61,13 @@ func (c *client) runPipeline() {
 	case 1:
 		c.runAlone(&p.tasks[0])
 	default:
+		before := c.account.Mark()
 		if err := c.runTogether(p.tasks, &p.step); err != nil {
 			c.answerFailedStep(p.tasks, err)
 		} else {
 			c.reply(p.tasks, p.step.Errs)
 		}
+		c.account.Restore(before)
 	}
 	discardUploads(p.tasks)
 	clear(p.tasks)
@@ -77,17 +80,9 @@ func (c *client) runAlone(t *task) {
 		c.fail(t.err)
 		return
 	}
-	if t.spec.Paged {
-		found := reservation{budget: &c.server.memory}
-		defer found.release()
-		t.call.Meter(func(n int) error {
-			if !found.grow(n) {
-				return errNoRoom
-			}
-			return nil
-		})
-	}
-	c.answer(command.Run(c.server.ctx, c.server.store, t.call, &c.out))
+	before := c.account.Mark()
+	c.answer(command.Run(c.ctx, c.server.store, t.call, &c.out))
+	c.account.Restore(before)
 }
 
 // runTogether fills step with the tasks' store commands, and runs it if all guards
@@ -99,7 +94,7 @@ func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Com
 			step.Commands = tasks[i].call.AppendTo(step.Commands)
 		}
 	}
-	return c.server.store.Do(c.server.ctx, append(guards, step)...)
+	return c.server.store.Do(c.ctx, append(guards, step)...)
 }
 
 // reply answers tasks whose store commands ended with errs.
@@ -119,15 +114,16 @@ func (c *client) reply(tasks []task, errs []error) {
 }
 
 // answerFailedStep answers a pipeline whose step failed as a whole. It runs each read
-// again on its own. After a full disk it also runs each write again, since one may
-// free space. After any other error the writes fail, because they may yet take effect.
+// again on its own. If the step was refused for its cost or for a full disk, it also runs
+// each write again, since one may fit or free space. After any other error the writes fail, because they may yet take effect.
 // Without a quorum nothing runs again, because each command would wait for the quorum
 // in turn.
 func (c *client) answerFailedStep(tasks []task, err error) {
 	noQuorum := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
+	refused := budget.Refused(err) || errors.Is(err, store.ErrDiskFull)
 	for i := range tasks {
 		switch t := &tasks[i]; {
-		case t.usesStore() && t.spec.Write && !errors.Is(err, store.ErrDiskFull):
+		case t.usesStore() && t.spec.Write && !refused:
 			c.fail(err)
 		case t.usesStore() && noQuorum:
 			c.fail(store.ErrNoQuorum)

@@ -5,6 +5,8 @@ import (
 	"net"
 	"sync/atomic"
 	"time"
+
+	"github.com/bitfield/bitfield/internal/budget"
 )
 
 const (
@@ -31,12 +33,13 @@ type readAheadConn struct {
 	written atomic.Bool   // the write has returned
 
 	// readAhead owns these while it runs.
-	ahead  [][]byte
-	memory reservation
+	ahead   [][]byte
+	account budget.Account
 }
 
 func (c *readAheadConn) init(s *Server, socket net.Conn) {
-	c.socket, c.limits, c.memory = socket, &s.limits, reservation{budget: &s.memory}
+	c.socket, c.limits = socket, &s.limits
+	c.account.Init(s.budget)
 	c.stopped = make(chan struct{}, 1)
 	c.slow = time.AfterFunc(time.Hour, c.readAhead)
 	c.slow.Stop()
@@ -51,7 +54,7 @@ func (c *readAheadConn) Read(p []byte) (int, error) {
 	if len(c.ahead[0]) == 0 {
 		c.ahead[0], c.ahead = nil, c.ahead[1:]
 	}
-	c.memory.shrink(n)
+	c.account.Release(int64(n))
 	return n, nil
 }
 
@@ -73,9 +76,9 @@ func (c *readAheadConn) readAhead() {
 	defer func() { c.stopped <- struct{}{} }()
 	_ = c.socket.SetWriteDeadline(time.Now().Add(c.limits.stall))
 	buf := make([]byte, readBuffer)
-	for !c.written.Load() && c.memory.size < c.limits.readAhead && c.memory.grow(len(buf)) {
+	for !c.written.Load() && c.account.Reserved() < int64(c.limits.readAhead) && c.account.Reserve(readBuffer) == nil {
 		n, err := c.socket.Read(buf)
-		c.memory.shrink(len(buf) - n)
+		c.account.Release(int64(readBuffer - n))
 		if last := len(c.ahead) - 1; last >= 0 && len(c.ahead[last]) < readBuffer {
 			c.ahead[last] = append(c.ahead[last], buf[:n]...)
 		} else if n > 0 {
@@ -96,7 +99,7 @@ func (c *readAheadConn) stopReadingAhead() {
 }
 
 func (c *readAheadConn) close() {
-	c.memory.release()
+	c.account.Reset()
 	closeGracefully(c.socket)
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/budget"
 )
 
 const (
@@ -21,8 +22,8 @@ const (
 	// maxHeldValue is the longest value that is held in memory. A longer one is
 	// streamed to the store.
 	maxHeldValue = 512 << 10
-	// argOverhead is the memory charged for an argument, beside its bytes.
-	argOverhead = 48
+	// maxBufferedArgs is the most arguments of a command that is used where it was read.
+	maxBufferedArgs = 340
 
 	// These limits apply until a client has authenticated.
 	maxUnauthenticatedArgs = 10
@@ -59,7 +60,7 @@ type parser struct {
 // next returns a command's arguments, which are valid until the next call.
 func (p *parser) next() ([][]byte, error) {
 	p.memory.release()
-	if cap(p.text) > allowance || cap(p.args)*argOverhead > allowance {
+	if cap(p.text) > budget.Allowance || cap(p.args) > 4*maxBufferedArgs {
 		p.args, p.text = nil, nil
 	}
 	p.args, p.text = p.args[:0], p.text[:0]
@@ -107,7 +108,7 @@ func (p *parser) readInline() error {
 func (p *parser) takeBuffered() bool {
 	buffered, _ := p.in.Peek(p.in.Buffered())
 	n, rest := cutLength(buffered, '*')
-	if n <= 0 || n > readBuffer/argOverhead || !p.authenticated {
+	if n <= 0 || n > maxBufferedArgs || !p.authenticated {
 		return false
 	}
 	args := p.args
@@ -197,13 +198,13 @@ func (p *parser) atValue() bool {
 // it.
 func (p *parser) readArg(n int) error {
 	if n > cap(p.text)-len(p.text) {
-		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), allowance))
+		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), budget.Allowance))
 	}
 	start := len(p.text)
-	for overhead := argOverhead; overhead > 0 || n > 0; overhead = 0 {
+	for overhead := command.ArgumentMemory; overhead > 0 || n > 0; overhead = 0 {
 		step := min(n, readBuffer)
-		if !p.memory.grow(step + overhead) {
-			return errNoRoom
+		if err := p.memory.grow(step + overhead); err != nil {
+			return err
 		}
 		end := len(p.text)
 		p.text = slices.Grow(p.text, step)[:end+step]

@@ -17,6 +17,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -36,9 +38,13 @@ func (f *fixture) must(err error) {
 }
 
 func setup(t *testing.T, opts Options, tune ...func(*limits)) *fixture {
+	return setupWithMemory(t, 0, opts, tune...)
+}
+
+func setupWithMemory(t *testing.T, requestMemory int64, opts Options, tune ...func(*limits)) *fixture {
 	t.Parallel()
 	f := &fixture{T: t}
-	st, err := store.Open(store.Options{Dir: t.TempDir()})
+	st, err := store.Open(store.Options{Dir: t.TempDir(), RequestMemory: requestMemory})
 	f.must(err)
 	l := defaultLimits
 	for _, change := range tune {
@@ -55,8 +61,8 @@ func setup(t *testing.T, opts Options, tune ...func(*limits)) *fixture {
 		f.Shutdown(context.Background())
 		f.must(<-served)
 		f.must(st.Close())
-		if free := f.memory.free.Load(); free != l.shared {
-			t.Errorf("%d bytes of the budget were not given back", l.shared-free)
+		if used := f.budget.Used(); used != 0 {
+			t.Errorf("%d bytes of the budget were not given back", used)
 		}
 	})
 	return f
@@ -123,7 +129,7 @@ func TestReplyDoesNotWaitForTheRestOfTheNextCommand(t *testing.T) {
 }
 
 func TestLongValuesAreStreamed(t *testing.T) {
-	f := setup(t, Options{}, func(l *limits) { l.command, l.shared = 1<<20, 0 })
+	f := setupWithMemory(t, budget.Staging, Options{}, func(l *limits) { l.command = 1 << 20 })
 	p, value := f.dial(), strings.Repeat("0123456789", 130_000)
 	p.say(array("SET", "k", value, "EX", "100")+"TTL k\r\n", "+OK\r\n:100\r\n")
 	p.say("MULTI\r\n"+array("APPEND", "k", value)+array("SET", "k", value, "NX")+array("SET", "k", value, "?")+"EXEC\r\n",
@@ -160,10 +166,10 @@ func TestInputPastALimitEndsTheConnectionWithAReason(t *testing.T) {
 }
 
 func TestClientsShareABudgetThatSmallCommandsDoNotNeed(t *testing.T) {
-	f := setup(t, Options{}, func(l *limits) { l.shared = 1 << 20 })
+	f := setupWithMemory(t, 1<<20, Options{})
 	hog, text := f.dial(), strings.Repeat("x", 900<<10)
 	hog.say("MULTI\r\n"+array("ECHO", text[:450<<10]), "+OK\r\n+QUEUED\r\n")
-	f.dial().sayLast(array("ECHO", text), "-"+string(errNoRoom)+"\r\n")
+	f.dial().sayLast(array("ECHO", text), "-OOM "+problem.From(budget.ErrSpent).Detail+"\r\n")
 	f.dial().say("SET k v\r\n", "+OK\r\n")
 	hog.say("DISCARD\r\nPING\r\n", "+OK\r\n+PONG\r\n")
 	f.dial().say(array("ECHO", text), bulk(text))
@@ -239,8 +245,8 @@ func FuzzParser(f *testing.F) {
 		f.Add([]byte(seed), uint8(3))
 	}
 	parse := func(r io.Reader) (commands []string, err error) {
-		p := parser{in: bufio.NewReaderSize(r, readBuffer), limit: 1 << 20, authenticated: true, memory: reservation{budget: new(budget)}, stream: func(io.Reader) {}}
-		p.memory.budget.free.Store(1 << 30)
+		p := parser{in: bufio.NewReaderSize(r, readBuffer), limit: 1 << 20, authenticated: true, memory: reservation{account: new(budget.Account)}, stream: func(io.Reader) {}}
+		p.memory.account.Init(budget.New(1 << 30))
 		for {
 			args, err := p.next()
 			if err != nil {

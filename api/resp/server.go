@@ -13,6 +13,7 @@ import (
 
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/internal/auth"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -29,7 +30,7 @@ type Options struct {
 	Version string
 }
 
-// limits bound what clients can make the server hold.
+// limits bound what one client can make the server hold. The store's budget bounds all clients.
 type limits struct {
 	command     int           // bytes of arguments, besides a staged value
 	queued      int           // commands in a transaction
@@ -37,7 +38,6 @@ type limits struct {
 	watched     int           // keys that a client watches
 	readAhead   int           // bytes that a client may send while it reads no replies
 	stall       time.Duration // how long a client may read nothing of a reply
-	shared      int64         // bytes of all the above, over all clients
 }
 
 var defaultLimits = limits{
@@ -47,7 +47,6 @@ var defaultLimits = limits{
 	watched:     65_536,
 	readAhead:   64 << 20,
 	stall:       time.Minute,
-	shared:      256 << 20,
 }
 
 // Server answers Redis clients.
@@ -56,7 +55,7 @@ type Server struct {
 	opts    Options
 	policy  *auth.Policy
 	limits  limits
-	memory  budget
+	budget  *budget.Budget
 	started time.Time
 
 	ctx     context.Context // ends when commands in flight must give up
@@ -79,8 +78,7 @@ func New(st *store.Store, opts Options) *Server { return newServer(st, opts, def
 func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
-	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, started: time.Now(), clients: map[net.Conn]struct{}{}}
-	s.memory.free.Store(l.shared)
+	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]struct{}{}}
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})
 	return s

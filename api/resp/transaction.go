@@ -12,20 +12,24 @@ import (
 // entryOverhead is the memory charged for a queued command or a watch, beside its arguments.
 const entryOverhead = 256
 
+// argumentsInOverhead is how many arguments of a command entryOverhead pays for.
+const argumentsInOverhead = 8
+
 // A transaction is a client's watches, and the commands that it queued since MULTI.
 type transaction struct {
 	open    bool
 	aborted bool // a command was refused, so EXEC will be refused too
 	tasks   []task
-	size    int // of tasks, in bytes
+	size    int         // of tasks, in bytes
+	queued  reservation // for tasks
 	watches map[store.Key]*store.Watch
-	memory  reservation
+	watched reservation // for watches
 }
 
 // abort marks the transaction as failed, and frees its queue, which can no longer run.
 func (tx *transaction) abort() {
 	discardUploads(tx.tasks)
-	tx.memory.shrink(tx.size)
+	tx.queued.release()
 	tx.aborted, tx.tasks, tx.size = true, nil, 0
 }
 
@@ -34,7 +38,7 @@ func (tx *transaction) reset() {
 	for _, w := range tx.watches {
 		w.Close()
 	}
-	tx.memory.release()
+	tx.watched.release()
 	tx.open, tx.aborted, tx.watches = false, false, nil
 }
 
@@ -60,9 +64,11 @@ func (c *client) enqueue(t task, args [][]byte) {
 	case tx.aborted:
 	case len(tx.tasks) == limits.queued || tx.size+size > limits.transaction:
 		err = command.Errorf("a transaction may have %d commands and %d MiB", limits.queued, limits.transaction>>20)
-	case !tx.memory.grow(size):
-		err = errNoRoom
 	default:
+		c.in.memory.release() // The queue takes over from the parser.
+		err = tx.queued.grow(size + max(len(args)-argumentsInOverhead, 0)*command.ArgumentMemory)
+	}
+	if !tx.aborted && err == nil {
 		if t.session == nil {
 			t.parse(args)
 		} else {
@@ -110,6 +116,7 @@ func (c *client) exec([][]byte) error {
 		guards = append(guards, w.Guard())
 	}
 	var step store.Each
+	defer c.account.Restore(c.account.Mark())
 	err := c.runTogether(c.tx.tasks, &step, guards...)
 	if errors.Is(err, store.ErrPrecondition) {
 		c.out.null('*')
@@ -145,8 +152,9 @@ func (c *client) watch(args [][]byte) error {
 			continue
 		case len(tx.watches) == c.server.limits.watched:
 			return command.Errorf("a connection may watch %d keys", c.server.limits.watched)
-		case !tx.memory.grow(entryOverhead + len(key)):
-			return errNoRoom
+		}
+		if err := tx.watched.grow(entryOverhead + len(key)); err != nil {
+			return err
 		}
 		w, err := c.server.store.Watch(c.server.ctx, key)
 		if err != nil {

@@ -11,9 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
-	"github.com/bitfield/bitfield/internal/problem"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -21,10 +19,6 @@ const (
 	// MaxBody bounds a JSON or text body, in bytes. It is also the most that the server
 	// reads and discards of a body that it has refused.
 	MaxBody = 16 << 20
-
-	// Allowance is the memory that a request may [Reserve] without touching the shared
-	// limit, so that small requests go on when large ones have used it up.
-	Allowance = 64 << 10
 
 	// A client is slow once it has fallen maxLag behind a pace of minRate bytes a
 	// second. Only the time that the server spends waiting for the client counts.
@@ -34,11 +28,8 @@ const (
 	writeStep = 128 << 10
 )
 
-var (
-	errNoMemory = fmt.Errorf("%w: other requests hold the memory", store.ErrOverloaded)
-	// ErrTooSlow fails the reads or writes of a request whose slow client was dropped.
-	ErrTooSlow = fmt.Errorf("%w: the client is too slow", store.ErrOverloaded)
-)
+// ErrTooSlow fails the reads or writes of a request whose slow client was dropped.
+var ErrTooSlow = fmt.Errorf("%w: the client is too slow", store.ErrOverloaded)
 
 // A requestBudget is the part of a limiter's limits that one request holds. It is also
 // the request's context, and contains the wrappers of the body and the reply, so that
@@ -50,14 +41,10 @@ type requestBudget struct {
 	request http.Request
 	body    pacedBody
 	reply   pacedReply
+	account budget.Account
 
-	// Only the handler uses these.
-	reserved int64
-	refused  bool
-
-	// Guarded by the limiter's mutex.
-	index   int // in the limiter's budgets, or -1
-	charged int64
+	refused bool // only the handler uses it
+	index   int  // in the limiter's budgets, or -1; guarded by the limiter's mutex
 
 	mu          sync.Mutex // guards the rest
 	waitingFor  direction
@@ -76,6 +63,7 @@ type budgetKey struct{}
 
 func newRequestBudget(l *limiter, w http.ResponseWriter, r *http.Request) *requestBudget {
 	b := &requestBudget{Context: r.Context(), limiter: l, conn: r.Context().Value(connectionKey{}).(*connection)}
+	b.account.Init(l.limits.Memory)
 	b.request = *r.WithContext(b)
 	b.reply = pacedReply{w, b}
 	if r.Body != http.NoBody {
@@ -86,8 +74,11 @@ func newRequestBudget(l *limiter, w http.ResponseWriter, r *http.Request) *reque
 }
 
 func (b *requestBudget) Value(key any) any {
-	if key == (budgetKey{}) {
+	switch key.(type) {
+	case budgetKey:
 		return b
+	case budget.ContextKey:
+		return &b.account
 	}
 	return b.Context.Value(key)
 }
@@ -100,15 +91,12 @@ func Reserve(ctx context.Context, n int) error {
 	if b == nil {
 		return nil
 	}
-	b.reserved += int64(n)
-	switch over, all := b.reserved-Allowance, b.limiter.limits.Memory; {
-	case over > all:
-		return problem.Errorf(problem.TooLarge, "this request needs more than the %s of memory that all requests share: ask for less at a time", humanize.IBytes(uint64(all)))
-	case over > 0 && !b.limiter.charge(b, over):
+	err := b.account.Reserve(int64(n))
+	if errors.Is(err, budget.ErrSpent) {
 		b.refused = true
-		return errNoMemory
+		b.account.Revoke() // so that one of several growing requests can finish
 	}
-	return nil
+	return err
 }
 
 // DropSlowClients ends the requests of all slow clients of ctx's server. A handler

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -18,9 +19,8 @@ const searchPause = 20 * time.Millisecond
 
 // Limits bounds what the clients of one server may hold together.
 type Limits struct {
-	// Memory is the bytes that all requests together may [Reserve] beyond their
-	// [Allowance].
-	Memory int64
+	// Memory is the budget from which requests [Reserve]. Another port may share it.
+	Memory *budget.Budget
 	// Requests bounds the requests in flight. Websockets do not count.
 	Requests int
 	// Connections bounds the open connections, and must exceed Requests. Websockets do
@@ -34,7 +34,8 @@ type Limits struct {
 // When a limit is reached, the requests of slow clients are ended first. If that does
 // not make room, the request that needs the room gets 503.
 func (limits Limits) Enforce(server *http.Server) {
-	l := &limiter{limits: limits, next: server.Handler, free: limits.Memory, conns: map[net.Conn]*connection{}}
+	l := &limiter{limits: limits, next: server.Handler, conns: map[net.Conn]*connection{}}
+	limits.Memory.OnShortage(l.reclaim)
 	server.Handler, server.ConnContext, server.ConnState = l, l.connect, l.track
 }
 
@@ -44,7 +45,6 @@ type limiter struct {
 	next   http.Handler
 
 	mu         sync.Mutex // guards the rest, and the marked fields of budgets and connections
-	free       int64
 	budgets    []*requestBudget
 	nextSearch time.Duration // as a reading of clock
 	conns      map[net.Conn]*connection
@@ -76,6 +76,7 @@ func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		problem.Write(w, r, problem.Errorf(problem.Overloaded, "too many requests are under way, so nothing was applied: retry shortly"))
 		return
 	}
+	defer b.account.Reset()
 	defer l.leave(b)
 	l.next.ServeHTTP(&b.reply, &b.request)
 }
@@ -106,27 +107,17 @@ func (l *limiter) remove(b *requestBudget) {
 	last := len(l.budgets) - 1
 	l.budgets[b.index], l.budgets[last].index = l.budgets[last], b.index
 	l.budgets[last], l.budgets = nil, l.budgets[:last]
-	l.free += b.charged
-	b.index, b.charged = -1, 0
+	b.account.Revoke()
+	b.index = -1
 	b.conn.requests--
 	l.byUse.MoveToBack(b.conn.element)
 }
 
-// charge raises b's part of the shared memory to total, and reports whether there was
-// room. If there was none, it frees all of b's part, so that one of several growing
-// requests can finish.
-func (l *limiter) charge(b *requestBudget, total int64) bool {
+// reclaim ends the requests of slow clients that hold memory, until enough returns true.
+func (l *limiter) reclaim(enough func() bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.free += b.charged
-	b.charged = 0
-	fits := func() bool { return total <= l.free }
-	if b.index < 0 || !fits() && !l.dropSlow(func(other *requestBudget) bool { return other.charged > 0 }, fits) {
-		return false
-	}
-	l.free -= total
-	b.charged = total
-	return true
+	l.dropSlow(func(b *requestBudget) bool { return b.account.Charged() }, enough)
 }
 
 // dropSlow ends the requests of slow clients that wanted selects, one at a time, until

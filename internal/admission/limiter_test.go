@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 )
@@ -113,20 +114,20 @@ func (s *limited) await(path any) {
 }
 
 func TestMemoryIsSharedToTheByteAndSmallRequestsNeedNone(t *testing.T) {
-	s := startLimited(t, admission.Limits{Memory: 1000, Requests: 8, Connections: 16})
-	s.want(admission.Allowance+1001, 413)
-	s.hold(admission.Allowance+600, "work")
-	s.want(admission.Allowance+401, 503)
-	s.hold(admission.Allowance+400, "work")
-	s.want(admission.Allowance+1, 503)
-	s.want(admission.Allowance, 200)
+	s := startLimited(t, admission.Limits{Memory: budget.New(1000), Requests: 8, Connections: 16})
+	s.want(budget.Allowance+1001, 413)
+	s.hold(budget.Allowance+600, "work")
+	s.want(budget.Allowance+401, 503)
+	s.hold(budget.Allowance+400, "work")
+	s.want(budget.Allowance+1, 503)
+	s.want(budget.Allowance, 200)
 	s.finish <- struct{}{}
 	s.finish <- struct{}{}
-	s.await(admission.Allowance + 1000)
+	s.await(budget.Allowance + 1000)
 }
 
 func TestRequestsPastTheLimitAreRefusedButNotTheProbe(t *testing.T) {
-	s := startLimited(t, admission.Limits{Requests: 2, Connections: 16})
+	s := startLimited(t, admission.Limits{Memory: budget.New(0), Requests: 2, Connections: 16})
 	s.hold(0, "work")
 	s.hold(0, "work")
 	s.want(0, 503)
@@ -137,14 +138,14 @@ func TestRequestsPastTheLimitAreRefusedButNotTheProbe(t *testing.T) {
 
 func TestSlowClientsGiveWayWhenRoomRunsOut(t *testing.T) {
 	for name, l := range map[string]admission.Limits{
-		"memory":   {Memory: 5000, Requests: 8, Connections: 16},
-		"requests": {Memory: 1 << 20, Requests: 1, Connections: 16},
+		"memory":   {Memory: budget.New(5000), Requests: 8, Connections: 16},
+		"requests": {Memory: budget.New(1 << 20), Requests: 1, Connections: 16},
 	} {
 		for _, how := range []string{"read", "write"} {
 			t.Run(name+"/"+how, func(t *testing.T) {
 				s := startLimited(t, l)
-				slow := s.hold(admission.Allowance+1, how)
-				s.await(admission.Allowance + 5000)
+				slow := s.hold(budget.Allowance+1, how)
+				s.await(budget.Allowance + 5000)
 				if how == "read" {
 					if got := s.statusOn(slow); got != 503 {
 						t.Errorf("the slow sender got %d, want 503", got)
@@ -158,7 +159,7 @@ func TestSlowClientsGiveWayWhenRoomRunsOut(t *testing.T) {
 }
 
 func TestNewConnectionDisplacesOneWithoutARequest(t *testing.T) {
-	s := startLimited(t, admission.Limits{Requests: 2, Connections: 3})
+	s := startLimited(t, admission.Limits{Memory: budget.New(0), Requests: 2, Connections: 3})
 	busy := s.hold(0, "work")
 	older, newer := s.send("GET /0 HT"), s.send("GET /0 HT")
 	s.want(0, 200)
@@ -179,7 +180,7 @@ func BenchmarkLimiter(b *testing.B) {
 		_, _ = admission.Reserve(r.Context(), 100), admission.Reserve(r.Context(), 100)
 		_, _ = w.Write(nil)
 	})}
-	admission.Limits{Requests: 1, Connections: 2}.Enforce(server)
+	admission.Limits{Memory: budget.New(0), Requests: 1, Connections: 2}.Enforce(server)
 	r, w := httptest.NewRequestWithContext(server.ConnContext(context.Background(), nil), "POST", "/", io.MultiReader()), httptest.NewRecorder()
 	b.ReportAllocs()
 	for b.Loop() {

@@ -18,7 +18,11 @@ type serveCmd struct {
 	RESPAddr  string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
 	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
 	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
-	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. At the quota, writes are refused until keys are deleted. Default: none."`
+	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. A write that might pass it is refused. Default: none."`
+
+	MaxRead       byteSize `default:"128GiB" placeholder:"SIZE" help:"The most bytes of values that one request may go through. Default: ${default}."`
+	MaxWrite      byteSize `default:"1536MiB" placeholder:"SIZE" help:"The most bytes that one request may write to the database file. Default: ${default}."`
+	RequestMemory byteSize `placeholder:"SIZE" help:"Memory that the requests on both ports share. Default: 256MiB, or half of --cache-size if that is more."`
 
 	Access  accessFlags  `embed:""`
 	Cluster clusterFlags `embed:""`
@@ -40,6 +44,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c console, build Build) error {
 	}
 	config := server.Config{
 		DataDir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Cluster: cmd.Cluster.config(),
+		MaxRead: int64(cmd.MaxRead), MaxWrite: int64(cmd.MaxWrite), RequestMemory: int64(cmd.RequestMemory),
 		Version: build.version(), Spec: build.Spec, Out: c.out, Logger: cmd.Log.logger(c.err),
 	}
 	var err error

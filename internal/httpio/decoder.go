@@ -11,6 +11,7 @@ import (
 	"github.com/go-faster/jx"
 
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -19,7 +20,7 @@ const (
 	maxDepth = 64
 	// maxPooled is the largest buffer that is reused. A request does not reserve a
 	// buffer that it inherits, so the buffer must fit in its allowance.
-	maxPooled = admission.Allowance
+	maxPooled = budget.Allowance
 	// itemCost is the memory that one value of a body takes once it is decoded,
 	// with its share of a growing list and of the reply.
 	itemCost = 32

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -28,6 +29,7 @@ var causes = []struct {
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
 	{store.ErrQuota, DiskFull, "the server's quota is full: delete keys, or raise --max-disk", true},
 	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
+	{budget.ErrSpent, Overloaded, "other requests hold all of --request-memory, so nothing was applied: retry shortly", false},
 	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
 	{store.ErrUnavailable, Unavailable, "the disk failed, so a write may or may not have applied: read before retrying", true},
 	{store.ErrClosed, Unavailable, "the server is shutting down: retry shortly", false},
@@ -40,6 +42,12 @@ var causes = []struct {
 func explain(err error) (p *Problem, ours bool) {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p, false
+	}
+	if limit, ok := errors.AsType[*budget.LimitError](err); ok {
+		return Errorf(TooLarge, "%s", limit), false
+	}
+	if quota, ok := errors.AsType[*budget.QuotaError](err); ok {
+		return Errorf(DiskFull, "%s", quota), true
 	}
 	for _, c := range causes {
 		if errors.Is(err, c.err) {

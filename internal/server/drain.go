@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/api/resp"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 )
@@ -20,7 +21,7 @@ const drainTimeout = 5 * time.Second
 
 // serveHTTP answers requests until ctx ends. Those in flight then have the time of
 // grace to finish.
-func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger, grace time.Duration) error {
+func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler, memory *budget.Budget, log *slog.Logger, grace time.Duration) error {
 	// Requests outlive ctx, so that a signal does not cancel them.
 	base := problem.WithLogger(context.WithoutCancel(ctx), log)
 	server := &http.Server{
@@ -35,7 +36,7 @@ func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler,
 		ReadTimeout:  httpio.StallTimeout,
 		WriteTimeout: 2 * httpio.StallTimeout,
 	}
-	httpLimits(FileLimit()).Enforce(server)
+	httpLimits(FileLimit(), memory).Enforce(server)
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {

@@ -2,11 +2,10 @@ package server
 
 import (
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/budget"
 )
 
 const (
-	// requestMemory is the memory that all HTTP requests share.
-	requestMemory  = 256 << 20
 	maxConnections = 8192
 	// maxHeaderBytes is low because each connection may hold that much.
 	maxHeaderBytes = 16 << 10
@@ -15,7 +14,7 @@ const (
 // httpLimits returns the limits on HTTP for a process that may open the given number
 // of files. Connections get an eighth of them, because websockets may take three
 // quarters and Redis clients another eighth.
-func httpLimits(files int) admission.Limits {
+func httpLimits(files int, memory *budget.Budget) admission.Limits {
 	connections := max(min(maxConnections, files/8), 64)
-	return admission.Limits{Memory: requestMemory, Requests: connections / 2, Connections: connections}
+	return admission.Limits{Memory: memory, Requests: connections / 2, Connections: connections}
 }

@@ -13,8 +13,8 @@ const runtimeMemory = 64 << 20
 
 // limitHeap keeps adjusting Go's soft memory limit until ctx ends, unless GOMEMLIMIT
 // is set. Without a limit, garbage could double the memory that the cache and the
-// requests take when both are full.
-func limitHeap(ctx context.Context, cacheSize int64) {
+// requests take when both are full. Planned is the sum of those two.
+func limitHeap(ctx context.Context, planned int64) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
@@ -22,7 +22,7 @@ func limitHeap(ctx context.Context, cacheSize int64) {
 	inUse := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
 	for tick := time.Tick(250 * time.Millisecond); ; {
 		metrics.Read(inUse)
-		debug.SetMemoryLimit(heapLimit(cacheSize, int64(inUse[0].Value.Uint64()+inUse[1].Value.Uint64())))
+		debug.SetMemoryLimit(heapLimit(planned, int64(inUse[0].Value.Uint64()+inUse[1].Value.Uint64())))
 		select {
 		case <-tick:
 		case <-ctx.Done():
@@ -34,6 +34,6 @@ func limitHeap(ctx context.Context, cacheSize int64) {
 // heapLimit returns a limit that is well above the bytes in use, which grow with the
 // number of websockets and Redis clients. If they came near a fixed limit, the garbage
 // collector would run without pause.
-func heapLimit(cacheSize, inUse int64) int64 {
-	return max(min(cacheSize, 1<<60)+requestMemory, inUse+inUse/2) + runtimeMemory
+func heapLimit(planned, inUse int64) int64 {
+	return max(planned, inUse+inUse/2) + runtimeMemory
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -102,7 +103,7 @@ func (n *node) answerWhileJoining(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := serveHTTP(ctx, listeners[0], http.HandlerFunc(answerNotReady), n.config.Logger, joiningGrace); err != nil {
+		if err := serveHTTP(ctx, listeners[0], http.HandlerFunc(answerNotReady), budget.New(0), n.config.Logger, joiningGrace); err != nil {
 			n.config.Logger.Warn("cannot answer HTTP while joining", "error", err)
 		}
 	})

@@ -26,6 +26,9 @@ type Config struct {
 	MaxDisk   int64          // in bytes; zero means no quota
 	Cluster   *store.Cluster // nil for a single server
 
+	// These are the store.Options of the same names.
+	MaxRead, MaxWrite, RequestMemory int64
+
 	Version string    // of the program
 	Spec    []byte    // the document served at /openapi.yaml
 	Out     io.Writer // receives the lines that announce the addresses
@@ -42,7 +45,10 @@ func (c *Config) Endpoints() []Endpoint {
 }
 
 func (c *Config) storeOptions() store.Options {
-	return store.Options{Dir: c.DataDir, CacheSize: c.CacheSize, MaxDisk: c.MaxDisk, Logger: c.Logger}
+	return store.Options{
+		Dir: c.DataDir, CacheSize: c.CacheSize, MaxDisk: c.MaxDisk, Logger: c.Logger,
+		MaxRead: c.MaxRead, MaxWrite: c.MaxWrite, RequestMemory: c.RequestMemory,
+	}
 }
 
 // Run serves until ctx ends or the server fails. It opens its ports before it touches

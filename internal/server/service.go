@@ -11,6 +11,7 @@ import (
 
 	"github.com/bitfield/bitfield/api"
 	"github.com/bitfield/bitfield/api/resp"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web"
 )
@@ -33,7 +34,7 @@ func newService(c *Config, st *store.Store) (*service, error) {
 	if c.RESP != nil {
 		redis = resp.New(st, resp.Options{Logger: c.Logger, Access: c.Access, MaxClients: min(maxRedisClients, FileLimit()/8), Version: c.Version})
 	}
-	router, site, err := newRouter(c, st, newCollector(c, redis))
+	router, site, err := newRouter(c, st, newCollector(c, budget.Of(st), redis))
 	if err != nil {
 		return nil, err
 	}
@@ -60,9 +61,10 @@ func (s *service) serve(ctx context.Context, listeners []net.Listener) error {
 	}
 	facts := []any{"version", c.Version, "url", url, "data_dir", c.DataDir, "keys", s.store.Stats().Keys}
 
+	memory := budget.Of(s.store)
 	servers, ctx := errgroup.WithContext(ctx)
 	servers.Go(func() error {
-		limitHeap(ctx, c.CacheSize)
+		limitHeap(ctx, min(c.CacheSize, 1<<60)+min(memory.Size(), 1<<60))
 		return nil
 	})
 	if s.redis != nil {
@@ -72,7 +74,7 @@ func (s *service) serve(ctx context.Context, listeners []net.Listener) error {
 	}
 	c.Logger.Info("started", facts...)
 	_, _ = fmt.Fprintf(c.Out, "bitfield: listening on %s\n", url)
-	servers.Go(func() error { return serveHTTP(ctx, listeners[0], s.router, c.Logger, drainTimeout) })
+	servers.Go(func() error { return serveHTTP(ctx, listeners[0], s.router, memory, c.Logger, drainTimeout) })
 	servers.Go(func() error {
 		<-ctx.Done()
 		c.Logger.Info("shutting down")

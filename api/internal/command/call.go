@@ -20,6 +20,9 @@ type Writer interface {
 	Bulk(r io.Reader, n int64) error
 }
 
+// ArgumentMemory is the memory that an argument takes besides its text, until its call ends.
+const ArgumentMemory = 160
+
 // Call is a valid command, to be run once. After its commands have gone to the
 // store, it must end with [Call.Reply] or [Call.Release].
 type Call struct {

@@ -6,11 +6,12 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
 const (
-	// pageKeys is how many keys one step reads. Writers wait during a step.
+	// pageKeys is how many keys one step reads.
 	pageKeys = 1000
 	// maxPattern bounds the time that matching one key can take. It leaves room
 	// to escape every byte of the longest key.
@@ -23,16 +24,7 @@ type walk struct {
 	pattern []byte
 	lost    uint64 // a cursor whose key is not remembered, or 0
 
-	found   []store.Key
-	reserve func(n int) error // may be nil
-}
-
-// Meter makes [Run] call reserve with the memory that a list of keys takes as it
-// grows. Run stops at the first error from reserve.
-func (c Call) Meter(reserve func(n int) error) {
-	if c.walk != nil {
-		c.walk.reserve = reserve
-	}
+	found []store.Key
 }
 
 // newWalk returns a call that examines up to count keys from cursor on.
@@ -53,7 +45,8 @@ func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
 	return Call{cmd: &w.list, walk: w}, nil
 }
 
-// readPages does the work of w.list in short steps.
+// readPages does the work of w.list in short steps. It counts the keys that it keeps against
+// ctx's request.
 func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 	page := w.list
 	if w.lost != 0 {
@@ -68,10 +61,8 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 			return err
 		}
 		ctx = store.Local(ctx) // the first page has waited for the cluster, so the others need not
-		if size := w.collect(page.Keys); w.reserve != nil {
-			if err := w.reserve(size); err != nil {
-				return err
-			}
+		if err := budget.AccountOf(ctx).Reserve(int64(w.collect(page.Keys))); err != nil {
+			return err
 		}
 		page.After = page.Next
 		if page.Next == "" {

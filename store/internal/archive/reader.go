@@ -101,7 +101,7 @@ func (a *reader) nextKey() (bool, error) {
 }
 
 // chunks passes each chunk of the key to visit, which must not keep it.
-func (a *reader) chunks(visit func(i int, b []byte)) error {
+func (a *reader) chunks(visit func(i int, b []byte) error) error {
 	for {
 		if err := a.nextFrame(); err != nil || len(a.frame) == 0 {
 			return err
@@ -115,7 +115,9 @@ func (a *reader) chunks(visit func(i int, b []byte)) error {
 		}
 		a.from = i + 1
 		a.contents.Bytes += int64(len(c.Buffer()))
-		visit(i, b)
+		if err := visit(i, b); err != nil {
+			return err
+		}
 	}
 }
 
@@ -142,7 +144,7 @@ func Verify(r io.Reader) (Contents, error) {
 	for {
 		more, err := a.nextKey()
 		if more {
-			err = a.chunks(func(int, []byte) {})
+			err = a.chunks(func(int, []byte) error { return nil })
 		}
 		if err != nil {
 			return Contents{}, err

@@ -26,7 +26,7 @@ type FileLog struct {
 // reads work meanwhile, so Err reports those.
 func NewFileLog(applier *Applier, clock func() time.Time) (*FileLog, error) {
 	db := applier.DB
-	err := db.Dir.Log.Prepare()
+	err := db.Space.Retry(db.Dir.Log.Prepare)
 	if errors.Is(err, os.ErrPermission) {
 		return nil, datadir.ExplainAccess(db.Dir.LogPath(), err)
 	}
@@ -62,7 +62,11 @@ func (l *FileLog) sync(writes []*Write) (Batch, error) {
 	if cap(encoded) <= 4*fileBatchSize {
 		l.buf = encoded
 	}
-	index, err := l.db.Dir.Log.Append(encoded)
+	var index uint64
+	err := l.db.Space.Retry(func() (err error) {
+		index, err = l.db.Dir.Log.Append(encoded)
+		return err
+	})
 	err = datadir.Classify(err)
 	l.status.Report(err)
 	if err != nil {
@@ -84,7 +88,7 @@ func (l *FileLog) awaitCheckpoints() error {
 }
 
 // Retry tries to start a new segment.
-func (l *FileLog) Retry() { l.status.Report(datadir.Classify(l.db.Dir.Log.Prepare())) }
+func (l *FileLog) Retry() { l.status.Report(datadir.Classify(l.db.Space.Retry(l.db.Dir.Log.Prepare))) }
 
 // BatchSize implements Log.
 func (*FileLog) BatchSize() int { return fileBatchSize }

@@ -2,6 +2,7 @@ package commit
 
 import (
 	"errors"
+	"sync"
 
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
@@ -14,7 +15,13 @@ func Recover(dir *datadir.Dir, st keyspace.State, opts datadir.Options, decode D
 	db, err := datadir.Load(dir, st, opts)
 	a := &Applier{DB: db, Decode: decode}
 	if err == nil {
-		err = dir.OpenLog(st, a.replay)
+		// The replay writes again what the last process wrote but never adopted, so it may need
+		// that room. If this fails, the first checkpoint tries again and reports it.
+		sweep := sync.OnceFunc(func() { _ = db.Space.Retry(db.Keys.Pool().Sweep) })
+		err = dir.OpenLog(st, func(index uint64, encoded []byte) error {
+			sweep()
+			return a.replay(index, encoded)
+		})
 	}
 	if err != nil {
 		return nil, errors.Join(err, dir.Close(false))
@@ -35,7 +42,7 @@ func (a *Applier) replay(index uint64, encoded []byte) error {
 	if len(damage) > 0 {
 		return damage[0]
 	}
-	return a.DB.Keys.Halted()
+	return datadir.ExplainAccess(a.DB.Dir.Path, a.DB.Keys.Halted())
 }
 
 // CheckLog decodes the batches that Recover would replay, and applies none.

@@ -28,6 +28,7 @@ const (
 type Checkpointer struct {
 	dir       *Dir
 	keys      *keyspace.Keyspace
+	space     *Space
 	cacheSize int64
 
 	wake   chan struct{} // asks for a checkpoint now
@@ -42,16 +43,20 @@ type Checkpointer struct {
 	pending *keyspace.Checkpoint // frozen but not committed
 }
 
-func newCheckpointer(dir *Dir, keys *keyspace.Keyspace, index uint64, opts Options) *Checkpointer {
+func newCheckpointer(space *Space, index uint64, opts Options) *Checkpointer {
 	return &Checkpointer{
-		dir: dir, keys: keys, cacheSize: opts.CacheSize, index: index,
+		dir: space.dir, keys: space.keys, space: space, cacheSize: opts.CacheSize, index: index,
 		wake: make(chan struct{}, 1), ended: make(chan struct{}, 1), quit: make(chan struct{}),
 		status: job.NewStatus("the checkpoint", opts.Logger),
 	}
 }
 
-// Start writes checkpoints in the background, until Stop.
-func (c *Checkpointer) Start() { c.worker.Go(c.loop) }
+// Start writes checkpoints in the background, until Stop. It first gives the file the present
+// format. If that fails, Err refuses writes until a checkpoint has done it.
+func (c *Checkpointer) Start() {
+	c.status.Report(Classify(c.space.Retry(c.dir.File.Upgrade)))
+	c.worker.Go(c.loop)
+}
 
 // Stop waits for a background checkpoint that is running. Run still works afterwards.
 func (c *Checkpointer) Stop() {
@@ -121,10 +126,18 @@ func (c *Checkpointer) Run() error {
 // after an error too. Repeating it is harmless.
 func (c *Checkpointer) RunAndHold() (release func(), err error) {
 	c.mu.Lock()
-	return sync.OnceFunc(c.mu.Unlock), c.runLocked()
+	before := c.index
+	err = c.space.Retry(c.runLocked)
+	if err == nil {
+		c.space.afterCheckpoint(c.index == before)
+	}
+	return sync.OnceFunc(c.mu.Unlock), err
 }
 
 func (c *Checkpointer) runLocked() (err error) {
+	if err := c.dir.File.Upgrade(); err != nil {
+		return err
+	}
 	if err := c.commitPending(); err != nil {
 		return err
 	}

@@ -18,9 +18,8 @@ type Database struct {
 	Dir         *Dir
 	Keys        *keyspace.Keyspace
 	Checkpoints *Checkpointer
+	Space       *Space
 	Logger      *slog.Logger
-
-	maxDisk int64
 }
 
 // Load returns the keys of dir as its last checkpoint, which stored st, left them. It
@@ -30,8 +29,7 @@ func Load(dir *Dir, st keyspace.State, opts Options) (*Database, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Database{
-		Dir: dir, Keys: keys, Checkpoints: newCheckpointer(dir, keys, st.Index, opts),
-		Logger: opts.Logger, maxDisk: opts.MaxDisk,
-	}, nil
+	space := newSpace(dir, keys, opts)
+	keys.Pool().RetrySpillsWith(space.Retry)
+	return &Database{Dir: dir, Keys: keys, Checkpoints: newCheckpointer(space, st.Index, opts), Space: space, Logger: opts.Logger}, nil
 }

@@ -147,6 +147,13 @@ func (d *Dir) OpenFile() (st keyspace.State, err error) {
 	if err != nil {
 		return st, err
 	}
+	err = d.File.ApplyPending()
+	if fsutil.IsFull(err) && os.Remove(d.entry(reserveName)) == nil {
+		err = d.File.ApplyPending()
+	}
+	if err != nil {
+		return st, err
+	}
 	return keyspace.DecodeState(d.File, encoded)
 }
 
@@ -193,6 +200,9 @@ func (d *Dir) trimLog(applied uint64) error {
 
 // Close releases the directory. If a checkpoint has stored everything, it empties the log.
 func (d *Dir) Close(checkpointed bool) error {
+	if checkpointed || d.Log == nil { // Otherwise the next start may need the reserve for its replay.
+		_ = os.Remove(d.entry(reserveName)) // If it stays, it only takes up room.
+	}
 	return errors.Join(d.closeFiles(checkpointed), d.lock.Unlock())
 }
 

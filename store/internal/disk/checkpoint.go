@@ -23,12 +23,13 @@ type Checkpoint struct {
 	Released []uint64 // blobs that they no longer refer to
 }
 
-// Commit stores a checkpoint in one transaction. Repeating it is harmless.
+// Commit stores a checkpoint. One transaction decides it, and ApplyPending then does what is
+// left. Repeating Commit is harmless.
 func (f *File) Commit(c *Checkpoint) error {
 	// bbolt splits nodes only at commit, so unsorted inserts take quadratic time.
 	slices.SortFunc(c.Updates, func(a, b Update) int { return strings.Compare(a.Name, b.Name) })
 	slices.Sort(c.Released)
-	return f.update(func(tx *bolt.Tx) error {
+	err := f.update(func(tx *bolt.Tx) error {
 		if err := f.updateRecords(tx, c.Updates); err != nil {
 			return err
 		}
@@ -43,45 +44,89 @@ func (f *File) Commit(c *Checkpoint) error {
 		}
 		return putChecksummed(tx.Bucket(metaBucket), stateKey, c.State)
 	})
+	if err != nil {
+		return err
+	}
+	return f.ApplyPending()
 }
 
+// updateRecords applies as many updates as one transaction should, and leaves the rest pending.
 func (f *File) updateRecords(tx *bolt.Tx, updates []Update) error {
+	records := f.newRecordWriter(tx)
+	for len(updates) > 0 && !records.full() {
+		var group []Update
+		group, updates = cutGroup(updates)
+		if err := records.update(group); err != nil {
+			return err
+		}
+	}
+	if err := records.finish(); err != nil {
+		return err
+	}
+	return setPending(tx, updates)
+}
+
+// A recordWriter applies updates in the order of their names, within one transaction.
+type recordWriter struct {
+	file   *File
+	tx     *bolt.Tx
+	keys   *bolt.Bucket
+	cursor *bolt.Cursor
+	bytes  int // of the records written
+
+	deleted, expiring, notExpiring [][]byte // left for finish
+}
+
+func (f *File) newRecordWriter(tx *bolt.Tx) *recordWriter {
 	keys := tx.Bucket(keysBucket)
 	keys.FillPercent = 0.75
-	cursor := keys.Cursor()
-	var deleted, expiring, notExpiring [][]byte
-	for _, u := range updates {
+	return &recordWriter{file: f, tx: tx, keys: keys, cursor: keys.Cursor()}
+}
+
+// full reports whether the transaction may change maxPages. New expiries mostly lie together.
+func (w *recordWriter) full() bool {
+	stats := w.tx.Stats()
+	return int(stats.GetNodeCount())+w.bytes/pageSize+len(w.deleted)+len(w.notExpiring)+len(w.expiring)/4 >= maxPages
+}
+
+func (w *recordWriter) update(group []Update) error {
+	for _, u := range group {
 		name := []byte(u.Name)
-		old, found, err := f.seek(cursor, name)
+		old, found, err := w.file.seek(w.cursor, name)
 		if err != nil {
 			return err
 		}
 		if found && old.ExpiresAt != 0 && old.ExpiresAt != u.ExpiresAt {
-			notExpiring = append(notExpiring, expiryKey(old.ExpiresAt, name))
+			w.notExpiring = append(w.notExpiring, expiryKey(old.ExpiresAt, name))
 		}
 		if u.Body == nil {
 			if found {
-				deleted = append(deleted, name)
+				w.deleted = append(w.deleted, name)
 			}
 			continue
 		}
 		if u.ExpiresAt != 0 && (!found || old.ExpiresAt != u.ExpiresAt) {
-			expiring = append(expiring, expiryKey(u.ExpiresAt, name))
+			w.expiring = append(w.expiring, expiryKey(u.ExpiresAt, name))
 		}
-		if err := putRecord(keys, chainedRecord{u.Record, name, old.next}); err != nil {
+		w.bytes += len(name) + len(u.Body)
+		if err := putRecord(w.keys, chainedRecord{u.Record, name, old.next}); err != nil {
 			return err
 		}
 		if !found {
 			old.next = nameHash(name)
-			if err := putRecord(keys, old); err != nil {
+			if err := putRecord(w.keys, old); err != nil {
 				return err
 			}
 		}
 	}
-	if err := f.deleteRecords(keys, deleted); err != nil {
+	return nil
+}
+
+func (w *recordWriter) finish() error {
+	if err := w.file.deleteRecords(w.keys, w.deleted); err != nil {
 		return err
 	}
-	return updateExpiry(tx.Bucket(expiryBucket), expiring, notExpiring)
+	return updateExpiry(w.tx.Bucket(expiryBucket), w.expiring, w.notExpiring)
 }
 
 // deleteRecords deletes the records of names, which must be sorted. It takes all of

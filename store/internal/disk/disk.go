@@ -21,7 +21,7 @@ import (
 )
 
 // Format is the version of the data directory's layout, including that of the log.
-const Format = 1
+const Format = 2
 
 const pageSize = 4096
 

@@ -21,40 +21,41 @@ type cache struct {
 	dirty   []*Entry       // those that the next checkpoint takes
 	created btree.Set[Key] // keys that a scan of the file may not show
 
+	loading map[Key]chan struct{} // keys being read from the file; each channel closes afterwards
+	saves   uint64                // rises whenever entries return from a checkpoint
+
 	weight        int64        // of all entries
+	heldWeight    int64        // of those that are held, and so count against their requests instead
 	unsavedWeight atomic.Int64 // of those that are dirty or saving
 }
 
 func (c *cache) init(file *disk.File, pool *value.Pool, limit int64) {
 	c.file, c.pool, c.limit = file, pool, limit
-	c.entries = map[Key]*Entry{}
+	c.entries, c.loading = map[Key]*Entry{}, map[Key]chan struct{}{}
 	c.recent.prev, c.recent.next = &c.recent, &c.recent
 }
 
-// get returns key's entry. A later get may evict it, unless it is first
-// passed to markDirty.
-func (c *cache) get(key Key) (*Entry, error) {
-	if e := c.entries[key]; e != nil {
-		if e.next != nil && e.next != &c.recent {
-			e.unlink()
-			c.link(e)
-		}
-		return e, nil
+// get returns key's entry if it is in memory, and otherwise nil.
+func (c *cache) get(key Key) *Entry {
+	e := c.entries[key]
+	if e != nil && e.next != nil && e.next != &c.recent {
+		e.unlink()
+		c.link(e)
 	}
-	if !key.Valid() {
-		return nil, ErrInvalidKey
-	}
-	e, err := c.load(key)
-	if err != nil {
-		return nil, err
-	}
-	c.evict()
-	c.entries[key] = e
-	c.link(e)
-	c.weigh(e)
-	return e, nil
+	return e
 }
 
+// add takes an entry from load. A later add may evict it, unless it is first passed to
+// markDirty or hold.
+func (c *cache) add(e *Entry) {
+	delete(c.loading, e.key) // Any other load of the key may be out of date by the time it ends.
+	c.evict()
+	c.entries[e.key] = e
+	c.link(e)
+	c.weigh(e)
+}
+
+// load reads key's entry from the file. It needs no lock.
 func (c *cache) load(key Key) (*Entry, error) {
 	record, found, err := c.file.Get(string(key))
 	if err != nil || !found {
@@ -72,7 +73,11 @@ func (c *cache) link(e *Entry) {
 	e.prev.next, e.next.prev = e, e
 }
 
+// unlink takes e out of the list of evictable entries, if it is there.
 func (e *Entry) unlink() {
+	if e.next == nil {
+		return
+	}
 	e.prev.next, e.next.prev = e.next, e.prev
 	e.prev, e.next = nil, nil
 }
@@ -80,7 +85,7 @@ func (e *Entry) unlink() {
 // evict drops entries until the cache is within its limit. It keeps the most recent
 // entry, however large.
 func (c *cache) evict() {
-	for c.weight > c.limit && c.recent.next != c.recent.prev {
+	for c.weight-c.heldWeight > c.limit && c.recent.next != c.recent.prev {
 		e := c.recent.next
 		e.unlink()
 		delete(c.entries, e.key)
@@ -98,13 +103,41 @@ func (c *cache) weigh(e *Entry) {
 	if e.dirty || e.saving {
 		c.unsavedWeight.Add(weight - e.weight)
 	}
+	if e.holds > 0 {
+		c.heldWeight += weight - e.weight
+	}
 	c.weight += weight - e.weight
 	e.weight = weight
 	c.evict()
 }
 
+// hold keeps e in memory until release.
+func (c *cache) hold(e *Entry) {
+	if e.holds == 0 {
+		e.unlink()
+		c.heldWeight += e.weight
+	}
+	e.holds++
+}
+
+func (c *cache) release(e *Entry) {
+	e.holds--
+	if e.holds == 0 {
+		c.heldWeight -= e.weight
+		c.mayEvict(e)
+	}
+}
+
+// mayEvict makes e evictable, unless something still keeps it in memory.
+func (c *cache) mayEvict(e *Entry) {
+	if !e.dirty && !e.saving && e.holds == 0 {
+		c.link(e)
+		c.evict()
+	}
+}
+
 // markDirty keeps e in memory until a checkpoint has stored it. It must come before
-// the next get, which could evict e.
+// the next add, which could evict e.
 func (c *cache) markDirty(e *Entry) {
 	if e.dirty {
 		return
@@ -120,15 +153,10 @@ func (c *cache) markDirty(e *Entry) {
 	c.dirty = append(c.dirty, e)
 }
 
-// takeDirty hands the dirty entries to a checkpoint.
-func (c *cache) takeDirty() []*Entry {
-	taken := c.dirty
-	c.dirty = nil
-	for _, e := range taken {
-		e.dirty, e.saving = false, true
-		e.onDisk = e.onDisk && e.value != nil
-	}
-	return taken
+// startSaving hands a dirty entry to a checkpoint.
+func (e *Entry) startSaving() {
+	e.dirty, e.saving = false, true
+	e.onDisk = e.onDisk && e.value != nil
 }
 
 // saved takes e back from a checkpoint, which either stored or deleted its record.
@@ -136,41 +164,10 @@ func (c *cache) saved(e *Entry, stored bool) {
 	if !e.onDisk && (stored || !e.dirty) {
 		c.created.Delete(e.key)
 	}
+	c.saves++
 	e.saving, e.onDisk = false, stored
 	if !e.dirty {
 		c.unsavedWeight.Add(-e.weight)
-		c.link(e)
-		c.evict()
 	}
-}
-
-// scan visits the keys in order, starting at from, while visit returns true. It merges
-// the file with the cache, and includes keys that have expired or been flushed.
-func (c *cache) scan(from Key, visit func(key Key, version uint64, expiresAt int64) bool) error {
-	created := c.created.Iter()
-	hasCreated, more := created.Seek(from), true
-	show := func(e *Entry) {
-		more = e.value == nil || visit(e.key, e.version, e.expiresAt)
-	}
-	err := c.file.Scan(string(from), func(name []byte, r disk.Record) bool {
-		for ; more && hasCreated && string(created.Key()) <= string(name); hasCreated = created.Next() {
-			if string(created.Key()) != string(name) {
-				show(c.entries[created.Key()])
-			}
-		}
-		if !more {
-			return false
-		}
-		if e := c.entries[Key(name)]; e != nil {
-			show(e)
-		} else {
-			version, _ := SplitRecord(r.Body)
-			more = visit(Key(name), version, r.ExpiresAt)
-		}
-		return more
-	})
-	for ; err == nil && more && hasCreated; hasCreated = created.Next() {
-		show(c.entries[created.Key()])
-	}
-	return err
+	c.mayEvict(e)
 }

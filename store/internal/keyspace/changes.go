@@ -25,23 +25,26 @@ type Changes struct {
 
 // ChangesSince returns what happened to a public key after command seq of history id.
 func (ks *Keyspace) ChangesSince(key Key, id, seq uint64) (Changes, error) {
-	changes, err := ks.collectChanges(key, id, seq)
+	var changes Changes
+	tx := ks.Begin(0)
+	err := tx.Inspect(func() (err error) {
+		changes, err = tx.collectChanges(key, id, seq)
+		return err
+	})
 	changes.Extents = merge(changes.Extents)
 	return changes, err
 }
 
 // collectChanges is the part of ChangesSince that needs the lock.
-func (ks *Keyspace) collectChanges(key Key, id, seq uint64) (Changes, error) {
-	ks.mu.Lock()
-	defer ks.mu.Unlock()
-	if ks.halted != nil {
-		return Changes{}, ks.halted
+func (tx *Tx) collectChanges(key Key, id, seq uint64) (Changes, error) {
+	if err := tx.Halted(); err != nil {
+		return Changes{}, err
 	}
-	e, err := ks.cache.get(key)
+	e, err := tx.get(key)
 	if err != nil {
 		return Changes{}, err
 	}
-	st := &ks.state
+	st := tx.state()
 	changes := Changes{ID: st.ID, Seq: st.Seq}
 	if id != st.ID || seq > st.Seq || seq < st.FlushedAt {
 		changes.Reset = true
@@ -51,7 +54,7 @@ func (ks *Keyspace) collectChanges(key Key, id, seq uint64) (Changes, error) {
 	if exists && e.version <= seq {
 		return changes, nil
 	}
-	extents, known := ks.feed.since(key, seq)
+	extents, known := tx.ks.feed.since(key, seq, st.Seq)
 	changes.Reset = !known || slices.Contains(extents, replaced)
 	if changes.Reset || !exists {
 		return changes, nil

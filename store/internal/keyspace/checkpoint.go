@@ -67,28 +67,44 @@ func (cp *Checkpoint) Commit(file *disk.File) error {
 func (ks *Keyspace) Freeze(after uint64) (*Checkpoint, error) {
 	ks.batch.Lock()
 	defer ks.batch.Unlock()
+	cp, err := ks.startCheckpoint(after)
+	if cp == nil {
+		return nil, err
+	}
+	n := len(cp.entries)
+	cp.updates, cp.versions, cp.values = make([]disk.Update, 0, n), make([]uint64, 0, n), make([]*value.Value, 0, n)
+	for entries := range slices.Chunk(cp.entries, checkpointStep) {
+		ks.mu.Lock()
+		for _, e := range entries {
+			e.startSaving()
+			cp.Add(e.key, e.version, e.expiresAt, e.value)
+		}
+		ks.mu.Unlock()
+	}
+	return cp, nil
+}
+
+// checkpointStep is how many entries a checkpoint takes or returns in one turn at the lock.
+const checkpointStep = 1024
+
+// startCheckpoint returns a sealed checkpoint that has the dirty entries, but no updates yet.
+func (ks *Keyspace) startCheckpoint(after uint64) (*Checkpoint, error) {
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
 	if ks.halted != nil || (ks.state.Index == after && !ks.pool.HasRetired()) {
 		return nil, ks.halted
 	}
-	entries := ks.cache.takeDirty()
-	n := len(entries)
-	cp := &Checkpoint{entries: entries, updates: make([]disk.Update, 0, n), versions: make([]uint64, 0, n), values: make([]*value.Value, 0, n)}
-	cp.logged = ks.unsavedLog.Load()
+	cp := &Checkpoint{entries: ks.cache.dirty, logged: ks.unsavedLog.Load()}
+	ks.cache.dirty = nil
 	cp.Seal(&ks.state, ks.pool)
-	for _, e := range entries {
-		cp.Add(e.key, e.version, e.expiresAt, e.value)
-	}
 	return cp, nil
 }
 
 // Saved lets the cache evict the keys of a checkpoint from Freeze, once it is committed.
 func (ks *Keyspace) Saved(cp *Checkpoint) {
-	const step = 1024 // entries for each turn at the lock
-	for from := 0; from < len(cp.entries); from += step {
+	for from := 0; from < len(cp.entries); from += checkpointStep {
 		ks.mu.Lock()
-		for i := from; i < min(from+step, len(cp.entries)); i++ {
+		for i := from; i < min(from+checkpointStep, len(cp.entries)); i++ {
 			ks.cache.saved(cp.entries[i], cp.values[i] != nil)
 		}
 		ks.mu.Unlock()

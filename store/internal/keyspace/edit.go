@@ -6,6 +6,7 @@ import "github.com/bitfield/bitfield/store/internal/value"
 func (tx *Tx) Replace(e *Entry, v *value.Value) {
 	old := tx.Swap(e, v)
 	if old != nil {
+		tx.work += int(old.Weight() / workWeight)
 		old.Retire()
 	}
 }
@@ -40,7 +41,7 @@ func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
 
 // assign sets e's value, clears its expiry and keeps the counts of keys.
 func (tx *Tx) assign(e *Entry, v *value.Value) {
-	tx.ks.cache.markDirty(e)
+	tx.Keep(e)
 	if st := &tx.ks.state; e.key.IsPublic() {
 		if e.value != nil && st.Hides(e.key, e.version) {
 			st.Flushed--
@@ -49,6 +50,8 @@ func (tx *Tx) assign(e *Entry, v *value.Value) {
 		}
 		if v != nil {
 			st.Counts.Add(0)
+		} else if e.value != nil {
+			st.deletions.add(e.key, e.version)
 		}
 	}
 	if e.value == nil || v == nil {
@@ -63,7 +66,7 @@ func (tx *Tx) Editable(e *Entry) *value.Value {
 	if e.value == nil {
 		return tx.ks.pool.New()
 	}
-	tx.ks.cache.markDirty(e) // Even an edit that is undone moves chunks.
+	tx.Keep(e) // Even an edit that is undone moves chunks.
 	return e.value
 }
 
@@ -88,12 +91,12 @@ func (tx *Tx) Edited(e *Entry, v *value.Value, length int64) {
 
 // touch gives e a new version, and signals its subscribers.
 func (tx *Tx) touch(e *Entry) {
-	tx.ks.cache.markDirty(e)
+	tx.Keep(e)
 	if e.value != nil {
 		e.version = tx.ks.state.Seq
 	}
 	tx.ks.cache.weigh(e)
-	tx.ks.feed.notify(e.key)
+	tx.notify(e.key)
 }
 
 // Expire makes an existing key vanish at a time. A time that has passed deletes the key.
@@ -130,5 +133,5 @@ func (tx *Tx) Flush() {
 	tx.ks.changes += uint64(st.Counts.Keys)
 	st.Flushed += st.Counts.Keys
 	st.FlushedAt, st.Counts = st.Seq, Counts{}
-	tx.ks.feed.notifyFlush()
+	tx.notifyFlush()
 }

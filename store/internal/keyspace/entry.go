@@ -22,7 +22,9 @@ type Entry struct {
 	dirty      bool   // changed since a checkpoint last took it
 	saving     bool   // in the checkpoint now being written
 	onDisk     bool   // the file certainly has a record for the key
-	prev, next *Entry // in the recency list, unless dirty or saving
+	image      bool   // it is in a snapshot, and not in the cache
+	holds      int32  // see Tx.Hold
+	prev, next *Entry // in the recency list, unless dirty, saving or held
 }
 
 // Exists reports whether the key has a value.
@@ -30,6 +32,9 @@ func (e *Entry) Exists() bool { return e.value != nil }
 
 // Value returns the live value, or nil if the key is missing. To change it, see Tx.Editable.
 func (e *Entry) Value() *value.Value { return e.value }
+
+// Dirty reports whether the entry stays in memory until the next checkpoint.
+func (e *Entry) Dirty() bool { return e.dirty }
 
 // Version returns the State.Seq of the command that last changed the key.
 func (e *Entry) Version() uint64 { return e.version }

@@ -73,9 +73,9 @@ func (f *feed) add(e *Entry, seq uint64, where Extent) {
 // event returns the place of event number n, counting from 1.
 func (f *feed) event(n uint64) *event { return &f.blocks[(n-1)%FeedSize/feedBlock][(n-1)%feedBlock] }
 
-// since returns the extents of key that changed after seq. Known is false if the feed
-// may have forgotten some.
-func (f *feed) since(key Key, seq uint64) (extents []Extent, known bool) {
+// since returns the extents of key that changed after seq, and no later than until. Known is
+// false if the feed may have forgotten some.
+func (f *feed) since(key Key, seq, until uint64) (extents []Extent, known bool) {
 	hash := maphash.String(f.seed, string(key))
 	var oldest *event
 	for n := f.heads[hash%feedSlots]; ; {
@@ -92,7 +92,10 @@ func (f *feed) since(key Key, seq uint64) (extents []Extent, known bool) {
 			return extents, true
 		}
 		if ev.hash == hash {
-			extents, oldest = append(extents, ev.Extent), ev
+			oldest = ev
+		}
+		if ev.hash == hash && ev.seq <= until {
+			extents = append(extents, ev.Extent)
 		}
 		n = ev.link
 	}

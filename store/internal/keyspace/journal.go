@@ -73,9 +73,9 @@ func (tx *Tx) SetJournal(key Key, generation uint32, bytes, retention int64) err
 
 // retainSegments gives the segments of key's journal a new retention.
 func (tx *Tx) retainSegments(key Key, retention int64) error {
-	prefix := Private + string(journalName(key))
+	prefix := string(SegmentPrefix(key))
 	var segments []Key
-	err := tx.Scan(Key(prefix), func(segment Key, _ bool) bool {
+	err := tx.Scan(Key(prefix), maxScanStep, func(segment Key, _ bool) bool {
 		if !strings.HasPrefix(string(segment), prefix) {
 			return false
 		}
@@ -105,6 +105,15 @@ func (tx *Tx) SetNote(text []byte) { tx.note = text }
 
 // HasJournal reports whether changes to e are recorded.
 func (tx *Tx) HasJournal(e *Entry) bool { return tx.ks.state.journals[e.key] != nil }
+
+// JournalOf returns how many bytes of key are recorded, and for how long. Both are zero if
+// it has no journal.
+func (tx *Tx) JournalOf(key Key) (bytes, retention int64) {
+	if j := tx.ks.state.journals[key]; j != nil {
+		return j.bytes, j.retention
+	}
+	return 0, 0
+}
 
 // JournalField records that the given bits flipped in the field at a bit offset. The
 // entry must have a journal.
@@ -148,7 +157,7 @@ func (tx *Tx) JournalBytes(e *Entry, before, after *value.Value, from, to int64)
 // way to mend it, and must work. A node halts instead, or its journal would differ from
 // those of the other nodes.
 func (tx *Tx) readForJournal(v *value.Value, dst []byte, offset int64) {
-	err := v.Read(dst, offset)
+	err := tx.Unlocked(func() error { return v.Read(dst, offset) })
 	if err == nil {
 		return
 	}

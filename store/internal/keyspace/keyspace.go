@@ -23,8 +23,11 @@ type Keyspace struct {
 	batch      sync.Mutex
 	unsavedLog atomic.Int64 // see Unsaved
 
-	mu         sync.Mutex // guards the rest, and every live value
+	// mu guards the rest, and every live value that a long write is not using. Nobody holds
+	// it for long, or while waiting for the disk: see Tx.Unlocked.
+	mu         sync.Mutex
 	state      State
+	snapshots  snapshots
 	cache      cache
 	feed       feed
 	changes    uint64 // see Stats
@@ -73,7 +76,7 @@ type Position struct {
 func (ks *Keyspace) Position() Position {
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
-	p := Position{ID: ks.state.ID, Index: ks.state.Index, Seq: ks.state.Seq}
+	p := Position{ID: ks.state.ID, Index: ks.state.Index, Seq: ks.visibleState().Seq}
 	if r := ks.state.Replication; r != nil {
 		p.Stamp, p.Time, p.Logged = r.Stamp, r.Time, r.Logged
 	}
@@ -124,7 +127,7 @@ func (ks *Keyspace) Stats() Stats {
 	defer ks.mu.Unlock()
 	cached, dirty := ks.pool.Usage()
 	return Stats{
-		Keys:        ks.state.Counts.Keys,
+		Keys:        ks.visibleState().Counts.Keys,
 		FlushedKeys: ks.state.Flushed,
 		NewKeys:     ks.cache.created.Len(),
 		CacheBytes:  cached + ks.cache.weight,
@@ -156,22 +159,23 @@ func (ks *Keyspace) Unsaved() Unsaved {
 // FindFlushed examines up to limit keys, starting at from, and returns those that a
 // flush has hidden. Next is where to go on, or empty if no more can be found.
 func (ks *Keyspace) FindFlushed(from Key, limit int) (hidden []Key, next Key, err error) {
-	ks.mu.Lock()
-	defer ks.mu.Unlock()
-	if ks.state.Flushed == 0 {
-		return nil, "", nil
-	}
-	var seen int
-	err = ks.cache.scan(from, func(key Key, version uint64, _ int64) bool {
-		seen++
-		if seen > limit {
-			next = key
-			return false
+	tx := ks.Begin(0)
+	err = tx.Inspect(func() error {
+		if tx.state().Flushed == 0 {
+			return nil
 		}
-		if ks.state.Hides(key, version) {
-			hidden = append(hidden, key)
-		}
-		return key.IsPublic()
+		var seen int
+		return tx.scan(from, limit+1, func(l listing) bool {
+			seen++
+			if seen > limit {
+				next = l.key
+				return false
+			}
+			if tx.state().Hides(l.key, l.version) {
+				hidden = append(hidden, l.key)
+			}
+			return l.key.IsPublic()
+		})
 	})
 	return hidden, next, err
 }

@@ -14,8 +14,8 @@ func (tx *Tx) Find(key Key) (*Entry, error) {
 
 // FindEvenIfExpired is Find, but it ignores the key's expiry.
 func (tx *Tx) FindEvenIfExpired(key Key) (*Entry, error) {
-	e, err := tx.ks.cache.get(key)
-	if err != nil || e.value == nil || tx.ks.state.Hides(key, e.version) {
+	e, err := tx.get(key)
+	if err != nil || e.value == nil || tx.state().Hides(key, e.version) {
 		return nil, err
 	}
 	return e, nil
@@ -25,29 +25,107 @@ func (tx *Tx) FindEvenIfExpired(key Key) (*Entry, error) {
 // or been flushed, Open deletes it first.
 //
 // The next look-up of any key may evict the entry, unless it has been changed or passed
-// to Keep. The methods that write to a journal look keys up too.
+// to Keep. So may Unlocked, and the methods that write to a journal.
 func (tx *Tx) Open(key Key) (*Entry, error) {
-	e, err := tx.ks.cache.get(key)
+	e, err := tx.get(key)
 	if err == nil && e.value != nil && (tx.ks.state.Hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
 		tx.Replace(e, nil)
 	}
 	return e, err
 }
 
-// Keep stops the eviction of an entry from Open while other keys are looked up.
-func (tx *Tx) Keep(e *Entry) { tx.ks.cache.markDirty(e) }
-
-// Scan visits the keys in order, starting at from, while visit returns true. Gone is
-// true for a key that has expired or been flushed, but is not yet deleted.
-func (tx *Tx) Scan(from Key, visit func(key Key, gone bool) bool) error {
-	return tx.ks.cache.scan(from, func(key Key, version uint64, expiresAt int64) bool {
-		return visit(key, tx.ks.state.Hides(key, version) || tx.hasExpired(expiresAt))
-	})
+// Keep readies an entry from Open for a change. It stops the entry's eviction, and gives
+// the open snapshots an image of it. The methods that change an entry call it themselves.
+func (tx *Tx) Keep(e *Entry) {
+	tx.ks.snapshots.preserve(e)
+	tx.ks.cache.markDirty(e)
 }
 
-// Cached returns a key's entry if it is in memory, and otherwise nil. The entry may be
-// one that Find would not return, so it serves only for Prefetch.
-func (tx *Tx) Cached(key Key) *Entry { return tx.ks.cache.entries[key] }
+// Peek returns key's entry, although its value may have expired or been flushed. Loaded
+// reports whether the entry had to come from the file.
+func (tx *Tx) Peek(key Key) (e *Entry, loaded bool, err error) {
+	tx.Yield()
+	for {
+		if e := tx.seen().image(key); e != nil {
+			return e, loaded, nil
+		}
+		if e := tx.ks.cache.get(key); e != nil {
+			return e, loaded, nil
+		}
+		if err := tx.load(key); err != nil {
+			return nil, false, err
+		}
+		loaded = true
+	}
+}
+
+func (tx *Tx) get(key Key) (*Entry, error) {
+	e, _, err := tx.Peek(key)
+	return e, err
+}
+
+// load reads key's entry from the file without the lock, or waits for another step that is
+// doing so. Afterwards the entry is usually in the cache.
+func (tx *Tx) load(key Key) error {
+	if err := key.check(); err != nil {
+		return err
+	}
+	c := &tx.ks.cache
+	if other := c.loading[key]; other != nil && tx.mode != shortWrite {
+		return tx.Unlocked(func() error {
+			<-other
+			return nil
+		})
+	}
+	own := make(chan struct{})
+	defer close(own)
+	c.loading[key] = own
+	var e *Entry
+	err := tx.Unlocked(func() (err error) {
+		e, err = c.load(key)
+		return err
+	})
+	switch {
+	case c.loading[key] != own: // A short write has loaded the key meanwhile, and may have changed it.
+		return nil
+	case err != nil:
+		delete(c.loading, key)
+		return err
+	}
+	c.add(e)
+	return nil
+}
+
+// Hold keeps an entry from Peek in memory until Release. Meanwhile its weight does not
+// count against the cache, so the caller must count it elsewhere.
+func (tx *Tx) Hold(e *Entry) {
+	if !e.image {
+		tx.ks.cache.hold(e)
+	}
+}
+
+// Release undoes Hold for each of the entries. It takes the lock.
+func (ks *Keyspace) Release(entries []*Entry) {
+	if len(entries) == 0 {
+		return
+	}
+	ks.mu.Lock()
+	defer ks.mu.Unlock()
+	for _, e := range entries {
+		if !e.image {
+			ks.cache.release(e)
+		}
+	}
+}
+
+// Cached returns a key's entry if it is in memory, and otherwise nil. It never releases the
+// lock. The entry may be one that Find would not return, so it serves only for Prefetch.
+func (tx *Tx) Cached(key Key) *Entry {
+	if tx.ks.snapshots.beforeWrite != nil { // The write may be changing the value.
+		return nil
+	}
+	return tx.ks.cache.entries[key]
+}
 
 // Prefetch loads the memory that a read or a write of one bit of e will need. It returns
 // a byte of that memory, which the caller must use so that the loads are not optimised away.

@@ -44,6 +44,9 @@ func journalName(key Key) []byte {
 	return append(binary.BigEndian.AppendUint16([]byte("journal/"), uint16(len(key))), key...)
 }
 
+// SegmentPrefix starts the keys of all the segments of key's journal.
+func SegmentPrefix(key Key) Key { return Key(Private + string(journalName(key))) }
+
 // RegionName starts the names of a region's segments, which sort newest first.
 func RegionName(key Key, generation uint32, region int64) []byte {
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(journalName(key), generation), uint32(region))

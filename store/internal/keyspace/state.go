@@ -20,6 +20,7 @@ type State struct {
 
 	journals    map[Key]*journal
 	Replication *Replication // nil on a single server
+	deletions   deletions
 }
 
 // Code encodes or decodes st.
@@ -43,13 +44,15 @@ func (st *State) Code(c *wire.Codec) {
 	}
 	replicated := st.Replication != nil
 	wire.Flags(c, &replicated)
-	if !replicated {
-		return
+	if replicated {
+		if c.Decoding() {
+			st.Replication = new(Replication)
+		}
+		st.Replication.code(c)
 	}
-	if c.Decoding() {
-		st.Replication = new(Replication)
+	if !c.Decoding() || len(c.Buffer()) > 0 { // In format 1 the state ends here.
+		st.deletions.code(c)
 	}
-	st.Replication.code(c)
 }
 
 // Encode returns st as a checkpoint stores it.

@@ -45,3 +45,40 @@ func (f *feed) notifyFlush() {
 		}
 	}
 }
+
+// notify signals key's subscribers as soon as they can see the step's changes.
+func (tx *Tx) notify(key Key) {
+	if tx.mode != longWrite {
+		tx.ks.feed.notify(key)
+		return
+	}
+	if tx.changed == nil {
+		tx.changed = map[Key]struct{}{}
+	}
+	tx.changed[key] = struct{}{}
+}
+
+func (tx *Tx) notifyFlush() {
+	if tx.mode != longWrite {
+		tx.ks.feed.notifyFlush()
+	}
+}
+
+// notifyAtEnd sends the signals that a long write has held back.
+func (tx *Tx) notifyAtEnd(before *State) {
+	if tx.ks.state.FlushedAt != before.FlushedAt {
+		tx.ks.feed.notifyFlush()
+	}
+	if len(tx.changed) <= len(tx.ks.feed.subscribers) {
+		for key := range tx.changed {
+			tx.ks.feed.notify(key)
+		}
+	} else {
+		for key := range tx.ks.feed.subscribers {
+			if _, changed := tx.changed[key]; changed {
+				tx.ks.feed.notify(key)
+			}
+		}
+	}
+	tx.changed = nil
+}

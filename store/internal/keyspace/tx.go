@@ -10,14 +10,24 @@ import (
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// Tx is one atomic step: commands that run together under the lock, at one time. There
-// is no rollback, so a command checks all that can fail before it changes anything.
-// Apart from Now and Expired, the methods of a Tx may be called only within WithLock.
+// Tx is one atomic step: commands that run together, at one time. There is no rollback, so
+// a command checks all that can fail before it changes anything. Apart from Now and Expired,
+// the methods of a Tx may be called only within Read, Write or Inspect.
+//
+// Commands run under the lock, but any look-up of a key may release it for a while, as
+// Unlocked does. A reader must therefore be done with one live value, or have pinned it,
+// before it looks up another key.
 type Tx struct {
-	ks  *Keyspace
-	now int64
+	ks   *Keyspace
+	now  int64
+	mode mode
+	work int // since the lock was last released; a look-up counts as 1
 
-	note    []byte // for the journal entries of the commands to come
+	scope    Scope     // of a read
+	snapshot *snapshot // that a read sees; nil while it has held the lock throughout
+
+	note    []byte           // for the journal entries of the commands to come
+	changed map[Key]struct{} // by a long write
 	expired []Key
 	damage  error
 }
@@ -32,14 +42,6 @@ type Outcome struct {
 	Halted bool  // the keyspace had halted by the end of the step
 }
 
-// WithLock calls commands under the lock.
-func (tx *Tx) WithLock(commands func() error) Outcome {
-	tx.ks.mu.Lock()
-	defer tx.ks.mu.Unlock()
-	err := commands()
-	return Outcome{Err: err, Damage: tx.damage, Halted: tx.ks.halted != nil}
-}
-
 // BeginCommand comes before each command, which must not run if it fails.
 func (tx *Tx) BeginCommand(writes bool) error {
 	if writes && tx.ks.halted == nil {
@@ -50,7 +52,8 @@ func (tx *Tx) BeginCommand(writes bool) error {
 
 // EndCommand takes a command's error, and returns the one to report. A node halts if
 // its own file makes a logged command fail: the other nodes have applied that command,
-// so this one would diverge from them.
+// so this one would diverge from them. Any store halts if a logged command cannot finish
+// within its memory, since a replay with room on the disk would finish it.
 func (tx *Tx) EndCommand(logged bool, err error) error {
 	err = cmp.Or(tx.ks.halted, err)
 	if !logged {
@@ -59,7 +62,10 @@ func (tx *Tx) EndCommand(logged bool, err error) error {
 	if err != nil && errors.Is(err, fsutil.ErrCorrupt) {
 		tx.damage = err
 	}
-	if tx.ks.replicated && tx.ks.halted == nil && (tx.damage != nil || errors.Is(err, disk.ErrClosed)) {
+	if err == nil && tx.damage == nil || tx.ks.halted != nil {
+		return err
+	}
+	if errors.Is(err, value.ErrCannotSpill) || tx.ks.replicated && (tx.damage != nil || errors.Is(err, disk.ErrClosed)) {
 		return tx.Abandon(err)
 	}
 	return err
@@ -87,10 +93,10 @@ func (tx *Tx) Expired() []Key { return tx.expired }
 func (tx *Tx) ID() uint64 { return tx.ks.state.ID }
 
 // Seq returns the number of the latest writing command, which may be the running one.
-func (tx *Tx) Seq() uint64 { return tx.ks.state.Seq }
+func (tx *Tx) Seq() uint64 { return tx.state().Seq }
 
 // Counts returns the counts of the public keys.
-func (tx *Tx) Counts() Counts { return tx.ks.state.Counts }
+func (tx *Tx) Counts() Counts { return tx.state().Counts }
 
 // Pool returns the pool from which new values come.
 func (tx *Tx) Pool() *value.Pool { return tx.ks.pool }

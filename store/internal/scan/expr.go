@@ -1,6 +1,7 @@
 package scan
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 
@@ -132,10 +133,12 @@ func (x *Expr) List(ctx context.Context, start int64, limit int) (positions []in
 func (x *Expr) Build(pool *value.Pool) (*value.Value, error) {
 	result := pool.New()
 	result.SetLen(x.length)
+	var unstored error
 	err := x.each(context.Background(), 0, func(i int, b []byte) bool {
-		result.SetChunk(i, chunk.TrimZeros(b))
-		return true
+		unstored = result.SetChunk(i, chunk.TrimZeros(b))
+		return unstored == nil
 	})
+	err = cmp.Or(err, unstored)
 	if err != nil {
 		result.Retire()
 		return nil, err

@@ -36,8 +36,8 @@ func parallel(ctx context.Context, from, to int, newWorker func() (work func(fro
 			}
 		}
 	}
-	workers := min(cap(workerSlots), (to-from)/(2*block))
-	if workers <= 1 {
+	workers := Workers(to - from)
+	if workers == 1 {
 		return run(ctx)
 	}
 	group, ctx := errgroup.WithContext(ctx)
@@ -46,3 +46,6 @@ func parallel(ctx context.Context, from, to int, newWorker func() (work func(fro
 	}
 	return group.Wait()
 }
+
+// Workers returns how many goroutines a scan uses at most, if it spans so many chunks.
+func Workers(chunks int) int { return max(min(cap(workerSlots), chunks/(2*block)), 1) }

@@ -76,6 +76,13 @@ func (v *Value) encode() []byte {
 	return c.Buffer()
 }
 
+// An index that is being loaded is not yet counted anywhere. So only maxLargeLoads values of
+// more than largeLength bytes are loaded at once.
+const (
+	maxLargeLoads = 4
+	largeLength   = 8 << 20
+)
+
 // Load returns the live value that an encoded index describes. The value refers to
 // parts of index, so the caller must not change it afterwards.
 func (p *Pool) Load(index []byte) (*Value, error) {
@@ -83,6 +90,10 @@ func (p *Pool) Load(index []byte) (*Value, error) {
 	c := wire.Decoder(index)
 	wire.Uint(&c, &v.length)
 	c.Require(v.length <= MaxLength)
+	if v.length > largeLength && len(index) > maxInlineChunk/4 {
+		p.loading <- struct{}{}
+		defer func() { <-p.loading }()
+	}
 	for len(c.Buffer()) > 0 {
 		var ref pageRef
 		ref.code(&c)

@@ -1,7 +1,6 @@
 package value
 
 import (
-	"maps"
 	"slices"
 	"time"
 )
@@ -10,21 +9,49 @@ import (
 // disk. A slow reader then holds disk space rather than memory.
 const slowPin = time.Second
 
-// Pin returns a frozen copy of a live value that stays readable, without any
-// lock, until its Unpin.
+// A pin keeps the blobs of a frozen value from being deleted. Pool.mu guards its last two
+// fields.
+type pin struct {
+	value   *Value
+	since   time.Time
+	holders int
+}
+
+// Pin returns a frozen copy of v that stays readable, without any lock, until its Unpin.
+// v must be live, or pinned itself. The copies of a large value that has not changed in
+// between share their memory.
 func (v *Value) Pin() *Value {
-	frozen := v.Freeze()
+	shared := v.pin
+	if shared == nil {
+		shared = &pin{value: v.Freeze()}
+	}
+	if v.gen != 0 && v.Weight() >= LargeWeight {
+		v.pin = shared
+	}
+	held := *shared.value
+	held.pin = shared
 	v.pool.mu.Lock()
 	defer v.pool.mu.Unlock()
-	v.pool.pins[frozen] = time.Now()
-	return frozen
+	if held.pin.holders == 0 {
+		held.pin.since = time.Now()
+		v.pool.pins[held.pin] = struct{}{}
+	}
+	held.pin.holders++
+	return &held
 }
 
 // Unpin ends the use of a value from Pin. Repeating it is harmless.
 func (v *Value) Unpin() {
 	v.pool.mu.Lock()
 	defer v.pool.mu.Unlock()
-	delete(v.pool.pins, v)
+	if v.pin == nil {
+		return
+	}
+	v.pin.holders--
+	if v.pin.holders == 0 {
+		delete(v.pool.pins, v.pin)
+	}
+	v.pin = nil
 }
 
 // Hold keeps Sweep from deleting any blob whose id is at most last, until release is
@@ -52,22 +79,28 @@ func (p *Pool) HasRetired() bool {
 // checkpoint.
 func (p *Pool) Sweep() error {
 	p.mu.Lock()
-	garbage, pins := p.garbage, maps.Clone(p.pins)
+	garbage := p.garbage
+	var pinned, slow []*Value
+	for pin := range p.pins {
+		pinned = append(pinned, pin.value)
+		if time.Since(pin.since) >= slowPin {
+			slow = append(slow, pin.value)
+		}
+	}
 	var lastHeld uint64
 	for last := range p.holds {
 		lastHeld = max(lastHeld, *last)
 	}
 	p.mu.Unlock()
 
-	var slow []*Value
+	if len(garbage) == 0 {
+		return p.storeAll(slow)
+	}
 	held := map[uint64]bool{}
 	for _, id := range garbage {
 		held[id] = id <= lastHeld
 	}
-	for v, since := range pins {
-		if time.Since(since) >= slowPin {
-			slow = append(slow, v)
-		}
+	for _, v := range pinned {
 		for _, pc := range v.allPieces {
 			if !pc.stored() {
 				continue

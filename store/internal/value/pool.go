@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/disk"
@@ -19,9 +18,10 @@ type Pool struct {
 	gen   atomic.Uint64
 	full  *piece // shared by all stored chunks of only ones, so that each costs just a pointer
 
-	reserved   atomic.Int64 // the part of limit that indexes take
-	misses     atomic.Uint64
-	spillAfter time.Time // when to try again after a failed spill; guarded by the values' owner
+	reserved atomic.Int64 // the part of limit that indexes take
+	misses   atomic.Uint64
+	spills   spills
+	loading  chan struct{} // a semaphore: see Load
 
 	saving sync.Mutex // lets one goroutine at a time store pieces
 
@@ -29,7 +29,7 @@ type Pool struct {
 	dirty, clean list
 	retired      []uint64 // blobs that the next checkpoint releases
 	garbage      []uint64 // released blobs, to delete once no pin holds them
-	pins         map[*Value]time.Time
+	pins         map[*pin]struct{}
 	holds        map[*uint64]struct{}
 }
 
@@ -39,7 +39,8 @@ var allOnes = bytes.Repeat([]byte{0xFF}, chunk.Size)
 // process left loose become garbage.
 func NewPool(file *disk.File, limit int64) (*Pool, error) {
 	garbage, err := file.Loose()
-	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*Value]time.Time{}, holds: map[*uint64]struct{}{}}
+	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*pin]struct{}{}, holds: map[*uint64]struct{}{}}
+	p.loading = make(chan struct{}, maxLargeLoads)
 	p.full = &piece{count: chunk.Bits, inline: chunk.Encode(nil, allOnes, chunk.Bits)}
 	p.full.size.Store(int32(len(p.full.inline)))
 	p.dirty.init()

@@ -1,6 +1,7 @@
 package value
 
 import (
+	"errors"
 	"sync"
 
 	"github.com/bitfield/bitfield/engine"
@@ -50,12 +51,27 @@ func (v *Value) Chunk(i int, buf *Buffer) ([]byte, error) {
 	return v.pool.bytes(v.piece(i), buf, false)
 }
 
+// A Source says where a read may get its chunks.
+type Source bool
+
+// The sources.
+const (
+	MemoryOnly Source = false // the read fails with ErrCold instead of waiting for the disk
+	AnySource  Source = true
+)
+
+// ErrCold reports a MemoryOnly read that needs the file.
+var ErrCold = errors.New("the chunk is not in memory")
+
 // withChunk calls use with the bytes of chunk i, and keeps them cached.
-func (v *Value) withChunk(i int, use func([]byte)) error {
+func (v *Value) withChunk(i int, source Source, use func([]byte)) error {
 	p := v.piece(i)
 	if b, ok := p.resident(); ok {
 		use(b)
 		return nil
+	}
+	if source == MemoryOnly && p.inline == nil {
+		return ErrCold
 	}
 	buf := NewBuffer()
 	defer buf.Release()
@@ -87,7 +103,7 @@ func (v *Value) Read(dst []byte, offset int64) error {
 // Field returns the field of type t at a bit offset.
 func (v *Value) Field(t engine.Type, offset uint64) (field int64, err error) {
 	if at := offset % chunk.Bits; at+uint64(t.Bits()) <= chunk.Bits {
-		err = v.withChunk(int(offset/chunk.Bits), func(b []byte) { field = t.Get(b, at) })
+		err = v.withChunk(int(offset/chunk.Bits), AnySource, func(b []byte) { field = t.Get(b, at) })
 		return field, err
 	}
 	var window [9]byte
@@ -97,7 +113,7 @@ func (v *Value) Field(t engine.Type, offset uint64) (field int64, err error) {
 
 // Count returns the number of set bits in [from, to). It reads at most the two
 // chunks at the ends.
-func (v *Value) Count(from, to int64) (total int64, err error) {
+func (v *Value) Count(from, to int64, source Source) (total int64, err error) {
 	to = min(to, int64(len(v.pages))*pageBits)
 	for from < to {
 		if pg := v.page(int(from / pageBits)); pg == nil || (from%pageBits == 0 && to-from >= pageBits) {
@@ -110,7 +126,7 @@ func (v *Value) Count(from, to int64) (total int64, err error) {
 		i, lo, hi := span(from, to)
 		if hi-lo == chunk.Bits {
 			total += int64(v.ChunkCount(i))
-		} else if err := v.withChunk(i, func(b []byte) { total += int64(engine.CountRange(b, lo, hi)) }); err != nil {
+		} else if err := v.withChunk(i, source, func(b []byte) { total += int64(engine.CountRange(b, lo, hi)) }); err != nil {
 			return 0, err
 		}
 		from += int64(hi - lo)
@@ -120,7 +136,7 @@ func (v *Value) Count(from, to int64) (total int64, err error) {
 
 // Find returns the first position in [from, to) that holds bit, or -1. It
 // reads at most two chunks.
-func (v *Value) Find(bit bool, from, to int64) (int64, error) {
+func (v *Value) Find(bit bool, from, to int64, source Source) (int64, error) {
 	// has reports whether size bits, of which count are set, include the wanted one.
 	has := func(count, size int64) bool { return (bit && count > 0) || (!bit && count < size) }
 	for from < to {
@@ -135,7 +151,7 @@ func (v *Value) Find(bit bool, from, to int64) (int64, error) {
 		i, lo, hi := span(from, to)
 		if has(int64(v.ChunkCount(i)), chunk.Bits) {
 			at := -1
-			if err := v.withChunk(i, func(b []byte) { at = engine.Find(b, bit, lo, hi) }); err != nil || at >= 0 {
+			if err := v.withChunk(i, source, func(b []byte) { at = engine.Find(b, bit, lo, hi) }); err != nil || at >= 0 {
 				return int64(i)*chunk.Bits + int64(at), err
 			}
 		}
@@ -198,3 +214,11 @@ func (v *Value) Touch(offset uint32) byte {
 	}
 	return 0
 }
+
+// cold reports whether reading p, which may be nil, needs the file.
+func (p *piece) cold() bool {
+	return p != nil && p.count > 0 && p.data.Load() == nil && p.inline == nil
+}
+
+// Cold reports whether reading chunk i needs the file.
+func (v *Value) Cold(i int) bool { return v.piece(i).cold() }

@@ -3,7 +3,6 @@ package value
 import (
 	"bytes"
 	"slices"
-	"time"
 
 	"github.com/bitfield/bitfield/internal/chunk"
 )
@@ -11,25 +10,6 @@ import (
 // saveStep is the most chunks to store in one transaction. It bounds how long a sync
 // of the log can be kept waiting for the disk.
 const saveStep = 256
-
-// spill stores the oldest dirty chunks if dirty chunks fill half the pool. That is
-// safe in the middle of a command, because nothing in the file refers to the new blobs
-// until a checkpoint does. If the write fails, the chunks stay in memory, since the
-// command is already in the log and must finish. The next checkpoint reports the
-// failure.
-func (p *Pool) spill() {
-	for p.dirty.bytes.Load() > max(p.limit/2, 4*chunk.Size) && time.Now().After(p.spillAfter) {
-		var oldest []*piece
-		p.mu.Lock()
-		for pc := p.dirty.ends.next; pc != &p.dirty.ends && len(oldest) < saveStep; pc = pc.next {
-			oldest = append(oldest, pc)
-		}
-		p.mu.Unlock()
-		if err := p.storeStep(oldest); err != nil {
-			p.spillAfter = time.Now().Add(time.Second)
-		}
-	}
-}
 
 // storeAll stores every piece of the frozen values.
 func (p *Pool) storeAll(values []*Value) error {

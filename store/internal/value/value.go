@@ -33,6 +33,11 @@ type Value struct {
 	// gen is the value's generation. Only this Value can reach a page or piece of the
 	// same generation, so it may change those in place. gen is zero in a frozen Value.
 	gen uint64
+	// lineage is the result of Lineage, above a byte that counts changed pieces.
+	lineage uint64
+	// pin is the pin that a frozen Value holds. In a live Value it is the latest pin, for
+	// as long as that shows the present contents.
+	pin *pin
 	// firstPage is the initial storage for pages. Together with page.firstPiece, it
 	// keeps a small value within a few cache lines.
 	firstPage [1]*page
@@ -74,6 +79,7 @@ type piece struct {
 	inline []byte
 
 	used       atomic.Bool // read since eviction last passed it
+	counted    uint32      // the estimate that last counted it: see Value.Edit
 	prev, next *piece      // in the pool's dirty or clean list; guarded by Pool.mu
 }
 
@@ -103,7 +109,7 @@ func (p *piece) stored() bool { return p.size.Load() != 0 }
 // New returns an empty live value.
 func (p *Pool) New() *Value {
 	v := &Value{pool: p, gen: p.gen.Add(1)}
-	v.pages = v.firstPage[:0]
+	v.pages, v.lineage = v.firstPage[:0], v.gen<<8
 	return v
 }
 
@@ -112,6 +118,9 @@ func (v *Value) Len() int64 { return v.length }
 
 // MaxWeight is roughly the greatest Weight that a value can have.
 const MaxWeight = MaxLength / chunk.Size * pieceWeight
+
+// LargeWeight is the Weight from which an index is worth counting and sharing on its own.
+const LargeWeight = 4 << 10
 
 // Weight estimates the memory that the index of v takes. The store limits what one
 // step may build by the weight of values that were made with SetChunk alone. Replaying
@@ -126,8 +135,12 @@ func (v *Value) Freeze() *Value {
 		return v
 	}
 	v.gen = v.pool.gen.Add(1)
-	return &Value{pool: v.pool, pages: slices.Clone(v.pages), length: v.length, weight: v.weight}
+	return &Value{pool: v.pool, pages: slices.Clone(v.pages), length: v.length, weight: v.weight, lineage: v.lineage}
 }
+
+// Lineage returns a number that two values have in common only if they share nearly all the
+// memory of their indexes.
+func (v *Value) Lineage() uint64 { return v.lineage >> 8 }
 
 // Retire gives up the memory and disk space of a live value that is no longer
 // needed. Frozen copies stay readable.

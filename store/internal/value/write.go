@@ -10,7 +10,7 @@ import (
 
 // SetLen sets the length in bytes. Before it shortens a value, the caller must have
 // cleared every bit past the new length.
-func (v *Value) SetLen(length int64) { v.length = length }
+func (v *Value) SetLen(length int64) { v.length, v.pin = length, nil }
 
 // ownPage returns the page of chunk i, ready to be changed in place. It first copies a
 // page that a frozen value may share.
@@ -50,6 +50,11 @@ func (v *Value) install(i int, p *piece) {
 		v.addWeight(p, 1)
 	}
 	v.pool.replace(old, p)
+	v.pin = nil
+	v.lineage++
+	if uint8(v.lineage) == 0 {
+		v.lineage = v.pool.gen.Add(1) << 8
+	}
 }
 
 // addWeight adds the weight of p to that of v if sign is 1, and subtracts it if sign
@@ -68,7 +73,9 @@ func (v *Value) addWeight(p *piece, sign int) {
 func (v *Value) edit(i, size int, change func([]byte) int) error {
 	p := v.piece(i)
 	if p == nil || p.gen != v.gen || p.stored() || cap(*p.data.Load()) < size {
-		v.pool.spill()
+		if err := v.pool.Spill(); err != nil {
+			return err
+		}
 		buf := NewBuffer()
 		defer buf.Release()
 		old, err := v.pool.peek(p, buf)
@@ -119,7 +126,9 @@ func (v *Value) Write(src []byte, offset int64) error {
 		i, at := int(offset/chunk.Size), int(offset%chunk.Size)
 		part := src[:min(len(src), chunk.Size-at)]
 		if len(part) == chunk.Size {
-			v.SetChunk(i, part)
+			if err := v.SetChunk(i, part); err != nil {
+				return err
+			}
 		} else if count := engine.Count(part); count > 0 || v.ChunkCount(i) > 0 {
 			err := v.edit(i, at+len(part), func(b []byte) int {
 				before := engine.Count(b[at : at+len(part)])
@@ -135,25 +144,29 @@ func (v *Value) Write(src []byte, offset int64) error {
 	return nil
 }
 
-// SetChunk replaces chunk i with a copy of b, padded with zeros.
-func (v *Value) SetChunk(i int, b []byte) {
+// SetChunk replaces chunk i with a copy of b, padded with zeros. Its only errors are those
+// of [Pool.Spill].
+func (v *Value) SetChunk(i int, b []byte) error {
 	count := engine.Count(b)
 	switch count {
 	case 0:
 		v.install(i, nil)
-		return
+		return nil
 	case chunk.Bits:
 		v.install(i, v.pool.full)
-		return
+		return nil
 	}
 	p := &piece{gen: v.gen, count: int32(count)}
 	if 2*count < maxInlineChunk {
 		p.inline = chunk.Encode(nil, b, count)
 		p.size.Store(int32(len(p.inline)))
 	} else {
-		v.pool.spill()
+		if err := v.pool.Spill(); err != nil {
+			return err
+		}
 		data := slices.Clone(b)
 		p.data.Store(&data)
 	}
 	v.install(i, p)
+	return nil
 }

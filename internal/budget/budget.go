@@ -1,0 +1,113 @@
+package budget
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// Budget is the memory that all requests share. It is safe for concurrent use.
+type Budget struct {
+	size    int64
+	free    atomic.Int64
+	reclaim atomic.Pointer[func(enough func() bool)]
+
+	mu     sync.Mutex // guards shares
+	shares map[uint64]share
+}
+
+// A share is memory that several requests hold together, and that counts only once.
+type share struct{ bytes, holders int64 }
+
+// New returns a budget of size bytes.
+func New(size int64) *Budget {
+	b := &Budget{size: size, shares: map[uint64]share{}}
+	b.free.Store(size)
+	return b
+}
+
+// Size returns the bytes of the whole budget.
+func (b *Budget) Size() int64 { return b.size }
+
+// Used returns the bytes that requests hold now.
+func (b *Budget) Used() int64 { return b.size - b.free.Load() }
+
+// OnShortage has reclaim called before a reservation fails for want of room. Reclaim may
+// end other requests, and should stop once enough returns true.
+func (b *Budget) OnShortage(reclaim func(enough func() bool)) { b.reclaim.Store(&reclaim) }
+
+// take removes n bytes from the free ones, and reports whether there were so many. The
+// caller must hold no lock of this package, because it may reclaim.
+func (b *Budget) take(n int64) bool {
+	if b.tryTake(n) {
+		return true
+	}
+	if reclaim := b.reclaim.Load(); reclaim != nil {
+		(*reclaim)(func() bool { return b.free.Load() >= n })
+	}
+	return b.tryTake(n)
+}
+
+func (b *Budget) tryTake(n int64) bool {
+	for {
+		free := b.free.Load()
+		if free < n {
+			return false
+		}
+		if b.free.CompareAndSwap(free, free-n) {
+			return true
+		}
+	}
+}
+
+// join makes the caller a holder of the share with the given id, and reports whether
+// there was room for it.
+func (b *Budget) join(id uint64, n int64) bool {
+	if b.addHolder(id, 0) {
+		return true
+	}
+	return b.take(n) && b.addHolder(id, n)
+}
+
+// addHolder adds a holder to a share. If there is no such share, it makes one of the bytes
+// that the caller has taken, or returns false if those are none.
+func (b *Budget) addHolder(id uint64, taken int64) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	s, exists := b.shares[id]
+	switch {
+	case exists:
+		b.free.Add(taken)
+	case taken == 0:
+		return false
+	default:
+		s.bytes = taken
+	}
+	s.holders++
+	b.shares[id] = s
+	return true
+}
+
+// leave undoes join.
+func (b *Budget) leave(id uint64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	s := b.shares[id]
+	s.holders--
+	b.shares[id] = s
+	if s.holders == 0 {
+		delete(b.shares, id)
+		b.free.Add(s.bytes)
+	}
+}
+
+// Owner is embedded by the type that owns a Budget. [Of] then finds the budget, although
+// that type exports nothing about it.
+type Owner struct{ budget *Budget }
+
+// Own returns the Owner of b.
+func Own(b *Budget) Owner { return Owner{b} }
+
+func (o Owner) owned() *Budget { return o.budget }
+
+// Of returns the budget of a value that embeds an Owner.
+func Of(owner interface{ owned() *Budget }) *Budget { return owner.owned() }

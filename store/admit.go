@@ -1,0 +1,94 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/store/internal/commit"
+)
+
+// An admittingLog estimates each write just before the log takes it, and refuses those that
+// cost too much or have no room. The earlier batches have been applied by then, so the
+// estimates are made from the keys that the writes will find. A write that is in the log is
+// never refused for its cost, so a replay does not depend on any limit.
+type admittingLog struct {
+	commit.Log
+	store *Store
+}
+
+func (l admittingLog) Append(batch []*commit.Write) error {
+	defer l.store.db.Space.EndBatch()
+	batch = l.store.admit(batch)
+	if len(batch) == 0 {
+		return nil
+	}
+	return l.Log.Append(batch)
+}
+
+// admit returns the writes of a batch that may go on, and ends the others.
+func (s *Store) admit(batch []*commit.Write) []*commit.Write {
+	s.estimateBatch(batch)
+	admitted, checkpointed := batch[:0], false
+	for _, queued := range batch {
+		w := queued.Step.(*write)
+		if w.refusal == nil && w.limited && w.cost.grows {
+			w.refusal = s.findRoom(w, &checkpointed)
+		}
+		if w.refusal == nil {
+			admitted = append(admitted, queued)
+		} else {
+			w.Done(w.refusal)
+		}
+	}
+	return admitted
+}
+
+func (s *Store) estimateBatch(batch []*commit.Write) {
+	tx := newTxn(s.keys, s.log.Now(), s.scratch)
+	e := newEstimator(&tx, limits{})
+	defer e.close()
+	for _, queued := range batch {
+		e.sizes.wanted = e.sizes.wanted || queued.Step.(*write).cost.usesWhole
+	}
+	_ = tx.Inspect(func() error {
+		for _, queued := range batch {
+			w := queued.Step.(*write)
+			if queued.ReadOnly { // It is estimated when it runs.
+				continue
+			}
+			e.limits = limits{}
+			if w.limited {
+				e.limits = s.limits
+			}
+			w.refusal = w.tx.prepare(e, w.commands)
+		}
+		return nil
+	})
+}
+
+// findRoom admits w to the quota and the disk. If it does not fit, a checkpoint may free
+// space, or show that unsaved data takes less. That is tried once for each batch.
+func (s *Store) findRoom(w *write, checkpointed *bool) error {
+	disk, record := w.tx.estimate.disk, int64(len(w.queued.Record))
+	err := s.db.Space.Admit(disk, record)
+	if err == nil || *checkpointed {
+		return err
+	}
+	*checkpointed = true
+	if err := s.Checkpoint(); err != nil {
+		return err
+	}
+	return s.db.Space.Admit(disk, record)
+}
+
+// explainRefusal gives an error of the estimator its kind.
+func explainRefusal(err error) error {
+	if errors.Is(err, budget.ErrSpent) {
+		return fmt.Errorf("%w: %w", ErrOverloaded, err)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrTooLarge, err)
+	}
+	return nil
+}

@@ -1,0 +1,158 @@
+package datadir
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+	"github.com/bitfield/bitfield/store/internal/job"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+)
+
+// ErrQuota is the ErrDiskFull of a database that has reached Options.MaxDisk.
+var ErrQuota = fmt.Errorf("%w: the data has reached its quota", ErrDiskFull)
+
+const (
+	// quotaSlack is the part of the quota that is left for the pages that any checkpoint
+	// may add, however little it stores.
+	quotaSlack = 16 * disk.PageSize
+	// smallWrite is how many bytes must fit for the database to count as ready.
+	smallWrite = 16 << 10
+
+	// The reserve always has a margin, with which keys can be deleted on a full disk. That
+	// takes a log segment, and a checkpoint that lists the blobs and pages which become free.
+	minMargin       = 1 << 20
+	maxMarginGrowth = 16 << 20
+)
+
+// Space decides whether there is room for a write, in the quota and on the disk. It is safe
+// for concurrent use, but only one goroutine may admit writes.
+type Space struct {
+	dir     *Dir
+	keys    *keyspace.Keyspace
+	maxDisk int64
+	reserve *reserve
+	status  *job.Status // of keeping the margin
+
+	admitted atomic.Int64 // bytes for the batch that is on its way through the log
+	tight    atomic.Bool  // the reserve has not fitted, so free pages should be given back
+}
+
+func newSpace(dir *Dir, keys *keyspace.Keyspace, opts Options) *Space {
+	return &Space{dir: dir, keys: keys, maxDisk: opts.MaxDisk, reserve: newReserve(dir), status: job.NewStatus("reserving disk space", opts.Logger)}
+}
+
+// Admit adds a write to the batch that is being formed, if there is room for it. The write
+// adds up to data bytes to the file, and record bytes to the log. The check counts unsaved
+// data at its largest, so after a refusal a checkpoint may make room.
+func (s *Space) Admit(data, record int64) error {
+	before := s.admitted.Load()
+	if err := s.checkQuota(before + data); err != nil {
+		return err
+	}
+	s.admitted.Store(before + data)
+	err := s.setAside(s.needed() + record)
+	if err != nil {
+		s.admitted.Store(before)
+	}
+	return err
+}
+
+// EndBatch says that the admitted writes have been applied, or have failed.
+func (s *Space) EndBatch() { s.admitted.Store(0) }
+
+func (s *Space) checkQuota(adding int64) error {
+	if s.maxDisk == 0 {
+		return nil
+	}
+	unsaved := s.keys.Unsaved()
+	if left := s.maxDisk - quotaSlack - s.dir.File.Used() - unsaved.Chunks - unsaved.Entries; adding > left || left < smallWrite {
+		return s.quotaError(adding, left)
+	}
+	return nil
+}
+
+func (s *Space) quotaError(adding, left int64) error {
+	if left < smallWrite {
+		adding, left = 0, 0
+	}
+	return fmt.Errorf("%w: %w", ErrQuota, &budget.QuotaError{Adding: adding, Left: left, Quota: s.maxDisk})
+}
+
+// needed returns what the reserve should hold.
+func (s *Space) needed() int64 {
+	unsaved := s.keys.Unsaved()
+	return s.margin() + unsaved.Chunks + unsaved.Entries + s.admitted.Load()
+}
+
+func (s *Space) margin() int64 {
+	used := s.dir.File.Used()
+	return minMargin + min(used, disk.MaxCopied) + min(used/4, maxMarginGrowth) + used/100
+}
+
+// setAside makes the reserve hold n bytes.
+func (s *Space) setAside(n int64) error {
+	if n <= s.reserve.size.Load() {
+		return nil
+	}
+	err := s.reserve.grow(n + min(n/4, maxMarginGrowth)) // so that the next writes fit as well
+	if fsutil.IsFull(err) {
+		s.tight.Store(true)
+		err = s.reserve.grow(n)
+	}
+	if fsutil.IsFull(err) {
+		return Classify(err)
+	}
+	return nil // After any other failure the write goes on, and meets the failure itself if it matters.
+}
+
+// Retry calls write. If that finds the disk full, Retry releases the reserve and calls it again.
+func (s *Space) Retry(write func() error) error {
+	err := write()
+	if !errors.Is(Classify(err), ErrDiskFull) {
+		return err
+	}
+	s.tight.Store(true)
+	if s.reserve.shrink(func() int64 { return 0 }) {
+		err = write()
+	}
+	return err
+}
+
+// GiveBack has the next checkpoint return the file's free pages to the filesystem.
+func (s *Space) GiveBack() { s.tight.Store(true) }
+
+// afterCheckpoint brings the reserve to its proper size. Idle means that the checkpoint had
+// nothing to store.
+func (s *Space) afterCheckpoint(idle bool) {
+	var err error
+	if s.tight.Load() && s.hasFreePages() {
+		s.tight.Store(false)
+		err = s.dir.File.ReleaseFreePages()
+	}
+	if size, needed := s.reserve.size.Load(), s.needed(); size > 2*needed && (idle || s.tight.Load() || size > needed+8*maxMarginGrowth) {
+		s.reserve.shrink(s.needed)
+	}
+	s.status.Report(errors.Join(s.setAside(s.margin()+smallWrite), Classify(err)))
+}
+
+// hasFreePages reports whether the file takes much more of the disk than it uses.
+func (s *Space) hasFreePages() bool {
+	allocated, err := fsutil.Allocated(s.dir.entry(FileName))
+	used := s.dir.File.Used()
+	return err == nil && allocated-used > minMargin/4+used/1000
+}
+
+// Err returns the reason why not even a small write has room, or nil.
+func (s *Space) Err() error {
+	if left := s.maxDisk - quotaSlack - s.dir.File.Used(); s.maxDisk != 0 && left < smallWrite {
+		return s.quotaError(0, 0)
+	}
+	if err := s.status.Err(); errors.Is(err, ErrDiskFull) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,110 @@
+package keyspace
+
+import (
+	"slices"
+
+	"github.com/bitfield/bitfield/store/internal/disk"
+)
+
+// maxScanStep is the most keys that a scan takes from one source in one turn at the lock.
+const maxScanStep = 1024
+
+// A listing is what a scan knows of a key.
+type listing struct {
+	key       Key
+	version   uint64
+	expiresAt int64
+}
+
+// Scan visits the keys in order, starting at from, while visit returns true. Gone is true
+// for a key that has expired or been flushed, but is not yet deleted. Expected is about how
+// many keys the caller will want. Visit must not use the Tx.
+func (tx *Tx) Scan(from Key, expected int, visit func(key Key, gone bool) bool) error {
+	return tx.scan(from, expected, func(l listing) bool {
+		return visit(l.key, tx.state().Hides(l.key, l.version) || tx.hasExpired(l.expiresAt))
+	})
+}
+
+// scan is Scan, with each key's version and expiry. It works in steps. Each one reads some
+// records from the file without the lock, and then merges them with what memory knows.
+func (tx *Tx) scan(from Key, expected int, visit func(listing) bool) error {
+	var stored []listing
+	for step := min(max(expected, 2), maxScanStep); from != ""; step = min(2*step, maxScanStep) {
+		saves := tx.ks.cache.saves
+		err := tx.Unlocked(func() (err error) {
+			stored, err = tx.ks.listFile(stored[:0], from, step+1)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		// After a checkpoint, memory may have dropped changes that these records lack.
+		if tx.ks.cache.saves == saves {
+			from = tx.merge(stored, from, step, visit)
+		}
+	}
+	return nil
+}
+
+// listFile appends up to limit of the file's records, starting at from.
+func (ks *Keyspace) listFile(stored []listing, from Key, limit int) ([]listing, error) {
+	err := ks.file.Scan(string(from), func(name []byte, r disk.Record) bool {
+		version, _ := SplitRecord(r.Body)
+		stored = append(stored, listing{Key(name), version, r.ExpiresAt})
+		return len(stored) < limit
+	})
+	return stored, err
+}
+
+// merge visits up to step keys, starting at from. Stored has the file's next step+1 records,
+// or all that are left. It returns where to go on, or "" if the scan is over.
+func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bool) (next Key) {
+	snapshot := tx.seen()
+	unstored := tx.unstoredKeys(from, step+1)
+	for ; len(stored) > 0 || len(unstored) > 0; step-- {
+		var l listing
+		exists := len(unstored) == 0 || len(stored) > 0 && stored[0].key <= unstored[0]
+		if exists {
+			l, stored = stored[0], stored[1:]
+		} else {
+			l.key = unstored[0]
+		}
+		if len(unstored) > 0 && unstored[0] == l.key {
+			unstored = unstored[1:]
+		}
+		if step == 0 {
+			return l.key
+		}
+		e := snapshot.image(l.key)
+		if e == nil {
+			e = tx.ks.cache.entries[l.key]
+		}
+		if e != nil {
+			l, exists = listing{e.key, e.version, e.expiresAt}, e.value != nil
+		}
+		if exists && !visit(l) {
+			break
+		}
+	}
+	return ""
+}
+
+// unstoredKeys returns in order the keys that tx may see although the file lacks them. It
+// starts at from, and returns at least limit of them if there are so many.
+func (tx *Tx) unstoredKeys(from Key, limit int) (keys []Key) {
+	tx.ks.cache.created.Ascend(from, func(key Key) bool {
+		keys = append(keys, key)
+		return len(keys) < limit
+	})
+	snapshot := tx.seen()
+	if snapshot == nil {
+		return keys
+	}
+	limit += len(keys)
+	snapshot.images.Ascend(from, func(key Key, _ *Entry) bool {
+		keys = append(keys, key)
+		return len(keys) < limit
+	})
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
