@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -61,7 +62,8 @@ func (s *Store) estimateBatch(batch []*commit.Write) {
 			if w.limited {
 				e.limits = s.limits
 			}
-			w.refusal = w.tx.prepare(e, w.commands)
+			// A store that has halted must not log a write, which a restart would then apply.
+			w.refusal = cmp.Or(w.tx.prepare(e, w.commands), tx.Halted())
 		}
 		return nil
 	})

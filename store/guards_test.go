@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -161,6 +162,51 @@ func TestWatchNoticesAKeyCreatedJustAfterItLooked(t *testing.T) {
 				t.Fatalf("round %d: got %v", i, err)
 			}
 			w.Close()
+		}
+	})
+}
+
+func TestAWatchedKeyThatComesAndGoesWhileItsGuardIsOnItsWayTripsIt(t *testing.T) {
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		create, remove := func() Command { return incr("k", "u8", 0, 1) }, &Delete{Keys: []Key{key("k")}}
+		others := func(made bool) (step []Command) {
+			for i := range 300 {
+				if made {
+					step = append(step, incr(fmt.Sprint(i), "u8", 0, 1))
+				} else {
+					step = append(step, &Delete{Keys: []Key{key(fmt.Sprint(i))}})
+				}
+			}
+			return step
+		}
+		for name, c := range map[string]struct {
+			meanwhile []Command
+			trips     bool
+		}{
+			"deleted":                 {[]Command{create(), remove}, true},
+			"renamed":                 {[]Command{create(), &Rename{From: key("k"), To: key("to"), Replace: true}}, true},
+			"expired":                 {[]Command{create(), &Expire{Key: key("k"), Expiry: After(0)}}, true},
+			"flushed":                 {[]Command{create(), &Flush{}}, true},
+			"deleted before many":     {append([]Command{create(), remove}, others(false)...), true},
+			"deleted while missing":   {[]Command{remove}, false},
+			"many old keys deleted":   {others(false), false},
+			"another key came & went": {[]Command{incr("x", "u8", 0, 1), &Delete{Keys: []Key{key("x")}}}, false},
+		} {
+			r.do(append(others(true), create(), remove, &Delete{Keys: []Key{key("ran")}})...)
+			w, err := r.Watch(t.Context(), key("k"))
+			r.must(err)
+			guard := w.Guard()
+			w.Close()
+			r.do(c.meanwhile...)
+			// The guard is decided in the log, and so also by a replay that starts after those commands.
+			r.must(r.Checkpoint())
+			err = r.write(t.Context(), []Command{guard, incr("ran", "u8", 0, 1)})
+			r.crash()
+			r.open()
+			if ran, _ := r.get("ran"); errors.Is(err, ErrPrecondition) != c.trips || (ran == nil) != c.trips {
+				t.Errorf("%s: the guard gave %v, and the replay left %v", name, err, ran)
+			}
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -105,7 +106,12 @@ func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 	if w.queued.ReadOnly {
 		return w.tx.read(w.commands, w.store.limits)
 	}
-	return w.tx.write(w.commands)
+	outcome := w.tx.write(w.commands)
+	if errors.Is(outcome.Err, value.ErrCannotSpill) {
+		// Only the text is kept: a full disk would tell the caller that nothing was applied.
+		outcome.Err = fmt.Errorf("%w: %s", ErrUnavailable, outcome.Err.Error())
+	}
+	return outcome
 }
 
 // Done passes the outcome on. The long part of any read is left to another goroutine,

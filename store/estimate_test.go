@@ -1,0 +1,253 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
+)
+
+// estimateOf returns the estimate of a step, and runs nothing.
+func (r *rig) estimateOf(commands ...Command) estimate {
+	tx := newTxn(r.keys, r.log.Now(), r.scratch)
+	defer tx.discard()
+	e := newEstimator(&tx, limits{})
+	defer e.close()
+	e.sizes.wanted = totalCost(commands).usesWhole
+	r.must(tx.Inspect(func() error { return tx.prepare(e, commands) }))
+	return tx.estimate
+}
+
+// shapes returns values whose chunks take each form, at the sizes that pack worst.
+func shapes() map[string][]byte {
+	const chunks = 40
+	each := func(fill func(b []byte)) []byte {
+		b := make([]byte, chunks*chunk.Size)
+		for part := range slices.Chunk(b, chunk.Size) {
+			fill(part)
+		}
+		return b
+	}
+	return map[string][]byte{
+		"dense":    noise(1, chunks*chunk.Size),
+		"ones":     bytes.Repeat([]byte{0xFF}, chunks*chunk.Size),
+		"sparse":   each(func(b []byte) { b[chunk.Size-1] = 1 }),
+		"inline":   each(func(b []byte) { copy(b, noise(2, 120)) }),
+		"short":    each(func(b []byte) { copy(b, bytes.Repeat([]byte{0x55}, 500)) }),
+		"halfPage": each(func(b []byte) { copy(b, noise(3, 2030)) }),
+	}
+}
+
+func TestNoStepAddsMoreToTheFileThanItsEstimate(t *testing.T) {
+	t.Parallel()
+	r, values := newSingleRig(t, smallCache), shapes()
+	names := slices.Sorted(maps.Keys(values))
+	for name, b := range values {
+		r.set(name, b)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	shape := func() string { return names[random.IntN(len(names))] }
+	dest := func() Key { return key(fmt.Sprint(random.IntN(3))) }
+	source := func() Key { return []Key{dest(), key(shape()), key(shape())}[random.IntN(3)] }
+	command := func() Command {
+		switch random.IntN(8) {
+		case 0:
+			return &Copy{From: source(), To: dest(), Replace: true}
+		case 1:
+			return &BitOp{Dest: dest(), Operator: engine.Not, Sources: []Key{source()}}
+		case 2:
+			return &BitOp{Dest: dest(), Operator: []engine.Operator{engine.Or, engine.Xor, engine.And}[random.IntN(3)], Sources: []Key{source(), source()}}
+		case 3:
+			return &Patch{Key: dest(), Offset: random.Int64N(chunk.Size), Data: Bytes(values[shape()])}
+		case 4:
+			return &Rename{From: dest(), To: dest(), Replace: true}
+		case 5:
+			return &Set{Key: dest(), Data: Bytes(values[shape()])}
+		case 6:
+			var runs []Run
+			for range 1 << random.IntN(13) {
+				first := random.Uint32N(40 * chunk.Bits)
+				runs = append(runs, Run{first, first + random.Uint32N(40)})
+			}
+			return &SetBits{Key: dest(), Bit: random.IntN(4) > 0, Positions: NewPositions(runs)}
+		}
+		b := &Bitfield{Key: dest()}
+		for range 1 << random.IntN(11) {
+			b.Ops = append(b.Ops, engine.Op{Kind: engine.Set, Type: fieldType("i64"), Offset: random.Uint32N(40 * chunk.Bits), Value: 0x5555555555555555})
+		}
+		return b
+	}
+	var estimated, added int64
+	for range 120 {
+		step := []Command{command(), command(), command()}[:1+random.IntN(3)]
+		// Snapshots keep the old values in the file, so that the growth is all that was written.
+		old := []*Get{{Key: key("0")}, {Key: key("1")}, {Key: key("2")}}
+		r.do(old[0], old[1], old[2])
+		r.must(r.Checkpoint())
+		before, want := r.Stats().UsedBytes, r.estimateOf(step...).disk
+		r.do(step...)
+		r.must(r.Checkpoint())
+		got := r.Stats().UsedBytes - before
+		if got > want+8*disk.PageSize {
+			t.Errorf("%T added %d bytes, and was estimated at %d", step[0], got, want)
+		}
+		estimated, added = estimated+want, added+got
+		for _, get := range old {
+			get.Value.Close()
+		}
+	}
+	if estimated > 5*added {
+		t.Errorf("the steps added %d bytes, but were estimated at %d", added, estimated)
+	}
+}
+
+func TestAStepPastALimitIsRefusedBeforeTheLog(t *testing.T) {
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		r.opts.MaxRead, r.opts.MaxWrite, r.opts.MaxDisk = 20<<20, 5<<20, 4<<20
+		r.reopen()
+		r.set("d", noise(1, 1<<20))
+		copies := func(from string, n int) (step []Command) {
+			for i := range n {
+				step = append(step, &Copy{From: key(from), To: key(fmt.Sprint("c", i))})
+			}
+			return step
+		}
+		repeated := Expr{Operator: engine.Xor, Args: slices.Repeat([]Expr{{Key: key("d")}}, 30)}
+		for name, c := range map[string]struct {
+			step []Command
+			kind error
+			flag string
+		}{
+			"copies":                 {copies("d", 6), ErrTooLarge, "--max-write"},
+			"copies past the quota":  {copies("d", 4), ErrQuota, "--max-disk"},
+			"copies of a new key":    {append([]Command{&Rename{From: key("d"), To: key("e")}}, copies("e", 6)...), ErrTooLarge, "--max-write"},
+			"copies of a grown key":  {append([]Command{&Patch{Key: key("e"), Data: Bytes(noise(1, 400<<10))}}, copies("e", 15)...), ErrTooLarge, "--max-write"},
+			"copies within commands": {[]Command{once("a", &Each{Commands: copies("d", 6)})}, ErrTooLarge, "--max-write"},
+			"a query":                {[]Command{&Query{Expr: repeated}}, ErrTooLarge, "--max-read"},
+			"a query beside a write": {[]Command{incr("n", "u8", 0, 1), &Query{Expr: repeated}}, ErrTooLarge, "--max-read"},
+		} {
+			before := r.Cursor()
+			if err := r.Do(t.Context(), c.step...); !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.flag) || r.Cursor() != before {
+				t.Errorf("%s gave %v", name, err)
+			}
+		}
+
+		// What was accepted replays under any limits.
+		r.do(copies("d", 2)...)
+		r.crash()
+		r.opts.MaxRead, r.opts.MaxWrite, r.opts.MaxDisk = 1, 1, 0
+		r.open()
+		if got := r.Stats().Keys; got != 3 {
+			t.Errorf("%d keys were replayed", got)
+		}
+	})
+}
+
+func TestWritesThatWaitTogetherAreEstimatedInTheirOrder(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, smallCache)
+	r.opts.MaxDisk = 4 << 20
+	r.reopen()
+	r.set("d", noise(1, 1<<20))
+	stalled, resume := r.stallSpill()
+	outcomes := make(chan error, 8)
+	submit := func(c Command) { r.Submit(t.Context(), func(err error) { outcomes <- err }, c) }
+	submit(&Copy{From: key("d"), To: key("0")})
+	<-stalled
+	for i := range 7 { // Each copies a key that does not exist yet.
+		submit(&Copy{From: key(fmt.Sprint(i)), To: key(fmt.Sprint(i + 1))})
+	}
+	resume()
+	var refused int
+	for range 8 {
+		if err := <-outcomes; errors.Is(err, ErrQuota) {
+			refused++
+		}
+	}
+	r.must(r.Checkpoint())
+	if used := r.Stats().UsedBytes; refused != 6 || used > r.opts.MaxDisk {
+		t.Errorf("%d copies were refused, and %d bytes are used", refused, used)
+	}
+}
+
+func TestRequestsShareTheMemoryOfAnIndexAndGiveItBack(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	r.opts.RequestMemory = 300 << 10
+	r.reopen()
+	var runs []Run
+	for i := range uint32(1000) {
+		runs = append(runs, Run{i * chunk.Bits, i * chunk.Bits})
+	}
+	r.do(&SetBits{Key: key("a"), Bit: true, Positions: NewPositions(runs)}, &Copy{From: key("a"), To: key("b")})
+	shared := budget.Of(r.Store)
+	var accounts [3]budget.Account
+	get := func(account int, names ...string) error {
+		accounts[account].Init(shared)
+		var step []Command
+		for _, name := range names {
+			step = append(step, &Get{Key: key(name)})
+		}
+		err := r.Do(budget.WithAccount(t.Context(), &accounts[account]), step...)
+		for _, c := range step {
+			if err == nil {
+				closeSnapshot(c)
+			}
+		}
+		return err
+	}
+	r.must(get(0, slices.Repeat([]string{"a"}, 100)...))
+	r.must(get(1, "a"))
+	if err := get(2, "b"); !errors.Is(err, ErrOverloaded) {
+		t.Errorf("a second index gave %v", err)
+	}
+	accounts[0].Reset()
+	accounts[1].Reset()
+	if err := get(2, "a", "b"); !errors.Is(err, ErrTooLarge) || !strings.Contains(err.Error(), "--request-memory") {
+		t.Errorf("two indexes at once gave %v", err)
+	}
+	r.must(r.Do(budget.WithAccount(t.Context(), &accounts[2]), &Query{Expr: Expr{Key: key("b")}}))
+	if used := shared.Used(); used != 0 {
+		t.Errorf("%d bytes were not given back", used)
+	}
+}
+
+func TestAWriteThatCannotSpillStopsWithinItsMemoryAndIsReplayedLater(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, smallCache)
+	r.set("d", noise(1, 5<<20))
+	r.must(r.Checkpoint())
+	var step []Command
+	for i := range 8 {
+		step = append(step, &Copy{From: key("d"), To: key(fmt.Sprint(i))})
+	}
+	remove := fsutil.Intercept(r.opts.Dir, func(op, path string, do func() error) error {
+		if op == "commit" {
+			return &os.PathError{Op: op, Path: path, Err: syscall.ENOSPC}
+		}
+		return do()
+	})
+	if err := r.Do(t.Context(), step...); !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrDiskFull) || r.Stats().DirtyBytes > 34<<20 {
+		t.Errorf("with %d dirty bytes, the write gave %v", r.Stats().DirtyBytes, err)
+	}
+	r.crash()
+	if _, err := Open(r.opts); err == nil || !strings.Contains(err.Error(), "free some space") {
+		t.Fatalf("a replay with no room gave %v", err)
+	}
+	remove()
+	r.open()
+	r.want("7", noise(1, 5<<20))
+}
