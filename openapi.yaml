@@ -1797,7 +1797,8 @@ components:
         `--token` allows everything. `--read-token` allows reading keys and metrics. Viewing a
         canvas and placing pixels need neither, and a server without `--token` asks for none.
         A browser's websocket offers the subprotocols `bitfield` and `bearer.TOKEN` instead, with
-        the token percent-encoded.
+        the token percent-encoded. An address that sends many wrong tokens is throttled: its tokens
+        may be answered a second late, or get 429 `too_many_guesses` with `Retry-After`.
   parameters:
     CanvasName:
       name: name
@@ -2660,6 +2661,7 @@ components:
         - range_not_satisfiable
         - repeated_field
         - too_large
+        - too_many_guesses
         - too_many_sockets
         - unauthorized
         - unavailable

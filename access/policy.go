@@ -10,8 +10,9 @@ import (
 // full access and does not limit websockets. It still refuses the pages of other
 // sites, and every host name but localhost.
 //
-// A Policy also holds counts, such as that of the open websockets, which all servers
-// that are given the same pointer share. Do not change or copy it once it is in use.
+// A Policy also counts open websockets, and the wrong tokens of each address, which it
+// throttles. All servers that are given the same pointer share those counts. Do not
+// change or copy a Policy once it is in use.
 type Policy struct {
 	// Token grants full access. HTTP clients send it as a bearer token, and Redis
 	// clients as their password. When it is set, a caller without a token can only

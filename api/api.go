@@ -17,7 +17,8 @@ import (
 
 // Options configures the API. The zero value is ready to use.
 type Options struct {
-	// Logger receives the server's own failures. The default is slog.Default.
+	// Logger receives the server's own failures, and the addresses that it throttles. The
+	// default is slog.Default.
 	Logger *slog.Logger
 	// Spec is the document served at /openapi.yaml. Without it there is no such route.
 	Spec []byte
@@ -39,6 +40,7 @@ type server struct {
 // New replaces any observer that was set with st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
+	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)
 	root.NotFound(s.handle(notFound))

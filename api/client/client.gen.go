@@ -82,6 +82,7 @@ const (
 	ErrorCodeRangeNotSatisfiable  ErrorCode = "range_not_satisfiable"
 	ErrorCodeRepeatedField        ErrorCode = "repeated_field"
 	ErrorCodeTooLarge             ErrorCode = "too_large"
+	ErrorCodeTooManyGuesses       ErrorCode = "too_many_guesses"
 	ErrorCodeTooManySockets       ErrorCode = "too_many_sockets"
 	ErrorCodeUnauthorized         ErrorCode = "unauthorized"
 	ErrorCodeUnavailable          ErrorCode = "unavailable"
@@ -160,6 +161,8 @@ func (e ErrorCode) Valid() bool {
 	case ErrorCodeRepeatedField:
 		return true
 	case ErrorCodeTooLarge:
+		return true
+	case ErrorCodeTooManyGuesses:
 		return true
 	case ErrorCodeTooManySockets:
 		return true

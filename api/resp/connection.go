@@ -102,15 +102,6 @@ func (c *client) auth(args [][]byte) error {
 	return c.ok()
 }
 
-func (c *client) signIn(user, password []byte) error {
-	role, ok := c.server.policy.Authenticate(string(password))
-	if !ok || string(user) != "default" {
-		return errWrongPass
-	}
-	c.setRole(role)
-	return nil
-}
-
 func (c *client) ping(args [][]byte) error {
 	switch len(args) {
 	case 1:

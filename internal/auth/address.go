@@ -2,6 +2,7 @@ package auth
 
 import (
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -39,6 +40,13 @@ func (p *Policy) Address(r *http.Request) netip.Prefix {
 			addr, rest = hop, rest[:max(comma, 0)]
 		}
 	}
+	return network(addr)
+}
+
+// PeerAddress is [Policy.Address] for a protocol in which a proxy cannot name the caller.
+func PeerAddress(peer net.Addr) netip.Prefix { return network(parseHop(peer.String())) }
+
+func network(addr netip.Addr) netip.Prefix {
 	prefix, _ := addr.Prefix(min(addr.BitLen(), 64)) // the length always fits
 	return prefix
 }

@@ -50,7 +50,7 @@ func TestTokensGrantTheirRoles(t *testing.T) {
 			t.Errorf("%s: %s: got %v, %v", c.name, c.value, role, err)
 		}
 	}
-	if role, ok := (&Policy{Token: "t"}).Authenticate(""); ok {
+	if role, err := (&Policy{Token: "t"}).Authenticate(netip.Prefix{}, "", nil); err == nil {
 		t.Errorf("an empty password passed for the absent read token, as %v", role)
 	}
 }

@@ -1,6 +1,9 @@
 package auth
 
 import (
+	"crypto/sha256"
+	"sync"
+
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/internal/policystate"
 )
@@ -16,7 +19,11 @@ func For(p *access.Policy) *Policy { return (*Policy)(p) }
 
 // state is what a Policy remembers between requests.
 type state struct {
-	sockets sockets
+	sockets  sockets
+	throttle throttle
+
+	hashTokens       sync.Once
+	token, readToken [sha256.Size]byte
 }
 
 // shared returns the state of p, which must not be nil.

@@ -1,11 +1,11 @@
 package auth
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/bitfield/bitfield/internal/problem"
 )
@@ -33,30 +33,8 @@ const (
 // Open reports whether everyone is an Admin.
 func (p *Policy) Open() bool { return p == nil || p.Token == "" }
 
-// Authenticate returns the role that a token or password grants, and false if it is
-// wrong. The time that it takes reveals nothing about the right tokens.
-func (p *Policy) Authenticate(secret string) (Role, bool) {
-	if p.Open() {
-		return Admin, true
-	}
-	// All digests have the same length, so comparing them also hides the length of the
-	// token.
-	given := sha256.Sum256([]byte(secret))
-	matches := func(token string) bool {
-		want := sha256.Sum256([]byte(token))
-		return subtle.ConstantTimeCompare(given[:], want[:]) == 1 && token != ""
-	}
-	switch admin, reader := matches(p.Token), matches(p.ReadToken); {
-	case admin:
-		return Admin, true
-	case reader:
-		return Reader, true
-	default:
-		return Visitor, false
-	}
-}
-
-// Role returns the caller's role. A wrong token is a 401 problem.
+// Role returns the caller's role. A wrong token is a 401 problem. If the caller's address
+// is throttled, Role may block for a second, or return a 429 problem.
 func (p *Policy) Role(r *http.Request) (Role, error) {
 	if p.Open() {
 		return Admin, nil
@@ -65,14 +43,26 @@ func (p *Policy) Role(r *http.Request) (Role, error) {
 	if !sent {
 		return Visitor, nil
 	}
-	role, ok := p.Authenticate(token)
-	if !ok {
-		return Visitor, problem.Errorf(problem.Unauthorized, "the token is wrong: send the server's --token or --read-token")
+	if token == "" { // most likely an unset variable, and no guess
+		return Visitor, wrongToken()
+	}
+	role, err := p.Authenticate(p.Address(r), token, func(d time.Duration) bool { return staysFor(r, d) })
+	switch {
+	case errors.Is(err, ErrThrottled):
+		refusal := problem.Errorf(problem.TooManyGuesses, "%v", err)
+		refusal.RetryAfterMS = holdTime.Milliseconds()
+		return Visitor, refusal
+	case err != nil:
+		return Visitor, wrongToken()
 	}
 	return role, nil
 }
 
-// Check returns a 401 or 403 problem unless the caller has at least the given role.
+func wrongToken() error {
+	return problem.Errorf(problem.Unauthorized, "the token is wrong: send the server's --token or --read-token")
+}
+
+// Check returns a problem unless the caller has at least the given role.
 func (p *Policy) Check(r *http.Request, need Role) error {
 	role, err := p.Role(r)
 	switch {
@@ -94,6 +84,9 @@ func (p *Policy) Require(role Role, next http.Handler) http.Handler {
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := p.Check(r, role); err != nil {
+			if problem.From(err).Code == problem.TooManyGuesses {
+				w.Header().Set("Connection", "close")
+			}
 			problem.Write(w, r, err)
 			return
 		}

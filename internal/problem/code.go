@@ -26,6 +26,7 @@ const (
 	RepeatedField        Code = "repeated_field"
 	Unauthorized         Code = "unauthorized"
 	Forbidden            Code = "forbidden"
+	TooManyGuesses       Code = "too_many_guesses"
 	TooManySockets       Code = "too_many_sockets"
 	ForbiddenOrigin      Code = "forbidden_origin"
 	ForbiddenHost        Code = "forbidden_host"
@@ -69,6 +70,7 @@ var statuses = map[Code]int{
 	RepeatedField:        http.StatusBadRequest,
 	Unauthorized:         http.StatusUnauthorized,
 	Forbidden:            http.StatusForbidden,
+	TooManyGuesses:       http.StatusTooManyRequests,
 	TooManySockets:       http.StatusTooManyRequests,
 	ForbiddenOrigin:      http.StatusForbidden,
 	ForbiddenHost:        http.StatusForbidden,
