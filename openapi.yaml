@@ -10,6 +10,9 @@ info:
     up to 16 MiB. Field names and enumerated words take any letter case. Integers may be numbers
     or strings. Unknown and repeated fields are errors. Every error is a `Problem`.
 
+    A write of one key honours `If-Match` and `If-None-Match` atomically, and a read of one key honours
+    `If-Match`. Other operations answer 400 to these headers, except to `If-None-Match` on a GET.
+
     In each example, `mykey` starts as the six bytes `foobar` and is the only key. In those of
     canvases, `demo` has 4 by 2 pixels and four colours, and its key holds the bytes `fo`.
   license:
@@ -50,6 +53,8 @@ paths:
         runs. A write creates the key, and pads it with zeros as needed.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -107,6 +112,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "409":
           $ref: "#/components/responses/CheckFailed"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
         "422":
@@ -367,6 +374,8 @@ paths:
       description: As SETBIT.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -391,6 +400,8 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
@@ -441,6 +452,8 @@ paths:
         the key to hold them, also when it clears.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -469,6 +482,8 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
         "422":
@@ -483,8 +498,11 @@ paths:
       description: |
         Evaluates the expression over one moment of all its keys, with no temporary key. Short and
         missing keys are padded with zeros. The read token may send a query without `store`.
+        `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -543,6 +561,8 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
         "422":
@@ -561,6 +581,8 @@ paths:
         zeros. An empty result deletes the destination.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -585,6 +607,8 @@ paths:
           $ref: "#/components/responses/Unauthorized"
         "403":
           $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "413":
           $ref: "#/components/responses/TooLarge"
         "422":
@@ -594,16 +618,8 @@ paths:
   /v1/keys/{key}:
     parameters:
       - $ref: "#/components/parameters/Key"
-      - name: If-Match
-        in: header
-        description: Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-        schema: {type: string}
-      - name: If-None-Match
-        in: header
-        description: |
-          If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
-          means create only.
-        schema: {type: string}
+      - $ref: "#/components/parameters/IfMatch"
+      - $ref: "#/components/parameters/IfNoneMatch"
     get:
       operationId: getValue
       tags: [values]
@@ -824,6 +840,8 @@ paths:
       description: As PEXPIRE. It replaces any earlier expiry.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       requestBody:
         required: true
         content:
@@ -845,6 +863,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
@@ -856,6 +876,8 @@ paths:
       description: As PERSIST.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
       responses:
         "204":
           description: The key now has no expiry.
@@ -868,6 +890,8 @@ paths:
           $ref: "#/components/responses/Forbidden"
         "404":
           $ref: "#/components/responses/KeyNotFound"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
         "422":
           $ref: "#/components/responses/IdempotencyKeyReused"
         default:
@@ -1829,6 +1853,18 @@ components:
         any other request under this key gets 422. A failed `check` is remembered too, but no other
         error is. A request that does not write ignores the header.
       schema: {type: string, minLength: 1, maxLength: 255}
+    IfMatch:
+      name: If-Match
+      in: header
+      description: Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+      schema: {type: string}
+    IfNoneMatch:
+      name: If-None-Match
+      in: header
+      description: |
+        If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+        means create only.
+      schema: {type: string}
     FieldType:
       name: type
       in: query

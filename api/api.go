@@ -43,8 +43,8 @@ func New(st *store.Store, opts Options) chi.Router {
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)
-	root.NotFound(s.handle(notFound))
-	root.MethodNotAllowed(s.handle(methodNotAllowed(root)))
+	root.NotFound(s.adapt(notFound))
+	root.MethodNotAllowed(s.adapt(methodNotAllowed(root)))
 	r := measureRoutes(root)
 
 	route := func(role auth.Role, method, pattern string, h http.Handler) {
@@ -79,7 +79,7 @@ func New(st *store.Store, opts Options) chi.Router {
 	// These handlers also require Admin if the request writes.
 	route(auth.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
 	route(auth.Reader, http.MethodPost, "/v1/batch", s.handle(s.batch))
-	route(auth.Reader, http.MethodPost, "/v1/query", s.handle(s.query))
+	route(auth.Reader, http.MethodPost, "/v1/query", s.adapt(s.query))
 
 	// Open to all.
 	r.Get("/healthz", s.handle(healthy))

@@ -45,7 +45,7 @@ func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, r
 	if err != nil {
 		return err
 	}
-	if err := s.do(r, &call.Bitfield); err != nil {
+	if err := s.doOn(r, key, &call.Bitfield); err != nil {
 		if failed, ok := errors.AsType[*store.CheckError](err); ok {
 			return call.explain(failed)
 		}

@@ -42,7 +42,7 @@ func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, valu
 		return 0, notABit([]byte(text))
 	}
 	cmd := store.Bitfield{Key: key, Ops: []engine.Op{{Kind: kind, Type: engine.Bit, Offset: offset, Value: value}}}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return 0, err
 	}
 	return cmd.Results[0].Value, nil
@@ -58,7 +58,7 @@ func (s *server) bitCount(w http.ResponseWriter, r *http.Request, key store.Key)
 		return err
 	}
 	cmd := store.BitCount{Key: key, Range: newRange(query.Start, query.End, query.Unit)}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"count": cmd.Count})
@@ -75,7 +75,7 @@ func (s *server) bitPos(w http.ResponseWriter, r *http.Request, key store.Key) e
 		return err
 	}
 	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit)}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"position": cmd.Position})
@@ -105,7 +105,7 @@ func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) er
 		return problem.Within(err, "keys")
 	}
 	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"length": cmd.Length})

@@ -1,12 +1,14 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -44,31 +46,67 @@ func (c condition) matches(info store.Info) bool {
 	return info.Exists && (c.wildcard || slices.Contains(c.versions, info.Version))
 }
 
-// preconditions checks a write's conditional headers at once, so that the write can be
-// refused before its body is uploaded. It returns the commands that check them again,
-// to be run in the same atomic step as the write.
-func (s *server) preconditions(r *http.Request, key store.Key) ([]store.Command, error) {
-	match, noneMatch := ifMatch(r), ifNoneMatch(r)
-	if !match.given && !noneMatch.given {
+// doOn is do for a request about one key. It runs cmd only if the key meets the request's
+// If-Match and If-None-Match, which are decided in the same step.
+func (s *server) doOn(r *http.Request, key store.Key, cmd store.Command) error {
+	guards, err := s.preconditions(r, key)
+	if err != nil {
+		return err
+	}
+	return s.do(r, append(guards, cmd)...)
+}
+
+// preconditions returns the guards that stand for the request's conditions on key.
+func (s *server) preconditions(r *http.Request, key store.Key) (guards []store.Command, err error) {
+	if !httpio.IsConditional(r) {
 		return nil, nil
 	}
-	// Wait until this node has every acknowledged write. Even with local reads, a
-	// stale copy must not be the reason to refuse a write.
-	if err := s.store.Do(r.Context()); err != nil {
-		return nil, err
+	// No key has the zero version. A condition that is known to fail still becomes a guard,
+	// so that a repeat with an Idempotency-Key gets its first reply.
+	never := &store.Require{Key: key, Exists: true, Versions: []store.Cursor{{}}}
+	switch match := ifMatch(r); {
+	case match.wildcard:
+		guards = append(guards, &store.Require{Key: key, Exists: true})
+	case len(match.versions) > 0:
+		guards = append(guards, &store.Require{Key: key, Exists: true, Versions: match.versions})
+	case match.given:
+		guards = append(guards, never)
 	}
-	stat := store.Stat{Key: key}
-	if err := s.store.Do(store.Local(r.Context()), &stat); err != nil {
-		return nil, err
+	switch noneMatch := ifNoneMatch(r); {
+	case isRead(r):
+	case noneMatch.wildcard:
+		guards = append(guards, &store.Require{Key: key})
+	case len(noneMatch.versions) > 0:
+		// A key never returns to an earlier version, so a condition that holds now still
+		// holds at the write.
+		stat := store.Stat{Key: key}
+		if err := s.readLatest(r.Context(), &stat); err != nil {
+			return nil, err
+		}
+		if noneMatch.matches(stat.Info) {
+			guards = append(guards, never)
+		}
 	}
-	if match.given && !match.matches(stat.Info) || noneMatch.matches(stat.Info) {
-		return nil, store.ErrPrecondition
+	return guards, nil
+}
+
+// checkEarly tries the request's conditions at once, so that a write can be refused before
+// its body is uploaded.
+func (s *server) checkEarly(r *http.Request, key store.Key) error {
+	guards, err := s.preconditions(r, key)
+	if len(guards) == 0 {
+		return err
 	}
-	require := &store.Require{Key: key, Exists: stat.Info.Exists}
-	if require.Exists && !match.wildcard {
-		require.Versions = []store.Cursor{stat.Info.Version}
+	return s.readLatest(r.Context(), guards...)
+}
+
+// readLatest runs commands once this node has every acknowledged write. Even with local
+// reads, a stale copy must not decide a write.
+func (s *server) readLatest(ctx context.Context, commands ...store.Command) error {
+	if err := s.store.Do(ctx); err != nil {
+		return err
 	}
-	return []store.Command{require}, nil
+	return s.store.Do(store.Local(ctx), commands...)
 }
 
 // requestedRange returns the half-open span of a value to send. If the request holds

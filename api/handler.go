@@ -20,9 +20,20 @@ type (
 	keyHandler func(http.ResponseWriter, *http.Request, store.Key) error
 )
 
-// handle adapts h to net/http. It forbids caching the reply to a read, prepares any
-// other request for its Idempotency-Key, and sends h's error as a problem.
+// handle is adapt for a route that cannot honour If-Match and If-None-Match, and so
+// refuses them.
 func (s *server) handle(h handler) http.HandlerFunc {
+	return s.adapt(func(w http.ResponseWriter, r *http.Request) error {
+		if err := httpio.RefuseConditions(r); err != nil {
+			return err
+		}
+		return h(w, r)
+	})
+}
+
+// adapt fits h to net/http. It forbids caching the reply to a read, prepares any
+// other request for its Idempotency-Key, and sends h's error as a problem.
+func (s *server) adapt(h handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var err error
 		if isRead(r) {
@@ -46,19 +57,26 @@ func (s *server) do(r *http.Request, commands ...store.Command) error {
 }
 
 // doIfAllowed is do for a route that is open to readers. It requires Admin if cmd
-// writes.
+// writes. A query that stores its result may have conditions on that key.
 func (s *server) doIfAllowed(r *http.Request, cmd store.Command) error {
 	if store.Writes(cmd) {
 		if err := s.policy.Check(r, auth.Admin); err != nil {
 			return err
 		}
 	}
+	if query, ok := cmd.(*store.Query); ok && query.Store != "" {
+		return s.doOn(r, query.Store, cmd)
+	}
+	if err := httpio.RefuseConditions(r); err != nil {
+		return err
+	}
 	return s.do(r, cmd)
 }
 
-// keyed is handle for a route that has a {key}.
+// keyed is adapt for a route that has a {key}. h must honour If-Match and If-None-Match,
+// which doOn does.
 func (s *server) keyed(h keyHandler) http.HandlerFunc {
-	return s.handle(func(w http.ResponseWriter, r *http.Request) error {
+	return s.adapt(func(w http.ResponseWriter, r *http.Request) error {
 		key, err := httpio.Key(r)
 		if err != nil {
 			return err

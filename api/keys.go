@@ -112,7 +112,7 @@ type keyInfo struct {
 
 func (s *server) keyInfo(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Get{Key: key}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	defer cmd.Value.Close()
@@ -139,7 +139,7 @@ func (s *server) setExpiry(w http.ResponseWriter, r *http.Request, key store.Key
 		return err
 	}
 	cmd := store.Expire{Key: key, Expiry: store.After(*body.TTL)}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Done)
@@ -147,7 +147,7 @@ func (s *server) setExpiry(w http.ResponseWriter, r *http.Request, key store.Key
 
 func (s *server) clearExpiry(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.Persist{Key: key}
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Exists)

@@ -52,7 +52,7 @@ func checkPageSize(n int64, items string) *problem.Problem {
 // withSnapshot calls read with key's value, which is empty if the key is missing.
 func (s *server) withSnapshot(r *http.Request, key store.Key, read func(*store.Snapshot) error) error {
 	cmd := store.Get{Key: key}
-	if err := s.store.Do(r.Context(), &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	defer cmd.Value.Close()
@@ -119,7 +119,7 @@ func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.
 		return err
 	}
 	cmd.Positions = store.NewPositions(runs)
-	if err := s.do(r, &cmd); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"changed": cmd.Changed})

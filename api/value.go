@@ -124,8 +124,7 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	if err != nil {
 		return err
 	}
-	guards, err := s.preconditions(r, key)
-	if err != nil {
+	if err := s.checkEarly(r, key); err != nil {
 		return err
 	}
 	staging := int64(maxStaging)
@@ -141,16 +140,12 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 	}
 	defer staged.Discard()
 	*data = staged
-	return s.do(r, append(guards, cmd)...)
+	return s.doOn(r, key, cmd)
 }
 
 func (s *server) deleteKey(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	guards, err := s.preconditions(r, key)
-	if err != nil {
-		return err
-	}
 	cmd := store.Delete{Keys: []store.Key{key}}
-	if err := s.do(r, append(guards, &cmd)...); err != nil {
+	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
 	return noContent(w, key, cmd.Count > 0)

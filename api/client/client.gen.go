@@ -800,6 +800,12 @@ type FieldType = string
 // IdempotencyKey defines model for IdempotencyKey.
 type IdempotencyKey = string
 
+// IfMatch defines model for IfMatch.
+type IfMatch = string
+
+// IfNoneMatch defines model for IfNoneMatch.
+type IfNoneMatch = string
+
 // Key defines model for Key.
 type Key = string
 
@@ -961,11 +967,11 @@ type DeleteKeyParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetValueParams defines parameters for GetValue.
@@ -977,21 +983,21 @@ type GetValueParams struct {
 	IfRange *string `json:"If-Range,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // HeadValueParams defines parameters for HeadValue.
 type HeadValueParams struct {
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // PatchValueParams defines parameters for PatchValue.
@@ -1006,11 +1012,11 @@ type PatchValueParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // PutValueParams defines parameters for PutValue.
@@ -1022,11 +1028,11 @@ type PutValueParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // CountBitsParams defines parameters for CountBits.
@@ -1048,6 +1054,13 @@ type BitfieldParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // CombineKeysParams defines parameters for CombineKeys.
@@ -1057,6 +1070,13 @@ type CombineKeysParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // FindBitParams defines parameters for FindBit.
@@ -1081,6 +1101,13 @@ type SetBitParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // ClearExpiryParams defines parameters for ClearExpiry.
@@ -1090,6 +1117,13 @@ type ClearExpiryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // SetExpiryParams defines parameters for SetExpiry.
@@ -1099,6 +1133,13 @@ type SetExpiryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetFieldsParams defines parameters for GetFields.
@@ -1129,6 +1170,13 @@ type SetPositionsParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetStatsParams defines parameters for GetStats.
@@ -1150,6 +1198,13 @@ type RunQueryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // RunBatchJSONRequestBody defines body for RunBatch for application/json ContentType.
@@ -1749,6 +1804,7 @@ type ClientInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1759,6 +1815,7 @@ type ClientInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -2817,6 +2874,7 @@ func (c *Client) GetStats(ctx context.Context, key Key, params *GetStatsParams, 
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2837,6 +2895,7 @@ func (c *Client) RunQueryWithBody(ctx context.Context, params *RunQueryParams, c
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -4529,6 +4588,28 @@ func NewBitfieldRequestWithBody(server string, key Key, params *BitfieldParams, 
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -4636,6 +4717,28 @@ func NewCombineKeysRequestWithBody(server string, key Key, params *CombineKeysPa
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -4841,6 +4944,28 @@ func NewSetBitRequestWithBody(server string, key Key, offset int64, params *SetB
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -4888,6 +5013,28 @@ func NewClearExpiryRequest(server string, key Key, params *ClearExpiryParams) (*
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -4950,6 +5097,28 @@ func NewSetExpiryRequestWithBody(server string, key Key, params *SetExpiryParams
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -5202,6 +5371,28 @@ func NewSetPositionsRequestWithBody(server string, key Key, params *SetPositions
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -5336,6 +5527,28 @@ func NewRunQueryRequestWithBody(server string, params *RunQueryParams, contentTy
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -5924,6 +6137,7 @@ type ClientWithResponsesInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5934,6 +6148,7 @@ type ClientWithResponsesInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -7151,6 +7366,8 @@ type BitfieldResponse struct {
 	Problem403 *Forbidden
 	// Problem409 the response for an HTTP 409 `application/problem+json` response
 	Problem409 *CheckFailed
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7237,6 +7454,8 @@ type CombineKeysResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7341,6 +7560,8 @@ type SetBitResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7379,6 +7600,8 @@ type ClearExpiryResponse struct {
 	Problem403 *Forbidden
 	// Problem404 the response for an HTTP 404 `application/problem+json` response
 	Problem404 *KeyNotFound
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7419,6 +7642,8 @@ type SetExpiryResponse struct {
 	Problem403 *Forbidden
 	// Problem404 the response for an HTTP 404 `application/problem+json` response
 	Problem404 *KeyNotFound
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7556,6 +7781,8 @@ type SetPositionsResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7629,6 +7856,8 @@ type RunQueryResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -8534,6 +8763,7 @@ func (c *ClientWithResponses) GetStatsWithResponse(ctx context.Context, key Key,
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8550,6 +8780,7 @@ func (c *ClientWithResponses) RunQueryWithBodyWithResponse(ctx context.Context, 
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -10824,6 +11055,13 @@ func ParseBitfieldResponse(rsp *http.Response) (*BitfieldResponse, error) {
 		}
 		response.Problem409 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -10995,6 +11233,13 @@ func ParseCombineKeysResponse(rsp *http.Response) (*CombineKeysResponse, error) 
 			return nil, err
 		}
 		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
@@ -11185,6 +11430,13 @@ func ParseSetBitResponse(rsp *http.Response) (*SetBitResponse, error) {
 		}
 		response.Problem403 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -11254,6 +11506,13 @@ func ParseClearExpiryResponse(rsp *http.Response) (*ClearExpiryResponse, error) 
 			return nil, err
 		}
 		response.Problem404 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
@@ -11331,6 +11590,13 @@ func ParseSetExpiryResponse(rsp *http.Response) (*SetExpiryResponse, error) {
 			return nil, err
 		}
 		response.Problem404 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
@@ -11582,6 +11848,13 @@ func ParseSetPositionsResponse(rsp *http.Response) (*SetPositionsResponse, error
 		}
 		response.Problem403 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -11716,6 +11989,13 @@ func ParseRunQueryResponse(rsp *http.Response) (*RunQueryResponse, error) {
 			return nil, err
 		}
 		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge

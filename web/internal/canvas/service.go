@@ -107,7 +107,11 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodGet {
 		w.Header().Set("Cache-Control", "no-store")
 	}
-	if err := h(w, r); err != nil {
+	err := httpio.RefuseConditions(r)
+	if err == nil {
+		err = h(w, r)
+	}
+	if err != nil {
 		problem.Write(w, r, err)
 	}
 }

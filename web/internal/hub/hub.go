@@ -90,6 +90,9 @@ func (h *Hub) Close() {
 func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	key, err := httpio.Key(r)
 	if err == nil {
+		err = httpio.RefuseConditions(r)
+	}
+	if err == nil {
 		err = h.Watch(w, r, key, "")
 	}
 	if err != nil {
