@@ -1143,8 +1143,8 @@ paths:
       summary: Create or change a canvas
       description: |
         A new canvas shows whatever its key holds already. A new size or field width keeps the
-        picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-        up to 100 canvases.
+        picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+        A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
@@ -1835,7 +1835,7 @@ components:
       in: query
       description: |
         Show the board as it was at this time, in its present size and palette. A time before the
-        history shows the oldest board known.
+        history shows the oldest board known, but one that looks like Unix seconds is refused.
       schema: {type: integer, format: int64, minimum: 0}
     Key:
       name: key
@@ -2025,7 +2025,7 @@ components:
             code: frozen
             detail: 'the canvas is frozen: wait for a moderator to open it'
     WouldLosePixels:
-      description: The new shape cannot hold the picture, and nothing was applied.
+      description: The new size or palette cannot hold the picture, and nothing was applied.
       content:
         application/problem+json:
           schema:
@@ -2616,7 +2616,11 @@ components:
       required: [time]
       additionalProperties: false
       properties:
-        time: {type: integer, format: int64, minimum: 0}
+        time:
+          type: integer
+          format: int64
+          minimum: 0
+          description: Unix milliseconds, or 0 for the start of the history. Any other time below 10^11 is refused.
         visitor:
           $ref: "#/components/schemas/VisitorId"
         area:

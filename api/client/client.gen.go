@@ -721,6 +721,8 @@ type RangeUnit string
 // RollbackRequest defines model for RollbackRequest.
 type RollbackRequest struct {
 	Area *Area `json:"area,omitempty"`
+
+	// Time Unix milliseconds, or 0 for the start of the history. Any other time below 10^11 is refused.
 	Time int64 `json:"time"`
 
 	// Visitor Starts with `v` for a visitor's cookie, and with `n` for a network or a caller without a cookie.
@@ -881,7 +883,7 @@ type PutCanvasParams struct {
 // GetBoardParams defines parameters for GetBoard.
 type GetBoardParams struct {
 	// At Show the board as it was at this time, in its present size and palette. A time before the
-	// history shows the oldest board known.
+	// history shows the oldest board known, but one that looks like Unix seconds is refused.
 	At *At `form:"at,omitempty" json:"at,omitempty"`
 }
 
@@ -912,7 +914,7 @@ type GetHeatmapParams struct {
 // GetImageParams defines parameters for GetImage.
 type GetImageParams struct {
 	// At Show the board as it was at this time, in its present size and palette. A time before the
-	// history shows the oldest board known.
+	// history shows the oldest board known, but one that looks like Unix seconds is refused.
 	At *At `form:"at,omitempty" json:"at,omitempty"`
 }
 
@@ -1393,8 +1395,8 @@ type ClientInterface interface {
 	// PutCanvasWithBody Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1404,8 +1406,8 @@ type ClientInterface interface {
 	// PutCanvas Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1983,8 +1985,8 @@ func (c *Client) GetCanvas(ctx context.Context, name CanvasName, reqEditors ...R
 // PutCanvasWithBody Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2004,8 +2006,8 @@ func (c *Client) PutCanvasWithBody(ctx context.Context, name CanvasName, params 
 // PutCanvas Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -5684,8 +5686,8 @@ type ClientWithResponsesInterface interface {
 	// PutCanvasWithBodyWithResponse Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5695,8 +5697,8 @@ type ClientWithResponsesInterface interface {
 	// PutCanvasWithResponse Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -8022,8 +8024,8 @@ func (c *ClientWithResponses) GetCanvasWithResponse(ctx context.Context, name Ca
 // PutCanvasWithBodyWithResponse Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8039,8 +8041,8 @@ func (c *ClientWithResponses) PutCanvasWithBodyWithResponse(ctx context.Context,
 // PutCanvasWithResponse Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //

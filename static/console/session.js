@@ -1,4 +1,4 @@
-import { call, Problem } from "../lib/api.js";
+import { call, Problem, reason } from "../lib/api.js";
 import { byId, onClick, setText } from "../lib/dom.js";
 import { Stored } from "../lib/storage.js";
 
@@ -50,8 +50,8 @@ export class Session {
       field.value = "";
       this.#show(role);
       byId("prefix", HTMLElement).focus();
-    } catch {
-      setText(error, "Could not sign in: the server did not answer.");
+    } catch (cause) {
+      setText(error, `Could not sign in: ${reason(cause)}.`);
     }
   }
 

@@ -202,7 +202,7 @@ browserTest("the console browses keys of any name and size", async (fixture) => 
 
 browserTest("the console asks for a token, and keeps it out of curl lines", async (fixture) => {
   const { t, newPage, allowError } = fixture;
-  allowError(/status of (401|403)/);
+  allowError(/status of (401|403|429)/);
   const [full, read] = ["full-secret-0123456789", "read-secret-(0123456789)"];
   const server = await Server.start(`--token=${full}`, `--read-token=${read}`);
   t.after(() => server.close());
@@ -216,6 +216,10 @@ browserTest("the console asks for a token, and keeps it out of curl lines", asyn
   await signIn("wrong");
   await shows(page, "#sign-in-error", /not one of this server's tokens/);
   await audit(page, "sign-in");
+  const throttled = { status: 429, json: { detail: "too many wrong tokens" } };
+  await page.route("**/visitor", (route) => route.fulfill(throttled), { times: 1 });
+  await signIn(read);
+  await shows(page, "#sign-in-error", /too many wrong tokens/);
 
   await signIn(read);
   await shows(page, "#read-only:visible", /cannot write/);

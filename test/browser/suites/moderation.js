@@ -68,6 +68,13 @@ browserTest(
     await guest.waitForPixel(corner, WHITE);
     await guest.waitForPixel(spot, RED);
 
+    // The field itself refuses a time that the server would take for seconds.
+    const sent = writes.length;
+    await page.getByLabel("Rollbacks go back to").fill("1970-01-21T12:00");
+    await admin.press("Roll back area");
+    await page.locator("#moderate-time:out-of-range:focus").waitFor();
+    assert.equal(writes.length, sent);
+
     await admin.press("Freeze");
     await confirm("Freeze");
     await guest.waitForText("gate", "Canvas frozen");

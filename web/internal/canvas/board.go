@@ -102,6 +102,11 @@ func timeParam(r *http.Request) (int64, error) {
 	query := struct {
 		At int64 `json:"at" validate:"min=0"`
 	}{present}
-	err := httpio.Query(r, &query)
-	return query.At, err
+	if err := httpio.Query(r, &query); err != nil {
+		return 0, err
+	}
+	if p := checkMilliseconds("at", query.At, minUnixSeconds); p != nil {
+		return 0, p
+	}
+	return query.At, nil
 }

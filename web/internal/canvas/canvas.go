@@ -164,7 +164,7 @@ func retry(step func() error) error {
 			return err
 		}
 	}
-	return problem.Errorf(problem.Overloaded, "the canvas's settings keep changing, so nothing was applied: retry shortly")
+	return problem.Errorf(problem.Overloaded, "the canvas keeps changing, so nothing was applied: retry shortly, or freeze it first")
 }
 
 // readKey returns the whole of a small key.

@@ -81,7 +81,9 @@ func (s *Service) place(ctx context.Context, c *canvas, v visitor, req *placemen
 		&store.Note{Text: placementNote(v, req.Name)},
 		&store.Bitfield{Key: c.key, Ops: []engine.Op{c.op(engine.Set, int(*req.X), int(*req.Y), *req.Color)}},
 	)
+	s.placing.RLock()
 	err := write(ctx, s.store, memo, c.appendCooldowns(step, v)...)
+	s.placing.RUnlock()
 	if throttled, ok := errors.AsType[*store.ThrottledError](err); ok {
 		return s.refuse(ctx, c, v, throttled.Wait.Milliseconds())
 	} else if errors.Is(err, store.ErrPrecondition) {

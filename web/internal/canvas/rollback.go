@@ -25,6 +25,9 @@ func (s *Service) rollback(w http.ResponseWriter, r *http.Request, name string) 
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
 	}
+	if p := checkMilliseconds("time", *req.Time, 1); p != nil {
+		return p.At("time")
+	}
 	// An empty id is refused too. If it counted as no id, it would roll back
 	// everyone's pixels.
 	if req.Visitor != nil {

@@ -25,6 +25,11 @@ type Service struct {
 	parsed   sync.Map // name to *canvas; used only while its version is the store's
 	pictures *pictureCache
 
+	// Placements share this lock, and a change to a shorter palette takes it alone. That
+	// change starts again whenever a pixel is written, so on a busy canvas it would
+	// otherwise never finish. Its safety comes from its guard, and not from this lock.
+	placing sync.RWMutex
+
 	// Each kind of heavy work has its own queue, so that many visitors browsing the
 	// history delay neither the loading of the page nor a moderator.
 	boards, renders, lookups, edits, imports *jobQueue

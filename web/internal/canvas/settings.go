@@ -165,10 +165,23 @@ func (s *Service) change(ctx context.Context, c *canvas, set settings) (*canvas,
 	if reflect.DeepEqual(set, c.settings) {
 		return c, write(ctx, s.store, c.reply().memo())
 	}
-	if set.Layout == c.Layout {
-		return s.commit(ctx, c, set)
+	if p := s.checkRetention(c, set.History); p != nil {
+		return nil, p.At("history_ms")
 	}
-	next, err := s.commit(ctx, c, set, &store.Reshape{Key: c.key, From: c.grid, To: set.Layout.grid()})
+	var commands []store.Command
+	if dropped := droppedColors(c.Palette, set.Palette); dropped != nil {
+		s.placing.Lock()
+		defer s.placing.Unlock()
+		guard, err := s.requireUnused(ctx, c, dropped)
+		if err != nil {
+			return nil, err
+		}
+		commands = append(commands, guard)
+	}
+	if set.Layout != c.Layout {
+		commands = append(commands, &store.Reshape{Key: c.key, From: c.grid, To: set.Layout.grid()})
+	}
+	next, err := s.commit(ctx, c, set, commands...)
 	if errors.Is(err, store.ErrLossy) {
 		err = problem.Errorf(problem.WouldLosePixels, "some pixels lie outside the new size, or have a colour that %s cannot hold: fill them with colour 0 first", set.Layout.grid().Type)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -129,4 +130,15 @@ func TestOnlyViewingAndPlacingNeedNoFullToken(t *testing.T) {
 	for token, role := range map[string]string{"": "visitor", "read": "reader", "full": "admin"} {
 		equal(t, "role", caller{fixture: f, token: token}.want(200, "GET", "/main/visitor", "").json["role"], role)
 	}
+}
+
+func TestCanvasRoutesRefuseConditions(t *testing.T) {
+	f := newFixture(t)
+	client := testkit.NewClient(t, f.url)
+	for _, name := range []string{"If-Match", "If-None-Match"} {
+		equal(t, "settings", client.Do("PUT", "/c", shape(1, 1, 2, 0), "Authorization", "Bearer full", name, "*").Status, 400)
+		equal(t, "placement", client.Do("POST", "/main/pixels", pixel(0, 0, 1), name, "*").Status, 400)
+	}
+	client.OK("GET", "/main/board", "", "If-None-Match", `"cached"`)
+	f.admin.want(404, "GET", "/c", "")
 }
