@@ -22,6 +22,8 @@
 
 /** The server sends a message at least every 15 s, so a longer silence means a dead connection. */
 const SILENCE_MS = 35_000;
+/** A message shows only once it is whole, so the limit doubles after each silence, up to this. */
+const LONGEST_SILENCE_MS = 8 * SILENCE_MS;
 /** After a connection has lasted this long, the delay between retries is reset. */
 const STEADY_MS = 5000;
 const FIRST_RETRY_MS = 250;
@@ -46,6 +48,7 @@ export class LiveKey {
   /** During an attempt, this timer detects silence. Between attempts, it starts the next one. */
   #timer = 0;
   #lastActivityAt = 0;
+  #silenceMs = SILENCE_MS;
   #failures = 0;
   /** @type {State | undefined} */
   #state;
@@ -149,6 +152,7 @@ export class LiveKey {
       case "presence":
         this.#listener.onViewers(message.viewers);
         // The server sends the first presence message once the viewer has caught up.
+        this.#silenceMs = SILENCE_MS;
         this.#setState("live");
         break;
     }
@@ -175,13 +179,16 @@ export class LiveKey {
   #wake() {
     if (document.hidden) return;
     if (!this.#attempt) this.#connect();
-    else if (Date.now() - this.#lastActivityAt > SILENCE_MS) this.#retry();
+    else if (Date.now() - this.#lastActivityAt > this.#silenceMs) this.#retry();
   }
 
   #resetSilenceTimer() {
     this.#lastActivityAt = Date.now();
     window.clearTimeout(this.#timer);
-    this.#timer = window.setTimeout(() => this.#retry(), SILENCE_MS);
+    this.#timer = window.setTimeout(() => {
+      this.#silenceMs = Math.min(2 * this.#silenceMs, LONGEST_SILENCE_MS);
+      this.#retry();
+    }, this.#silenceMs);
   }
 
   #disconnect() {

@@ -140,3 +140,31 @@ browserTest("a socket that falls silent is replaced", async ({ server, newPage }
   await canvas.waitForPixel({ x: 1, y: 1 }, BLUE);
   await canvas.waitForState("Live");
 });
+
+browserTest("a change that takes over a minute to arrive gets through", async (fixture) => {
+  const page = await fixture.newPage(ONE_TO_ONE);
+  await page.clock.install();
+  /** @type {(() => void)[] | null} */
+  let delayed = null;
+  let onDelay = () => {};
+  await page.routeWebSocket(/watch/, (socket) => {
+    socket.connectToServer().onMessage((message) => {
+      if (!delayed) return socket.send(message);
+      delayed.push(() => socket.send(message));
+      if (typeof message !== "string") onDelay();
+    });
+  });
+  /** Holds back the server's messages, and resolves once a change is among them. */
+  const delayChange = () =>
+    new Promise((resolve) => {
+      delayed = [];
+      onDelay = () => resolve(delayed);
+    });
+  const canvas = await CanvasPage.open(page, fixture.server.url);
+
+  await Promise.all([delayChange(), storePixel(fixture.server, { x: 1, y: 1 }, 13)]);
+  const [messages] = await Promise.all([delayChange(), page.clock.fastForward(40_000)]);
+  await page.clock.fastForward(60_000);
+  for (const send of messages) send();
+  await canvas.waitForPixel({ x: 1, y: 1 }, BLUE);
+});

@@ -8,8 +8,10 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"nhooyr.io/websocket"
@@ -26,6 +28,9 @@ const (
 	// kernelBuffer is the size of the kernel's send buffer. By default, that of a
 	// stalled viewer would grow to hold megabytes of stale frames.
 	kernelBuffer = 128 << 10
+	// fragmentSize is the most of a message that is sent in one piece. Pings and pongs
+	// can go only between pieces, and the library drops a peer if one waits five seconds.
+	fragmentSize = 32 << 10
 	// closeGrace is how long a peer has to take its last frame and answer the close.
 	closeGrace = time.Second
 )
@@ -41,7 +46,8 @@ type socket struct {
 	conn net.Conn
 	end  context.CancelCauseFunc
 
-	reading sync.WaitGroup
+	reading  sync.WaitGroup
+	advanced atomic.Bool // a fragment has been sent since the last ping ended
 
 	mu     sync.Mutex // guards the rest
 	pinger *time.Timer
@@ -127,12 +133,15 @@ func (s *socket) open(parent context.Context, ping time.Duration) context.Contex
 // setCloseDeadline makes reads and writes fail after closeGrace.
 func (s *socket) setCloseDeadline() { _ = s.conn.SetDeadline(time.Now().Add(closeGrace)) }
 
-// ping pings the peer, and ends the socket if two pings in a row get no answer. One
-// miss proves little, because a ping may wait behind a large frame on a slow network.
+// ping pings the peer, and ends the socket if two pings in a row get no answer. On a
+// slow network a ping may wait behind much data, so one miss proves little, and none
+// counts while the peer is taking the fragments of a large message.
 func (s *socket) ping(open context.Context, period time.Duration) {
 	ctx, cancel := context.WithTimeout(context.Background(), period)
 	defer cancel()
-	missed := s.ws.Ping(ctx) != nil
+	err := s.ws.Ping(ctx)
+	advanced := s.advanced.Swap(false)
+	missed := err != nil && !advanced
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -145,13 +154,28 @@ func (s *socket) ping(open context.Context, period time.Duration) {
 	}
 }
 
-// write sends one message. If ctx ends first, so does the connection.
-func (s *socket) write(ctx context.Context, text []byte) error {
-	return s.ws.Write(ctx, websocket.MessageText, text)
+// writeText sends a short text message.
+func (s *socket) writeText(text []byte) error {
+	return s.ws.Write(context.Background(), websocket.MessageText, text)
 }
 
-func (s *socket) writeBinary(ctx context.Context, message []byte) error {
-	return s.ws.Write(ctx, websocket.MessageBinary, message)
+// write sends one message, in fragments if it is long. It fails if ctx ends first. After an
+// error, the socket must be closed.
+func (s *socket) write(ctx context.Context, kind websocket.MessageType, message []byte) error {
+	if len(message) <= fragmentSize {
+		return s.ws.Write(ctx, kind, message)
+	}
+	w, err := s.ws.Writer(ctx, kind)
+	if err != nil {
+		return err
+	}
+	for fragment := range slices.Chunk(message, fragmentSize) {
+		if _, err := w.Write(fragment); err != nil {
+			return err
+		}
+		s.advanced.Store(true)
+	}
+	return w.Close()
 }
 
 // close tells the peer why the socket ends, if it may still be listening. ctx

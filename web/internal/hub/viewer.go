@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 
+	"nhooyr.io/websocket"
+
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -40,7 +42,7 @@ func (v *viewer) run(key store.Key) {
 	for err == nil && ctx.Err() == nil {
 		if v.needsFirstPresence() && !v.cursor.Before(v.arrived) {
 			v.seen = t.firstPresence()
-			err = v.socket.write(context.Background(), v.seen.text)
+			err = v.socket.writeText(v.seen.text)
 			continue
 		}
 		switch s := t.next(v); {
@@ -54,7 +56,7 @@ func (v *viewer) run(key store.Key) {
 			err = v.sendSettings(s.settings)
 		case s.presence != nil:
 			if s.presence.viewers != v.seen.viewers || s.presence.beat != v.seen.beat {
-				err = v.socket.write(context.Background(), s.presence.text)
+				err = v.socket.writeText(s.presence.text)
 			}
 			v.seen = s.presence
 		case s.frame != nil:
@@ -83,7 +85,7 @@ func (v *viewer) sendSettings(s *settings) error {
 		return nil
 	}
 	v.settings = s
-	return v.socket.write(context.Background(), s.text)
+	return v.socket.writeText(s.text)
 }
 
 // catchUp sends all changes after the cursor as one frame. Only a few viewers may
@@ -122,14 +124,14 @@ func onNewStack(f func()) {
 
 func (v *viewer) send(f *frame) error {
 	v.cursor = f.to
-	write, message := v.socket.write, f.text
+	kind, message := websocket.MessageText, f.text
 	if v.wantsBinary && !f.reset {
-		write, message = v.socket.writeBinary, f.binary
+		kind, message = websocket.MessageBinary, f.binary
 	}
 	if len(message) <= smallFrame {
-		return write(context.Background(), message)
+		return v.socket.write(context.Background(), kind, message)
 	}
 	entry := v.hub.inFlight.acquire(f)
 	defer v.hub.inFlight.release(entry)
-	return write(entry.ctx, message)
+	return v.socket.write(entry.ctx, kind, message)
 }
