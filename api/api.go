@@ -17,7 +17,8 @@ import (
 
 // Options configures the API. The zero value is ready to use.
 type Options struct {
-	// Logger receives the server's own failures. The default is slog.Default.
+	// Logger receives the server's own failures, and the addresses that it throttles. The
+	// default is slog.Default.
 	Logger *slog.Logger
 	// Spec is the document served at /openapi.yaml. Without it there is no such route.
 	Spec []byte
@@ -39,10 +40,11 @@ type server struct {
 // New replaces any observer that was set with st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
+	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)
-	root.NotFound(s.handle(notFound))
-	root.MethodNotAllowed(s.handle(methodNotAllowed(root)))
+	root.NotFound(s.adapt(notFound))
+	root.MethodNotAllowed(s.adapt(methodNotAllowed(root)))
 	r := measureRoutes(root)
 
 	route := func(role auth.Role, method, pattern string, h http.Handler) {
@@ -77,7 +79,7 @@ func New(st *store.Store, opts Options) chi.Router {
 	// These handlers also require Admin if the request writes.
 	route(auth.Reader, http.MethodPost, "/v1/command", s.handle(s.command))
 	route(auth.Reader, http.MethodPost, "/v1/batch", s.handle(s.batch))
-	route(auth.Reader, http.MethodPost, "/v1/query", s.handle(s.query))
+	route(auth.Reader, http.MethodPost, "/v1/query", s.adapt(s.query))
 
 	// Open to all.
 	r.Get("/healthz", s.handle(healthy))

@@ -82,6 +82,7 @@ const (
 	ErrorCodeRangeNotSatisfiable  ErrorCode = "range_not_satisfiable"
 	ErrorCodeRepeatedField        ErrorCode = "repeated_field"
 	ErrorCodeTooLarge             ErrorCode = "too_large"
+	ErrorCodeTooManyGuesses       ErrorCode = "too_many_guesses"
 	ErrorCodeTooManySockets       ErrorCode = "too_many_sockets"
 	ErrorCodeUnauthorized         ErrorCode = "unauthorized"
 	ErrorCodeUnavailable          ErrorCode = "unavailable"
@@ -160,6 +161,8 @@ func (e ErrorCode) Valid() bool {
 	case ErrorCodeRepeatedField:
 		return true
 	case ErrorCodeTooLarge:
+		return true
+	case ErrorCodeTooManyGuesses:
 		return true
 	case ErrorCodeTooManySockets:
 		return true
@@ -718,6 +721,8 @@ type RangeUnit string
 // RollbackRequest defines model for RollbackRequest.
 type RollbackRequest struct {
 	Area *Area `json:"area,omitempty"`
+
+	// Time Unix milliseconds, or 0 for the start of the history. Any other time below 10^11 is refused.
 	Time int64 `json:"time"`
 
 	// Visitor Starts with `v` for a visitor's cookie, and with `n` for a network or a caller without a cookie.
@@ -797,6 +802,12 @@ type FieldType = string
 // IdempotencyKey defines model for IdempotencyKey.
 type IdempotencyKey = string
 
+// IfMatch defines model for IfMatch.
+type IfMatch = string
+
+// IfNoneMatch defines model for IfNoneMatch.
+type IfNoneMatch = string
+
 // Key defines model for Key.
 type Key = string
 
@@ -872,7 +883,7 @@ type PutCanvasParams struct {
 // GetBoardParams defines parameters for GetBoard.
 type GetBoardParams struct {
 	// At Show the board as it was at this time, in its present size and palette. A time before the
-	// history shows the oldest board known.
+	// history shows the oldest board known, but one that looks like Unix seconds is refused.
 	At *At `form:"at,omitempty" json:"at,omitempty"`
 }
 
@@ -903,7 +914,7 @@ type GetHeatmapParams struct {
 // GetImageParams defines parameters for GetImage.
 type GetImageParams struct {
 	// At Show the board as it was at this time, in its present size and palette. A time before the
-	// history shows the oldest board known.
+	// history shows the oldest board known, but one that looks like Unix seconds is refused.
 	At *At `form:"at,omitempty" json:"at,omitempty"`
 }
 
@@ -958,11 +969,11 @@ type DeleteKeyParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetValueParams defines parameters for GetValue.
@@ -974,21 +985,21 @@ type GetValueParams struct {
 	IfRange *string `json:"If-Range,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // HeadValueParams defines parameters for HeadValue.
 type HeadValueParams struct {
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // PatchValueParams defines parameters for PatchValue.
@@ -1003,11 +1014,11 @@ type PatchValueParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // PutValueParams defines parameters for PutValue.
@@ -1019,11 +1030,11 @@ type PutValueParams struct {
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
 
 	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
-	IfMatch *string `json:"If-Match,omitempty"`
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
 
-	// IfNoneMatch If the key has one of these ETags, a read answers 304 and a write 412. `*` on a PUT
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
 	// means create only.
-	IfNoneMatch *string `json:"If-None-Match,omitempty"`
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // CountBitsParams defines parameters for CountBits.
@@ -1045,6 +1056,13 @@ type BitfieldParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // CombineKeysParams defines parameters for CombineKeys.
@@ -1054,6 +1072,13 @@ type CombineKeysParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // FindBitParams defines parameters for FindBit.
@@ -1078,6 +1103,13 @@ type SetBitParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // ClearExpiryParams defines parameters for ClearExpiry.
@@ -1087,6 +1119,13 @@ type ClearExpiryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // SetExpiryParams defines parameters for SetExpiry.
@@ -1096,6 +1135,13 @@ type SetExpiryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetFieldsParams defines parameters for GetFields.
@@ -1126,6 +1172,13 @@ type SetPositionsParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // GetStatsParams defines parameters for GetStats.
@@ -1147,6 +1200,13 @@ type RunQueryParams struct {
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
 	// error is. A request that does not write ignores the header.
 	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
 }
 
 // RunBatchJSONRequestBody defines body for RunBatch for application/json ContentType.
@@ -1335,8 +1395,8 @@ type ClientInterface interface {
 	// PutCanvasWithBody Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1346,8 +1406,8 @@ type ClientInterface interface {
 	// PutCanvas Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1746,6 +1806,7 @@ type ClientInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1756,6 +1817,7 @@ type ClientInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1923,8 +1985,8 @@ func (c *Client) GetCanvas(ctx context.Context, name CanvasName, reqEditors ...R
 // PutCanvasWithBody Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes any type of body and a specified content type.
 //
@@ -1944,8 +2006,8 @@ func (c *Client) PutCanvasWithBody(ctx context.Context, name CanvasName, params 
 // PutCanvas Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -2814,6 +2876,7 @@ func (c *Client) GetStats(ctx context.Context, key Key, params *GetStatsParams, 
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2834,6 +2897,7 @@ func (c *Client) RunQueryWithBody(ctx context.Context, params *RunQueryParams, c
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -4526,6 +4590,28 @@ func NewBitfieldRequestWithBody(server string, key Key, params *BitfieldParams, 
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -4633,6 +4719,28 @@ func NewCombineKeysRequestWithBody(server string, key Key, params *CombineKeysPa
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -4838,6 +4946,28 @@ func NewSetBitRequestWithBody(server string, key Key, offset int64, params *SetB
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -4885,6 +5015,28 @@ func NewClearExpiryRequest(server string, key Key, params *ClearExpiryParams) (*
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -4947,6 +5099,28 @@ func NewSetExpiryRequestWithBody(server string, key Key, params *SetExpiryParams
 			}
 
 			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
 		}
 
 	}
@@ -5199,6 +5373,28 @@ func NewSetPositionsRequestWithBody(server string, key Key, params *SetPositions
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -5335,6 +5531,28 @@ func NewRunQueryRequestWithBody(server string, params *RunQueryParams, contentTy
 			req.Header.Set("Idempotency-Key", headerParam0)
 		}
 
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
 	}
 
 	return req, nil
@@ -5468,8 +5686,8 @@ type ClientWithResponsesInterface interface {
 	// PutCanvasWithBodyWithResponse Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5479,8 +5697,8 @@ type ClientWithResponsesInterface interface {
 	// PutCanvasWithResponse Create or change a canvas
 	//
 	// A new canvas shows whatever its key holds already. A new size or field width keeps the
-	// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-	// up to 100 canvases.
+	// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+	// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5921,6 +6139,7 @@ type ClientWithResponsesInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5931,6 +6150,7 @@ type ClientWithResponsesInterface interface {
 	//
 	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -7148,6 +7368,8 @@ type BitfieldResponse struct {
 	Problem403 *Forbidden
 	// Problem409 the response for an HTTP 409 `application/problem+json` response
 	Problem409 *CheckFailed
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7234,6 +7456,8 @@ type CombineKeysResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7338,6 +7562,8 @@ type SetBitResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7376,6 +7602,8 @@ type ClearExpiryResponse struct {
 	Problem403 *Forbidden
 	// Problem404 the response for an HTTP 404 `application/problem+json` response
 	Problem404 *KeyNotFound
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7416,6 +7644,8 @@ type SetExpiryResponse struct {
 	Problem403 *Forbidden
 	// Problem404 the response for an HTTP 404 `application/problem+json` response
 	Problem404 *KeyNotFound
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
 	Problem422 *IdempotencyKeyReused
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
@@ -7553,6 +7783,8 @@ type SetPositionsResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7626,6 +7858,8 @@ type RunQueryResponse struct {
 	Problem401 *Unauthorized
 	// Problem403 the response for an HTTP 403 `application/problem+json` response
 	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
 	// Problem413 the response for an HTTP 413 `application/problem+json` response
 	Problem413 *TooLarge
 	// Problem422 the response for an HTTP 422 `application/problem+json` response
@@ -7790,8 +8024,8 @@ func (c *ClientWithResponses) GetCanvasWithResponse(ctx context.Context, name Ca
 // PutCanvasWithBodyWithResponse Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7807,8 +8041,8 @@ func (c *ClientWithResponses) PutCanvasWithBodyWithResponse(ctx context.Context,
 // PutCanvasWithResponse Create or change a canvas
 //
 // A new canvas shows whatever its key holds already. A new size or field width keeps the
-// picture, in one atomic step. A new `cooldown_ms` ends the running cooldowns. A server holds
-// up to 100 canvases.
+// picture, in one atomic step. A shorter palette must keep each colour in use at its number.
+// A new `cooldown_ms` ends the running cooldowns. A server holds up to 100 canvases.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8531,6 +8765,7 @@ func (c *ClientWithResponses) GetStatsWithResponse(ctx context.Context, key Key,
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8547,6 +8782,7 @@ func (c *ClientWithResponses) RunQueryWithBodyWithResponse(ctx context.Context, 
 //
 // Evaluates the expression over one moment of all its keys, with no temporary key. Short and
 // missing keys are padded with zeros. The read token may send a query without `store`.
+// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -10821,6 +11057,13 @@ func ParseBitfieldResponse(rsp *http.Response) (*BitfieldResponse, error) {
 		}
 		response.Problem409 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -10992,6 +11235,13 @@ func ParseCombineKeysResponse(rsp *http.Response) (*CombineKeysResponse, error) 
 			return nil, err
 		}
 		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
@@ -11182,6 +11432,13 @@ func ParseSetBitResponse(rsp *http.Response) (*SetBitResponse, error) {
 		}
 		response.Problem403 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -11251,6 +11508,13 @@ func ParseClearExpiryResponse(rsp *http.Response) (*ClearExpiryResponse, error) 
 			return nil, err
 		}
 		response.Problem404 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
@@ -11328,6 +11592,13 @@ func ParseSetExpiryResponse(rsp *http.Response) (*SetExpiryResponse, error) {
 			return nil, err
 		}
 		response.Problem404 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
 		var dest IdempotencyKeyReused
@@ -11579,6 +11850,13 @@ func ParseSetPositionsResponse(rsp *http.Response) (*SetPositionsResponse, error
 		}
 		response.Problem403 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -11713,6 +11991,13 @@ func ParseRunQueryResponse(rsp *http.Response) (*RunQueryResponse, error) {
 			return nil, err
 		}
 		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
 
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
 		var dest TooLarge
