@@ -79,6 +79,7 @@ func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
 	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]struct{}{}}
+	s.policy.LogTo(opts.Logger)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})
 	return s

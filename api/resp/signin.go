@@ -45,12 +45,12 @@ func (c *client) staysFor(d time.Duration) bool {
 	_ = conn.socket.SetReadDeadline(deadline) // if this fails, so does the read
 	defer func() { _ = conn.socket.SetReadDeadline(time.Time{}) }()
 	// Only a read shows a hang-up. What it finds is kept for the parser.
-	early, err := io.ReadAll(io.LimitReader(conn.socket, int64(readBuffer-conn.memory.size)))
+	early, err := io.ReadAll(io.LimitReader(conn.socket, readBuffer-conn.account.Reserved()))
 	if len(early) > 0 {
-		conn.memory.grow(len(early)) // succeeds, since readBuffer is within the allowance
+		_ = conn.account.Reserve(int64(len(early))) // succeeds, since readBuffer is within the allowance
 		conn.ahead = append(conn.ahead, early)
 	}
-	hungUp := !errors.Is(err, os.ErrDeadlineExceeded) && conn.memory.size < readBuffer
+	hungUp := !errors.Is(err, os.ErrDeadlineExceeded) && conn.account.Reserved() < readBuffer
 	if hungUp {
 		return false
 	}

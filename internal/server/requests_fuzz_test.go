@@ -98,8 +98,8 @@ func FuzzBodies(f *testing.F) {
 		{"PUT /v1/canvases/other", fuzzedCanvas},
 		{"POST /v1/canvases/c/pixels", `{"x":1,"y":2,"color":1,"name":"é"}`},
 		{"POST /v1/canvases/c/fill", `{"x":1,"y":1,"width":2,"height":3,"color":1}`},
-		{"POST /v1/canvases/c/rollback", `{"time":1,"visitor":"v0123456789abcdef"}`},
-		{"POST /v1/canvases/c/rollback", `{"time":1,"area":{"x":0,"y":0,"width":2,"height":2}}`},
+		{"POST /v1/canvases/c/rollback", `{"time":0,"visitor":"v0123456789abcdef"}`},
+		{"POST /v1/canvases/c/rollback", `{"time":0,"area":{"x":0,"y":0,"width":2,"height":2}}`},
 		{"PUT /v1/canvases/other/frozen", `{"frozen":false}`},
 	}, func(t testing.TB, route, body string) *httptest.ResponseRecorder {
 		return z.send(t, route, "", body, nil)

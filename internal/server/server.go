@@ -54,6 +54,7 @@ func (c *Config) storeOptions() store.Options {
 // Run serves until ctx ends or the server fails. It opens its ports before it touches
 // the data directory. When it returns, the ports and the store are closed.
 func Run(ctx context.Context, c Config) error {
+	auth.For(c.Access).LimitHeld(httpLimits(FileLimit(), nil).Requests / 4)
 	var ports []*net.TCPListener
 	for i, e := range c.Endpoints() {
 		port, err := e.listen()

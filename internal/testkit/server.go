@@ -22,7 +22,14 @@ var (
 // Launch starts binary as a server on addr and dir, and returns it, listening,
 // with its URL.
 func Launch(binary, addr, dir string, args ...string) (*Process, string, error) {
-	p, err := Spawn(binary, append([]string{"serve", "--addr", addr, "--data-dir", dir}, args...)...)
+	return launch(Spawn, binary, addr, dir, args)
+}
+
+// A spawner is Spawn, or something that starts a program in another way.
+type spawner func(program string, args ...string) (*Process, error)
+
+func launch(spawn spawner, binary, addr, dir string, args []string) (*Process, string, error) {
+	p, err := spawn(binary, append([]string{"serve", "--addr", addr, "--data-dir", dir}, args...)...)
 	if err != nil {
 		return nil, "", err
 	}
@@ -51,6 +58,7 @@ type Server struct {
 	Dir      string // the data directory
 	RESPAddr string // set by StartRESP
 
+	spawn  spawner
 	binary string
 	args   []string
 }
@@ -59,7 +67,7 @@ type Server struct {
 // are further flags of serve.
 func Start(t testing.TB, args ...string) *Server {
 	t.Helper()
-	return start(t, Binary(t), DataDir(t), args)
+	return start(t, Spawn, Binary(t), DataDir(t), args)
 }
 
 // StartRESP is Start with the Redis port open.
@@ -71,7 +79,12 @@ func StartRESP(t testing.TB, args ...string) *Server {
 // StartIn is StartRESP on a given data directory.
 func StartIn(t testing.TB, dir string, args ...string) *Server {
 	t.Helper()
-	s := start(t, Binary(t), dir, append([]string{"--resp-addr", "127.0.0.1:0"}, args...))
+	return startWithRESP(t, Spawn, Binary(t), dir, args)
+}
+
+func startWithRESP(t testing.TB, spawn spawner, binary, dir string, args []string) *Server {
+	t.Helper()
+	s := start(t, spawn, binary, dir, append([]string{"--resp-addr", "127.0.0.1:0"}, args...))
 	s.RESPAddr = RESPAddr(s.Process)
 	s.args[1] = s.RESPAddr
 	return s
@@ -90,16 +103,16 @@ func StartPlain(t testing.TB, args ...string) *Server {
 	t.Helper()
 	binary, err := Build(false)
 	Must(t, err)
-	return start(t, binary, DataDir(t), args)
+	return start(t, Spawn, binary, DataDir(t), args)
 }
 
 // DataDir returns the path of a data directory that does not exist yet.
 func DataDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
 
-func start(t testing.TB, binary, dir string, args []string) *Server {
+func start(t testing.TB, spawn spawner, binary, dir string, args []string) *Server {
 	t.Helper()
-	s := &Server{Dir: dir, binary: binary, args: args}
-	p, url, err := Launch(binary, "127.0.0.1:0", s.Dir, args...)
+	s := &Server{Dir: dir, spawn: spawn, binary: binary, args: args}
+	p, url, err := launch(spawn, binary, "127.0.0.1:0", s.Dir, args)
 	Must(t, err)
 	s.Process, s.Client = p, NewClient(t, url)
 	t.Cleanup(func() {
@@ -123,7 +136,7 @@ func (s *Server) Restart() {
 	s.t.Helper()
 	s.killAndCheck()
 	_, addr, _ := strings.Cut(s.URL, "://")
-	p, _, err := Launch(s.binary, addr, s.Dir, s.args...)
+	p, _, err := launch(s.spawn, s.binary, addr, s.Dir, s.args)
 	Must(s.t, err)
 	s.Process = p
 }

@@ -26,9 +26,9 @@ func newFiller(t *testing.T, s *testkit.Server) *filler {
 }
 
 // add uploads a new key, and reports whether there was room for it.
-func (f *filler) add() bool {
+func (f *filler) add(size int) bool {
 	f.t.Helper()
-	key, value := fmt.Sprint("filler", len(f.values)), numberedNoise(int64(len(f.values)), 100<<10)
+	key, value := fmt.Sprint("filler", len(f.values)), numberedNoise(int64(len(f.values)), size)
 	reply := f.server.Do(http.MethodPut, "/v1/keys/"+key, string(value))
 	if reply.Status == http.StatusInsufficientStorage {
 		value = nil
@@ -39,11 +39,13 @@ func (f *filler) add() bool {
 	return value != nil
 }
 
-// fill adds keys until one is refused and /readyz says that the server is not ready.
+// fill adds keys until even a small one is refused, and /readyz says that the server is not ready.
 func (f *filler) fill() {
 	f.t.Helper()
+	for f.add(100 << 10) {
+	}
 	check.Eventually(f.t, "the disk to fill", func() bool {
-		return !f.add() && f.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
+		return !f.add(8<<10) && f.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
 	})
 }
 
@@ -85,7 +87,7 @@ func (f *filler) wantFull() {
 func (f *filler) wantRoom() {
 	f.t.Helper()
 	rest.AwaitReadiness(f.t, f.server, http.StatusOK)
-	if !f.add() {
+	if !f.add(100 << 10) {
 		f.t.Error("the server is ready, but refuses a write")
 	}
 	f.verify()

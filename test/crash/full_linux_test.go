@@ -14,16 +14,6 @@ import (
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
-// smallDisk mounts a filesystem of 8 MiB for the test.
-func smallDisk(t *testing.T) string {
-	dir := t.TempDir()
-	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=8m"); err != nil {
-		t.Skipf("this user may not mount a tmpfs: %v", err)
-	}
-	t.Cleanup(func() { testkit.Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
-	return dir
-}
-
 // occupy grows a file until its filesystem has no room.
 func occupy(t *testing.T, path string) {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
@@ -36,7 +26,7 @@ func occupy(t *testing.T, path string) {
 
 func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	t.Parallel()
-	disk := smallDisk(t)
+	disk := testkit.SmallDisk(t, 8<<20)
 	padding := filepath.Join(disk, "padding")
 	testkit.Must(t, os.WriteFile(padding, make([]byte, 5<<20), 0o600))
 	s := testkit.StartIn(t, filepath.Join(disk, "data"))
@@ -45,7 +35,7 @@ func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	// The server deletes the log segments that it no longer needs, so fill that room too.
 	check.Eventually(t, "the last room to go", func() bool {
 		occupy(t, padding)
-		return strings.HasPrefix(wire.Reply(t, s, "SAVE"), "-") && !f.add() &&
+		return strings.HasPrefix(wire.Reply(t, s, "SAVE"), "-") && !f.add(100<<10) &&
 			strings.HasPrefix(wire.Reply(t, s, "SETBIT", "probe", "0", "1"), "-")
 	})
 	f.wantFull()
@@ -68,7 +58,7 @@ func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 
 func TestFirstStartOnAFullDiskSaysSoAndLeavesNoObstacle(t *testing.T) {
 	t.Parallel()
-	disk := smallDisk(t)
+	disk := testkit.SmallDisk(t, 8<<20)
 	padding, dir := filepath.Join(disk, "padding"), filepath.Join(disk, "data")
 	occupy(t, padding)
 	proc.WantNoStart(t, dir, nil, dir, "free some space")

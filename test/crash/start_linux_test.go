@@ -43,7 +43,7 @@ func TestNewerFormatIsRefusedAndLeftUntouched(t *testing.T) {
 func TestSecondServerIsRefusedAndTheFirstGoesOn(t *testing.T) {
 	t.Parallel()
 	f := newFiller(t, testkit.StartRESP(t))
-	f.add()
+	f.add(100 << 10)
 	proc.WantNoStart(t, f.server.Dir, nil, f.server.Dir, "another bitfield process", "stop it")
 	f.wantRoom()
 }

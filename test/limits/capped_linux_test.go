@@ -5,8 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/check"
 )
@@ -20,30 +18,11 @@ const (
 	overloadPeak = 560 << 20
 )
 
-// startCapped runs a server that dies if it exceeds dataCap. It samples the server's
-// private memory, and fails the test if a sample exceeds peak.
-func startCapped(t *testing.T, peak int64) *testkit.Server {
+// startCapped runs a server with a small cache, under dataCap. Its private memory may not
+// exceed peak. Later flags override the cache's size.
+func startCapped(t *testing.T, peak int64, flags ...string) *testkit.Server {
 	t.Helper()
-	s := testkit.StartPlain(t, "--cache-size", "8MiB", "--resp-addr", "127.0.0.1:0")
-	s.RESPAddr = testkit.RESPAddr(s.Process)
-	testkit.Must(t, unix.Prlimit(s.PID, unix.RLIMIT_DATA, &unix.Rlimit{Cur: dataCap, Max: dataCap}, nil))
-	process, highest := s.Process, make(chan int64)
-	go func() {
-		var most int64
-		for tick := time.Tick(10 * time.Millisecond); t.Context().Err() == nil; <-tick {
-			now, _ := process.PrivateMemory()
-			most = max(most, now)
-		}
-		highest <- most
-	}()
-	t.Cleanup(func() {
-		most := <-highest
-		t.Logf("peak private memory: %d MiB", most>>20)
-		if most == 0 || most > peak {
-			t.Errorf("want at most %d MiB", peak>>20)
-		}
-	})
-	return s
+	return testkit.StartCapped(t, testkit.DataDir(t), dataCap, peak, append([]string{"--cache-size", "8MiB"}, flags...)...)
 }
 
 // eventually waits up to 45 seconds. That is less than the minute after which the

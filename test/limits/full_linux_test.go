@@ -1,0 +1,107 @@
+package limits_test
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/bitfield/bitfield/internal/testkit"
+	"github.com/bitfield/bitfield/test/internal/check"
+	"github.com/bitfield/bitfield/test/internal/wire"
+)
+
+const smallDisk = 200 << 20
+
+func startOnSmallDisk(t *testing.T, flags ...string) (s *testkit.Server, disk string) {
+	disk = testkit.SmallDisk(t, smallDisk)
+	return testkit.StartCapped(t, filepath.Join(disk, "data"), dataCap, overloadPeak, flags...), disk
+}
+
+func freeSpace(t *testing.T, disk string) int64 {
+	var fs syscall.Statfs_t
+	testkit.Must(t, syscall.Statfs(disk, &fs))
+	return int64(fs.Bavail) * fs.Bsize
+}
+
+// startUpload sends size bytes of a longer upload, and stops early if the server replies.
+func startUpload(t *testing.T, s *testkit.Server, size int64) net.Conn {
+	conn := wire.Dial(t, strings.TrimPrefix(s.URL, "http://"))
+	_, err := fmt.Fprintf(conn, "PUT /v1/keys/big HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n", 400<<20)
+	testkit.Must(t, err)
+	_, _ = io.CopyN(conn, rand.NewChaCha8([32]byte{}), size)
+	return conn
+}
+
+func TestAnUploadThatEndsEarlyGivesItsSpaceBack(t *testing.T) {
+	for name, end := range map[string]func(t *testing.T, s *testkit.Server){
+		"refused": func(t *testing.T, s *testkit.Server) {
+			reply, err := http.ReadResponse(bufio.NewReader(startUpload(t, s, 400<<20)), nil)
+			testkit.Must(t, err)
+			defer reply.Body.Close()
+			check.Equal(t, reply.StatusCode, http.StatusInsufficientStorage)
+		},
+		"abandoned": func(t *testing.T, s *testkit.Server) { testkit.Must(t, startUpload(t, s, 80<<20).Close()) },
+		"killed": func(t *testing.T, s *testkit.Server) {
+			startUpload(t, s, 80<<20)
+			s.Restart()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s, disk := startOnSmallDisk(t)
+			smallWrite(s)
+			end(t, s)
+			eventually(t, "the space to come back", func() bool { return freeSpace(t, disk) > smallDisk-30<<20 })
+			s.OK(http.MethodGet, "/readyz", "")
+			mustUpload(t, s, "fits", 100<<20)
+			s.Restart()
+			check.Equal(t, wire.Reply(t, s, "GET", "small")+wire.Reply(t, s, "DBSIZE"), "$1\r\n\x01\r\n:2\r\n")
+		})
+	}
+}
+
+func TestDeletingKeysIsAWayOutOfADiskThatSomethingElseHasFilled(t *testing.T) {
+	for name, remove := range map[string][]string{"DEL": {"DEL", "large"}, "FLUSHALL": {"FLUSHALL"}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s, disk := startOnSmallDisk(t)
+			mustUpload(t, s, "large", 60<<20)
+			check.Equal(t, wire.Reply(t, s, "SAVE"), "+OK\r\n")
+			mustUpload(t, s, "unsaved", 20<<20)
+			s.Kill()
+			if err := os.WriteFile(filepath.Join(disk, "other"), make([]byte, smallDisk), 0o600); !errors.Is(err, syscall.ENOSPC) {
+				t.Fatalf("filling the disk gave %v", err)
+			}
+			s.Restart()
+			check.Equal(t, wire.Reply(t, s, "STRLEN", "unsaved"), fmt.Sprintf(":%d\r\n", 20<<20))
+			check.Contains(t, wire.Reply(t, s, "COPY", "large", "copy"), "-MISCONF ", "full")
+			if reply := wire.Reply(t, s, remove...); reply[0] == '-' {
+				t.Fatal(reply)
+			}
+			eventually(t, "the space to come back", func() bool { return freeSpace(t, disk) > 45<<20 })
+			mustUpload(t, s, "fits", 20<<20)
+			s.Stop()
+			check.Contains(t, testkit.RunProgram(t, "", testkit.Binary(t), "check", "--data-dir", s.Dir), "sound")
+		})
+	}
+}
+
+func TestCopiesThatDoNotFitOnTheDiskAreRefusedBeforeTheLog(t *testing.T) {
+	s, _ := startOnSmallDisk(t, "--cache-size", "16MiB")
+	mustUpload(t, s, "d", 16<<20)
+	c := wire.Dial(t, s.RESPAddr)
+	check.Contains(t, send(t, c, transaction(numbered(40, "COPY d c#")...)...), "-MISCONF ", "full")
+	// These fit only once the server has released the space that it set aside for them.
+	check.Equal(t, send(t, c, transaction(numbered(8, "COPY d c#")...)...), "*8\r\n"+strings.Repeat(":1\r\n", 8))
+	s.Restart()
+	check.Equal(t, wire.Reply(t, s, "BITCOUNT", "c7"), wire.Reply(t, s, "BITCOUNT", "d"))
+}
