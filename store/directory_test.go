@@ -70,9 +70,13 @@ func TestACleanStopLeavesTheLogEmpty(t *testing.T) {
 	r.close()
 	entries, err := os.ReadDir(filepath.Join(r.opts.Dir, datadir.LogName))
 	r.must(err)
-	info, err := entries[0].Info()
-	r.must(err)
-	if len(entries) != 1 || info.Size() > 64 {
-		t.Errorf("the log has %d files, the first of %d bytes", len(entries), info.Size())
+	var size int64
+	for _, e := range entries {
+		info, err := e.Info()
+		r.must(err)
+		size += info.Size()
+	}
+	if len(entries) != 2 || size > 64 {
+		t.Errorf("the log has %d bytes in %v, want one header and the marker", size, entries)
 	}
 }

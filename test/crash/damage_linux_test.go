@@ -106,6 +106,20 @@ func (fx fixture) exercise(t *testing.T, dir, damagedPath string) (noticed bool)
 	return noticed
 }
 
+func TestMissingNewestSegmentIsNamed(t *testing.T) {
+	t.Parallel()
+	s := testkit.Start(t)
+	first := newestSegment(t, s.Dir)
+	for i := int64(0); newestSegment(t, s.Dir) == first; i++ {
+		s.OK(http.MethodPut, fmt.Sprint("/v1/keys/k", i), string(numberedNoise(i, 100_000)))
+	}
+	s.Kill()
+	path := newestSegment(t, s.Dir)
+	testkit.Must(t, os.Remove(path))
+	proc.Run(t, 1, []string{"check", "--data-dir", s.Dir}, path, "missing", damageRemedy)
+	proc.WantNoStart(t, s.Dir, nil, path, "missing", damageRemedy)
+}
+
 // For a long run: go test ./test/crash -run Damaged -v -flips 1000 -seed 2
 func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 	t.Parallel()
@@ -151,7 +165,7 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 				"removed": nil, "emptied": {}, "zeroed": make([]byte, len(whole)), "noise": numberedNoise(1, len(whole)),
 				"cut to a byte": whole[:1], "cut to a tenth": whole[:used/10], "cut to a half": whole[:used/2],
 			} {
-				if !try(name, content, content == nil) {
+				if !try(name, content, false) {
 					t.Errorf("%s: the server noticed nothing", name)
 				}
 			}

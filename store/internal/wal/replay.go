@@ -15,14 +15,14 @@ import (
 // It returns the log, ready for the next append. A frame that a crash left unfinished
 // ends the log. Any other damage or gap is an error.
 func Open(dir string, store, applied uint64, replay func(index uint64, payload []byte) error) (*Log, error) {
-	firsts, err := list(dir)
+	firsts, err := list(dir, segmentSuffix)
 	if err != nil {
 		return nil, err
 	}
-	if len(firsts) == 0 {
-		return nil, fsutil.Corrupt(dir, "the log is missing")
-	}
 	l := &Log{dir: dir, store: store, firsts: firsts}
+	if err := l.checkEnd(); err != nil {
+		return nil, err
+	}
 	if firsts[0] > applied+1 {
 		return nil, fsutil.Corrupt(l.path(firsts[0]), "the log starts at batch %d, but the database file ends at %d", firsts[0], applied)
 	}
@@ -52,7 +52,7 @@ func Open(dir string, store, applied uint64, replay func(index uint64, payload [
 
 // Used reports whether dir holds a log that has ever been opened for writing.
 func Used(dir string) (bool, error) {
-	firsts, err := list(dir)
+	firsts, err := list(dir, segmentSuffix)
 	if err != nil || len(firsts) == 0 {
 		return false, err
 	}
@@ -63,7 +63,8 @@ func Used(dir string) (bool, error) {
 	return len(firsts) > 1 || firsts[0] > 1 || info.Size() > headerSize, nil
 }
 
-func list(dir string) (firsts []uint64, err error) {
+// list returns, in ascending order, the indexes in the names that end with suffix.
+func list(dir, suffix string) (firsts []uint64, err error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return nil, err

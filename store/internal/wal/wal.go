@@ -14,10 +14,10 @@ import (
 // The first segment is small, so that a store with few writes takes little disk space.
 // Each later one is twice as large, up to maxSegment.
 const (
-	minSegment = 512 << 10
-	maxSegment = 8 << 20
-	spareName  = "spare"
-	suffix     = ".log"
+	minSegment    = 512 << 10
+	maxSegment    = 8 << 20
+	spareName     = "spare"
+	segmentSuffix = ".log"
 )
 
 // ErrUncertain marks a failed Append whose payload may yet be replayed.
@@ -184,6 +184,9 @@ func (l *Log) activateSpare(size int64) error {
 		l.firsts = append(l.firsts, h.first)
 	}
 	l.mu.Unlock()
+	if err := l.mark(h.first); err != nil {
+		return err
+	}
 	f, err = os.OpenFile(to, os.O_WRONLY, 0)
 	if err != nil {
 		return err
@@ -199,7 +202,9 @@ func (l *Log) closeFile() {
 	}
 }
 
-func (l *Log) path(first uint64) string {
+func (l *Log) path(first uint64) string { return l.numbered(first, segmentSuffix) }
+
+func (l *Log) numbered(first uint64, suffix string) string {
 	return filepath.Join(l.dir, fmt.Sprintf("%016x%s", first, suffix))
 }
 

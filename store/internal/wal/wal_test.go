@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/bitfield/bitfield/store/internal/fsutil"
@@ -86,7 +87,47 @@ func TestAnUnfinishedLastWriteEndsTheLog(t *testing.T) {
 		_, err := reopened.Append([]byte("second"))
 		must(t, errors.Join(err, reopened.Close(false)))
 		expect(t, l.dir, 0, []byte("first"), []byte("second"))
-		must(t, os.Remove(l.path(2)))
+		must(t, errors.Join(os.Remove(l.path(2)), l.mark(1)))
+	}
+}
+
+// twoSegments returns a closed log with one payload in each segment.
+func twoSegments(t *testing.T) (l *Log, payloads [][]byte) {
+	payloads = [][]byte{[]byte("first"), make([]byte, minSegment)}
+	l = written(t, payloads...)
+	must(t, l.Close(false))
+	return l, payloads
+}
+
+func wantMissing(t *testing.T, l *Log, first uint64) {
+	t.Helper()
+	must(t, os.Remove(l.path(first)))
+	_, _, err := replayAll(l.dir, 0)
+	if !errors.Is(err, fsutil.ErrCorrupt) || !strings.Contains(err.Error(), l.path(first)) {
+		t.Errorf("the loss of %s gave %v", l.path(first), err)
+	}
+}
+
+func TestAMissingNewestSegmentIsNamed(t *testing.T) {
+	l, _ := twoSegments(t)
+	wantMissing(t, l, 2)
+	only := written(t)
+	wantMissing(t, only, 1)
+}
+
+// The first release leaves such logs, since it neither makes nor moves the marker.
+func TestALogWithNoMarkerOrAnOldOneOpensAndGetsANewOne(t *testing.T) {
+	for name, change := range map[string]func(*Log) error{
+		"none": func(l *Log) error { return os.Remove(l.numbered(2, markerSuffix)) },
+		"old":  func(l *Log) error { return l.mark(1) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			l, payloads := twoSegments(t)
+			must(t, change(l))
+			l = expect(t, l.dir, 0, payloads...)
+			must(t, errors.Join(l.Prepare(), l.Close(false)))
+			wantMissing(t, l, 3)
+		})
 	}
 }
 
