@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -46,6 +47,29 @@ func TestSecondServerIsRefusedAndTheFirstGoesOn(t *testing.T) {
 	f.add()
 	proc.WantNoStart(t, f.server.Dir, nil, f.server.Dir, "another bitfield process", "stop it")
 	f.wantRoom()
+}
+
+func TestLockedDatabaseFileIsReportedAsInUse(t *testing.T) {
+	t.Parallel()
+	fx := newFixture(t, false)
+	for name, mode := range map[string]int{"shared": syscall.LOCK_SH, "exclusive": syscall.LOCK_EX} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			dir := fx.copy(t)
+			path := databaseFile(t, dir)
+			holder, err := os.Open(path)
+			testkit.Must(t, err)
+			defer holder.Close()
+			testkit.Must(t, syscall.Flock(int(holder.Fd()), mode))
+
+			check := proc.Start(t, "check", "--data-dir", dir)
+			proc.WantExit(t, check, 1, path+" is in use")
+			output := check.Output() + proc.WantNoStart(t, dir, nil, path+" is in use")
+			if strings.Contains(output, damageRemedy) {
+				t.Errorf("a lock is reported as damage:\n%s", output)
+			}
+		})
+	}
 }
 
 func TestUnwritableDirectoryIsNamed(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
@@ -133,6 +134,9 @@ func Open(path string) (f *File, state []byte, err error) {
 func (f *File) open(o *bolt.Options) error {
 	return f.recoverFaults(func() (err error) {
 		f.db, err = openBolt(f.path, o)
+		if errors.Is(err, bolterrors.ErrTimeout) {
+			return fmt.Errorf("%s is in use: another process holds a lock on it; stop that process, or wait for it to finish", f.path)
+		}
 		var pathErr *fs.PathError
 		var errno syscall.Errno
 		if err != nil && !errors.As(err, &pathErr) && !errors.As(err, &errno) {
