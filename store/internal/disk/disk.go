@@ -125,6 +125,11 @@ func Open(path string) (f *File, state []byte, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	// A killed process may have left its last commit only in the page cache. That commit
+	// must be on disk before the log is trimmed, or the pages that it freed are used again.
+	if err := fsutil.SyncFile(path); err != nil {
+		return nil, nil, err
+	}
 	if err := f.open(options()); err != nil {
 		return nil, nil, err
 	}
@@ -220,6 +225,9 @@ func (f *File) update(fn func(*bolt.Tx) error) error {
 	defer f.writing.Unlock()
 	if f.needsReopen {
 		if err := f.reopen(); err != nil {
+			return err
+		}
+		if err := fsutil.SyncFile(f.path); err != nil { // The failed commit may be in the page cache.
 			return err
 		}
 	}

@@ -51,10 +51,13 @@ func Remove(path string) error {
 // MakeDir creates a directory and its parents durably.
 func MakeDir(dir string) error {
 	dir = filepath.Clean(dir)
+	parent := filepath.Dir(dir)
 	if info, err := os.Stat(dir); err == nil && info.IsDir() {
+		// Whoever made the directory may not have synced it. A failure is no reason to
+		// stop, because the parent may be unreadable or on a read-only filesystem.
+		_ = SyncDir(parent)
 		return nil
 	}
-	parent := filepath.Dir(dir)
 	if _, err := os.Stat(parent); errors.Is(err, os.ErrNotExist) && parent != dir {
 		if err := MakeDir(parent); err != nil {
 			return err
@@ -64,6 +67,15 @@ func MakeDir(dir string) error {
 		return err
 	}
 	return SyncDir(parent)
+}
+
+// SyncFile makes a file's bytes and its name durable.
+func SyncFile(path string) error {
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(SyncData(f), f.Close(), SyncDir(filepath.Dir(path)))
 }
 
 // SyncDir makes a directory's entries durable.

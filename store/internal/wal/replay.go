@@ -23,6 +23,11 @@ func Open(dir string, store, applied uint64, replay func(index uint64, payload [
 	if err := l.checkEnd(); err != nil {
 		return nil, err
 	}
+	// A killed process may not have synced the name of its newest segment. That name must
+	// be on disk before Trim deletes the segments before it.
+	if err := fsutil.SyncDir(dir); err != nil {
+		return nil, err
+	}
 	if firsts[0] > applied+1 {
 		return nil, fsutil.Corrupt(l.path(firsts[0]), "the log starts at batch %d, but the database file ends at %d", firsts[0], applied)
 	}
