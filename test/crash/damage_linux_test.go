@@ -2,6 +2,7 @@ package crash_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -118,6 +119,36 @@ func TestMissingNewestSegmentIsNamed(t *testing.T) {
 	testkit.Must(t, os.Remove(path))
 	proc.Run(t, 1, []string{"check", "--data-dir", s.Dir}, path, "missing", damageRemedy)
 	proc.WantNoStart(t, s.Dir, nil, path, "missing", damageRemedy)
+}
+
+// bbolt trusts the lengths in its pages when it rewrites them. This flips a high bit of each
+// page's count of overflow pages, and of the sizes of its first key and value.
+func TestDamagedLengthInAPageIsNamedWithinTheMemoryLimit(t *testing.T) {
+	t.Parallel()
+	fx := newFixture(t, false)
+	whole, err := os.ReadFile(databaseFile(t, fx.dir))
+	testkit.Must(t, err)
+	whole = whole[:len(bytes.TrimRight(whole, "\x00"))/boltPage*boltPage+2*boltPage]
+	var noticed int
+	for page := 2; page < len(whole)/boltPage; page++ {
+		if binary.NativeEndian.Uint64(whole[page*boltPage:]) != uint64(page) {
+			continue // No header is here.
+		}
+		for _, offset := range []int{15, 27, 31} {
+			t.Run(fmt.Sprintf("byte %d of page %d", offset, page), func(t *testing.T) {
+				dir, flipped := fx.copy(t), bytes.Clone(whole)
+				flipped[page*boltPage+offset] ^= 1 << 6
+				path := databaseFile(t, dir)
+				testkit.Must(t, os.WriteFile(path, flipped, 0o600))
+				if fx.exercise(t, dir, path) {
+					noticed++
+				}
+			})
+		}
+	}
+	if noticed == 0 {
+		t.Error("no flip hit a page that is in use")
+	}
 }
 
 // For a long run: go test ./test/crash -run Damaged -v -flips 1000 -seed 2

@@ -2,6 +2,8 @@ package disk
 
 import (
 	"bytes"
+	"cmp"
+	"math"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -11,6 +13,9 @@ import (
 // own structure is sound. Call it after all the records and blobs have been read.
 func (f *File) Audit(referenced map[uint64]bool) error {
 	return f.view(func(tx *bolt.Tx) error {
+		if err := f.auditPages(tx); err != nil {
+			return err
+		}
 		loose := tx.Bucket(looseBucket)
 		err := tx.Bucket(blobsBucket).ForEach(func(key, _ []byte) error {
 			if id := be.Uint64(key); referenced[id] == has(loose, key) {
@@ -21,10 +26,7 @@ func (f *File) Audit(referenced map[uint64]bool) error {
 		if err != nil {
 			return err
 		}
-		if err := f.auditExpiry(tx); err != nil {
-			return err
-		}
-		return f.auditPages(tx)
+		return f.auditExpiry(tx)
 	})
 }
 
@@ -55,12 +57,9 @@ func (f *File) auditExpiry(tx *bolt.Tx) error {
 
 func (f *File) auditPages(tx *bolt.Tx) (first error) {
 	// tx.Check runs in a goroutine of its own, where recoverFaults cannot catch a
-	// fault. So every page is read here first.
-	err := tx.ForEach(func(_ []byte, b *bolt.Bucket) error {
-		b.Stats()
-		return b.ForEach(func(_, _ []byte) error { return nil })
-	})
-	if err != nil {
+	// fault. So the layout is verified first.
+	damage, err := f.checkLayout(tx, math.MaxInt)
+	if err := cmp.Or(err, damage); err != nil {
 		return err
 	}
 	for err := range tx.Check() {

@@ -42,6 +42,7 @@ var (
 type File struct {
 	path       string
 	size, used atomic.Int64
+	damage     error // what Open found that makes it unsafe to write, or nil
 
 	writing     sync.Mutex   // serializes write transactions, and guards needsReopen
 	needsReopen bool         // a commit failed, so bbolt's memory may not match the file
@@ -118,7 +119,10 @@ func Open(path string) (f *File, state []byte, err error) {
 		if tx.Size() > info.Size() {
 			return f.Corrupt("it is cut short at %d of %d bytes", info.Size(), tx.Size())
 		}
-		state, err = f.readMeta(tx)
+		f.damage, err = f.checkLayout(tx, pagesAtOpen)
+		if err == nil {
+			state, err = f.readMeta(tx)
+		}
 		return err
 	})
 	err = errors.Join(err, f.Close())
@@ -221,6 +225,9 @@ func (f *File) view(fn func(*bolt.Tx) error) error {
 // update commits fn's changes. After an error they may or may not be in the
 // file, so callers make them safe to repeat.
 func (f *File) update(fn func(*bolt.Tx) error) error {
+	if f.damage != nil {
+		return f.damage
+	}
 	f.writing.Lock()
 	defer f.writing.Unlock()
 	if f.needsReopen {
