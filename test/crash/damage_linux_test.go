@@ -2,6 +2,7 @@ package crash_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -106,6 +107,50 @@ func (fx fixture) exercise(t *testing.T, dir, damagedPath string) (noticed bool)
 	return noticed
 }
 
+func TestMissingNewestSegmentIsNamed(t *testing.T) {
+	t.Parallel()
+	s := testkit.Start(t)
+	first := newestSegment(t, s.Dir)
+	for i := int64(0); newestSegment(t, s.Dir) == first; i++ {
+		s.OK(http.MethodPut, fmt.Sprint("/v1/keys/k", i), string(numberedNoise(i, 100_000)))
+	}
+	s.Kill()
+	path := newestSegment(t, s.Dir)
+	testkit.Must(t, os.Remove(path))
+	proc.Run(t, 1, []string{"check", "--data-dir", s.Dir}, path, "missing", damageRemedy)
+	proc.WantNoStart(t, s.Dir, nil, path, "missing", damageRemedy)
+}
+
+// bbolt trusts the lengths in its pages when it rewrites them. This flips a high bit of each
+// page's count of overflow pages, and of the sizes of its first key and value.
+func TestDamagedLengthInAPageIsNamedWithinTheMemoryLimit(t *testing.T) {
+	t.Parallel()
+	fx := newFixture(t, false)
+	whole, err := os.ReadFile(databaseFile(t, fx.dir))
+	testkit.Must(t, err)
+	whole = whole[:len(bytes.TrimRight(whole, "\x00"))/boltPage*boltPage+2*boltPage]
+	var noticed int
+	for page := 2; page < len(whole)/boltPage; page++ {
+		if binary.NativeEndian.Uint64(whole[page*boltPage:]) != uint64(page) {
+			continue // No header is here.
+		}
+		for _, offset := range []int{15, 27, 31} {
+			t.Run(fmt.Sprintf("byte %d of page %d", offset, page), func(t *testing.T) {
+				dir, flipped := fx.copy(t), bytes.Clone(whole)
+				flipped[page*boltPage+offset] ^= 1 << 6
+				path := databaseFile(t, dir)
+				testkit.Must(t, os.WriteFile(path, flipped, 0o600))
+				if fx.exercise(t, dir, path) {
+					noticed++
+				}
+			})
+		}
+	}
+	if noticed == 0 {
+		t.Error("no flip hit a page that is in use")
+	}
+}
+
 // For a long run: go test ./test/crash -run Damaged -v -flips 1000 -seed 2
 func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 	t.Parallel()
@@ -151,7 +196,7 @@ func TestDamagedFileIsNamedAndNeverServed(t *testing.T) {
 				"removed": nil, "emptied": {}, "zeroed": make([]byte, len(whole)), "noise": numberedNoise(1, len(whole)),
 				"cut to a byte": whole[:1], "cut to a tenth": whole[:used/10], "cut to a half": whole[:used/2],
 			} {
-				if !try(name, content, content == nil) {
+				if !try(name, content, false) {
 					t.Errorf("%s: the server noticed nothing", name)
 				}
 			}

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 )
@@ -41,6 +42,7 @@ var (
 type File struct {
 	path       string
 	size, used atomic.Int64
+	damage     error // what Open found that makes it unsafe to write, or nil
 
 	writing     sync.Mutex   // serializes write transactions, and guards needsReopen
 	needsReopen bool         // a commit failed, so bbolt's memory may not match the file
@@ -117,11 +119,19 @@ func Open(path string) (f *File, state []byte, err error) {
 		if tx.Size() > info.Size() {
 			return f.Corrupt("it is cut short at %d of %d bytes", info.Size(), tx.Size())
 		}
-		state, err = f.readMeta(tx)
+		f.damage, err = f.checkLayout(tx, pagesAtOpen)
+		if err == nil {
+			state, err = f.readMeta(tx)
+		}
 		return err
 	})
 	err = errors.Join(err, f.Close())
 	if err != nil {
+		return nil, nil, err
+	}
+	// A killed process may have left its last commit only in the page cache. That commit
+	// must be on disk before the log is trimmed, or the pages that it freed are used again.
+	if err := fsutil.SyncFile(path); err != nil {
 		return nil, nil, err
 	}
 	if err := f.open(options()); err != nil {
@@ -133,6 +143,9 @@ func Open(path string) (f *File, state []byte, err error) {
 func (f *File) open(o *bolt.Options) error {
 	return f.recoverFaults(func() (err error) {
 		f.db, err = openBolt(f.path, o)
+		if errors.Is(err, bolterrors.ErrTimeout) {
+			return fmt.Errorf("%s is in use: another process holds a lock on it; stop that process, or wait for it to finish", f.path)
+		}
 		var pathErr *fs.PathError
 		var errno syscall.Errno
 		if err != nil && !errors.As(err, &pathErr) && !errors.As(err, &errno) {
@@ -212,10 +225,16 @@ func (f *File) view(fn func(*bolt.Tx) error) error {
 // update commits fn's changes. After an error they may or may not be in the
 // file, so callers make them safe to repeat.
 func (f *File) update(fn func(*bolt.Tx) error) error {
+	if f.damage != nil {
+		return f.damage
+	}
 	f.writing.Lock()
 	defer f.writing.Unlock()
 	if f.needsReopen {
 		if err := f.reopen(); err != nil {
+			return err
+		}
+		if err := fsutil.SyncFile(f.path); err != nil { // The failed commit may be in the page cache.
 			return err
 		}
 	}
