@@ -1,27 +1,13 @@
 package store
 
 import (
-	"bytes"
-	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
-	"time"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
-)
-
-const (
-	stagePart = 64 * chunk.Size
-	// stageLife is how long staged bytes outlive their latest part, in case
-	// the process dies before it can use or discard them.
-	stageLife = 15 * time.Minute
-
-	uploadPrefix = "upload/" // starts the names of the private keys that hold staged bytes
 )
 
 var (
@@ -40,68 +26,8 @@ type Data struct {
 // Bytes returns b as Data. b must not change until Do returns.
 func Bytes(b []byte) Data { return Data{length: int64(len(b)), bytes: chunk.TrimZeros(b)} }
 
-// Stage reads r to its end with bounded memory. A long stream goes to disk in parts,
-// under a private key, and one command can then use it once, atomically. Call Discard
-// afterwards, whatever happened.
-func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
-	d := Data{store: s}
-	var part bytes.Buffer
-	for {
-		part.Reset()
-		n, err := part.ReadFrom(io.LimitReader(r, stagePart))
-		switch {
-		case err != nil:
-			err = fmt.Errorf("reading the value: %w", err)
-		case d.length == 0 && n < stagePart:
-			return Bytes(part.Bytes()), nil
-		case d.length+n > engine.MaxLength:
-			err = errValueTooLarge
-		case n > 0:
-			if d.staged == "" {
-				d.staged = PrivateKey(uploadPrefix + rand.Text())
-			}
-			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
-		}
-		if err != nil {
-			return Data{}, d.abort(err)
-		}
-		d.length += n
-		if n < stagePart {
-			return d, nil
-		}
-	}
-}
-
-// abort frees the parts of an upload that err has ended, and returns the error to report.
-func (d Data) abort(err error) error {
-	if errors.Is(err, ErrOutcomeUnknown) { // Nothing will use the part, whether or not it was stored.
-		err = ErrNoQuorum
-	}
-	if !errors.Is(err, ErrNoQuorum) { // Without a quorum this would wait in vain, and the parts expire anyway.
-		d.Discard()
-	}
-	if errors.Is(err, ErrDiskFull) && d.length > 0 {
-		// The parts may be what filled the disk, and Ready must not go on saying that it is full.
-		_ = d.store.Checkpoint()
-	}
-	return err
-}
-
 // Len returns the number of bytes.
 func (d Data) Len() int64 { return d.length }
-
-// Discard frees staged bytes that no command has used. It may wait for the log, so a
-// callback of Submit must leave it to another goroutine.
-func (d Data) Discard() {
-	if d.staged == "" {
-		return
-	}
-	// The guard fails if they were used. After any other failure, they expire.
-	err := d.store.Do(Local(context.Background()), &Require{Key: d.staged, Exists: true}, &Delete{Keys: []Key{d.staged}})
-	if err == nil {
-		d.store.db.Space.GiveBack()
-	}
-}
 
 func (d *Data) code(c *wire.Codec) {
 	wire.Uint(c, &d.length)
@@ -188,39 +114,4 @@ func (d *Data) copyTo(v *value.Value, offset int64, source *value.Value) error {
 		at += int64(len(part))
 	}
 	return nil
-}
-
-// stage adds a part to the end of an upload.
-type stage struct {
-	key    Key
-	offset int64
-	part   Data
-}
-
-func (s *stage) effect() effect        { return logged(writes, kindStage, s) }
-func (*stage) cost() cost              { return cost{grows: true} }
-func (*stage) codeOutputs(*wire.Codec) {}
-
-func (s *stage) keys(visit func(keyUse)) {
-	visit(writing(s.key))
-	s.part.keys(visit)
-}
-
-func (s *stage) codeInputs(c *wire.Codec) {
-	s.key.code(c)
-	wire.Uint(c, &s.offset)
-	s.part.code(c)
-}
-
-func (s *stage) estimate(e *estimator) { e.patch(s.key, s.offset, &s.part) }
-
-func (s *stage) run(tx *txn) error {
-	length, err := tx.patch(s.key, atEnd, &Data{})
-	if err != nil || length != s.offset {
-		return errors.Join(err, errStageGone)
-	}
-	if _, err := tx.patch(s.key, atEnd, &s.part); err != nil {
-		return err
-	}
-	return (&Expire{Key: s.key, Expiry: After(stageLife.Milliseconds())}).run(tx)
 }

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"math"
 	"time"
 
 	"github.com/bitfield/bitfield/store/internal/job"
@@ -62,7 +61,7 @@ func (s *Store) reapUntil(ctx context.Context) {
 		if s.fault() != nil {
 			continue
 		}
-		err := errors.Join(s.reapExpired(ctx), s.reapFlushed(ctx))
+		err := errors.Join(s.reapUploads(ctx), s.reapExpired(ctx), s.reapFlushed(ctx))
 		if ctx.Err() == nil {
 			status.Report(err)
 		}
@@ -102,17 +101,4 @@ func (s *Store) reapFlushed(ctx context.Context) error {
 		from = next
 	}
 	return nil
-}
-
-// discardUploads deletes the staged bytes that an earlier process left. Only a single server
-// may do so, and only before it takes uploads. If this fails, the bytes expire instead.
-func (s *Store) discardUploads() {
-	ctx := context.Background()
-	uploads := &List{Private: true, Prefix: uploadPrefix, Limit: math.MaxInt}
-	if s.fault() != nil || s.read(ctx, []Command{uploads}, false) != nil {
-		return
-	}
-	for _, key := range uploads.Keys {
-		Data{staged: key, store: s}.Discard()
-	}
 }

@@ -67,6 +67,7 @@ type Store struct {
 	peers      *cluster.PeerCounts // nil on a single server
 
 	submitted  submittedSteps
+	abandoned  abandonedUploads
 	reaper     sync.WaitGroup
 	stopReaper context.CancelFunc
 	closing    sync.Once
@@ -102,7 +103,7 @@ func Open(opts Options) (*Store, error) {
 		return nil, errors.Join(err, dir.Close(false))
 	}
 	s.start(applier, log)
-	s.discardUploads()
+	s.abandonOldUploads()
 	return s, nil
 }
 

@@ -17,9 +17,10 @@ const reserveName = "reserve"
 // released when the disk turns out to be full, so that those writes can still be stored. It
 // is safe for concurrent use.
 type reserve struct {
-	dir  *Dir
-	mu   sync.Mutex // orders changes to the file
-	size atomic.Int64
+	dir   *Dir
+	mu    sync.Mutex // orders changes to the file
+	size  atomic.Int64
+	users int // that have had it released, and are writing; guarded by mu
 
 	unsupported atomic.Bool // the filesystem cannot set space aside, so there is no reserve
 }
@@ -43,7 +44,10 @@ func (r *reserve) grow(size int64) error {
 	if size <= had {
 		return nil
 	}
-	f, err := os.OpenFile(r.dir.entry(reserveName), os.O_WRONLY|os.O_CREATE, 0o600)
+	if r.users > 0 {
+		return r.errFull()
+	}
+	f, err := r.open()
 	if err != nil {
 		return err
 	}
@@ -60,28 +64,57 @@ func (r *reserve) grow(size int64) error {
 	return f.Close()
 }
 
+func (r *reserve) open() (*os.File, error) {
+	return os.OpenFile(r.dir.entry(reserveName), os.O_WRONLY|os.O_CREATE, 0o600)
+}
+
+func (r *reserve) errFull() error {
+	return &os.PathError{Op: "allocate", Path: r.dir.entry(reserveName), Err: syscall.ENOSPC}
+}
+
 func (r *reserve) allocate(f *os.File, from, to int64) error {
 	if err := fsutil.Allocate(f, from+1); err != nil { // This shows whether the filesystem can do it at all.
 		return err
 	}
 	// An allocation that fails fills the disk for a moment, which could fail other writes.
 	if free, err := fsutil.FreeSpace(r.dir.Path); err == nil && free < to-from {
-		return &os.PathError{Op: "allocate", Path: f.Name(), Err: syscall.ENOSPC}
+		return r.errFull()
 	}
 	return fsutil.Allocate(f, to)
 }
 
-// shrink makes the reserve at most the bytes that limit returns, and reports whether that
-// freed any. It calls limit while the reserve cannot grow.
-func (r *reserve) shrink(limit func() int64) bool {
+// use releases the whole reserve, and calls write. Until that returns, the reserve does not
+// grow again, as it would take the room from under write.
+func (r *reserve) use(write func() error) error {
+	r.addUser(1)
+	defer r.addUser(-1)
+	r.shrink(func() int64 { return 0 })
+	return write()
+}
+
+func (r *reserve) addUser(n int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.users += n
+}
+
+// shrink makes the reserve at most the bytes that limit returns. It calls limit while the
+// reserve cannot grow.
+func (r *reserve) shrink(limit func() int64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	had := r.size.Swap(0) // so that grow waits for the outcome
 	size := limit()
-	freed := size < had && os.Truncate(r.dir.entry(reserveName), size) == nil
-	if !freed {
+	if size >= had || r.truncate(size) != nil {
 		size = had
 	}
 	r.size.Store(size)
-	return freed
+}
+
+func (r *reserve) truncate(size int64) error {
+	f, err := r.open()
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Truncate(size), f.Close())
 }

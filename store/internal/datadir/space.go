@@ -10,6 +10,7 @@ import (
 	"github.com/bitfield/bitfield/store/internal/fsutil"
 	"github.com/bitfield/bitfield/store/internal/job"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wal"
 )
 
 // ErrQuota is the ErrDiskFull of a database that has reached Options.MaxDisk.
@@ -85,7 +86,8 @@ func (s *Space) quotaError(adding, left int64) error {
 // needed returns what the reserve should hold.
 func (s *Space) needed() int64 {
 	unsaved := s.keys.Unsaved()
-	return s.margin() + unsaved.Chunks + unsaved.Entries + s.admitted.Load()
+	nextSegment := min(2*unsaved.Log, wal.MaxSegment) // The log fills it in the background, whenever there is room.
+	return s.margin() + nextSegment + unsaved.Chunks + unsaved.Entries + s.admitted.Load()
 }
 
 func (s *Space) margin() int64 {
@@ -116,10 +118,7 @@ func (s *Space) Retry(write func() error) error {
 		return err
 	}
 	s.tight.Store(true)
-	if s.reserve.shrink(func() int64 { return 0 }) {
-		err = write()
-	}
-	return err
+	return s.reserve.use(write)
 }
 
 // GiveBack has the next checkpoint return the file's free pages to the filesystem.

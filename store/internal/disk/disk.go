@@ -225,18 +225,10 @@ func (f *File) view(fn func(*bolt.Tx) error) error {
 // update commits fn's changes. After an error they may or may not be in the
 // file, so callers make them safe to repeat.
 func (f *File) update(fn func(*bolt.Tx) error) error {
-	if f.damage != nil {
-		return f.damage
-	}
 	f.writing.Lock()
 	defer f.writing.Unlock()
-	if f.needsReopen {
-		if err := f.reopen(); err != nil {
-			return err
-		}
-		if err := fsutil.SyncFile(f.path); err != nil { // The failed commit may be in the page cache.
-			return err
-		}
+	if err := f.prepareToWrite(); err != nil {
+		return err
 	}
 	f.mu.RLock()
 	defer f.mu.RUnlock()
@@ -249,6 +241,20 @@ func (f *File) update(fn func(*bolt.Tx) error) error {
 		}
 		return f.db.View(f.measure)
 	})
+	f.needsReopen = err != nil
+	return err
+}
+
+// prepareToWrite makes sure that bbolt's memory matches the file, and that its latest commit
+// is durable. The caller holds f.writing.
+func (f *File) prepareToWrite() error {
+	if f.damage != nil || !f.needsReopen {
+		return f.damage
+	}
+	if err := f.reopen(); err != nil {
+		return err
+	}
+	err := fsutil.SyncFile(f.path) // The failed commit may be in the page cache.
 	f.needsReopen = err != nil
 	return err
 }

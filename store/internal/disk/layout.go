@@ -50,6 +50,11 @@ type layoutCheck struct {
 	buf      []byte
 }
 
+func newLayoutCheck(tx *bolt.Tx, file *os.File, limit int) *layoutCheck {
+	size := uint64(tx.DB().Info().PageSize)
+	return &layoutCheck{file: file, pageSize: size, room: limit, claimed: make([]bool, uint64(tx.Size())/size)}
+}
+
 type treePage struct {
 	id     uint64
 	bucket string // empty in the top tree, whose values are the buckets
@@ -66,8 +71,7 @@ func (f *File) checkLayout(tx *bolt.Tx, limit int) (damage, err error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	size := uint64(tx.DB().Info().PageSize)
-	c := &layoutCheck{file: file, pageSize: size, room: limit, claimed: make([]bool, uint64(tx.Size())/size)}
+	c := newLayoutCheck(tx, file, limit)
 	note := func(where string, id uint64, found error, unsafe bool) {
 		_, isIO := errors.AsType[*os.PathError](found)
 		switch {
@@ -88,7 +92,7 @@ func (f *File) checkLayout(tx *bolt.Tx, limit int) (damage, err error) {
 	}
 	if err == nil {
 		meta := uint64(tx.ID() % 2)
-		note("the freelist of meta page", meta, c.checkFreelist(meta), false)
+		note("the freelist of meta page", meta, c.checkFreelist(meta, func(uint64) {}), false)
 	}
 	return damage, err
 }
@@ -217,7 +221,8 @@ func (c *layoutCheck) checkBucket(name string, b []byte) error {
 	return err
 }
 
-func (c *layoutCheck) checkFreelist(meta uint64) error {
+// checkFreelist also visits each free page that it has verified.
+func (c *layoutCheck) checkFreelist(meta uint64, visit func(free uint64)) error {
 	page, err := c.read(meta, c.pageSize)
 	if err != nil {
 		return err
@@ -244,6 +249,9 @@ func (c *layoutCheck) checkFreelist(meta uint64) error {
 	for at := start; at < uint64(len(page)) && err == nil; at += 8 {
 		free := native.Uint64(page[at:])
 		err = c.claim(free, free)
+		if err == nil {
+			visit(free)
+		}
 	}
 	return err
 }

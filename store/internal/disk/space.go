@@ -1,10 +1,8 @@
 package disk
 
 import (
-	"encoding/binary"
 	"errors"
 	"os"
-	"slices"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -29,24 +27,14 @@ func BlobSize(n int64) int64 {
 func (f *File) ReleaseFreePages() error {
 	f.writing.Lock()
 	defer f.writing.Unlock()
-	if f.needsReopen {
-		if err := f.reopen(); err != nil {
-			return err
-		}
-	}
-	if !f.awaitOlderReaders() {
-		return nil
+	if err := f.prepareToWrite(); err != nil || !f.awaitOlderReaders() {
+		return err
 	}
 	file, err := os.OpenFile(f.path, os.O_RDWR, 0)
 	if err != nil {
 		return err
 	}
-	// Until the latest commit is certainly durable, a crash could bring back the one before,
-	// which uses some of these pages.
-	err = fsutil.SyncData(file)
-	if err == nil {
-		err = f.view(func(tx *bolt.Tx) error { return f.punchFreePages(tx, file) })
-	}
+	err = f.view(func(tx *bolt.Tx) error { return f.punchFreePages(tx, file) })
 	if errors.Is(err, errors.ErrUnsupported) {
 		err = nil
 	}
@@ -66,9 +54,11 @@ func (f *File) awaitOlderReaders() bool {
 }
 
 func (f *File) punchFreePages(tx *bolt.Tx, file *os.File) error {
-	free, err := f.readFreelist(tx, file)
-	if err != nil {
-		return err
+	// The only call that bbolt offers for finding its free pages would touch every page.
+	var free []uint64
+	err := newLayoutCheck(tx, file, 0).checkFreelist(uint64(tx.ID()%2), func(id uint64) { free = append(free, id) })
+	if stats := tx.DB().Stats(); err != nil || len(free) != stats.FreePageN+stats.PendingPageN {
+		return errors.Join(f.Corrupt("its list of free pages is wrong"), err)
 	}
 	for len(free) > 0 {
 		n := 1
@@ -85,39 +75,4 @@ func (f *File) punchFreePages(tx *bolt.Tx, file *os.File) error {
 		return err
 	}
 	return fsutil.PunchHole(file, tx.Size(), info.Size()-tx.Size()) // A failed commit may have written there.
-}
-
-// readFreelist returns the free pages in order. It reads bbolt's own list from the file,
-// because the only call that bbolt offers would touch every page.
-func (f *File) readFreelist(tx *bolt.Tx, file *os.File) ([]uint64, error) {
-	const (
-		headerSize     = 16
-		countOffset    = 10 // in a page's header
-		freelistOffset = 48 // in a meta page
-		txIDOffset     = 64
-		longCount      = 0xFFFF // the true count is then the list's first element
-	)
-	native := binary.NativeEndian
-	var meta [txIDOffset + 8]byte
-	if _, err := file.ReadAt(meta[:], int64(tx.ID()%2)*pageSize); err != nil {
-		return nil, err
-	}
-	stats := tx.DB().Stats()
-	count, start := stats.FreePageN+stats.PendingPageN, headerSize
-	if count >= longCount {
-		start += 8
-	}
-	list := make([]byte, start+8*count)
-	if _, err := file.ReadAt(list, int64(native.Uint64(meta[freelistOffset:]))*pageSize); err != nil {
-		return nil, err
-	}
-	free := make([]uint64, count)
-	for i := range free {
-		free[i] = native.Uint64(list[start+8*i:])
-	}
-	if native.Uint64(meta[txIDOffset:]) != uint64(tx.ID()) || int(native.Uint16(list[countOffset:])) != min(count, longCount) ||
-		!slices.IsSorted(free) || count > 0 && (free[0] < 2 || free[count-1] >= uint64(tx.Size()/pageSize)) {
-		return nil, f.Corrupt("its list of free pages is malformed")
-	}
-	return free, nil
 }

@@ -12,10 +12,10 @@ import (
 )
 
 // The first segment is small, so that a store with few writes takes little disk space.
-// Each later one is twice as large, up to maxSegment.
+// Each later one is twice as large, up to MaxSegment.
 const (
 	minSegment    = 512 << 10
-	maxSegment    = 8 << 20
+	MaxSegment    = 8 << 20
 	spareName     = "spare"
 	segmentSuffix = ".log"
 )
@@ -69,7 +69,7 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 	}
 	l.buf = appendFrame(l.buf[:0], l.header.salt, l.offset, l.next, payload)
 	err := writeDurably(l.file, l.buf, l.offset)
-	if cap(l.buf) > maxSegment {
+	if cap(l.buf) > MaxSegment {
 		l.buf = nil
 	}
 	if err != nil {
@@ -82,7 +82,7 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 	l.offset += size
 	l.next++
 	if l.spare == nil && l.offset > l.header.size/2 {
-		l.prepareSpare(min(2*l.header.size, maxSegment))
+		l.prepareSpare(min(2*l.header.size, MaxSegment))
 	}
 	return l.next - 1, nil
 }
