@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"sync"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -30,94 +30,99 @@ type importer struct {
 	target target
 	report *Report
 	meter  *progress.Meter
+	listed *keySet
+	done   atomic.Int64 // keys that have an outcome
 }
 
 // Run copies the string keys that match a glob pattern from the Redis at a URL, and
-// shows its progress on status. A failure that concerns one key goes into the report.
-// An error means that the remaining keys were not tried. The report is nil if the
-// copying never began.
-func Run(ctx context.Context, from, pattern string, to *remote.Client, status io.Writer) (*Report, error) {
+// shows its progress on display. A failure that concerns one key goes into the report.
+// An error means that keys may be missing which the report does not name. The report is
+// nil if the copying never began.
+func Run(ctx context.Context, from, pattern string, to *remote.Client, display io.Writer) (*Report, error) {
 	src, err := openSource(from)
 	if err != nil {
 		return nil, err
 	}
-	defer src.client.Close()
-	im := &importer{source: src, target: target{to}, report: newReport()}
-	total, err := im.check(ctx)
+	defer src.close()
+	im := &importer{source: src, target: target{to}, report: newReport(), listed: newKeySet()}
+	start, err := im.check(ctx)
 	if err != nil {
 		return nil, err
 	}
+	im.report.otherDatabases = start.otherDatabases
 
-	var done atomic.Int64
-	im.meter = progress.Start(status, "import", 0, func() string {
-		if pattern != "*" {
-			return fmt.Sprintf("%d keys", done.Load())
+	im.meter = progress.Start(display, "import", 0, func() string {
+		if pattern != allKeys {
+			return fmt.Sprintf("%d keys", im.done.Load())
 		}
-		return fmt.Sprintf("%d of about %d keys", done.Load(), total)
+		return fmt.Sprintf("%d of about %d keys", im.done.Load(), start.keys)
 	})
 	defer im.meter.Stop()
-
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(workers + 1)
-	var busy sync.Map // SCAN can repeat a key, and two copies of it would race
-	group.Go(func() error {
-		return im.scan(ctx, pattern, func(key string) {
-			if _, repeated := busy.LoadOrStore(key, nil); repeated {
-				return
-			}
-			group.Go(func() error {
-				defer busy.Delete(key)
-				defer done.Add(1)
-				return im.importKey(ctx, key)
-			})
-		})
-	})
-	return im.report, group.Wait()
+	return im.report, im.copyAndReconcile(ctx, pattern, start.keyCount)
 }
 
-// check tries both sides, and returns the number of keys in Redis.
-func (im *importer) check(ctx context.Context) (keys int64, err error) {
+// check tries both sides, and returns the status of Redis.
+func (im *importer) check(ctx context.Context) (status, error) {
 	first, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	keys, im.report.otherDatabases, err = im.source.check(first)
+	start, err := im.source.status(first)
 	if err != nil {
-		return 0, err
+		return start, err
 	}
-	return keys, retry(ctx, func() error {
+	return start, retry(ctx, func() error {
 		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 		defer cancel()
 		return im.target.check(ctx)
 	})
 }
 
-func (im *importer) scan(ctx context.Context, pattern string, visit func(key string)) error {
-	for cursor := uint64(0); ; {
-		var keys []string
-		var next uint64
-		err := retry(ctx, func() (err error) {
-			keys, next, err = im.source.client.Scan(ctx, cursor, pattern, scanCount).Result()
-			return im.source.explain(err)
-		})
-		if err != nil {
-			return err
-		}
-		for _, key := range keys {
-			if err := ctx.Err(); err != nil {
-				return err
+// copyNew lists the keys that match pattern, and copies those that no earlier listing
+// has dealt with. It returns their number.
+func (im *importer) copyNew(ctx context.Context, pattern string) (found int, err error) {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(workers + 1)
+	group.Go(func() error {
+		return im.source.list(ctx, pattern, func(page []string) error {
+			page = slices.DeleteFunc(page, func(key string) bool { return !im.listed.claim(key) })
+			found += len(page)
+			for batch := range slices.Chunk(page, workers) {
+				if err := ctx.Err(); err != nil {
+					return err
+				}
+				// If this fails, each key is read on its own, with retries.
+				snapshots, err := im.source.readSnapshots(ctx, batch...)
+				for i, key := range batch {
+					var first *snapshot
+					if err == nil {
+						first = &snapshots[i]
+					}
+					group.Go(func() error { return im.importKey(ctx, key, first) })
+				}
 			}
-			visit(key)
-		}
-		cursor = next
-		if cursor == 0 {
 			return nil
-		}
-	}
+		})
+	})
+	err = group.Wait()
+	return found, err
 }
 
-// importKey copies a key and records the outcome in the report. It returns only errors
-// that end the import.
-func (im *importer) importKey(ctx context.Context, key string) error {
-	err := retry(ctx, func() error { return im.try(ctx, key) })
+// importKey copies a key and records the outcome in the report. The first attempt uses
+// the given snapshot, unless that is nil. It returns only errors that end the import.
+func (im *importer) importKey(ctx context.Context, key string, first *snapshot) error {
+	defer im.done.Add(1)
+	err := retry(ctx, func() error {
+		now := first
+		first = nil
+		if now == nil {
+			snapshots, err := im.source.readSnapshots(ctx, key)
+			if err != nil {
+				return err
+			}
+			now = &snapshots[0]
+		}
+		im.listed.add(key, now.expiry.set())
+		return im.try(ctx, key, *now)
+	})
 	if concernsOneKey(err) {
 		im.report.fail(key, err.Error())
 		return nil
@@ -126,12 +131,10 @@ func (im *importer) importKey(ctx context.Context, key string) error {
 }
 
 // try makes one attempt at a key. Unless it returns an error, it has reported the outcome.
-func (im *importer) try(ctx context.Context, key string) error {
-	now, err := im.source.readSnapshot(ctx, key)
+func (im *importer) try(ctx context.Context, key string, now snapshot) error {
 	switch {
-	case err != nil:
-		return err
 	case now.kind == "none":
+		im.listed.release(key)
 		im.report.vanish()
 	case now.kind != "string":
 		im.report.skip(key, now.kind)

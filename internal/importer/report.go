@@ -23,6 +23,8 @@ const (
 // Report says what became of the keys. Read it only once Run has returned.
 type Report struct {
 	otherDatabases []string
+	reconciled     bool     // the listed keys agree with Redis's count
+	doubts         []string // sentences that say why Redis may have had more keys
 
 	mu       sync.Mutex // guards the fields below
 	copied   int
@@ -109,7 +111,14 @@ func (r *Report) Err() error {
 // String returns the report as lines that are safe to print on a terminal.
 func (r *Report) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "Copied and verified %s (%s).\n", keys(r.copied), humanize.IBytes(uint64(r.bytes)))
+	outcome := "Copied"
+	if r.reconciled && len(r.doubts) == 0 && len(r.failed) == 0 {
+		outcome = "Copied and verified"
+	}
+	fmt.Fprintf(&b, "%s %s (%s).\n", outcome, keys(r.copied), humanize.IBytes(uint64(r.bytes)))
+	for _, doubt := range r.doubts {
+		fmt.Fprintln(&b, doubt)
+	}
 	if r.vanished > 0 {
 		fmt.Fprintf(&b, "%s expired or vanished meanwhile.\n", keys(r.vanished))
 	}

@@ -15,28 +15,38 @@ const (
 	attempts   = 5
 	firstPause = 100 * time.Millisecond
 	maxPause   = 5 * time.Second
-	// maxBusyTime is how long a server may keep answering 503.
+	// maxBusyTime is how long a server may keep answering 503, or Redis stay unavailable.
 	maxBusyTime = time.Minute
 )
 
 // retry calls try until it succeeds or another attempt would not help, and returns its
 // last error.
 func retry(ctx context.Context, try func() error) error {
-	var busySince time.Time
-	for failures, backoff := 0, firstPause; ; backoff = min(2*backoff, maxPause) {
+	var firstFailure time.Time
+	var failures, outages int
+	for backoff := firstPause; ; backoff = min(2*backoff, maxPause) {
 		err := try()
 		if err == nil {
 			return nil
 		}
+		if firstFailure.IsZero() {
+			firstFailure = time.Now()
+		}
 		pause := backoff
+		_, final := errors.AsType[finalError](err)
+		_, unavailable := errors.AsType[unavailableError](err)
 		switch reply, answered := errors.AsType[*remote.Error](err); {
+		case final:
+			return err
+		case unavailable:
+			outages++
+			if outages >= attempts && time.Since(firstFailure) > maxBusyTime {
+				return err
+			}
 		case answered && reply.Code == "outcome_unknown":
 			return err // the first write could still apply after a repeat, and remove the key's expiry
 		case answered && reply.Status == http.StatusServiceUnavailable:
-			if busySince.IsZero() {
-				busySince = time.Now()
-			}
-			if time.Since(busySince) > maxBusyTime {
+			if time.Since(firstFailure) > maxBusyTime {
 				return err
 			}
 			pause = max(pause, min(reply.RetryAfter, maxBusyTime))

@@ -80,7 +80,7 @@ func (t target) expire(ctx context.Context, key string, e expiry) error {
 }
 
 // verify reads a key back, and returns errDiffers unless it has this SHA-256.
-func (t target) verify(ctx context.Context, key string, digest []byte) error {
+func (t target) verify(ctx context.Context, key string, want []byte) error {
 	resp, err := t.client.Do(ctx, http.MethodGet, remote.KeyPath(key), nil, 0)
 	if err != nil {
 		return differsIfMissing(err)
@@ -90,7 +90,7 @@ func (t target) verify(ctx context.Context, key string, digest []byte) error {
 	if _, err := io.Copy(hash, resp.Body); err != nil {
 		return fmt.Errorf("read from the server at %s: %w", t.client, err)
 	}
-	if !bytes.Equal(hash.Sum(nil), digest) {
+	if !bytes.Equal(hash.Sum(nil), want) {
 		return errDiffers
 	}
 	return nil

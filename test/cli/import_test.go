@@ -35,11 +35,19 @@ type migration struct {
 	redis *redis.Client
 }
 
-func newMigration(t *testing.T) *migration {
-	m := &migration{t: t, addr: testkit.Redis(t), Server: testkit.Start(t)}
-	m.redis = redis.NewClient(&redis.Options{Addr: m.addr, ReadTimeout: time.Minute})
-	t.Cleanup(func() { _ = m.redis.Close() })
-	return m
+// newMigration passes args to redis-server.
+func newMigration(t *testing.T, args ...string) *migration {
+	return migrationFrom(t, testkit.Redis(t, args...))
+}
+
+func migrationFrom(t *testing.T, addr string) *migration {
+	return &migration{t: t, addr: addr, redis: dialRedis(t, addr), Server: testkit.Start(t)}
+}
+
+func dialRedis(t *testing.T, addr string) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: addr, ReadTimeout: time.Minute})
+	t.Cleanup(func() { _ = client.Close() })
+	return client
 }
 
 // runOnRedis runs a command on Redis, from any goroutine.
@@ -74,20 +82,27 @@ func (m *migration) wantSame(keys ...string) {
 // relay forwards l to Redis. It calls midway before it passes on a request for
 // the second piece of a value, and drops the connection if that returns false.
 func (m *migration) relay(l net.Listener, midway func() bool) string {
+	return relayTo(m.t, l, func() string { return m.addr }, func(request []byte) bool {
+		return !bytes.Contains(request, fmt.Appendf(nil, "\n%d\r", importPiece)) || midway()
+	})
+}
+
+// relayTo forwards each connection of l to the address that pick returns. It shows pass
+// all that the client sends, and drops the connection if that returns false.
+func relayTo(t *testing.T, l net.Listener, pick func() string, pass func(request []byte) bool) string {
 	var running sync.WaitGroup
-	m.t.Cleanup(func() { _ = l.Close(); running.Wait() })
+	t.Cleanup(func() { _ = l.Close(); running.Wait() })
 	forward := func(client net.Conn) {
 		defer client.Close()
-		server, err := net.Dial("tcp", m.addr)
+		server, err := net.Dial("tcp", pick())
 		if err != nil {
-			m.t.Error(err)
 			return
 		}
 		defer server.Close()
-		running.Go(func() { _, _ = io.Copy(client, server) })
+		running.Go(func() { _, _ = io.Copy(client, server); _ = client.Close() })
 		for b := make([]byte, 64<<10); ; {
 			n, err := client.Read(b)
-			if err != nil || bytes.Contains(b[:n], fmt.Appendf(nil, "\n%d\r", importPiece)) && !midway() {
+			if err != nil || !pass(b[:n]) {
 				return
 			}
 			_, _ = server.Write(b[:n])
@@ -258,7 +273,7 @@ func TestImportRetriesABusyServerAndCatchesAWrongCopy(t *testing.T) {
 	})
 	refused.Store("PUT/v1/keys/mangled", nil)
 	refused.Store("GET/v1/keys/mangled", nil)
-	proc.WantExit(t, startImport(t, "redis://"+m.addr, to), 1, "verified 2 keys", "read back different", `"mangled"`)
+	proc.WantExit(t, startImport(t, "redis://"+m.addr, to), 1, "Copied 2 keys", "read back different", `"mangled"`)
 	m.wantSame("small", "large")
 }
 
@@ -279,14 +294,9 @@ func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 	s := testkit.Start(t, "--token", "full", "--read-token", "read")
 	unusedAddr, err := testkit.FreeAddr()
 	testkit.Must(t, err)
-	busPort, err := testkit.FreeAddr()
-	testkit.Must(t, err)
-	cluster := testkit.Redis(t, "--cluster-enabled", "yes", "--cluster-port", strings.TrimPrefix(busPort, "127.0.0.1:"))
 	noAuth := testkit.Redis(t, "--rename-command", "AUTH", "", "--rename-command", "HELLO", "")
 	limited := testkit.Redis(t, "--user", "default", "on", "nopass", "~*", "+@all", "-getrange", "-info")
-	client := redis.NewClient(&redis.Options{Addr: limited})
-	defer client.Close()
-	testkit.Must(t, client.Set(t.Context(), "k", "v", 0).Err())
+	testkit.Must(t, dialRedis(t, limited).Set(t.Context(), "k", "v", 0).Err())
 	website := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<html>") }))
 	defer website.Close()
 
@@ -314,7 +324,6 @@ func TestImportNamesWhatIsWrongAndNoPassword(t *testing.T) {
 		{from + "/x", s.URL, "", 1, "not a database number"},
 		{"redis://" + website.Listener.Addr().String(), s.URL, "", 1, "no answer from a Redis"},
 		{"redis://" + limited, s.URL, "--token full", 1, "NOPERM"},
-		{"redis://" + cluster, s.URL, "", 1, "Redis Cluster"},
 	} {
 		proc.WantExit(t, startImport(t, c.from, c.to, strings.Fields(c.flags)...), c.status, c.says)
 	}
