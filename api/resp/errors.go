@@ -3,6 +3,7 @@ package resp
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/problem"
@@ -34,9 +35,14 @@ func notPermitted(name string) error {
 
 // explain returns the text of the reply for err. It also reports whether err is the
 // server's own failure, and should be logged.
+//
+// No reply may start with TRYAGAIN, LOADING, READONLY, CLUSTERDOWN, MASTERDOWN or
+// NOREPLICAS. If a pipeline's first command gets one of those, go-redis sends the whole
+// pipeline again, although the later commands may have applied.
 func explain(err error) (text string, ours bool) {
 	if reply, ok := errors.AsType[*command.Error](err); ok {
-		return reply.Error(), false
+		// The reply may quote a user's text, and go-redis looks for this code anywhere in it.
+		return strings.ReplaceAll(reply.Error(), "-READONLY You", "- READONLY You"), false
 	}
 	if reply, ok := errors.AsType[codedError](err); ok {
 		return string(reply), false
@@ -47,8 +53,10 @@ func explain(err error) (text string, ours bool) {
 	switch detail := problem.From(err).Detail; {
 	case errors.Is(err, store.ErrOutcomeUnknown):
 		return "TIMEOUT " + detail, false
-	case errors.Is(err, store.ErrOverloaded), errors.Is(err, store.ErrNoQuorum):
-		return "TRYAGAIN " + detail, false
+	case errors.Is(err, store.ErrOverloaded):
+		return "OVERLOADED " + detail, false
+	case errors.Is(err, store.ErrNoQuorum):
+		return "NOQUORUM " + detail, false
 	case errors.Is(err, store.ErrDiskFull), errors.Is(err, store.ErrUnavailable):
 		return "MISCONF " + detail, false // Redis's word for a disk that fails; the store has logged it
 	case errors.Is(err, store.ErrTooLarge), errors.Is(err, store.ErrClosed), errors.Is(err, context.Canceled):

@@ -114,7 +114,7 @@ func survivesLosingTheQuorum(t *testing.T) {
 		testkit.Must(t, f.Pause())
 	}
 	rest.WantProblem(t, add("doubtful"), http.StatusServiceUnavailable, "outcome_unknown")
-	if got := wire.Reply(t, s, "APPEND", "doubtful-too", "x"); !strings.HasPrefix(got, "-TIMEOUT ") && !strings.HasPrefix(got, "-TRYAGAIN ") {
+	if got := wire.Reply(t, s, "APPEND", "doubtful-too", "x"); !strings.HasPrefix(got, "-TIMEOUT ") && !strings.HasPrefix(got, "-NOQUORUM ") {
 		t.Errorf("APPEND got %q", got)
 	}
 	for _, server := range c.Servers {
@@ -123,7 +123,7 @@ func survivesLosingTheQuorum(t *testing.T) {
 	rest.AwaitReadiness(t, s, http.StatusServiceUnavailable)
 	check.Eventually(t, "the node to notice its closed connection", func() bool { return rest.NotApplied(add("doubtful-too")) })
 	rest.WantProblem(t, add("refused"), http.StatusServiceUnavailable, "no_quorum")
-	check.Contains(t, wire.Reply(t, s, "APPEND", "refused", "x"), "-TRYAGAIN ")
+	check.Contains(t, wire.Reply(t, s, "APPEND", "refused", "x"), "-NOQUORUM ")
 	rest.WantProblem(t, s.Do(http.MethodGet, "/v1/keys/canvas:main", ""), http.StatusServiceUnavailable, "no_quorum")
 	for _, path := range []string{"/healthz", "/", "/v1/canvases/main"} {
 		s.OK(http.MethodGet, path, "")

@@ -234,7 +234,7 @@ func (c *client) pipeline(server int, commands ...string) (wire.Frame, error) {
 	switch {
 	case err != nil, strings.Contains(text, "MISCONF"), strings.Contains(text, "-TIMEOUT"), strings.Contains(text, "shutting down"):
 		err = rest.ErrNoReply
-	case strings.Contains(text, "-TRYAGAIN"):
+	case strings.Contains(text, "-NOQUORUM"), strings.Contains(text, "-OVERLOADED"):
 		err = errNotApplied
 	case strings.HasPrefix(text, "-") || strings.Contains(text, "\n-"):
 		err = fmt.Errorf("%q got %q", commands, text)
