@@ -2090,7 +2090,8 @@ components:
             detail: "this list holds at most 100000 items: split the request"
     OtherError:
       description: >-
-        Any other error. A 503 carries `Retry-After`, and 507 means a full disk. In a cluster,
+        Any other error. A 503 carries `Retry-After` only if nothing was applied, and 507 means a
+        full disk. In a cluster,
         `no_quorum` means that nothing was applied, and `outcome_unknown` that the write may or may
         not apply.
       content:

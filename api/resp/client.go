@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"runtime/debug"
+	"time"
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
@@ -29,6 +30,9 @@ type client struct {
 	role     auth.Role // Visitor until it has authenticated
 	quitting bool
 	counted  int64 // commands that have not yet been added to the server's total
+
+	refuseUntil time.Time // set while the rest of a pipeline is refused for lack of a quorum
+	closeBy     time.Time // set once the server is shutting down
 
 	upload   *upload // the value of the command being read, if it was streamed
 	pipeline pipeline
@@ -82,7 +86,13 @@ func (c *client) serve() {
 			continue
 		}
 		c.runPipeline()
-		if _, answered := errors.AsType[protocolError](err); answered || budget.Refused(err) {
+		if oversized, ok := errors.AsType[oversizedError](err); ok {
+			c.upload.discard()
+			c.upload = nil
+			c.refuse(nil, oversized.reply)
+			continue
+		}
+		if _, answered := errors.AsType[protocolError](err); answered {
 			c.fail(err)
 		}
 		break
@@ -108,19 +118,17 @@ func (c *client) Read(p []byte) (int, error) {
 	c.runPipeline()
 	c.server.commands.Add(c.counted)
 	c.counted = 0
-	if err := c.out.flushAndShrink(); err != nil {
-		return 0, err
-	}
-	if c.server.closing.Load() {
-		return 0, net.ErrClosed
-	}
-	return c.conn.Read(p)
+	return c.receive(p)
 }
 
 // stage streams a long value to the store, for the command that is being read.
 func (c *client) stage(value io.Reader) {
 	c.upload = new(upload)
 	if c.role != auth.Admin { // the command will be refused
+		return
+	}
+	if c.lacksQuorum() {
+		c.upload.err = store.ErrNoQuorum
 		return
 	}
 	staging := reservation{account: &c.account}
@@ -188,6 +196,8 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		return command.Errorf("Command not allowed inside a transaction")
 	case c.role < needs:
 		return notPermitted(name)
+	case t.spec != nil && c.lacksQuorum():
+		return store.ErrNoQuorum
 	case t.upload != nil:
 		return t.upload.err
 	}

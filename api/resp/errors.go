@@ -70,6 +70,7 @@ func explain(err error) (text string, ours bool) {
 
 // fail answers with err.
 func (c *client) fail(err error) {
+	c.noteFailure(err)
 	text, ours := explain(err)
 	if ours {
 		c.server.opts.Logger.Error("a Redis command failed", "error", err)

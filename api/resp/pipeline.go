@@ -119,7 +119,7 @@ func (c *client) reply(tasks []task, errs []error) {
 // Without a quorum nothing runs again, because each command would wait for the quorum
 // in turn.
 func (c *client) answerFailedStep(tasks []task, err error) {
-	noQuorum := errors.Is(err, store.ErrNoQuorum) || errors.Is(err, store.ErrOutcomeUnknown)
+	noQuorum := isQuorumError(err)
 	refused := budget.Refused(err) || errors.Is(err, store.ErrDiskFull)
 	for i := range tasks {
 		switch t := &tasks[i]; {

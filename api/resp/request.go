@@ -16,9 +16,10 @@ import (
 )
 
 const (
-	readBuffer = 16 << 10
-	maxLine    = 64 << 10
-	maxArgs    = 1 << 20
+	readBuffer     = 16 << 10
+	maxLine        = 64 << 10
+	maxArgs        = 1 << 20
+	maxCommandName = 32 // no command has a longer name
 	// maxHeldValue is the longest value that is held in memory. A longer one is
 	// streamed to the store.
 	maxHeldValue = 512 << 10
@@ -30,10 +31,13 @@ const (
 	maxUnauthenticatedBulk = 16 << 10
 )
 
-// A protocolError is sent to the client, and then ends the connection.
+// A protocolError is sent to the client, and then ends the connection unless it is within
+// an oversizedError.
 type protocolError string
 
 func (e protocolError) Error() string { return "Protocol error: " + string(e) }
+
+const errBulkLength protocolError = "invalid bulk length"
 
 var (
 	errHTTP     = errors.New("an HTTP request came to the Redis port")
@@ -52,6 +56,8 @@ type parser struct {
 	// The value's place among the arguments is left empty.
 	stream func(value io.Reader)
 
+	unread remainder
+
 	args [][]byte
 	text []byte // storage for the latest arguments
 	line []byte // storage for a line that spans reads
@@ -64,6 +70,9 @@ func (p *parser) next() ([][]byte, error) {
 		p.args, p.text = nil, nil
 	}
 	p.args, p.text = p.args[:0], p.text[:0]
+	if err := p.skipUnread(); err != nil {
+		return nil, err
+	}
 	for len(p.args) == 0 {
 		first, err := p.in.Peek(1)
 		if err != nil {
@@ -153,10 +162,12 @@ func (p *parser) readArray() error {
 	case n > maxUnauthenticatedArgs && !p.authenticated:
 		return protocolError("unauthenticated multibulk length")
 	case n > maxArgs:
-		return protocolError(fmt.Sprintf("a command may have at most %d arguments", maxArgs))
+		p.unread.args = n
+		return oversizedError{protocolError(fmt.Sprintf("a command may have at most %d arguments", maxArgs))}
 	}
 	for size := 0; n > 0; n-- {
 		if err := p.readBulk(p.limit - size); err != nil {
+			p.unread.args = n - 1
 			return err
 		}
 		size += len(p.args[len(p.args)-1])
@@ -170,7 +181,7 @@ func (p *parser) readBulk(room int) error {
 	case err != nil:
 		return err
 	case n < 0 || n > engine.MaxLength:
-		return protocolError("invalid bulk length")
+		return errBulkLength
 	case n > maxUnauthenticatedBulk && !p.authenticated:
 		return protocolError("unauthenticated bulk length")
 	case n > maxHeldValue && p.atValue():
@@ -180,7 +191,7 @@ func (p *parser) readBulk(room int) error {
 		_, err = p.in.Discard(int(value.N) + 2)
 		return err
 	case n > int64(room):
-		return protocolError(fmt.Sprintf("a command may have %d MiB besides the value that it stores", p.limit>>20))
+		return p.refuseArg(n, protocolError(fmt.Sprintf("a command may have %d MiB besides the value that it stores", p.limit>>20)))
 	}
 	return p.readArg(int(n))
 }
@@ -200,11 +211,14 @@ func (p *parser) readArg(n int) error {
 	if n > cap(p.text)-len(p.text) {
 		p.text = make([]byte, 0, min(max(2*cap(p.text), n, 256), budget.Allowance))
 	}
-	start := len(p.text)
+	start, isName := len(p.text), len(p.args) == 0 && n <= maxCommandName
 	for overhead := command.ArgumentMemory; overhead > 0 || n > 0; overhead = 0 {
 		step := min(n, readBuffer)
-		if err := p.memory.grow(step + overhead); err != nil {
-			return err
+		// A name is never refused, or a client could miss its own MULTI or EXEC.
+		if !isName {
+			if err := p.memory.grow(step + overhead); err != nil {
+				return p.refuseArg(int64(n), err)
+			}
 		}
 		end := len(p.text)
 		p.text = slices.Grow(p.text, step)[:end+step]

@@ -149,13 +149,21 @@ func TestLongValuesAreStreamed(t *testing.T) {
 	}
 }
 
-func TestInputPastALimitEndsTheConnectionWithAReason(t *testing.T) {
+func TestOversizedCommandIsRefusedBeforeItHasArrived(t *testing.T) {
 	f := setup(t, Options{})
 	for request, reason := range map[string]string{
-		"*1048577\r\n":                       "a command may have at most 1048576 arguments",
+		"*1048577\r\n":        "a command may have at most 1048576 arguments",
+		"*1\r\n$16777217\r\n": "a command may have 16 MiB besides the value that it stores",
+	} {
+		f.dial().say(request, "-ERR Protocol error: "+reason+"\r\n")
+	}
+}
+
+func TestMalformedInputEndsTheConnectionWithAReason(t *testing.T) {
+	f := setup(t, Options{})
+	for request, reason := range map[string]string{
 		"*2147483648\r\n":                    "invalid multibulk length",
 		"*1\r\n$536870913\r\n":               "invalid bulk length",
-		"*1\r\n$16777217\r\n":                "a command may have 16 MiB besides the value that it stores",
 		"*1\r\n+PING\r\n":                    "expected '$', got '+'",
 		strings.Repeat("x", maxLine+1):       "too big inline request",
 		"*" + strings.Repeat("1", maxLine):   "too big mbulk count string",
@@ -169,7 +177,7 @@ func TestClientsShareABudgetThatSmallCommandsDoNotNeed(t *testing.T) {
 	f := setupWithMemory(t, 1<<20, Options{})
 	hog, text := f.dial(), strings.Repeat("x", 900<<10)
 	hog.say("MULTI\r\n"+array("ECHO", text[:450<<10]), "+OK\r\n+QUEUED\r\n")
-	f.dial().sayLast(array("ECHO", text), "-OOM "+problem.From(budget.ErrSpent).Detail+"\r\n")
+	f.dial().say(array("ECHO", text)+"PING\r\n", "-OOM "+problem.From(budget.ErrSpent).Detail+"\r\n+PONG\r\n")
 	f.dial().say("SET k v\r\n", "+OK\r\n")
 	hog.say("DISCARD\r\nPING\r\n", "+OK\r\n+PONG\r\n")
 	f.dial().say(array("ECHO", text), bulk(text))

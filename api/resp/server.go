@@ -38,6 +38,9 @@ type limits struct {
 	watched     int           // keys that a client watches
 	readAhead   int           // bytes that a client may send while it reads no replies
 	stall       time.Duration // how long a client may read nothing of a reply
+
+	silence        time.Duration // without input, after which a pipeline is taken to have ended
+	restOfPipeline time.Duration // how long replies may be held back to wait for that silence
 }
 
 var defaultLimits = limits{
@@ -47,6 +50,9 @@ var defaultLimits = limits{
 	watched:     65_536,
 	readAhead:   64 << 20,
 	stall:       time.Minute,
+
+	silence:        250 * time.Millisecond,
+	restOfPipeline: 2 * time.Second,
 }
 
 // Server answers Redis clients.
@@ -131,7 +137,7 @@ func (s *Server) admit(socket net.Conn) {
 	}
 }
 
-// Shutdown stops listening, answers the commands already read, and closes every
+// Shutdown stops listening, answers the pipelines that have begun, and closes every
 // connection. When ctx ends it cuts off those that remain.
 func (s *Server) Shutdown(ctx context.Context) {
 	s.mu.Lock()
@@ -140,7 +146,7 @@ func (s *Server) Shutdown(ctx context.Context) {
 		_ = l.Close()
 	}
 	s.mu.Unlock()
-	s.eachClient(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now()) })
+	s.eachClient(func(socket net.Conn) { _ = socket.SetReadDeadline(time.Now().Add(s.limits.silence)) })
 	stop := context.AfterFunc(ctx, func() {
 		s.abort()
 		s.eachClient(func(socket net.Conn) { _ = socket.SetDeadline(time.Now()) })

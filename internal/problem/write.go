@@ -3,9 +3,12 @@ package problem
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"net/http"
 	"strconv"
+
+	"github.com/bitfield/bitfield/store"
 )
 
 type loggerKey struct{}
@@ -32,7 +35,9 @@ func Write(w http.ResponseWriter, r *http.Request, err error) {
 	h.Set("Content-Type", "application/problem+json")
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
-	if p.Status == http.StatusServiceUnavailable {
+	// Retry-After invites a repeat, so it must mean that nothing was applied.
+	mayHaveApplied := p.Code == OutcomeUnknown || errors.Is(err, store.ErrUnavailable)
+	if p.Status == http.StatusServiceUnavailable && !mayHaveApplied {
 		h.Set("Retry-After", "1")
 	}
 	if p.Status == http.StatusUnauthorized {

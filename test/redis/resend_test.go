@@ -115,6 +115,15 @@ func copyWhile(to io.Writer, from io.Reader, pass func([]byte) bool) {
 
 func TestNoLibraryRepeatsAPipelineWhenNATSIsDown(t *testing.T) {
 	t.Parallel()
+	// The first outage outlasts one step of a pipeline, and the second go-redis's timeout too.
+	var running sync.WaitGroup
+	for _, outage := range []time.Duration{4 * time.Second, 5500 * time.Millisecond} {
+		running.Go(func() { t.Run(outage.String(), func(t *testing.T) { pipelineThroughOutage(t, outage) }) })
+	}
+	running.Wait()
+}
+
+func pipelineThroughOutage(t *testing.T, outage time.Duration) {
 	nats := testkit.NATS(t, 1)
 	s := testkit.StartRESP(t, "--nats-url", nats.URL(), "--nats-replicas", "1")
 
@@ -136,7 +145,7 @@ func TestNoLibraryRepeatsAPipelineWhenNATSIsDown(t *testing.T) {
 	rest.AwaitReadiness(t, s, http.StatusServiceUnavailable)
 	close(down)
 	results["go-redis"] = startIncrements(t, "go-redis", s.RESPAddr)
-	time.Sleep(4 * time.Second) // the outage outlasts one step of a pipeline, but not two
+	time.Sleep(outage)
 	testkit.Must(t, nats.Servers[0].Restart())
 
 	passed := map[string]bool{}

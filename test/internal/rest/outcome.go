@@ -61,8 +61,9 @@ func WantProblem(t *testing.T, reply testkit.Reply, status int, code string) {
 	if reply.Status != status || problemCode(reply) != code {
 		t.Fatalf("got status %d: %s; want %d %s", reply.Status, reply.Body, status, code)
 	}
-	if status == http.StatusServiceUnavailable && reply.Header.Get("Retry-After") == "" {
-		t.Errorf("%s has no Retry-After", code)
+	mayHaveApplied := strings.Contains(string(reply.Body), "may or may not")
+	if wait := reply.Header.Get("Retry-After"); status == http.StatusServiceUnavailable && mayHaveApplied != (wait == "") {
+		t.Errorf("got Retry-After %q with %s", wait, reply.Body)
 	}
 }
 
