@@ -25,14 +25,15 @@ type Cluster struct {
 	// that of a node of a cluster with another Name. Once that is done, it is ignored.
 	Seed bool
 	// SnapshotEvery is the bytes of log between snapshots, or the size of the last
-	// snapshot if that is more. Zero means 64 MiB.
+	// snapshot if that is more. A new cluster's first few come sooner. Zero means 64 MiB.
 	SnapshotEvery int64
 	// LocalReads makes every read a local one: see Local.
 	LocalReads bool
 }
 
 // Join is Open for a node of a cluster. It returns once the node has caught up,
-// and waits for a quorum until ctx ends. The first node creates the cluster.
+// and waits for a quorum until ctx ends. The first node creates the cluster. While
+// JetStream is full, writes fail with ErrDiskFull, and reads are local ones.
 func Join(ctx context.Context, opts Options, c Cluster) (*Store, error) {
 	c.Name, c.Replicas, c.SnapshotEvery = cmp.Or(c.Name, "bitfield"), cmp.Or(c.Replicas, 3), cmp.Or(c.SnapshotEvery, 64<<20)
 	for {

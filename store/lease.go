@@ -11,15 +11,16 @@ type snapshotLease struct{ store *Store }
 
 var leaseKey = PrivateKey("cluster/snapshot")
 
-func (l snapshotLease) Held(ctx context.Context) (bool, error) {
+func (l snapshotLease) Remaining(ctx context.Context) (time.Duration, error) {
 	stat := &Stat{Key: leaseKey}
 	err := l.store.read(ctx, []Command{stat}, false)
-	return stat.Info.Exists, err
+	return time.Duration(stat.Info.TTL) * time.Millisecond, err
 }
 
 func (l snapshotLease) Acquire(ctx context.Context, term time.Duration) (bool, error) {
 	set := &Set{Key: leaseKey, If: IfMissing, Expiry: After(term.Milliseconds())}
-	err := l.store.write(ctx, []Command{set})
+	shorten := &Expire{Key: leaseKey, Expiry: set.Expiry, IfEarlier: true}
+	err := l.store.write(ctx, []Command{shorten, set})
 	return set.Done, err
 }
 

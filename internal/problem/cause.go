@@ -35,11 +35,36 @@ var causes = []struct {
 	{context.DeadlineExceeded, Unavailable, "the request timed out, and applied nothing", false},
 }
 
+// A refusal is an error of a cluster's log for which NATS gave a reason.
+type refusal interface {
+	error
+	Refusal() string
+}
+
+// refusals takes the place of causes for an error that wraps a refusal. Each detail is
+// followed by the reason.
+var refusals = []struct {
+	err    error
+	code   Code
+	detail string
+}{
+	{store.ErrOutcomeUnknown, OutcomeUnknown, "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly"},
+	{store.ErrNoQuorum, NoQuorum, "this node cannot use its cluster's log, and applied nothing"},
+	{store.ErrDiskFull, DiskFull, "the cluster's log has no room for a write"},
+}
+
 // explain returns the problem for err, and reports whether err is the server's own
 // failure and should be logged.
 func explain(err error) (p *Problem, ours bool) {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p, false
+	}
+	if r, ok := errors.AsType[refusal](err); ok {
+		for _, c := range refusals {
+			if errors.Is(err, c.err) {
+				return Errorf(c.code, "%s; %s", c.detail, r.Refusal()), false // The store has logged it.
+			}
+		}
 	}
 	for _, c := range causes {
 		if errors.Is(err, c.err) {

@@ -15,9 +15,10 @@ import (
 
 const (
 	joinPause = 250 * time.Millisecond
-	// joiningGrace is how long requests get to finish once the node has joined. It is
-	// short because their replies are short, and an idle connection must not delay the
-	// start.
+	// joiningLinger is how long the connections that came while a node was joining are
+	// still answered once it has joined. It is the time that a request has for its headers.
+	joiningLinger = 10 * time.Second
+	// joiningGrace is how long requests then get to finish. Their replies are short.
 	joiningGrace = 500 * time.Millisecond
 )
 
@@ -25,10 +26,15 @@ const (
 type node struct {
 	config *Config
 	ports  []*net.TCPListener
+
+	lingering sync.WaitGroup // see answerWhileJoining
 }
 
 // run serves until ctx ends or the node cannot follow its cluster.
 func (n *node) run(ctx context.Context) error {
+	defer n.lingering.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	for {
 		err := n.joinAndServe(ctx)
 		if !errors.Is(err, store.ErrLeftBehind) {
@@ -96,32 +102,41 @@ func (n *node) prepare(ctx context.Context, st *store.Store) (*service, error) {
 }
 
 // answerWhileJoining tells HTTP clients to retry, and disconnects Redis clients, until
-// stop is called.
+// stop is called. The ports are then free for other listeners. The HTTP server lingers in
+// the background, because shutting it down would drop the requests that it has yet to read.
 func (n *node) answerWhileJoining(ctx context.Context) (stop func()) {
-	listeners := n.listeners(ctx)
-	ctx, cancel := context.WithCancel(ctx)
-	var running sync.WaitGroup
-	running.Go(func() {
-		if err := serveHTTP(ctx, listeners[0], http.HandlerFunc(answerNotReady), n.config.Logger, joiningGrace); err != nil {
+	listeners := n.temporaryListeners(ctx)
+	answering, shutDown := context.WithCancel(ctx)
+	n.lingering.Go(func() {
+		err := serveHTTP(answering, withTLS(listeners[0], n.config.TLS), http.HandlerFunc(answerNotReady), n.config.Logger, joiningGrace)
+		if err != nil {
 			n.config.Logger.Warn("cannot answer HTTP while joining", "error", err)
 		}
 	})
 	for _, redis := range listeners[1:] {
-		context.AfterFunc(ctx, func() { _ = redis.Close() })
-		running.Go(func() {
-			defer func() { _ = redis.Close() }() // waits for the Close above
-			for ctx.Err() == nil {
-				if conn, err := redis.Accept(); err == nil {
-					_ = conn.Close()
-				} else if ctx.Err() == nil {
-					time.Sleep(joinPause) // the failure is temporary, such as a lack of file descriptors
-				}
-			}
-		})
+		n.lingering.Go(func() { hangUp(redis) })
 	}
 	return func() {
-		cancel()
-		running.Wait()
+		listeners[0].release()
+		time.AfterFunc(joiningLinger, shutDown)
+		for _, redis := range listeners[1:] {
+			_ = redis.Close() // It never fails.
+		}
+	}
+}
+
+// hangUp closes each connection that l accepts, until l is closed.
+func hangUp(l net.Listener) {
+	for {
+		conn, err := l.Accept()
+		switch {
+		case err == nil:
+			_ = conn.Close()
+		case errors.Is(err, net.ErrClosed):
+			return
+		default:
+			time.Sleep(joinPause) // the failure is temporary, such as a lack of file descriptors
+		}
 	}
 }
 
@@ -135,12 +150,20 @@ func answerNotReady(w http.ResponseWriter, r *http.Request) {
 	problem.Write(w, r, problem.Errorf(problem.Unavailable, "not ready: this node is joining its cluster, and applied nothing: retry shortly"))
 }
 
-// listeners returns a new listener for each port. Closing one leaves its port open for
-// the next listener, unless ctx has ended.
-func (n *node) listeners(ctx context.Context) []net.Listener {
-	listeners := make([]net.Listener, len(n.ports))
+// temporaryListeners returns a new listener for each port. Closing one leaves its port
+// open for the next listener, unless ctx has ended.
+func (n *node) temporaryListeners(ctx context.Context) []*temporaryListener {
+	listeners := make([]*temporaryListener, len(n.ports))
 	for i, port := range n.ports {
-		listeners[i] = withTLS(&temporaryListener{port: port, last: func() bool { return ctx.Err() != nil }}, n.config.TLS)
+		listeners[i] = newTemporaryListener(port, func() bool { return ctx.Err() != nil })
+	}
+	return listeners
+}
+
+// listeners returns temporaryListeners behind TLS, if that is on.
+func (n *node) listeners(ctx context.Context) (listeners []net.Listener) {
+	for _, l := range n.temporaryListeners(ctx) {
+		listeners = append(listeners, withTLS(l, n.config.TLS))
 	}
 	return listeners
 }

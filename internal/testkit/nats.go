@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -33,8 +34,9 @@ type NATSServer struct {
 	*Process
 	Addr string // for clients
 
-	dir, config string
-	inbound     []*Relay
+	dir, name, routing string
+	config             []string
+	inbound            []*Relay
 }
 
 // NATS starts n servers for the test. See LaunchNATS.
@@ -59,7 +61,8 @@ func startNATS(t testing.TB, n int, relayed bool, config []string) *NATSCluster 
 }
 
 // LaunchNATS starts n servers in dir, and returns them ready for a stream of n
-// replicas. config holds further lines for their configuration files.
+// replicas. config holds further lines for their configuration files. A line such as
+// "jetstream.max_file_store: 1MB" goes into the block of JetStream's settings.
 func LaunchNATS(dir string, n int, config ...string) (*NATSCluster, error) {
 	return launchNATS(dir, n, false, config)
 }
@@ -81,9 +84,7 @@ func launchNATS(dir string, n int, relayed bool, config []string) (_ *NATSCluste
 		return nil, err
 	}
 	for i := range n {
-		s := &NATSServer{Addr: "127.0.0.1:-1", dir: filepath.Join(dir, "nats"+strconv.Itoa(i))}
-		s.config = fmt.Sprintf("server_name: \"%d\"\njetstream { store_dir: %q, sync_interval: always }\n%s\n%s\n",
-			i, filepath.ToSlash(s.dir), routing[i], strings.Join(config, "\n"))
+		s := &NATSServer{Addr: "127.0.0.1:-1", dir: filepath.Join(dir, "nats"+strconv.Itoa(i)), name: strconv.Itoa(i), routing: routing[i], config: config}
 		for _, from := range c.links {
 			s.inbound = append(s.inbound, from[i])
 		}
@@ -145,8 +146,8 @@ func (s *NATSServer) Restart() error {
 	if s.Process != nil {
 		s.Kill()
 	}
-	file := filepath.Join(s.dir, "nats.conf")
-	if err := errors.Join(os.MkdirAll(s.dir, 0o700), os.WriteFile(file, fmt.Appendf(nil, "listen: %q\n%s", s.Addr, s.config), 0o600)); err != nil {
+	file, err := s.writeConfig()
+	if err != nil {
 		return err
 	}
 	p, err := Spawn("nats-server", "--config", file)
@@ -165,6 +166,41 @@ func (s *NATSServer) Restart() error {
 			return err
 		}
 		r.point(m[1])
+	}
+	return nil
+}
+
+func (s *NATSServer) writeConfig() (file string, err error) {
+	var inJetStream, others string
+	for _, line := range s.config {
+		if setting, ok := strings.CutPrefix(line, "jetstream."); ok {
+			inJetStream += ", " + setting
+		} else {
+			others += line + "\n"
+		}
+	}
+	text := fmt.Appendf(nil, "listen: %q\nserver_name: %q\njetstream { store_dir: %q, sync_interval: always%s }\n%s\n%s",
+		s.Addr, s.name, filepath.ToSlash(s.dir), inJetStream, s.routing, others)
+	file = filepath.Join(s.dir, "nats.conf")
+	return file, errors.Join(os.MkdirAll(s.dir, 0o700), os.WriteFile(file, text, 0o600))
+}
+
+// Reload replaces the further lines of each server's configuration, and waits until the
+// running servers have taken them up.
+func (c *NATSCluster) Reload(config ...string) error {
+	const reloaded = "Reloaded server configuration"
+	for _, s := range c.Servers {
+		s.config = config
+		if _, err := s.writeConfig(); err != nil {
+			return err
+		}
+		before := strings.Count(s.Output(), reloaded)
+		if err := s.cmd.Process.Signal(syscall.SIGHUP); err != nil {
+			return err
+		}
+		if _, err := s.Await(regexp.MustCompile(fmt.Sprintf("(?s)(%s.*){%d}", reloaded, before+1))); err != nil {
+			return err
+		}
 	}
 	return nil
 }

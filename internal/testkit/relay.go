@@ -4,9 +4,10 @@ import (
 	"net"
 	"sync"
 	"testing"
+	"time"
 )
 
-// Relay is a loopback TCP link that a test can cut.
+// Relay is a loopback TCP link that a test can cut, slow down or tamper with.
 type Relay struct {
 	Addr string
 
@@ -16,7 +17,8 @@ type Relay struct {
 	changed sync.Cond
 	target  string // while it is empty, connections are dropped
 	cut     bool
-	conns   map[net.Conn]bool // nil once closed
+	filter  func([]byte) []byte // of what the target sends; may be nil
+	conns   map[net.Conn]bool   // nil once closed
 }
 
 // NewRelay returns a link to target.
@@ -56,6 +58,28 @@ func (r *Relay) Heal() { r.change(func() { r.cut = false }) }
 
 // Drop closes the present connections, and loses what they held.
 func (r *Relay) Drop() { r.change(r.drop) }
+
+// Filter passes whatever the target sends through f, one read at a time. The target's short
+// messages arrive whole.
+func (r *Relay) Filter(f func([]byte) []byte) { r.change(func() { r.filter = f }) }
+
+// Throttle is a Filter that limits what the target sends on each connection.
+func (r *Relay) Throttle(bytesPerSecond int) {
+	r.Filter(func(b []byte) []byte {
+		time.Sleep(time.Duration(len(b)) * time.Second / time.Duration(bytesPerSecond))
+		return b
+	})
+}
+
+func (r *Relay) filtered(b []byte) []byte {
+	r.mu.Lock()
+	filter := r.filter
+	r.mu.Unlock()
+	if filter == nil {
+		return b
+	}
+	return filter(b)
+}
 
 func (r *Relay) point(target string) { r.change(func() { r.target = target }) }
 
@@ -97,12 +121,12 @@ func (r *Relay) serve(near net.Conn) {
 		return
 	}
 	var running sync.WaitGroup
-	running.Go(func() { r.pump(far, near) })
-	r.pump(near, far)
+	running.Go(func() { r.pump(far, near, func(b []byte) []byte { return b }) })
+	r.pump(near, far, r.filtered)
 	running.Wait()
 }
 
-func (r *Relay) pump(to, from net.Conn) {
+func (r *Relay) pump(to, from net.Conn, filter func([]byte) []byte) {
 	defer func() { _ = to.Close() }()
 	var open bool
 	r.change(func() {
@@ -115,7 +139,7 @@ func (r *Relay) pump(to, from net.Conn) {
 	for buf := make([]byte, 32<<10); open; {
 		n, readErr := from.Read(buf)
 		r.await()
-		_, writeErr := to.Write(buf[:n])
+		_, writeErr := to.Write(filter(buf[:n]))
 		open = readErr == nil && writeErr == nil
 	}
 }

@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"strings"
 	"sync"
@@ -75,6 +76,26 @@ func (c cluster) stream() (info *jetstream.StreamInfo) {
 		return nil
 	})
 	return info
+}
+
+// newestSnapshot returns the index of the newest complete snapshot, or zero.
+func (c cluster) newestSnapshot() (index uint64) {
+	c.t.Helper()
+	testkit.Must(c.t, c.Retry(func(ctx context.Context, js jetstream.JetStream) error {
+		store, err := js.ObjectStore(ctx, streamName+"-snapshots")
+		if err != nil {
+			return err
+		}
+		objects, err := store.List(ctx)
+		for _, o := range objects {
+			var snapshot struct{ Index uint64 }
+			if json.Unmarshal([]byte(o.Description), &snapshot) == nil {
+				index = max(index, snapshot.Index)
+			}
+		}
+		return err
+	}))
+	return index
 }
 
 // runConcurrently runs all the subtests at once, since they mostly wait. t.Parallel would

@@ -16,6 +16,16 @@ import (
 )
 
 func TestTheManualsNATSPermissionsCoverWritingTrimmingAndCatchingUp(t *testing.T) {
+	// The flag changes the subjects of flow control, which a large snapshot needs.
+	for _, flag := range []string{"js_ack_fc_v2: false", "js_ack_fc_v2: true"} {
+		t.Run(flag, func(t *testing.T) {
+			t.Parallel()
+			runWithTheManualsPermissions(t, flag)
+		})
+	}
+}
+
+func runWithTheManualsPermissions(t *testing.T, featureFlag string) {
 	permissions := regexp.MustCompile("(?s)```nats\n(.*?)```").FindStringSubmatch(repo.Doc(t, "cluster.md"))
 	if permissions == nil {
 		t.Fatal("docs/cluster.md lists no permissions")
@@ -24,8 +34,8 @@ func TestTheManualsNATSPermissionsCoverWritingTrimmingAndCatchingUp(t *testing.T
 	testkit.Must(t, err)
 	dir := t.TempDir()
 	config := filepath.Join(dir, "nats.conf")
-	testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil, "listen: %q\njetstream {store_dir: %q}\nauthorization {users: [{user: node, password: secret\n%s}]}\n",
-		addr, dir, permissions[1]), 0o600))
+	testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil, "listen: %q\njetstream {store_dir: %q}\nfeature_flags {%s}\nauthorization {users: [{user: node, password: secret\n%s}]}\n",
+		addr, dir, featureFlag, permissions[1]), 0o600))
 	server := testkit.StartProgram(t, testkit.Need(t, "nats-server"), "--config", config)
 	_, err = server.Await(regexp.MustCompile("Server is ready"))
 	testkit.Must(t, err)

@@ -17,11 +17,10 @@ const messageOverhead = 128
 // follow applies the stream's messages until Close. Any other end stops the node.
 func (n *Node) follow() {
 	at := n.db.Keys.Position()
-	err := n.stream.Follow(n.ctx, jetlog.Position{Index: at.Index, Stamp: at.Stamp}, n.applyMessage, func(err error) {
-		if err != nil {
-			err = fmt.Errorf("%w: %w", commit.ErrNoQuorum, err)
-		}
-		n.status.Report(err)
+	err := n.stream.Follow(n.ctx, jetlog.Position{Index: at.Index, Stamp: at.Stamp}, jetlog.Receiver{
+		Apply:  n.applyMessage,
+		Health: func(err error) { n.following.Report(notApplied(err)) },
+		Clock:  func(stamp int64) { n.clock.observeLeader(n.db.Keys.Position().Time, stamp) },
 	})
 	if n.ctx.Err() == nil {
 		n.stop(err)
@@ -44,11 +43,10 @@ func (n *Node) applyMessage(m jetlog.Message) error {
 	streamTime := keyspace.TimeAt(n.db.Keys.Position().Time, m.Stamp)
 	b.Time = cmp.Or(sentTime, streamTime)
 
-	// This node's own message is known to be recent, so it may also set the clock back.
+	n.applying.Lock()
+	defer n.applying.Unlock()
 	own := n.claimPending(b.Sender)
-	if own != nil || streamTime > n.streamTime() {
-		n.setStreamTime(streamTime)
-	}
+	n.clock.observeMessage(streamTime, m.Stamp, own != nil) // This node's own message is known to be recent.
 	if own != nil {
 		n.applyOwn(b, own)
 		return n.db.Keys.Halted()

@@ -20,7 +20,7 @@ type Config struct {
 	NATS jetlog.Config
 	// Seed creates the cluster from the directory's data, unless that has been done.
 	Seed bool
-	// SnapshotEvery is the least bytes of log between two snapshots.
+	// SnapshotEvery is the usual bytes of log between two snapshots.
 	SnapshotEvery int64
 	// Clock, unless nil, replaces the stream's clock.
 	Clock func() time.Time
@@ -120,16 +120,8 @@ func (j joiner) seed(ctx context.Context, info jetlog.Info) (jetlog.Info, error)
 	}
 	origin := j.config.Origin(j.db.Keys.Position())
 	if info.ID == 0 {
-		id := datadir.NewID()
-		snapshots, err := j.stream.Snapshots(ctx, id)
-		if err == nil {
-			err = putSnapshot(ctx, j.db, snapshots, func(st *keyspace.State) {
-				st.ID, st.Index, st.Replication = id, 1, &keyspace.Replication{Name: name}
-			})
-		}
-		if err == nil {
-			info, err = j.stream.Create(ctx, id, origin)
-		}
+		var err error
+		info, err = j.createSeeded(ctx, origin)
 		if err != nil {
 			return info, err
 		}
@@ -138,6 +130,32 @@ func (j joiner) seed(ctx context.Context, info jetlog.Info) (jetlog.Info, error)
 		return info, fmt.Errorf("the cluster %q exists already, so %s cannot seed it; choose another --nats-name, or give this node an empty data directory", name, path)
 	}
 	return info, nil
+}
+
+// createSeeded stores the database as a snapshot, and creates the stream that continues it.
+// It returns the stream that exists afterwards, which another node may have created first.
+func (j joiner) createSeeded(ctx context.Context, origin string) (jetlog.Info, error) {
+	id := datadir.NewID()
+	snapshots, err := j.stream.Snapshots(ctx, id)
+	if err != nil {
+		return jetlog.Info{}, err
+	}
+	err = putSnapshot(ctx, j.db, snapshots, func(st *keyspace.State) {
+		st.ID, st.Index, st.Replication = id, jetlog.SeedIndex, &keyspace.Replication{Name: j.config.NATS.Name}
+	})
+	if err != nil {
+		return jetlog.Info{}, err
+	}
+	info, err := j.stream.Create(ctx, id, origin)
+	if err != nil {
+		return info, err
+	}
+	// Every seed but the stream's own is now abandoned, and this one may be among them.
+	snapshots, err = j.stream.Snapshots(ctx, info.ID)
+	if err == nil {
+		err = snapshots.Trim(ctx, keptSnapshots)
+	}
+	return info, err
 }
 
 // fetchSnapshot builds a database file from a snapshot that the stream continues.

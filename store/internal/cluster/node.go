@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -22,15 +23,16 @@ type Node struct {
 	config  Config
 	db      *datadir.Database
 	stream  *jetlog.Log
-	status  *job.Status // of reaching the stream
+	clock   *clock
 	id      uint64
 	batches uint64 // how many Append has numbered
 	pending atomic.Pointer[pendingBatch]
 
-	// The stream's time is known only when a message arrives. In between, the monotonic
-	// clock moves it on: it was timeAtStart when this machine's clock showed started.
-	started     time.Time
-	timeAtStart atomic.Int64
+	following  *job.Status // of reaching the stream's leader
+	publishing *job.Status // fails from a refusal until the stream takes a message again
+	joined     atomic.Bool // CatchUp has succeeded
+	filled     atomic.Bool // JetStream has been found full since the snapshotter last looked
+	applying   sync.Mutex  // lets only one goroutine at a time apply steps
 
 	ctx      context.Context // ends with Close
 	cancel   context.CancelFunc
@@ -43,9 +45,10 @@ func newNode(c Config, stream *jetlog.Log, applier *commit.Applier) *Node {
 	id := datadir.NewID()
 	n := &Node{
 		Applier: applier, Peers: newPeerCounts(id), config: c, db: applier.DB, stream: stream, id: id,
-		status: job.NewStatus("reaching the cluster's log", applier.DB.Logger), started: time.Now(), stopped: make(chan struct{}),
+		clock: newClock(applier.DB.Keys.Position(), applier.DB.Logger), stopped: make(chan struct{}),
+		following:  job.NewStatus("reaching the cluster's log", applier.DB.Logger),
+		publishing: job.NewStatus("writing to the cluster's log", applier.DB.Logger),
 	}
-	n.timeAtStart.Store(n.db.Keys.Position().Time)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	return n
 }
@@ -58,7 +61,8 @@ func (n *Node) Start(lease Lease) {
 }
 
 // CatchUp returns once barrier has worked. A barrier is an empty write, which is applied
-// after every earlier message. After an error the node must be closed.
+// after every earlier message. It gives up if a setting of NATS forbids that. After an
+// error the node must be closed.
 func (n *Node) CatchUp(ctx context.Context, barrier func() error) error {
 	for {
 		passed := make(chan error, 1)
@@ -71,7 +75,11 @@ func (n *Node) CatchUp(ctx context.Context, barrier func() error) error {
 			return n.db.Keys.Halted()
 		case err := <-passed:
 			if err == nil {
+				n.joined.Store(true)
 				return nil
+			}
+			if jetlog.IsForbidden(err) {
+				return err
 			}
 			time.Sleep(50 * time.Millisecond)
 		}
@@ -102,11 +110,17 @@ func (e stoppedError) Unwrap() []error { return []error{commit.ErrNoQuorum, e.er
 // Stopped returns a channel that is closed when the node can no longer follow the stream.
 func (n *Node) Stopped() <-chan struct{} { return n.stopped }
 
-// Err returns the reason why the stream's leader cannot be reached, or nil.
-func (n *Node) Err() error { return n.status.Err() }
+// Err returns the reason why the stream refuses messages or its leader cannot be reached,
+// or nil.
+func (n *Node) Err() error { return cmp.Or(n.publishing.Err(), n.following.Err()) }
 
-// Retry does nothing, because following the stream never ceases to try it.
-func (*Node) Retry() {}
+// Retry publishes an empty batch if the stream has refused the last one. Following the
+// stream needs no help, as it never ceases to try.
+func (n *Node) Retry() {
+	if n.publishing.Err() != nil {
+		_ = n.Append(nil) // Err has the outcome.
+	}
+}
 
 // Exclusive returns false.
 func (*Node) Exclusive() bool { return false }
@@ -116,11 +130,6 @@ func (n *Node) Now() int64 {
 	if n.config.Clock != nil {
 		return n.config.Clock().UnixMilli()
 	}
-	return n.streamTime()
-}
-
-func (n *Node) streamTime() int64 { return n.timeAtStart.Load() + time.Since(n.started).Milliseconds() }
-
-func (n *Node) setStreamTime(now int64) {
-	n.timeAtStart.Store(now - time.Since(n.started).Milliseconds())
+	now, _ := n.clock.now()
+	return now
 }

@@ -36,9 +36,15 @@ type pendingBatch struct {
 // BatchSize implements commit.Log.
 func (*Node) BatchSize() int { return batchSize }
 
-// Writable returns the error of failing checkpoints. It is too late to refuse a write for
-// that once the stream has it.
-func (n *Node) Writable() error { return n.db.Checkpoints.Err() }
+// Writable returns the error of failing checkpoints, since it is too late to refuse a write
+// for that once the stream has it. It also returns a refusal that a setting of NATS has
+// caused, since trying could leave the write in doubt.
+func (n *Node) Writable() error {
+	if err := n.publishing.Err(); jetlog.IsForbidden(err) {
+		return err
+	}
+	return n.db.Checkpoints.Err()
+}
 
 // Check refuses a record that would not decode, since that would stop every node, and
 // one that is longer than MaxRecord.
@@ -57,13 +63,9 @@ func (n *Node) Check(record []byte) error {
 func (n *Node) Append(writes []*commit.Write) error {
 	n.batches++
 	sender := keyspace.Sender{ID: n.id, Batch: n.batches}
-	var now int64 // Zero stands for the stream's own time.
-	if n.config.Clock != nil {
-		now = n.Now()
-	}
 	c := wire.Encoder(nil)
 	sender.Code(&c)
-	payload := commit.AppendBatch(c.Buffer(), now, writes)
+	payload := commit.AppendBatch(c.Buffer(), n.statedTime(), writes)
 
 	inFlight, arrived := context.WithCancel(n.ctx)
 	defer arrived()
@@ -71,16 +73,48 @@ func (n *Node) Append(writes []*commit.Write) error {
 	n.pending.Store(b)
 	err := n.send(inFlight, payload)
 	if !n.pending.CompareAndSwap(b, nil) {
+		n.publishing.Report(nil)
 		return nil
 	}
+	refused, notSent := notApplied(err), errors.Is(err, jetlog.ErrNotSent)
+	if jetlog.IsRefusal(err) || n.publishing.Err() != nil {
+		n.publishing.Report(refused)
+	}
+	if jetlog.IsFull(err) {
+		n.filled.Store(true)
+		if !notSent {
+			refused = fmt.Errorf("%w: %w", commit.ErrOutcomeUnknown, err)
+		}
+		n.endWhileFull(writes, refused)
+		return nil // The reads behind these can be served too.
+	}
 	for _, w := range writes {
-		if errors.Is(err, jetlog.ErrNotSent) || w.ReadOnly {
-			w.Step.Done(fmt.Errorf("%w: %w", commit.ErrNoQuorum, err))
+		if notSent || w.ReadOnly {
+			w.Step.Done(refused)
 		} else {
 			w.Step.Done(fmt.Errorf("%w: %w", commit.ErrOutcomeUnknown, err))
 		}
 	}
-	return commit.ErrNoQuorum // The writes behind these would only wait as long again.
+	return refused // The writes behind these would only wait as long again.
+}
+
+// notApplied returns the error for a step that err has kept out of the log, or nil for nil.
+func notApplied(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case jetlog.IsFull(err):
+		return fullError{err}
+	}
+	return fmt.Errorf("%w: %w", commit.ErrNoQuorum, err)
+}
+
+// statedTime returns the time for a new batch. Zero stands for the log's own.
+func (n *Node) statedTime() int64 {
+	if _, mustState := n.clock.now(); mustState || n.config.Clock != nil {
+		return n.Now()
+	}
+	return 0
 }
 
 // send publishes a payload, and waits a while for inFlight to end. It always returns an

@@ -16,14 +16,23 @@ import (
 const (
 	snapshotPoll = 500 * time.Millisecond
 	leaseTerm    = 15 * time.Second
+
+	// keptSnapshots is two, so that a node that is a little behind needs no snapshot, and
+	// a node that is fetching one can finish.
+	keptSnapshots = 2
+	// firstSnapshot is the bytes of log at which the first snapshot is due. The interval
+	// then doubles until it reaches Config.SnapshotEvery. So a JetStream that is too small
+	// for that interval has a snapshot to trim to by the time it is full.
+	firstSnapshot = 1 << 20
 )
 
 // Lease is a lock that the nodes share, and that lapses unless it is renewed. It only
 // spares them from taking the same snapshot: nothing goes wrong if two nodes do.
 type Lease interface {
-	// Held reports whether any node holds the lease, as far as this node knows.
-	Held(ctx context.Context) (bool, error)
-	// Acquire takes the lease for a term, and returns false if another node holds it.
+	// Remaining returns how long any node still holds the lease, as far as this node knows.
+	Remaining(ctx context.Context) (time.Duration, error)
+	// Acquire takes the lease for a term, and returns false if another node holds it. That
+	// node's lease then lapses within the term.
 	Acquire(ctx context.Context, term time.Duration) (bool, error)
 	Renew(ctx context.Context, term time.Duration) error
 	Release(ctx context.Context) error
@@ -31,48 +40,82 @@ type Lease interface {
 
 // A snapshotter stores a node's snapshots.
 type snapshotter struct {
-	node      *Node
-	lease     Lease
-	snapshots *jetlog.Snapshots // nil until one is first due
-	due       int64             // the bytes of log before which no snapshot is needed
+	node       *Node
+	lease      Lease
+	snapshots  *jetlog.Snapshots // nil until one is first due
+	due        int64             // the bytes of log before which no snapshot is needed
+	fullAt     int64             // the bytes of log when JetStream was last found full
+	unreleased bool              // there was no room to release the lease
 }
 
 // takeSnapshots stores a snapshot whenever one is due and no other node is storing one,
-// and then trims the stream.
+// and then trims the stream. It also makes room whenever JetStream is full.
 func (n *Node) takeSnapshots(lease Lease) {
-	s := snapshotter{node: n, lease: lease, due: n.config.SnapshotEvery}
-	status := job.NewStatus("taking a snapshot", n.db.Logger)
+	s := snapshotter{node: n, lease: lease, due: min(firstSnapshot, n.config.SnapshotEvery)}
+	taking, trimming := job.NewStatus("taking a snapshot", n.db.Logger), job.NewStatus("making room in JetStream", n.db.Logger)
 	for tick := time.Tick(snapshotPoll); ; {
 		select {
 		case <-n.ctx.Done():
 			return
 		case <-tick:
 		}
-		if !s.mayBeDue() || cmp.Or(n.db.Keys.Halted(), n.Err(), n.db.Checkpoints.Err()) != nil {
+		if cmp.Or(n.db.Keys.Halted(), n.following.Err(), n.db.Checkpoints.Err()) != nil {
 			continue
 		}
-		err := s.takeIfDue(n.ctx)
-		if n.ctx.Err() == nil {
-			status.Report(err)
+		filled := n.filled.Swap(false)
+		if filled {
+			s.attempt(trimming, s.makeRoom)
+		}
+		if s.mayBeDue() {
+			s.attempt(taking, s.takeIfDue)
 		}
 	}
 }
 
+// attempt opens the snapshots if need be, does some work on them, and reports the outcome.
+func (s *snapshotter) attempt(status *job.Status, work func(context.Context) error) {
+	ctx := s.node.ctx
+	var err error
+	if s.snapshots == nil {
+		s.snapshots, err = s.node.stream.Snapshots(ctx, s.node.db.Keys.Position().ID)
+	}
+	if err == nil {
+		err = work(ctx)
+	}
+	if ctx.Err() == nil {
+		status.Report(err)
+	}
+}
+
+// makeRoom deletes all that the newest snapshot replaces, which needs neither room nor the
+// lease. It also brings the next snapshot forward, so that there is one to trim to next time.
+func (s *snapshotter) makeRoom(ctx context.Context) error {
+	s.due, s.fullAt = 0, s.node.db.Keys.Position().Logged
+	return s.snapshots.Trim(ctx, 1)
+}
+
 func (s *snapshotter) mayBeDue() bool { return s.node.db.Keys.Position().Logged >= s.due }
 
+// interval returns the bytes of log from the newest snapshot to the next.
+func (s *snapshotter) interval(newest jetlog.Snapshot) int64 {
+	if newest.Logged < s.fullAt {
+		return newest.Size
+	}
+	return max(newest.Size, min(s.node.config.SnapshotEvery, max(firstSnapshot, newest.Logged)))
+}
+
 func (s *snapshotter) takeIfDue(ctx context.Context) error {
-	if s.snapshots == nil {
-		snapshots, err := s.node.stream.Snapshots(ctx, s.node.db.Keys.Position().ID)
-		if err != nil {
+	if s.unreleased {
+		if err := s.release(ctx); err != nil {
 			return err
 		}
-		s.snapshots = snapshots
 	}
-	if held, err := s.lease.Held(ctx); err != nil || held {
+	// A lease that has far more than a term left dates from a clock that was ahead.
+	if left, err := s.lease.Remaining(ctx); err != nil || left > 0 && left < 2*leaseTerm {
 		return err
 	}
 	newest, err := s.snapshots.Newest(ctx)
-	s.due = newest.Logged + max(s.node.config.SnapshotEvery, newest.Size)
+	s.due = newest.Logged + s.interval(newest)
 	if err != nil || !s.mayBeDue() {
 		return err
 	}
@@ -86,13 +129,7 @@ func (s *snapshotter) takeIfDue(ctx context.Context) error {
 // lease lapse, which spaces out the attempts.
 func (s *snapshotter) takeUnderLease(ctx context.Context) error {
 	done := make(chan error)
-	go func() {
-		err := putSnapshot(ctx, s.node.db, s.snapshots, func(*keyspace.State) {})
-		if err == nil {
-			err = s.snapshots.Trim(ctx)
-		}
-		done <- err
-	}()
+	go func() { done <- s.take(ctx) }()
 	for renew := time.Tick(leaseTerm / 3); ; {
 		select {
 		case <-renew:
@@ -101,9 +138,29 @@ func (s *snapshotter) takeUnderLease(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			return s.lease.Release(ctx)
+			return s.release(ctx)
 		}
 	}
+}
+
+func (s *snapshotter) take(ctx context.Context) error {
+	put := func() error { return putSnapshot(ctx, s.node.db, s.snapshots, func(*keyspace.State) {}) }
+	err := put()
+	if jetlog.IsFull(err) && s.snapshots.Trim(ctx, 1) == nil {
+		err = put()
+	}
+	if err != nil {
+		return err
+	}
+	return s.snapshots.Trim(ctx, keptSnapshots)
+}
+
+// release gives up the lease. If JetStream is full, the next snapshot is urgent, and cannot
+// wait for the lease to lapse. So that failure is remembered, to be made up for.
+func (s *snapshotter) release(ctx context.Context) error {
+	err := s.lease.Release(ctx)
+	s.unreleased = jetlog.IsFull(err)
+	return err
 }
 
 // putSnapshot stores a backup of db as a snapshot. Adjust may change its state first.

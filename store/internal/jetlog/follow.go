@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -22,7 +21,6 @@ const (
 	// reconnectAfter is how long a follower goes without an answer before it tries
 	// another NATS server, since its present one may be cut off from the rest.
 	reconnectAfter = 2 * time.Second
-	fetchWindow    = 32 // messages asked for at once
 )
 
 // inconsistency marks an answer from NATS that contradicts what this node knows, such
@@ -57,7 +55,19 @@ func missing(info Info, id uint64) error {
 	}
 }
 
-// A follower delivers each message to apply once, in order.
+// A Receiver gets what Follow learns, all on one goroutine.
+type Receiver struct {
+	// Apply gets each message once, in order.
+	Apply func(Message) error
+	// Health gets nil whenever Follow has caught up, and the error whenever it could not,
+	// as when the stream's leader cannot be reached.
+	Health func(error)
+	// Clock gets the time on the leader's clock now and then, in Unix nanoseconds. It is
+	// a reading that was taken after every message so far.
+	Clock func(stamp int64)
+}
+
+// A follower delivers each message once, in order.
 //
 // The stream republishes each message that it has stored. These live messages are the
 // quickest way to learn of a new one, but some may be lost, and the follower then
@@ -65,28 +75,30 @@ func missing(info Info, id uint64) error {
 // that a failure could destroy.
 type follower struct {
 	*Log
-	apply func(Message) error
+	Receiver
 }
 
-// Follow passes every message after from to apply. It returns when apply fails, when
-// ctx ends, or when the stream proves not to be the one followed so far. It calls
-// health with nil whenever it has caught up, and with the error whenever it could not,
-// as when the stream's leader cannot be reached.
-func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) error, health func(error)) error {
+// Follow passes every message after from to r. It returns when r.Apply fails, when ctx
+// ends, when the connection is of no further use, or when the stream proves not to be the
+// one followed so far.
+func (l *Log) Follow(ctx context.Context, from Position, r Receiver) error {
 	l.at.Store(&from)
 	live, err := l.conn.SubscribeSync(l.subject("live", l.id))
 	if err == nil {
 		err = live.SetPendingLimits(8192, 64<<20)
 	}
+	if err == nil {
+		err = l.listenForFull()
+	}
 	if err != nil {
 		return err
 	}
-	f := follower{l, apply}
+	f := follower{l, r}
 	var timer confirmTimer
 	for answered := time.Now(); ctx.Err() == nil; {
 		err := f.catchUp(ctx)
 		if err == nil {
-			health(nil)
+			r.Health(nil)
 			err = f.listen(ctx, live)
 			answered = time.Now()
 		}
@@ -98,23 +110,24 @@ func (l *Log) Follow(ctx context.Context, from Position, apply func(Message) err
 			continue
 		case errors.Is(err, ErrTrimmed):
 			return ErrTrimmed
-		case final || confirmed:
+		case final || confirmed || kindOf(err) == unusable:
 			return l.fatal(err)
 		case !inconsistent && time.Since(answered) > reconnectAfter && l.conn.IsConnected():
 			_ = l.conn.ForceReconnect() // fails only once closed
 			answered = time.Now()
 		}
-		health(err)
+		r.Health(l.explainNoLeader(err))
 		_ = sleep(ctx, retryPause)
 	}
 	return nil
 }
 
 func (f follower) deliver(m Message) error {
-	if err := f.apply(m); err != nil {
+	if err := f.Apply(m); err != nil {
 		return permanent{err}
 	}
 	f.at.Store(&m.Position)
+	f.noteLeader()
 	return nil
 }
 
@@ -156,6 +169,8 @@ func (f follower) catchUp(ctx context.Context) error {
 	if err := missing(info, f.id); err != nil {
 		return err
 	}
+	f.noteLeader()
+	f.Clock(info.clock)
 	at := *f.at.Load()
 	switch {
 	case info.First > at.Index+1:
@@ -163,46 +178,29 @@ func (f follower) catchUp(ctx context.Context) error {
 	case info.last.Index < at.Index:
 		return lost(at)
 	case info.last != at && at.Index >= info.First:
-		if m, err := f.fetch(ctx, at.Index); err != nil {
+		err := f.fetchEach(ctx, at.Index, at.Index, func(m Message) error {
+			if m.Position != at {
+				return lost(at)
+			}
+			return nil
+		})
+		if err != nil {
 			return err
-		} else if m.Position != at {
-			return lost(at)
 		}
 	}
-	for next := at.Index + 1; next <= info.last.Index; next += fetchWindow {
-		if err := f.fetchAndDeliver(ctx, next, min(info.last.Index+1-next, fetchWindow)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return f.fetchEach(ctx, at.Index+1, info.last.Index, f.deliver)
 }
 
-func (f follower) fetchAndDeliver(ctx context.Context, first, n uint64) error {
-	messages, errs := make([]Message, n), make([]error, n)
-	var fetches sync.WaitGroup
-	for i := range n {
-		fetches.Go(func() { messages[i], errs[i] = f.fetch(ctx, first+i) })
+// AwaitLast returns once Follow has delivered every message that the stream's leader has
+// now. It adds nothing to the stream. A leader that has just been deposed may answer too.
+func (l *Log) AwaitLast(ctx context.Context) error {
+	info, err := l.info(ctx)
+	if err != nil {
+		return l.explainNoLeader(err)
 	}
-	fetches.Wait()
-	for i, m := range messages {
-		if errs[i] != nil {
-			return errs[i]
-		}
-		if err := f.deliver(m); err != nil {
-			return err
-		}
+	err = missing(info, l.id)
+	for err == nil && l.at.Load().Index < info.last.Index {
+		err = sleep(ctx, 5*time.Millisecond)
 	}
-	return nil
-}
-
-func (f follower) fetch(ctx context.Context, index uint64) (Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, confirmDelay+callTimeout)
-	defer cancel()
-	stored, err := f.stream.GetMsg(ctx, index)
-	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return Message{}, inconsistency{fmt.Errorf("it has a gap at message %d", index)}
-	} else if err != nil {
-		return Message{}, err
-	}
-	return decode(Position{index, stored.Time.UnixNano()}, stored.Data)
+	return err
 }

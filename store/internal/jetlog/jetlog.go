@@ -5,11 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"net"
-	"net/url"
-	"regexp"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -26,6 +22,9 @@ const (
 	minMaxPayload = 1 << 20
 	callTimeout   = 2 * time.Second
 	retryPause    = 250 * time.Millisecond
+	warnInterval  = 10 * time.Second // between two warnings of one lasting failure
+
+	description = "The log of a Bitfield cluster. Its nodes trim it; set no limits."
 
 	// These are the names of fields in the stream's metadata.
 	idField   = "bitfield.cluster"
@@ -51,93 +50,40 @@ type Log struct {
 	stream jetstream.Stream
 
 	at atomic.Pointer[Position] // of the last message that Follow has delivered
+
+	violation  latestError // of a permission that calls need
+	rejection  latestError // of an attempt to reconnect
+	otherError latestError // that NATS reported apart from any call
+	noRoom     latestError // see explainNoLeader
 }
-
-var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
-
-// Connect waits until a NATS server answers, or ctx ends.
-func Connect(ctx context.Context, c Config) (l *Log, err error) {
-	if !validName.MatchString(c.Name) || c.Replicas < 1 || c.Replicas > 5 {
-		return nil, errors.New("a cluster needs a name of up to 64 letters, digits, - and _, and 1 to 5 replicas")
-	}
-	l = &Log{Config: c}
-	l.at.Store(&Position{})
-	err = l.retry(ctx, "connecting to NATS", func(context.Context) (err error) {
-		l.conn, err = nats.Connect(c.URL, l.options()...)
-		return classifyConnectError(err)
-	})
-	if err != nil {
-		return nil, err
-	}
-	if limit := l.conn.MaxPayload(); limit < minMaxPayload {
-		err = fmt.Errorf("NATS has a max_payload of %d bytes; raise it to at least its default, 1 MiB", limit)
-	} else {
-		l.js, err = jetstream.New(l.conn)
-	}
-	if err != nil {
-		l.Close()
-		return nil, err
-	}
-	return l, nil
-}
-
-func (l *Log) options() []nats.Option {
-	options := []nats.Option{
-		nats.Name("bitfield"), nats.Timeout(callTimeout), nats.FlusherTimeout(callTimeout),
-		nats.MaxReconnects(-1), nats.ReconnectWait(retryPause), nats.IgnoreAuthErrorAbort(),
-		// The client must not buffer messages while it reconnects. A publish that
-		// fails for lack of a connection is then certain not to have been sent.
-		nats.ReconnectBufSize(-1),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if !errors.Is(err, nats.ErrSlowConsumer) { // Follow fetches the messages that were dropped
-				l.Logger.Warn("NATS reports an error", "error", err)
-			}
-		}),
-	}
-	if l.Credentials != "" {
-		options = append(options, nats.UserCredentials(l.Credentials))
-	}
-	if l.CAFile != "" {
-		options = append(options, nats.RootCAs(l.CAFile))
-	}
-	if l.CertFile != "" || l.KeyFile != "" {
-		options = append(options, nats.ClientCert(l.CertFile, l.KeyFile))
-	}
-	return options
-}
-
-// classifyConnectError marks an error as permanent if retrying cannot fix it.
-func classifyConnectError(err error) error {
-	if _, ok := errors.AsType[*url.Error](err); ok { // its text would reveal the password
-		return permanent{errors.New("the NATS URL is malformed; write it as nats://HOST:PORT")}
-	}
-	failed, onNetwork := errors.AsType[*net.OpError](err)
-	if err == nil || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF) || onNetwork && failed.Op != "remote error" {
-		return err
-	}
-	return permanent{fmt.Errorf("%w; check the NATS URL, credentials and certificates", err)}
-}
-
-// Close ends the connection.
-func (l *Log) Close() { l.conn.Close() }
 
 // permanent marks an error that retrying cannot fix.
 type permanent struct{ error }
 
 func (p permanent) Unwrap() error { return p.error }
 
-// retry calls try until it succeeds, it returns a permanent error, or ctx ends. It
-// logs a warning after the first second of failures, and then every ten seconds.
+// isFinal reports whether err is permanent, or a refusal that only an operator can end.
+func isFinal(err error) bool {
+	_, final := errors.AsType[permanent](err)
+	return final || kindOf(err) != temporary
+}
+
+// retry calls try until it succeeds, its error is final, or ctx ends. It logs a warning
+// after the first second of failures, and then at each warnInterval.
 func (l *Log) retry(ctx context.Context, what string, try func(context.Context) error) error {
-	for logged := time.Now().Add(-9 * time.Second); ; {
+	for logged := time.Now().Add(time.Second - warnInterval); ; {
+		start := time.Now()
 		err := try(ctx)
 		if err == nil {
 			return nil
 		}
-		if _, final := errors.AsType[permanent](err); final {
+		if !isFinal(err) {
+			err = l.explain(err, start)
+		}
+		if isFinal(err) {
 			return fmt.Errorf("%s: %w", what, err)
 		}
-		if time.Since(logged) > 10*time.Second && ctx.Err() == nil {
+		if time.Since(logged) > warnInterval && ctx.Err() == nil {
 			l.Logger.Warn(what+" has not worked yet", "error", err)
 			logged = time.Now()
 		}
@@ -163,21 +109,11 @@ type Info struct {
 	First uint64 // the index of its first message, or of the next if it is empty
 
 	last   Position
+	clock  int64 // the leader's when it answered, in Unix nanoseconds
 	stream jetstream.Stream
 }
 
-var errNoLeader = errors.New("the stream has no leader")
-
-// explain rewords those errors of the NATS client whose text hides the cause.
-func explain(err error) error {
-	switch {
-	case errors.Is(err, nats.ErrReconnectBufExceeded):
-		return errors.New("the connection to NATS is lost")
-	case errors.Is(err, nats.ErrNoResponders):
-		return errors.New("JetStream does not answer: it is starting, or not enabled on this NATS server")
-	}
-	return err
-}
+var errNoLeader = errors.New("the stream has no leader: too many NATS servers are down, cut off or full")
 
 // hasQuorum reports whether i comes from a leader that has recently heard from a
 // quorum. A leader that is cut off goes on answering for up to 20 s. Its answers lack
@@ -198,25 +134,29 @@ func hasQuorum(i *jetstream.StreamInfo) bool {
 
 // info asks the stream's leader to describe the stream.
 func (l *Log) info(ctx context.Context) (Info, error) {
+	start := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	stream, err := l.js.Stream(ctx, l.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return Info{}, nil
 	} else if err != nil {
-		return Info{}, explain(err)
+		return Info{}, l.explain(err, start)
 	}
 	i := stream.CachedInfo()
 	if i.Config.Replicas > 1 && !hasQuorum(i) {
 		return Info{}, errNoLeader
 	}
 	id, _ := strconv.ParseUint(i.Config.Metadata[idField], 16, 64)
+	if id == 0 && i.Config.Description == description {
+		return Info{}, permanent{fmt.Errorf("the stream %q was created on a NATS server older than 2.10, and is of no use; delete it, or choose another --nats-name", l.Name)}
+	}
 	if id == 0 {
 		return Info{}, permanent{fmt.Errorf("the stream %q was not made by bitfield; choose another --nats-name", l.Name)}
 	}
 	return Info{
 		ID: id, Seed: i.Config.Metadata[seedField], First: max(i.State.FirstSeq, 1),
-		last: Position{i.State.LastSeq, i.State.LastTime.UnixNano()}, stream: stream,
+		last: Position{i.State.LastSeq, i.State.LastTime.UnixNano()}, clock: i.TimeStamp.UnixNano(), stream: stream,
 	}, nil
 }
 
@@ -230,7 +170,7 @@ func (l *Log) Find(ctx context.Context, expected bool) (info Info, err error) {
 		absent := err == nil && info.ID == 0 && expected
 		confirmed := absence.observe(absent)
 		if absent && !confirmed {
-			return jetstream.ErrStreamNotFound
+			return errors.New("the stream does not exist")
 		}
 		return err
 	})
@@ -239,24 +179,24 @@ func (l *Log) Find(ctx context.Context, expected bool) (info Info, err error) {
 
 // Create makes the stream of a new cluster, and describes the stream that exists
 // afterwards. That may be one that another node created first. If seed is not empty,
-// the stream starts at index 2, because index 1 stands for the seed's snapshot.
+// the stream starts after SeedIndex.
 func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) {
 	config := jetstream.StreamConfig{
-		Name: l.Name, Description: "The log of a Bitfield cluster. Its nodes trim it; set no limits.",
+		Name: l.Name, Description: description,
 		Subjects: []string{l.subject("log", id)}, Storage: jetstream.FileStorage, Replicas: l.Replicas,
 		Discard:   jetstream.DiscardNew,
 		RePublish: &jetstream.RePublish{Source: l.subject("log", id), Destination: l.subject("live", id)},
 		Metadata:  map[string]string{idField: strconv.FormatUint(id, 16)},
 	}
 	if seed != "" {
-		config.FirstSeq, config.Metadata[seedField] = 2, seed
+		config.FirstSeq, config.Metadata[seedField] = SeedIndex+1, seed
 	}
 	err := l.retry(ctx, "creating the stream", func(ctx context.Context) error {
 		_, err := l.js.CreateStream(ctx, config)
 		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
 			return nil
 		}
-		return classifyCreateError(err)
+		return err
 	})
 	if err != nil {
 		return Info{}, err
@@ -268,16 +208,8 @@ func (l *Log) Create(ctx context.Context, id uint64, seed string) (Info, error) 
 	return info, err
 }
 
-func classifyCreateError(err error) error {
-	const replicasNotSupported = 10074
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == replicasNotSupported {
-		return permanent{errors.New("this NATS server is not in a cluster; pass --nats-replicas 1")}
-	}
-	return err
-}
-
 // Bind ties l to the stream that info describes. Call it before Follow, Publish,
-// Announce, Listen or [Snapshots.Trim].
+// AwaitLast, Announce or Listen.
 func (l *Log) Bind(info Info) { l.id, l.stream = info.ID, info.stream }
 
 // subject returns the name of a NATS subject. The name includes the cluster's id, so

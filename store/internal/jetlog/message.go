@@ -1,14 +1,8 @@
 package jetlog
 
 import (
-	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
-	"time"
-
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
@@ -51,34 +45,4 @@ func decode(at Position, b []byte) (Message, error) {
 		return Message{}, inconsistency{fmt.Errorf("message %d is damaged, or was not sent by bitfield", at.Index)}
 	}
 	return Message{at, b[headerSize:], Position{be.Uint64(b[5:]), int64(be.Uint64(b[13:]))}}, nil
-}
-
-// The outcomes of a Publish that failed.
-var (
-	ErrNotSent = errors.New("the stream did not take the message")
-	ErrUnknown = errors.New("the stream may or may not have the message")
-)
-
-// Publish sends payload repeatedly until JetStream acknowledges it or ctx ends, so the
-// stream may get it more than once. Any error other than ErrNotSent and ErrUnknown is
-// fatal.
-func (l *Log) Publish(ctx context.Context, payload []byte) error {
-	seen, outcome := *l.at.Load(), ErrNotSent
-	b := encode(seen, payload)
-	for {
-		attempt, cancel := context.WithTimeout(ctx, time.Second)
-		ack, err := l.js.Publish(attempt, l.subject("log", l.id), b, jetstream.WithRetryAttempts(0))
-		cancel()
-		switch {
-		case err == nil && ack.Sequence <= seen.Index:
-			return l.fatal(lost(seen))
-		case err == nil:
-			return nil
-		case !errors.Is(err, jetstream.ErrNoStreamResponse) && !errors.Is(err, nats.ErrReconnectBufExceeded):
-			outcome = ErrUnknown
-		}
-		if sleep(ctx, 50*time.Millisecond) != nil {
-			return fmt.Errorf("%w: %w", outcome, explain(err))
-		}
-	}
 }

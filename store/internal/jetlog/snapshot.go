@@ -4,13 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -25,6 +23,9 @@ const (
 	partTimeout = 20 * time.Second
 )
 
+// SeedIndex is the index of the snapshot from which a cluster was seeded.
+const SeedIndex = 1
+
 // Snapshot describes a complete snapshot.
 type Snapshot struct {
 	Index  uint64 `json:"index"`  // of the last message that it includes
@@ -37,23 +38,34 @@ type Snapshots struct {
 	log     *Log
 	id      uint64
 	objects jetstream.ObjectStore
+	timeout time.Duration // of one call, such as the upload of a part
 }
 
 func (l *Log) bucket() string { return l.Name + "-snapshots" }
 
 // Snapshots opens the snapshots of cluster id, and creates their store if need be.
 func (l *Log) Snapshots(ctx context.Context, id uint64) (*Snapshots, error) {
-	s := &Snapshots{log: l, id: id}
-	return s, l.retry(ctx, "opening the snapshots", func(ctx context.Context) (err error) {
+	s := &Snapshots{log: l, id: id, timeout: partTimeout}
+	err := l.retry(ctx, "opening the snapshots", func(ctx context.Context) (err error) {
 		s.objects, err = l.js.ObjectStore(ctx, l.bucket())
 		if errors.Is(err, jetstream.ErrBucketNotFound) {
 			s.objects, err = l.js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: l.bucket(), Replicas: l.Replicas})
 		}
-		return classifyCreateError(err)
+		return err
 	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 func (s *Snapshots) name(index uint64) string { return fmt.Sprintf("%x/%020d", s.id, index) }
+
+// parseName returns the cluster and the index of the snapshot that an object belongs to.
+func parseName(name string) (id, index uint64, ok bool) {
+	_, err := fmt.Sscanf(name, "%x/%d", &id, &index)
+	return id, index, err == nil
+}
 
 func (s *Snapshots) part(index uint64, offset int64) string {
 	return fmt.Sprintf("%s/%d", s.name(index), offset/partSize)
@@ -62,40 +74,40 @@ func (s *Snapshots) part(index uint64, offset int64) string {
 // call retries one call of the object store, with a timeout for each attempt.
 func (s *Snapshots) call(ctx context.Context, what string, try func(context.Context) error) error {
 	return s.log.retry(ctx, what, func(ctx context.Context) error {
-		ctx, cancel := context.WithTimeout(ctx, partTimeout)
+		ctx, cancel := context.WithTimeout(ctx, s.timeout)
 		defer cancel()
 		return try(ctx)
 	})
 }
 
-// list returns the complete snapshots, newest first, and the names of all the
-// cluster's objects.
-func (s *Snapshots) list(ctx context.Context) (complete []Snapshot, names []string, err error) {
-	var objects []*jetstream.ObjectInfo
+// objectList returns all the objects in the store, of whichever cluster.
+func (s *Snapshots) objectList(ctx context.Context) (objects []*jetstream.ObjectInfo, err error) {
 	err = s.call(ctx, "listing the snapshots", func(ctx context.Context) error {
-		objects, err = s.objects.List(ctx)
+		objects, err = s.objects.List(ctx, jetstream.ListObjectsShowDeleted())
 		if errors.Is(err, jetstream.ErrNoObjectsFound) {
 			return nil
 		}
 		return err
 	})
+	return objects, err
+}
+
+// complete returns the cluster's complete snapshots among objects, newest first.
+func (s *Snapshots) complete(objects []*jetstream.ObjectInfo) (complete []Snapshot) {
 	for _, o := range objects {
-		if !strings.HasPrefix(o.Name, fmt.Sprintf("%x/", s.id)) {
-			continue
-		}
-		names = append(names, o.Name)
 		var snapshot Snapshot
-		if json.Unmarshal([]byte(o.Description), &snapshot) == nil {
+		if json.Unmarshal([]byte(o.Description), &snapshot) == nil && o.Name == s.name(snapshot.Index) && !o.Deleted {
 			complete = append(complete, snapshot)
 		}
 	}
 	slices.SortFunc(complete, func(a, b Snapshot) int { return cmp.Compare(b.Index, a.Index) })
-	return complete, names, err
+	return complete
 }
 
 // Newest returns the latest snapshot, which is zero if there is none.
 func (s *Snapshots) Newest(ctx context.Context) (Snapshot, error) {
-	complete, _, err := s.list(ctx)
+	objects, err := s.objectList(ctx)
+	complete := s.complete(objects)
 	if len(complete) == 0 {
 		return Snapshot{}, err
 	}
@@ -123,24 +135,31 @@ func (s *Snapshots) Reaching(ctx context.Context, first uint64) (newest Snapshot
 }
 
 // Put stores the contents of r as the given snapshot, and ignores the Size that it was
-// given. It reads each part back to verify it.
-func (s *Snapshots) Put(ctx context.Context, snapshot Snapshot, r io.Reader) error {
-	var part bytes.Buffer
-	for snapshot.Size = 0; snapshot.Size%partSize == 0; snapshot.Size += int64(part.Len()) {
-		part.Reset()
-		n, err := part.ReadFrom(io.LimitReader(r, partSize))
-		if err != nil {
-			return err
-		}
-		if n == 0 {
-			break
-		}
-		if err := s.put(ctx, jetstream.ObjectMeta{Name: s.part(snapshot.Index, snapshot.Size)}, part.Bytes()); err != nil {
-			return err
-		}
+// given. It reads each part back to verify it. If a part fails, it deletes the others.
+func (s *Snapshots) Put(ctx context.Context, snapshot Snapshot, r io.Reader) (err error) {
+	snapshot.Size, err = s.putParts(ctx, snapshot.Index, r)
+	if err != nil {
+		_ = s.Discard(ctx, snapshot.Index) // If this fails, a later Trim deletes the parts.
+		return err
 	}
+	// Even if this fails, the snapshot may be complete, and other nodes may rely on it.
 	description, _ := json.Marshal(snapshot) // numbers always encode
 	return s.put(ctx, jetstream.ObjectMeta{Name: s.name(snapshot.Index), Description: string(description)}, nil)
+}
+
+func (s *Snapshots) putParts(ctx context.Context, index uint64, r io.Reader) (size int64, err error) {
+	var part bytes.Buffer
+	for ; size%partSize == 0; size += int64(part.Len()) {
+		part.Reset()
+		n, err := part.ReadFrom(io.LimitReader(r, partSize))
+		if err != nil || n == 0 {
+			return size, err
+		}
+		if err := s.put(ctx, jetstream.ObjectMeta{Name: s.part(index, size)}, part.Bytes()); err != nil {
+			return size, err
+		}
+	}
+	return size, nil
 }
 
 func (s *Snapshots) put(ctx context.Context, meta jetstream.ObjectMeta, b []byte) error {
@@ -179,29 +198,4 @@ func (s *Snapshots) Get(ctx context.Context, snapshot Snapshot, w io.Writer) err
 		}
 	}
 	return nil
-}
-
-// Trim deletes all but the two newest snapshots, and the messages that precede the
-// older of the two. Keeping that much means that a node that is a little behind needs
-// no snapshot, and that a node that is fetching a snapshot can finish.
-func (s *Snapshots) Trim(ctx context.Context) error {
-	complete, names, err := s.list(ctx)
-	if err != nil || len(complete) < 2 {
-		return err
-	}
-	older := complete[1].Index
-	if err := s.log.stream.Purge(ctx, jetstream.WithPurgeSubject(s.log.subject("log", s.id)), jetstream.WithPurgeSequence(max(older, 1))); err != nil {
-		return fmt.Errorf("trimming the stream: %w", err)
-	}
-	bucket, err := s.log.js.Stream(ctx, "OBJ_"+s.log.bucket())
-	slices.Sort(names) // a snapshot's name goes before its parts
-	for i := 0; err == nil && i < len(names) && names[i] < s.name(older); i++ {
-		err = s.objects.Delete(ctx, names[i])
-		if err == nil {
-			// The object store would keep a marker of each deletion for ever.
-			marker := fmt.Sprintf("$O.%s.M.%s", s.log.bucket(), base64.URLEncoding.EncodeToString([]byte(names[i])))
-			err = bucket.Purge(ctx, jetstream.WithPurgeSubject(marker))
-		}
-	}
-	return err
 }
