@@ -6,6 +6,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store/internal/cluster"
@@ -126,6 +127,24 @@ func TestDataMovesIntoAndOutOfACluster(t *testing.T) {
 	if r.describe() != want {
 		t.Errorf("a single server has\n%s", r.describe())
 	}
+}
+
+func TestALeaseFromAClockThatWasAheadDoesNotStopSnapshots(t *testing.T) {
+	r := newRigIn(t, 0, newCluster(ownNATS(t)))
+	lease, year := snapshotLease{r.Store}, 365*24*time.Hour
+	r.clock.Add(year.Milliseconds())
+	_, err := lease.Acquire(t.Context(), time.Second)
+	r.must(err)
+	r.clock.Add(-year.Milliseconds())
+
+	r.set("filler", noise(1, 1<<20))
+	snapshots, err := r.stream().Snapshots(t.Context(), r.keys.Position().ID)
+	r.must(err)
+	r.eventually("a snapshot", func() bool {
+		r.clock.Add(time.Minute.Milliseconds())
+		newest, err := snapshots.Newest(t.Context())
+		return err == nil && newest.Index > 0
+	})
 }
 
 func TestARecordThatWouldNotDecodeIsNotPublished(t *testing.T) {

@@ -154,12 +154,13 @@ func makesRoomByTrimming(t *testing.T) {
 		check.Equal(t, refusesWrite(), false)
 	}
 	awaitSnapshot()
-	for range 3 {
-		check.Eventually(t, "JetStream to fill", refusesWrite)
-		awaitSnapshot()
-		rest.AwaitReadiness(t, s, http.StatusOK)
+	check.Eventually(t, "JetStream to fill", refusesWrite)
+	awaitSnapshot()
+	awaitLog(t, s, "snapshots will come sooner")
+	for range 6 { // enough for the shortened interval only
 		check.Equal(t, refusesWrite(), false)
 	}
+	awaitSnapshot()
 	rest.WantValue(t, c.node(), "churn", filler(written))
 }
 

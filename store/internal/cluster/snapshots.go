@@ -3,6 +3,7 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"time"
 
@@ -24,6 +25,8 @@ const (
 	// then doubles until it reaches Config.SnapshotEvery. So a JetStream that is too small
 	// for that interval has a snapshot to trim to by the time it is full.
 	firstSnapshot = 1 << 20
+	// minInterval is the least to which a full JetStream shortens the interval.
+	minInterval = 256 << 10
 )
 
 // Lease is a lock that the nodes share, and that lapses unless it is renewed. It only
@@ -42,16 +45,16 @@ type Lease interface {
 type snapshotter struct {
 	node       *Node
 	lease      Lease
-	snapshots  *jetlog.Snapshots // nil until one is first due
+	snapshots  *jetlog.Snapshots // nil until they are first needed
 	due        int64             // the bytes of log before which no snapshot is needed
-	fullAt     int64             // the bytes of log when JetStream was last found full
+	every      int64             // Config.SnapshotEvery, or less once JetStream has been full
 	unreleased bool              // there was no room to release the lease
 }
 
 // takeSnapshots stores a snapshot whenever one is due and no other node is storing one,
 // and then trims the stream. It also makes room whenever JetStream is full.
 func (n *Node) takeSnapshots(lease Lease) {
-	s := snapshotter{node: n, lease: lease, due: min(firstSnapshot, n.config.SnapshotEvery)}
+	s := snapshotter{node: n, lease: lease, every: n.config.SnapshotEvery, due: min(firstSnapshot, n.config.SnapshotEvery)}
 	taking, trimming := job.NewStatus("taking a snapshot", n.db.Logger), job.NewStatus("making room in JetStream", n.db.Logger)
 	for tick := time.Tick(snapshotPoll); ; {
 		select {
@@ -59,7 +62,7 @@ func (n *Node) takeSnapshots(lease Lease) {
 			return
 		case <-tick:
 		}
-		if cmp.Or(n.db.Keys.Halted(), n.following.Err(), n.db.Checkpoints.Err()) != nil {
+		if !n.joined.Load() || cmp.Or(n.db.Keys.Halted(), n.following.Err(), n.db.Checkpoints.Err()) != nil {
 			continue
 		}
 		filled := n.filled.Swap(false)
@@ -72,6 +75,9 @@ func (n *Node) takeSnapshots(lease Lease) {
 	}
 }
 
+// errNotNow ends an attempt that had nothing to do, and so proves nothing.
+var errNotNow = errors.New("no snapshot is due from this node")
+
 // attempt opens the snapshots if need be, does some work on them, and reports the outcome.
 func (s *snapshotter) attempt(status *job.Status, work func(context.Context) error) {
 	ctx := s.node.ctx
@@ -82,15 +88,23 @@ func (s *snapshotter) attempt(status *job.Status, work func(context.Context) err
 	if err == nil {
 		err = work(ctx)
 	}
-	if ctx.Err() == nil {
+	if ctx.Err() == nil && !errors.Is(err, errNotNow) {
 		status.Report(err)
 	}
 }
 
 // makeRoom deletes all that the newest snapshot replaces, which needs neither room nor the
-// lease. It also brings the next snapshot forward, so that there is one to trim to next time.
+// lease. It also shortens the interval, so that JetStream does not fill again. The stream
+// holds up to two intervals, and each is to take a quarter of what has just proved too much.
 func (s *snapshotter) makeRoom(ctx context.Context) error {
-	s.due, s.fullAt = 0, s.node.db.Keys.Position().Logged
+	info, err := s.node.stream.Find(ctx, true)
+	if err != nil {
+		return err
+	}
+	if every := max(info.Bytes/4, minInterval); every < s.every {
+		s.node.db.Logger.Warn("JetStream has too little room for --nats-snapshot-every, so snapshots will come sooner", "bytes", every)
+		s.every, s.due = every, 0
+	}
 	return s.snapshots.Trim(ctx, 1)
 }
 
@@ -98,10 +112,7 @@ func (s *snapshotter) mayBeDue() bool { return s.node.db.Keys.Position().Logged 
 
 // interval returns the bytes of log from the newest snapshot to the next.
 func (s *snapshotter) interval(newest jetlog.Snapshot) int64 {
-	if newest.Logged < s.fullAt {
-		return newest.Size
-	}
-	return max(newest.Size, min(s.node.config.SnapshotEvery, max(firstSnapshot, newest.Logged)))
+	return max(newest.Size, min(s.every, max(firstSnapshot, newest.Logged)))
 }
 
 func (s *snapshotter) takeIfDue(ctx context.Context) error {
@@ -112,15 +123,16 @@ func (s *snapshotter) takeIfDue(ctx context.Context) error {
 	}
 	// A lease that has far more than a term left dates from a clock that was ahead.
 	if left, err := s.lease.Remaining(ctx); err != nil || left > 0 && left < 2*leaseTerm {
-		return err
+		return cmp.Or(err, errNotNow)
 	}
 	newest, err := s.snapshots.Newest(ctx)
 	s.due = newest.Logged + s.interval(newest)
 	if err != nil || !s.mayBeDue() {
-		return err
+		return cmp.Or(err, errNotNow)
 	}
-	if acquired, err := s.lease.Acquire(ctx, leaseTerm); err != nil || !acquired {
-		return err
+	acquired, err := s.lease.Acquire(ctx, leaseTerm)
+	if err != nil || !acquired {
+		return cmp.Or(err, errNotNow)
 	}
 	return s.takeUnderLease(ctx)
 }

@@ -107,6 +107,7 @@ type Info struct {
 	ID    uint64
 	Seed  string // what Create was given
 	First uint64 // the index of its first message, or of the next if it is empty
+	Bytes int64  // of its messages
 
 	last   Position
 	clock  int64 // the leader's when it answered, in Unix nanoseconds
@@ -155,7 +156,7 @@ func (l *Log) info(ctx context.Context) (Info, error) {
 		return Info{}, permanent{fmt.Errorf("the stream %q was not made by bitfield; choose another --nats-name", l.Name)}
 	}
 	return Info{
-		ID: id, Seed: i.Config.Metadata[seedField], First: max(i.State.FirstSeq, 1),
+		ID: id, Seed: i.Config.Metadata[seedField], First: max(i.State.FirstSeq, 1), Bytes: int64(i.State.Bytes),
 		last: Position{i.State.LastSeq, i.State.LastTime.UnixNano()}, clock: i.TimeStamp.UnixNano(), stream: stream,
 	}, nil
 }
