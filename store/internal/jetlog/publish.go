@@ -39,7 +39,8 @@ func (l *Log) Publish(ctx context.Context, payload []byte) error {
 			l.announceFull()
 		}
 		// While an earlier attempt is in doubt, waiting may yet bring the message back.
-		if kindOf(err) != temporary && outcome == ErrNotSent || sleep(ctx, 50*time.Millisecond) != nil {
+		settled := kindOf(err) != temporary && errors.Is(outcome, ErrNotSent)
+		if settled || sleep(ctx, 50*time.Millisecond) != nil {
 			return fmt.Errorf("%w: %w", outcome, err)
 		}
 	}
