@@ -59,7 +59,14 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 // abort frees the parts of an upload that err has ended, and returns the error to report.
 func (d Data) abort(err error) error {
 	if errors.Is(err, ErrOutcomeUnknown) { // Nothing will use the part, whether or not it was stored.
+		refusal, refused := errors.AsType[interface {
+			error
+			Refusal() string
+		}](err)
 		err = ErrNoQuorum
+		if refused {
+			err = fmt.Errorf("%w: %w", ErrNoQuorum, refusal)
+		}
 	}
 	if errors.Is(err, ErrNoQuorum) { // Discard would wait in vain.
 		d.store.abandoned.add(d.staged)
