@@ -143,21 +143,34 @@ func (r *testbed) discardBackup(ctx context.Context) error {
 	return err
 }
 
-// writeDuring repeats work for a turn, while four clients each write every 2 ms. It
-// returns the writes' latencies in milliseconds. A write that takes longer than 2 ms also
-// adds a latency for each write that it delayed. Otherwise a long stall would count as
-// only one slow write.
-func (r *testbed) writeDuring(ctx context.Context, work func() error) (all series, err error) {
+// writeDuring repeats work for a turn, and returns the latencies of four clients' writes meanwhile.
+func (r *testbed) writeDuring(ctx context.Context, work func() error) (series, error) {
+	var writes [4]func() error
+	for i := range writes {
+		writes[i] = incrementing(ctx, r.ours)
+	}
+	times, err := latenciesDuring(func() (err error) {
+		for start := time.Now(); err == nil && time.Since(start) < r.Duration; {
+			err = work()
+		}
+		return err
+	}, writes[:]...)
+	return slices.Concat(times...), err
+}
+
+// latenciesDuring makes each of the requests every 2 ms while work runs, and returns the
+// latencies of each in milliseconds. A request that takes longer than 2 ms also adds a latency
+// for each one that it delayed. Otherwise a long stall would count as only one slow request.
+func latenciesDuring(work func() error, requests ...func() error) ([]series, error) {
 	const interval = 2 * time.Millisecond
 	var done atomic.Bool
-	var writers errgroup.Group
-	var times [4]series
-	for i := range times {
-		write := incrementing(ctx, r.ours)
-		writers.Go(func() error {
+	var clients errgroup.Group
+	times := make([]series, len(requests))
+	for i, request := range requests {
+		clients.Go(func() error {
 			for len(times[i]) == 0 || !done.Load() {
 				start := time.Now()
-				if err := write(); err != nil {
+				if err := request(); err != nil {
 					return err
 				}
 				took := time.Since(start)
@@ -169,13 +182,7 @@ func (r *testbed) writeDuring(ctx context.Context, work func() error) (all serie
 			return nil
 		})
 	}
-	for start := time.Now(); err == nil && time.Since(start) < r.Duration; {
-		err = work()
-	}
+	err := work()
 	done.Store(true)
-	err = errors.Join(err, writers.Wait())
-	for _, t := range times {
-		all = append(all, t...)
-	}
-	return all, err
+	return times, errors.Join(err, clients.Wait())
 }

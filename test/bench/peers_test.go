@@ -52,6 +52,14 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	})
 }
 
+func TestHeavyWritesGiveTheRightAnswers(t *testing.T) {
+	var out strings.Builder
+	testkit.Must(t, (&heavyCmd{Rounds: 1, Shrink: 512}).Run(t.Context(), &out))
+	if rows := strings.Count(out.String(), "| This |"); rows != len(heavyInputs) {
+		t.Errorf("%d rows:\n%s", rows, &out)
+	}
+}
+
 func TestComparisonIsAboveOneWhereWeAreAhead(t *testing.T) {
 	ours, theirs := series{4, 6, 20}, series{2, 6, 5}
 	for unit, want := range map[string]string{

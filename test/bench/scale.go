@@ -3,11 +3,14 @@ package main
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
+	"os"
 	"slices"
+	"strconv"
 	"text/tabwriter"
 	"time"
 
@@ -33,22 +36,25 @@ type filling func(ctx context.Context, s *server, n int) error
 
 func (cmd *scaleCmd) Run(ctx context.Context, out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	_, _ = fmt.Fprintln(table, "Data\tPeak private memory\tStart-up")
+	_, _ = fmt.Fprintln(table, "Data\tPeak private memory\tStart-up\tWritten")
 	for _, kind := range []struct {
 		unit string
 		n    int
 		fill filling
-	}{{"small keys", cmd.Keys, fillSmallKeys}, {"MiB of random bytes", cmd.Cache, fillValues}} {
-		var peaks, starts [2]float64
+	}{
+		{"small keys", cmd.Keys, smallKeys(orderedName)}, {"small keys with hashed names", cmd.Keys, smallKeys(hashedName)},
+		{"MiB of random bytes", cmd.Cache, fillValues},
+	} {
+		var peaks, starts, written [2]float64
 		for i, n := range []int{kind.n, 10 * kind.n} {
-			peak, start, err := cmd.measure(ctx, kind.fill, n)
+			peak, bytes, start, err := cmd.measure(ctx, kind.fill, n)
 			if err != nil {
 				return fmt.Errorf("%d %s: %w", n, kind.unit, err)
 			}
-			peaks[i], starts[i] = float64(peak)/(1<<20), start.Seconds()*1000
-			_, _ = fmt.Fprintf(table, "%d %s\t%.0f MiB\t%.1f ms\n", n, kind.unit, peaks[i], starts[i])
+			peaks[i], starts[i], written[i] = float64(peak)/(1<<20), start.Seconds()*1000, float64(bytes)/(1<<20)
+			_, _ = fmt.Fprintf(table, "%d %s\t%.0f MiB\t%.1f ms\t%.0f MiB\n", n, kind.unit, peaks[i], starts[i], written[i])
 		}
-		_, _ = fmt.Fprintf(table, "ratio\t%.2f\t%.2f\n", peaks[1]/peaks[0], starts[1]/starts[0])
+		_, _ = fmt.Fprintf(table, "ratio\t%.2f\t%.2f\t%.2f\n", peaks[1]/peaks[0], starts[1]/starts[0], written[1]/written[0])
 	}
 	if err := cmd.printGrowth(ctx, table); err != nil {
 		return err
@@ -56,45 +62,55 @@ func (cmd *scaleCmd) Run(ctx context.Context, out io.Writer) error {
 	return table.Flush()
 }
 
-// measure returns the peak memory of a fill, and the time from a later launch until the server listens.
-func (cmd *scaleCmd) measure(ctx context.Context, fill filling, n int) (peak int64, start time.Duration, err error) {
+// measure returns the peak memory of a fill, the bytes that it sent to the disk, and the time
+// from a later launch until the server listens.
+func (cmd *scaleCmd) measure(ctx context.Context, fill filling, n int) (peak, written int64, start time.Duration, err error) {
 	flags := []string{"--cache-size", fmt.Sprint(cmd.Cache, "MiB")}
 	s, err := startServer(flags...)
 	if err != nil {
-		return 0, 0, err
+		return 0, 0, 0, err
 	}
 	defer s.close()
 	peak, err = s.peakMemory(func() error { return fill(ctx, s, n) })
 	if err != nil {
-		return 0, 0, err
+		return 0, 0, 0, err
 	}
+	counts, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", s.PID)) // Only Linux has it. Elsewhere the result is 0.
+	written, _ = strconv.ParseInt(find(`\bwrite_bytes: (\d+)`, counts), 10, 64)
 	binary, err := testkit.Build(false)
 	if err != nil {
-		return 0, 0, err
+		return 0, 0, 0, err
 	}
 	starts := make([]time.Duration, scaleTries)
 	for i := range starts {
 		if err := s.Stop(); err != nil {
-			return 0, 0, err
+			return 0, 0, 0, err
 		}
 		began := time.Now()
 		process, _, err := testkit.Launch(binary, "127.0.0.1:0", s.dir, flags...)
 		if err != nil {
-			return 0, 0, err
+			return 0, 0, 0, err
 		}
 		s.Process, starts[i] = process, time.Since(began)
 	}
 	slices.Sort(starts)
-	return peak, starts[scaleTries/2], nil
+	return peak, written, starts[scaleTries/2], nil
+}
+
+func orderedName(i int) string { return fmt.Sprint("user:", i) }
+func hashedName(i int) string  { return fmt.Sprintf("%.16x", sha256.Sum256([]byte(orderedName(i)))) }
+
+func smallKeys(name func(int) string) filling {
+	return func(ctx context.Context, s *server, n int) error { return fillSmallKeys(ctx, s, n, name) }
 }
 
 // fillSmallKeys gives each key its own number. A false check fails the request.
-func fillSmallKeys(ctx context.Context, s *server, n int) error {
+func fillSmallKeys(ctx context.Context, s *server, n int, name func(int) string) error {
 	for _, op := range []string{`"op":"set"`, `"op":"check","is":"eq"`} {
 		for first := 0; first < n; first += scaleBatch {
 			body := []byte(`{"steps":[`)
 			for i := first; i < min(first+scaleBatch, n); i++ {
-				body = fmt.Appendf(body, `{"key":"user:%d","ops":[{%s,"type":"u32","offset":0,"value":%[1]d}]},`, i, op)
+				body = fmt.Appendf(body, `{"key":%q,"ops":[{%s,"type":"u32","offset":0,"value":%d}]},`, name(i), op, i)
 			}
 			if _, err := s.call(ctx, http.MethodPost, "/v1/batch", append(body[:len(body)-1], "]}"...)); err != nil {
 				return err

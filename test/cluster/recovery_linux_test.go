@@ -215,11 +215,11 @@ func stopsOnANewerRecord(t *testing.T) {
 	c := newCluster(t)
 	s := c.node()
 	c.withStream(func(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream) error {
-		_, err := js.Publish(ctx, stream.CachedInfo().Config.Subjects[0], []byte("\x02 of a later release"))
+		_, err := js.Publish(ctx, stream.CachedInfo().Config.Subjects[0], []byte("\x63 of a later release"))
 		return err
 	})
-	wantStop(t, s, "format 2", "newer release")
-	proc.WantNoStart(t, s.Dir, c.flags(c.URL()), "format 2", "newer release")
+	wantStop(t, s, "format 99", "newer release")
+	proc.WantNoStart(t, s.Dir, c.flags(c.URL()), "format 99", "newer release")
 }
 
 func refusesAnotherDirectory(t *testing.T) {
