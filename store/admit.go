@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -62,8 +61,10 @@ func (s *Store) estimateBatch(batch []*commit.Write) {
 			if w.limited {
 				e.limits = s.limits
 			}
-			// A store that has halted must not log a write, which a restart would then apply.
-			w.refusal = cmp.Or(w.tx.prepare(e, w.commands), tx.Halted())
+			w.refusal = tx.Halted() // A halted store must not log a write, which a restart would then apply.
+			if w.refusal == nil && (!w.tiny || e.sizes.wanted) {
+				w.refusal = w.tx.prepare(e, w.commands)
+			}
 		}
 		return nil
 	})

@@ -23,6 +23,9 @@ func (e *Each) estimate(x *estimator) { x.commands(e.Commands) }
 func (e *Each) run(tx *txn) error {
 	e.Errs = append(e.Errs[:0], make([]error, len(e.Commands))...)
 	for i, c := range e.Commands {
+		if i%prefetchStep == 0 && tx.role == writes { // The estimate has only just done so for a read.
+			tx.scratch.prefetch.load(tx, e.Commands[i:min(i+prefetchStep, len(e.Commands))])
+		}
 		deferred := len(tx.deferred)
 		e.Errs[i] = tx.runOne(c)
 		for n := deferred; n < len(tx.deferred); n++ {

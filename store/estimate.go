@@ -48,6 +48,17 @@ func (e *estimate) long() bool { return e.blocks || e.work > maxShortWork }
 // limits bound the estimate of one step. Zero is no limit.
 type limits struct{ work, disk int64 }
 
+// check returns the error for an estimate that passes a limit, or nil.
+func (l limits) check(e *estimate) error {
+	switch {
+	case l.work != 0 && e.work > l.work:
+		return &budget.LimitError{Action: "read", Need: e.work, Limit: l.work, Flag: "--max-read"}
+	case l.disk != 0 && e.disk > l.disk:
+		return &budget.LimitError{Action: "write", Need: e.disk, Limit: l.disk, Flag: "--max-write"}
+	}
+	return nil
+}
+
 // An estimable command costs more than looking up its keys, and changing their entries.
 type estimable interface {
 	// estimate adds all that the command may use to e, including those look-ups.
@@ -125,12 +136,8 @@ func (e *estimator) commands(commands []Command) {
 // refused reports whether the step has passed a limit, which makes the rest of its estimate
 // needless.
 func (e *estimator) refused() bool {
-	switch {
-	case e.err != nil:
-	case e.limits.work != 0 && e.work > e.limits.work:
-		e.err = &budget.LimitError{Action: "read", Need: e.work, Limit: e.limits.work, Flag: "--max-read"}
-	case e.limits.disk != 0 && e.disk > e.limits.disk:
-		e.err = &budget.LimitError{Action: "write", Need: e.disk, Limit: e.limits.disk, Flag: "--max-write"}
+	if e.err == nil {
+		e.err = e.limits.check(&e.estimate)
 	}
 	return e.err != nil
 }

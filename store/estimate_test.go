@@ -17,6 +17,7 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
 // estimateOf returns the estimate of a step, and runs nothing.
@@ -250,4 +251,35 @@ func TestAWriteThatCannotSpillStopsWithinItsMemoryAndIsReplayedLater(t *testing.
 	remove()
 	r.open()
 	r.want("7", noise(1, 5<<20))
+}
+
+func TestOnlyKeysThatAreTinyAndInMemoryAreEstimatedWithoutALookUp(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, smallCache)
+	quick := func(offset uint32) bool {
+		return estimateTiny(r.keys, []Command{&Each{Commands: []Command{incr("k", "u8", offset, 1)}}}, new(estimate))
+	}
+	for _, c := range []struct {
+		after  string
+		change func()
+		want   bool
+	}{
+		{"nothing", func() {}, false},
+		{"its creation", func() { r.do(incr("k", "u8", 0, 1)) }, true},
+		{"its growth", func() { r.do(incr("k", "u8", 8*value.TinyLength, 1)) }, false},
+		{"its replacement", func() { r.set("k", []byte{1}) }, true},
+		{"its eviction", func() {
+			r.must(r.Checkpoint())
+			for i := range 1000 {
+				r.do(&Stat{Key: key(fmt.Sprint(i))})
+			}
+		}, false},
+		{"a read", func() { r.want("k", []byte{1}) }, true},
+		{"its deletion", func() { r.do(&Delete{Keys: []Key{key("k")}}) }, false},
+	} {
+		c.change()
+		if got := quick(0); got != c.want || quick(8*value.TinyLength) {
+			t.Errorf("after %s, the key counts as tiny: %v", c.after, got)
+		}
+	}
 }

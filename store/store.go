@@ -16,10 +16,7 @@ import (
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
-const (
-	defaultCacheSize     = 256 << 20
-	defaultRequestMemory = 256 << 20
-)
+const defaultCacheSize = 256 << 20
 
 // Options configure a Store.
 type Options struct {
@@ -79,7 +76,7 @@ type budgetOwner = budget.Owner
 
 // newStore returns a store that has yet to be started.
 func newStore(opts Options) *Store {
-	memory := cmp.Or(opts.RequestMemory, max(defaultRequestMemory, opts.CacheSize/2))
+	memory := cmp.Or(opts.RequestMemory, budget.DefaultSize(opts.CacheSize))
 	return &Store{budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite}, scratch: newScratch()}
 }
 
@@ -133,6 +130,7 @@ func (s *Store) Close() error {
 			err = nil
 		}
 		s.keys.Halt(ErrClosed)
+		s.db.Space.Trim()
 		if err := errors.Join(err, s.db.Dir.Close(err == nil)); err != nil {
 			s.closeErr = fmt.Errorf("closing the store: %w", err)
 		}

@@ -28,6 +28,7 @@ type write struct {
 	tx       txn
 
 	cost    cost
+	tiny    bool  // estimateTiny has given it its estimate
 	limited bool  // it may be refused for its cost, or for want of room
 	refusal error // why it was
 
@@ -52,6 +53,7 @@ func (s *Store) writeWithinLimits(ctx context.Context, commands []Command) error
 func (w *write) limit() *write {
 	w.limited = true
 	w.tx.charge(w.ctx)
+	w.tiny = !w.queued.ReadOnly && estimateTiny(w.store.keys, w.commands, &w.tx.estimate) && w.store.limits.check(&w.tx.estimate) == nil
 	return w
 }
 

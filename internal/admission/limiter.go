@@ -44,6 +44,8 @@ type limiter struct {
 	limits Limits
 	next   http.Handler
 
+	unfinished unfinishedHeaders
+
 	mu         sync.Mutex // guards the rest, and the marked fields of budgets and connections
 	budgets    []*requestBudget
 	nextSearch time.Duration // as a reading of clock
@@ -66,6 +68,11 @@ var epoch = time.Now()
 func clock() time.Duration { return time.Since(epoch) }
 
 func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := checkFields(r); err != nil {
+		w.Header().Set("Connection", "close")
+		problem.Write(w, r, err)
+		return
+	}
 	if r.URL.Path == "/healthz" { // a busy server is still alive
 		l.next.ServeHTTP(w, r)
 		return
@@ -165,6 +172,7 @@ func (l *limiter) connect(ctx context.Context, socket net.Conn) context.Context 
 }
 
 func (l *limiter) track(socket net.Conn, state http.ConnState) {
+	l.trackHeaders(socket, state)
 	if state == http.StateClosed || state == http.StateHijacked {
 		l.mu.Lock()
 		defer l.mu.Unlock()

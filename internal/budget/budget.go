@@ -18,6 +18,10 @@ type Budget struct {
 // A share is memory that several requests hold together, and that counts only once.
 type share struct{ bytes, holders int64 }
 
+// DefaultSize returns the size of the budget beside a cache of the given size. Indexes take up to
+// half of a cache, and a request must be able to use all those that are in it.
+func DefaultSize(cacheSize int64) int64 { return max(256<<20, cacheSize/2) }
+
 // New returns a budget of size bytes.
 func New(size int64) *Budget {
 	b := &Budget{size: size, shares: map[uint64]share{}}

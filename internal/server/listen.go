@@ -4,6 +4,8 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net"
+
+	"github.com/bitfield/bitfield/internal/admission"
 )
 
 // An Endpoint is an address to listen on. It is resolved only once, so that the
@@ -25,6 +27,15 @@ func (e Endpoint) Explain(err error) error {
 func (e Endpoint) listen() (*net.TCPListener, error) {
 	l, err := net.ListenTCP("tcp", e.Addr)
 	return l, e.Explain(err)
+}
+
+// wrap returns the ports as their servers use them: behind TLS, and with the limit on headers.
+func wrap[L net.Listener](ports []L, config *tls.Config) []net.Listener {
+	listeners := []net.Listener{withTLS(admission.Listen(ports[0]), config)}
+	for _, port := range ports[1:] {
+		listeners = append(listeners, withTLS(port, config))
+	}
+	return listeners
 }
 
 // withTLS returns l behind TLS, or l itself if config is nil.

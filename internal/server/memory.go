@@ -5,16 +5,28 @@ import (
 	"os"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"time"
 )
 
 // runtimeMemory is room for the Go runtime and the store's own buffers.
 const runtimeMemory = 64 << 20
 
-// limitHeap keeps adjusting Go's soft memory limit until ctx ends, unless GOMEMLIMIT
-// is set. Without a limit, garbage could double the memory that the cache and the
-// requests take when both are full. Planned is the sum of those two.
-func limitHeap(ctx context.Context, planned int64) {
+// limitHeap keeps adjusting Go's soft memory limit until stop is called. Without a limit,
+// garbage could double the memory that the cache and the requests take when both are full.
+// Planned is the sum of those two. A replay needs the limit too, so start it before the store.
+func limitHeap(planned int64) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var adjusting sync.WaitGroup
+	adjusting.Go(func() { adjustHeapLimit(ctx, planned) })
+	return func() {
+		cancel()
+		adjusting.Wait()
+	}
+}
+
+// adjustHeapLimit does that work until ctx ends, unless GOMEMLIMIT is set.
+func adjustHeapLimit(ctx context.Context, planned int64) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}

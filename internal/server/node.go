@@ -72,7 +72,7 @@ func (n *node) joinAndServe(ctx context.Context) error {
 	s, err := n.prepare(serving, st)
 	stopWaiting()
 	if s != nil {
-		err = s.serve(serving, n.listeners(ctx))
+		err = s.serve(serving, wrap(n.temporaryListeners(ctx), n.config.TLS))
 	}
 	select {
 	case <-st.Stopped():
@@ -109,7 +109,7 @@ func (n *node) answerWhileJoining(ctx context.Context) (stop func()) {
 	listeners := n.temporaryListeners(ctx)
 	answering, shutDown := context.WithCancel(ctx)
 	n.lingering.Go(func() {
-		err := serveHTTP(answering, withTLS(listeners[0], n.config.TLS), http.HandlerFunc(answerNotReady), budget.New(0), n.config.Logger, joiningGrace)
+		err := serveHTTP(answering, wrap(listeners, n.config.TLS)[0], http.HandlerFunc(answerNotReady), budget.New(0), n.config.Logger, joiningGrace)
 		if err != nil {
 			n.config.Logger.Warn("cannot answer HTTP while joining", "error", err)
 		}
@@ -157,14 +157,6 @@ func (n *node) temporaryListeners(ctx context.Context) []*temporaryListener {
 	listeners := make([]*temporaryListener, len(n.ports))
 	for i, port := range n.ports {
 		listeners[i] = newTemporaryListener(port, func() bool { return ctx.Err() != nil })
-	}
-	return listeners
-}
-
-// listeners returns temporaryListeners behind TLS, if that is on.
-func (n *node) listeners(ctx context.Context) (listeners []net.Listener) {
-	for _, l := range n.temporaryListeners(ctx) {
-		listeners = append(listeners, withTLS(l, n.config.TLS))
 	}
 	return listeners
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/internal/auth"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -69,6 +71,7 @@ func Run(ctx context.Context, c Config) error {
 		}
 	}
 
+	defer limitHeap(min(c.CacheSize, 1<<60) + min(cmp.Or(c.RequestMemory, budget.DefaultSize(c.CacheSize)), 1<<60))()
 	var err error
 	if c.Cluster != nil {
 		err = (&node{config: &c, ports: ports}).run(ctx)
@@ -83,17 +86,13 @@ func Run(ctx context.Context, c Config) error {
 
 // runAlone runs a server that is not part of a cluster.
 func runAlone(ctx context.Context, c *Config, ports []*net.TCPListener) error {
-	listeners := make([]net.Listener, len(ports))
-	for i, port := range ports {
-		listeners[i] = withTLS(port, c.TLS)
-	}
 	st, err := store.Open(c.storeOptions())
 	if err != nil {
 		return err
 	}
 	s, err := newService(c, st)
 	if err == nil {
-		err = s.serve(ctx, listeners)
+		err = s.serve(ctx, wrap(ports, c.TLS))
 	}
 	return errors.Join(err, st.Close())
 }

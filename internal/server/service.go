@@ -61,12 +61,7 @@ func (s *service) serve(ctx context.Context, listeners []net.Listener) error {
 	}
 	facts := []any{"version", c.Version, "url", url, "data_dir", c.DataDir, "keys", s.store.Stats().Keys}
 
-	memory := budget.Of(s.store)
 	servers, ctx := errgroup.WithContext(ctx)
-	servers.Go(func() error {
-		limitHeap(ctx, min(c.CacheSize, 1<<60)+min(memory.Size(), 1<<60))
-		return nil
-	})
 	if s.redis != nil {
 		facts = append(facts, "resp_addr", listeners[1].Addr().String())
 		_, _ = fmt.Fprintf(c.Out, "bitfield: Redis protocol on %s\n", listeners[1].Addr())
@@ -74,7 +69,9 @@ func (s *service) serve(ctx context.Context, listeners []net.Listener) error {
 	}
 	c.Logger.Info("started", facts...)
 	_, _ = fmt.Fprintf(c.Out, "bitfield: listening on %s\n", url)
-	servers.Go(func() error { return serveHTTP(ctx, listeners[0], s.router, memory, c.Logger, drainTimeout) })
+	servers.Go(func() error {
+		return serveHTTP(ctx, listeners[0], s.router, budget.Of(s.store), c.Logger, drainTimeout)
+	})
 	servers.Go(func() error {
 		<-ctx.Done()
 		c.Logger.Info("shutting down")

@@ -45,7 +45,7 @@ func (f *filler) fill() {
 	for f.add(100 << 10) {
 	}
 	check.Eventually(f.t, "the disk to fill", func() bool {
-		return !f.add(8<<10) && f.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
+		return !f.add(4<<10) && f.server.Do(http.MethodGet, "/readyz", "").Status != http.StatusOK
 	})
 }
 

@@ -32,11 +32,10 @@ func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	s := testkit.StartIn(t, filepath.Join(disk, "data"))
 	f := newFiller(t, s)
 	f.fill()
-	// The server deletes the log segments that it no longer needs, so fill that room too.
+	// The server gives back the room that it does not need, so fill that too.
 	check.Eventually(t, "the last room to go", func() bool {
 		occupy(t, padding)
-		return strings.HasPrefix(wire.Reply(t, s, "SAVE"), "-") && !f.add(100<<10) &&
-			strings.HasPrefix(wire.Reply(t, s, "SETBIT", "probe", "0", "1"), "-")
+		return !f.add(4<<10) && strings.HasPrefix(wire.Reply(t, s, "SETBIT", "probe", "0", "1"), "-")
 	})
 	f.wantFull()
 
@@ -45,9 +44,7 @@ func TestFullDiskRefusesWritesServesReadsAndRecovers(t *testing.T) {
 	s.Restart()
 	f.wantFull()
 
-	if err := s.Process.Stop(); err == nil || !strings.Contains(err.Error(), "no space left") {
-		t.Errorf("a stop with no room for its checkpoint gave: %v", err)
-	}
+	s.Stop() // The reserve has the room for a last checkpoint.
 	occupy(t, padding)
 	s.Restart()
 	f.wantFull()

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -68,6 +69,9 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		}},
 		{"headers in 16 KiB", 1, 431, func(n int) request {
 			return request{"GET /v1/keys", "", []string{"Cookie", strings.Repeat("x", n<<14-256)}}
+		}},
+		{"header fields", 256, 413, func(n int) request { // The client adds three of its own.
+			return request{"GET /v1/keys", "", slices.Repeat([]string{"X-Field", "x"}, n-3)}
 		}},
 		{"width", 4096, 400, inBody(put, `{"width":%d,"height":1,"cooldown_ms":0,`+colors+`}`)},
 		{"height", 4096, 400, inBody(put, `{"width":4096,"height":%d,"cooldown_ms":0,`+colors+`}`)},

@@ -70,13 +70,16 @@ func TestAnUploadThatEndsEarlyGivesItsSpaceBack(t *testing.T) {
 }
 
 func TestDeletingKeysIsAWayOutOfADiskThatSomethingElseHasFilled(t *testing.T) {
-	for name, remove := range map[string][]string{"DEL": {"DEL", "large"}, "FLUSHALL": {"FLUSHALL"}} {
+	for name, remove := range map[string][]string{"after a kill": {"DEL", "large"}, "after a stop": {"FLUSHALL"}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s, disk := startOnSmallDisk(t)
 			mustUpload(t, s, "large", 60<<20)
 			check.Equal(t, wire.Reply(t, s, "SAVE"), "+OK\r\n")
 			mustUpload(t, s, "unsaved", 20<<20)
+			if name == "after a stop" {
+				s.Stop()
+			}
 			s.Kill()
 			if err := os.WriteFile(filepath.Join(disk, "other"), make([]byte, smallDisk), 0o600); !errors.Is(err, syscall.ENOSPC) {
 				t.Fatalf("filling the disk gave %v", err)

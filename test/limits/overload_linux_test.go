@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -29,6 +30,7 @@ func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
 	}{
 		{"JSON senders", "POST /v1/batch" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat(" ", 9<<20), 70},
 		{"uploaders", "PUT /v1/keys/k" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat("x", 508<<10-1), 1000},
+		{"senders of tiny headers", "GET /v1/keys" + head + tinyHeaders(3300), 2000},
 		{"readers", "GET " + widePage + head + "\r\n", 30},
 	} {
 		t.Run(group.name, func(t *testing.T) {
@@ -142,4 +144,12 @@ func TestDataTenTimesTheCacheReadsBackInBoundedMemory(t *testing.T) {
 			t.Errorf("key %d has other bytes", i)
 		}
 	}
+}
+
+func tinyHeaders(n int) string {
+	var headers strings.Builder
+	for i := range int64(n) {
+		headers.WriteString(strconv.FormatInt(i, 36) + ":\r\n")
+	}
+	return headers.String()
 }

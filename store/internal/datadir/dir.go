@@ -201,7 +201,7 @@ func (d *Dir) trimLog(applied uint64) error {
 // Close releases the directory. If a checkpoint has stored everything, it empties the log.
 func (d *Dir) Close(checkpointed bool) error {
 	if checkpointed || d.Log == nil { // Otherwise the next start may need the reserve for its replay.
-		_ = os.Remove(d.entry(reserveName)) // If it stays, it only takes up room.
+		d.dropReserve()
 	}
 	return errors.Join(d.closeFiles(checkpointed), d.lock.Unlock())
 }

@@ -118,3 +118,12 @@ func (r *reserve) truncate(size int64) error {
 	}
 	return errors.Join(f.Truncate(size), f.Close())
 }
+
+// dropReserve deletes the reserve of a store that stops, unless the disk is nearly full. The
+// next start might then find no room for one, and could not delete keys without it.
+func (d *Dir) dropReserve() {
+	const nearlyFull = 1 << 30
+	if free, err := fsutil.FreeSpace(d.Path); err != nil || free > nearlyFull {
+		_ = os.Remove(d.entry(reserveName)) // If it stays, it only takes up room.
+	}
+}

@@ -20,7 +20,7 @@ const (
 	// quotaSlack is the part of the quota that is left for the pages that any checkpoint
 	// may add, however little it stores.
 	quotaSlack = 16 * disk.PageSize
-	// smallWrite is how many bytes must fit for the database to count as ready.
+	// smallWrite is how many bytes must fit for the database to take any write, and so be ready.
 	smallWrite = 16 << 10
 
 	// The reserve always has a margin, with which keys can be deleted on a full disk. That
@@ -55,7 +55,7 @@ func (s *Space) Admit(data, record int64) error {
 		return err
 	}
 	s.admitted.Store(before + data)
-	err := s.setAside(s.needed() + record)
+	err := s.setAside(s.needed() + max(record, smallWrite-data))
 	if err != nil {
 		s.admitted.Store(before)
 	}
@@ -121,6 +121,9 @@ func (s *Space) Retry(write func() error) error {
 	return s.reserve.use(write)
 }
 
+// Trim shrinks the reserve to what is needed now.
+func (s *Space) Trim() { s.reserve.shrink(s.needed) }
+
 // GiveBack has the next checkpoint return the file's free pages to the filesystem.
 func (s *Space) GiveBack() { s.tight.Store(true) }
 
@@ -133,7 +136,7 @@ func (s *Space) afterCheckpoint(idle bool) {
 		err = s.dir.File.ReleaseFreePages()
 	}
 	if size, needed := s.reserve.size.Load(), s.needed(); size > 2*needed && (idle || s.tight.Load() || size > needed+8*maxMarginGrowth) {
-		s.reserve.shrink(s.needed)
+		s.Trim()
 	}
 	s.status.Report(errors.Join(s.setAside(s.margin()+smallWrite), Classify(err)))
 }

@@ -20,6 +20,7 @@ type cache struct {
 	recent  Entry          // ends of the list of evictable entries, least recent first
 	dirty   []*Entry       // those that the next checkpoint takes
 	created btree.Set[Key] // keys that a scan of the file may not show
+	tiny    tinyKeys
 
 	loading map[Key]chan struct{} // keys being read from the file; each channel closes afterwards
 	saves   uint64                // rises whenever entries return from a checkpoint
@@ -32,6 +33,7 @@ type cache struct {
 func (c *cache) init(file *disk.File, pool *value.Pool, limit int64) {
 	c.file, c.pool, c.limit = file, pool, limit
 	c.entries, c.loading = map[Key]*Entry{}, map[Key]chan struct{}{}
+	c.tiny.init(limit)
 	c.recent.prev, c.recent.next = &c.recent, &c.recent
 }
 
@@ -89,13 +91,15 @@ func (c *cache) evict() {
 		e := c.recent.next
 		e.unlink()
 		delete(c.entries, e.key)
+		c.tiny.set(e, false)
 		c.weight -= e.weight
 	}
 	c.pool.Reserve(c.weight)
 }
 
-// weigh brings e's weight up to date.
+// weigh brings what the cache knows of e's size up to date.
 func (c *cache) weigh(e *Entry) {
+	c.tiny.update(e)
 	weight := Weight(e.key, e.value)
 	if weight == e.weight {
 		return

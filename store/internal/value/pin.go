@@ -21,6 +21,9 @@ type pin struct {
 // v must be live, or pinned itself. The copies of a large value that has not changed in
 // between share their memory.
 func (v *Value) Pin() *Value {
+	if v.length <= TinyLength && v.weight <= pieceWeight { // It can have no blob to keep.
+		return v.Freeze()
+	}
 	shared := v.pin
 	if shared == nil {
 		shared = &pin{value: v.Freeze()}

@@ -207,10 +207,15 @@ func (v *Value) Total() (total int64) {
 // called in a tight loop the cache misses overlap, whereas the commands that follow
 // would wait for each miss in turn.
 func (v *Value) Touch(offset uint32) byte {
-	if p := v.piece(int(offset / chunk.Bits)); p != nil {
-		if data, at := p.data.Load(), int(offset%chunk.Bits/8); data != nil && at < len(*data) {
-			return (*data)[at]
-		}
+	p := v.piece(int(offset / chunk.Bits))
+	if p == nil {
+		return 0
+	}
+	switch data, at := p.data.Load(), int(offset%chunk.Bits/8); {
+	case data == nil && p.inline != nil:
+		return p.inline[0]
+	case data != nil && at < len(*data):
+		return (*data)[at]
 	}
 	return 0
 }

@@ -15,6 +15,8 @@ const (
 	// and not in a blob of its own.
 	maxInlineChunk = 128
 	maxInlinePage  = 256
+	// TinyLength is the longest value that is always stored inline, whatever it holds.
+	TinyLength = maxInlineChunk - 1
 	// A dirty chunk this small shares its piece's allocation.
 	maxSmallRoom = 16
 

@@ -1,0 +1,140 @@
+package admission
+
+import (
+	"container/list"
+	"crypto/tls"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+
+	"github.com/bitfield/bitfield/internal/problem"
+)
+
+// net/http parses headers as they arrive, and many tiny ones take 25 times their size. It has
+// no limit on their number, and no handler runs before they end. So the bytes are counted
+// where the socket is read.
+const (
+	// shortHeaders is the size up to which unfinished headers are not counted.
+	shortHeaders = 2 << 10
+	// handshake is added to that size for the first request under TLS.
+	handshake = 4 << 10
+	// maxUnfinished bounds the bytes of all the longer headers that have not ended.
+	maxUnfinished = 6 << 20
+	// maxFields bounds the header fields of a request that is let in.
+	maxFields = 256
+)
+
+// Listen returns l, with connections on which Enforce can bound the memory for headers. It
+// goes below TLS.
+func Listen(l net.Listener) net.Listener { return headerListener{l} }
+
+type headerListener struct{ net.Listener }
+
+func (l headerListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		return &headerConn{TCPConn: tcp}, nil
+	}
+	return conn, err
+}
+
+// A headerConn counts the bytes of a request that it reads before the headers have ended.
+type headerConn struct {
+	*net.TCPConn
+	inHeaders atomic.Bool // if so, the connection's own goroutine is the only one that reads
+
+	// Only that goroutine uses these.
+	unfinished *unfinishedHeaders
+	read, free int
+	listed     bool // it has been counted since its last change of state
+
+	// Guarded by the mutex of unfinished.
+	counted int
+	element *list.Element
+}
+
+// unfinishedHeaders is the connections that have read long headers without their end.
+type unfinishedHeaders struct {
+	mu    sync.Mutex // guards the rest
+	conns list.List  // of *headerConn, oldest first
+	bytes int
+}
+
+// count sets the bytes of c, and closes the oldest connections while there are too many.
+func (u *unfinishedHeaders) count(c *headerConn, bytes int) {
+	var surplus []*headerConn
+	u.mu.Lock()
+	u.set(c, bytes)
+	for u.bytes > maxUnfinished {
+		oldest := u.conns.Front().Value.(*headerConn)
+		u.set(oldest, 0)
+		surplus = append(surplus, oldest)
+	}
+	u.mu.Unlock()
+	for _, oldest := range surplus {
+		_ = oldest.Close()
+	}
+}
+
+func (u *unfinishedHeaders) set(c *headerConn, bytes int) {
+	u.bytes += bytes - c.counted
+	c.counted = bytes
+	switch {
+	case bytes > 0 && c.element == nil:
+		c.element = u.conns.PushBack(c)
+	case bytes == 0 && c.element != nil:
+		u.conns.Remove(c.element)
+		c.element = nil
+	}
+}
+
+// headerConnOf returns the headerConn below socket, or nil, and whether socket uses TLS.
+func headerConnOf(socket net.Conn) (c *headerConn, secure bool) {
+	if conn, ok := socket.(*tls.Conn); ok {
+		socket, secure = conn.NetConn(), true
+	}
+	c, _ = socket.(*headerConn)
+	return c, secure
+}
+
+// trackHeaders tells a socket whether the bytes that it reads next are headers.
+func (l *limiter) trackHeaders(socket net.Conn, state http.ConnState) {
+	c, secure := headerConnOf(socket)
+	if c == nil {
+		return
+	}
+	if c.listed {
+		l.unfinished.count(c, 0)
+	}
+	c.unfinished, c.read, c.free, c.listed = &l.unfinished, 0, shortHeaders, false
+	if secure && state == http.StateNew {
+		c.free += handshake
+	}
+	c.inHeaders.Store(state == http.StateNew || state == http.StateIdle)
+}
+
+func (c *headerConn) Read(p []byte) (int, error) {
+	if !c.inHeaders.Load() {
+		return c.TCPConn.Read(p)
+	}
+	if c.read > c.free { // The headers have not ended, or there would be no further read.
+		c.listed = true
+		c.unfinished.count(c, c.read)
+	}
+	n, err := c.TCPConn.Read(p)
+	c.read += n
+	return n, err
+}
+
+// checkFields refuses a request whose headers would take much memory for as long as it lasts.
+func checkFields(r *http.Request) error {
+	var fields int
+	for _, values := range r.Header {
+		fields += len(values)
+	}
+	if fields > maxFields {
+		return problem.Errorf(problem.TooLarge, "a request may have %d header fields, and this one has %d", maxFields, fields)
+	}
+	return nil
+}

@@ -1,0 +1,33 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
+)
+
+// estimateTiny estimates commands without looking at any key, if each of them only edits a tiny
+// key that is in memory. That is the usual write of a counter or a flag.
+func estimateTiny(keys *keyspace.Keyspace, commands []Command, sum *estimate) bool {
+	for _, command := range commands {
+		switch c := command.(type) {
+		case *Each:
+			if !estimateTiny(keys, c.Commands, sum) {
+				return false
+			}
+		case *Bitfield:
+			if slices.ContainsFunc(c.Ops, reachesPastTiny) || !keys.IsTiny(c.Key.internal()) {
+				return false
+			}
+			sum.work += int64(1+len(c.Ops)) * lookupWork
+			sum.disk += keyDisk + int64(len(c.Key)) + value.DiskSize(value.TinyLength+1)
+		default:
+			return false
+		}
+	}
+	return !sum.long()
+}
+
+func reachesPastTiny(op engine.Op) bool { return op.End() > value.TinyLength }
