@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 
@@ -23,7 +25,26 @@ func (l admittingLog) Append(batch []*commit.Write) error {
 	if len(batch) == 0 {
 		return nil
 	}
+	if l.Exclusive() {
+		if long := newLongBatch(batch); long != nil {
+			return l.appendLong(batch, long)
+		}
+	}
 	return l.Log.Append(batch)
+}
+
+// appendLong appends a batch, and then deletes the keys that reads found expired meanwhile.
+func (l admittingLog) appendLong(batch []*commit.Write, long *longBatch) error {
+	l.store.longBatch.Store(long)
+	err := l.Log.Append(batch)
+	l.store.longBatch.Store(nil)
+	deletions := long.end()
+	if len(deletions) == 0 {
+		return err
+	}
+	// If the log fails now, no write can renew those keys either, and the reaper deletes them later.
+	w := l.store.newWrite(context.Background(), deletions, func(error) {})
+	return cmp.Or(err, l.Append([]*commit.Write{&w.queued}))
 }
 
 // admit returns the writes of a batch that may go on, and ends the others.

@@ -38,14 +38,15 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 }
 
 // read runs commands that change nothing, on this copy of the keys. With reaping, the keys
-// that they find expired are deleted before it returns.
+// that they find expired are deleted before any other write can reach them.
 func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {
+	long := s.longBatch.Load()
 	tx := newTxn(s.keys, s.log.Now(), s.scratch)
 	tx.charge(ctx)
 	err := tx.read(commands, s.limits).Err
 	// Only the log may decide that a key has expired, since a write on its way there could
 	// still renew the key. If the log is out of order, no write can, and the answer stands.
-	if reaping && len(tx.Expired()) > 0 && s.reap(ctx, tx.Expired()) == nil {
+	if reaping && len(tx.Expired()) > 0 && !long.deferExpiry(tx.Expired()) && s.reap(ctx, tx.Expired()) == nil {
 		tx.discard()
 		tx = newTxn(s.keys, tx.Now(), s.scratch)
 		tx.charge(ctx)

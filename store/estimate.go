@@ -21,7 +21,7 @@ const (
 
 // The memory and the disk space of a key, apart from its name and its value.
 const (
-	changedKeyMemory = 512 // its entry, its image in a snapshot, and its part of a checkpoint
+	changedKeyMemory = 512 // its entry, its image in a view, and its part of a checkpoint
 	pinMemory        = 256
 	keyDisk          = 64
 )

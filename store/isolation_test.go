@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -229,4 +230,30 @@ func TestEveryReadSeesOneMomentBesideShortAndLongWrites(t *testing.T) {
 		stop()
 		readers.Wait()
 	})
+}
+
+func TestAReadOfAnExpiredKeyWaitsOnlyForALongWriteThatCouldRenewIt(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, smallCache)
+	r.stopReaper()
+	r.set("large", noise(1, 3<<20))
+	r.do(&Set{Key: key("unrelated"), Expiry: After(10)}, &Set{Key: key("renewed"), Expiry: After(10)})
+	stalled, resume := r.stallSpill()
+	done := make(chan error, 3)
+	report := func(err error) { done <- err }
+	r.Submit(t.Context(), report, &Copy{From: key("large"), To: key("copy")}, &Persist{Key: key("renewed")})
+	<-stalled
+	r.Submit(t.Context(), report, &Persist{Key: key("unrelated")})
+	r.clock.Add(20)
+	r.want("unrelated", nil)
+	renewed := &Stat{Key: key("renewed")}
+	go func() { report(r.Do(t.Context(), renewed)) }()
+	r.awaitStack("(*Store).read", "(*Store).reap")
+	r.clock.Add(-20) // The write that is queued now finds the key alive, unless it has been deleted.
+	resume()
+	r.must(errors.Join(<-done, <-done, <-done))
+	r.want("unrelated", nil)
+	if !renewed.Info.Exists {
+		t.Error("a key was reported missing, although a write had renewed it in time")
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bitfield/bitfield/internal/budget"
@@ -64,6 +65,7 @@ type Store struct {
 	peers      *cluster.PeerCounts // nil on a single server
 
 	submitted  submittedSteps
+	longBatch  atomic.Pointer[longBatch] // the one that is in the log now, if any
 	abandoned  abandonedUploads
 	reaper     sync.WaitGroup
 	stopReaper context.CancelFunc

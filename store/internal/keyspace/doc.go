@@ -2,6 +2,6 @@
 // it: the keys, their counts and journals, and the feed of recent changes.
 //
 // Commands reach that state only through a [Tx], whose methods keep the counts, the
-// feed and the journals in step with the keys. The package knows no command and no
-// log, and starts no goroutine.
+// feed and the journals in step with the keys. A step that releases the lock sees a view, and
+// so does every read during a long write. The package knows no command and no log, and starts no goroutine.
 package keyspace

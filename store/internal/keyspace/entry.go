@@ -22,7 +22,7 @@ type Entry struct {
 	dirty      bool   // changed since a checkpoint last took it
 	saving     bool   // in the checkpoint now being written
 	onDisk     bool   // the file certainly has a record for the key
-	image      bool   // it is in a snapshot, and not in the cache
+	image      bool   // it is in a view, and not in the cache
 	tiny       bool   // it has been offered to the cache's tinyKeys
 	holds      int32  // see Tx.Hold
 	prev, next *Entry // in the recency list, unless dirty, saving or held

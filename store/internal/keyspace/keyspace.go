@@ -27,7 +27,7 @@ type Keyspace struct {
 	// it for long, or while waiting for the disk: see Tx.Unlocked.
 	mu         sync.Mutex
 	state      State
-	snapshots  snapshots
+	views      views
 	cache      cache
 	feed       feed
 	changes    uint64 // see Stats

@@ -21,12 +21,12 @@ const (
 // moment, and wait for no long write.
 func (tx *Tx) Read(scope Scope, commands func() error) Outcome {
 	tx.mode, tx.scope = reading, scope
-	defer func() { tx.snapshot = tx.ks.leave(tx.snapshot) }()
+	defer func() { tx.view = tx.ks.leave(tx.view) }()
 	tx.ks.mu.Lock()
 	defer tx.ks.mu.Unlock()
-	if before := tx.ks.snapshots.beforeWrite; before != nil {
+	if before := tx.ks.views.beforeWrite; before != nil {
 		before.users++
-		tx.snapshot = before
+		tx.view = before
 	}
 	return tx.outcome(commands())
 }
@@ -45,7 +45,7 @@ func (tx *Tx) Inspect(work func() error) error {
 //
 // A short write holds the lock throughout, so it should have little to do, and nothing to
 // read from the file. A long write releases the lock often, and until it ends, readers see a
-// snapshot of the moment before it. That costs a copy of each chunk that it changes.
+// view of the moment before it. That costs a copy of each chunk that it changes.
 func (tx *Tx) Write(long bool, commands func() error) Outcome {
 	tx.ks.pool.PauseSpills(true)
 	outcome := tx.write(long, commands)
@@ -70,14 +70,14 @@ func (tx *Tx) write(long bool, commands func() error) Outcome {
 		return tx.outcome(commands())
 	}
 	tx.mode = longWrite
-	before := newSnapshot(nil)
+	before := newView(nil)
 	defer ks.leave(before)
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
-	ks.snapshots.open(before, &ks.state, tx.now)
-	ks.snapshots.beforeWrite = before
+	ks.views.open(before, &ks.state, tx.now)
+	ks.views.beforeWrite = before
 	err := commands()
-	ks.snapshots.beforeWrite = nil
+	ks.views.beforeWrite = nil
 	tx.notifyAtEnd(&before.state)
 	return tx.outcome(err)
 }
@@ -93,9 +93,9 @@ func (tx *Tx) Unlocked(work func() error) error {
 	switch {
 	case tx.mode == shortWrite:
 		return work()
-	case tx.mode == reading && tx.snapshot == nil:
-		tx.snapshot = newSnapshot(tx.scope)
-		tx.ks.snapshots.open(tx.snapshot, &tx.ks.state, tx.now)
+	case tx.mode == reading && tx.view == nil:
+		tx.view = newView(tx.scope)
+		tx.ks.views.open(tx.view, &tx.ks.state, tx.now)
 	case tx.mode == longWrite:
 		tx.ks.pool.PauseSpills(false)
 		defer tx.ks.pool.PauseSpills(true)

@@ -35,9 +35,9 @@ func (tx *Tx) Open(key Key) (*Entry, error) {
 }
 
 // Keep readies an entry from Open for a change. It stops the entry's eviction, and gives
-// the open snapshots an image of it. The methods that change an entry call it themselves.
+// the open views an image of it. The methods that change an entry call it themselves.
 func (tx *Tx) Keep(e *Entry) {
-	tx.ks.snapshots.preserve(e)
+	tx.ks.views.preserve(e)
 	tx.ks.cache.markDirty(e)
 }
 
@@ -121,7 +121,7 @@ func (ks *Keyspace) Release(entries []*Entry) {
 // Cached returns a key's entry if it is in memory, and otherwise nil. It never releases the
 // lock. The entry may be one that Find would not return, so it serves only for Prefetch.
 func (tx *Tx) Cached(key Key) *Entry {
-	if tx.ks.snapshots.beforeWrite != nil { // The write may be changing the value.
+	if tx.ks.views.beforeWrite != nil { // The write may be changing the value.
 		return nil
 	}
 	return tx.ks.cache.entries[key]

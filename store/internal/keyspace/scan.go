@@ -59,7 +59,7 @@ func (ks *Keyspace) listFile(stored []listing, from Key, limit int) ([]listing, 
 // merge visits up to step keys, starting at from. Stored has the file's next step+1 records,
 // or all that are left. It returns where to go on, or "" if the scan is over.
 func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bool) (next Key) {
-	snapshot := tx.seen()
+	view := tx.seen()
 	unstored := tx.unstoredKeys(from, step+1)
 	for ; len(stored) > 0 || len(unstored) > 0; step-- {
 		var l listing
@@ -75,7 +75,7 @@ func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bo
 		if step == 0 {
 			return l.key
 		}
-		e := snapshot.image(l.key)
+		e := view.image(l.key)
 		if e == nil {
 			e = tx.ks.cache.entries[l.key]
 		}
@@ -96,12 +96,12 @@ func (tx *Tx) unstoredKeys(from Key, limit int) (keys []Key) {
 		keys = append(keys, key)
 		return len(keys) < limit
 	})
-	snapshot := tx.seen()
-	if snapshot == nil {
+	view := tx.seen()
+	if view == nil {
 		return keys
 	}
 	limit += len(keys)
-	snapshot.images.Ascend(from, func(key Key, _ *Entry) bool {
+	view.images.Ascend(from, func(key Key, _ *Entry) bool {
 		keys = append(keys, key)
 		return len(keys) < limit
 	})

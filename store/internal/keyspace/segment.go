@@ -3,6 +3,7 @@ package keyspace
 import (
 	"context"
 	"encoding/binary"
+	"strings"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -39,9 +40,14 @@ func (e *Edit) code(c *wire.Codec) {
 	wire.Bytes(c, &e.Flips)
 }
 
+const journalPrefix = "journal/"
+
+// IsSegment reports whether k is a segment of some journal.
+func (k Key) IsSegment() bool { return strings.HasPrefix(string(k), Private+journalPrefix) }
+
 // journalName starts the names of all the segments of key's journal.
 func journalName(key Key) []byte {
-	return append(binary.BigEndian.AppendUint16([]byte("journal/"), uint16(len(key))), key...)
+	return append(binary.BigEndian.AppendUint16([]byte(journalPrefix), uint16(len(key))), key...)
 }
 
 // SegmentPrefix starts the keys of all the segments of key's journal.

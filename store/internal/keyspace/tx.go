@@ -23,8 +23,8 @@ type Tx struct {
 	mode mode
 	work int // since the lock was last released; a look-up counts as 1
 
-	scope    Scope     // of a read
-	snapshot *snapshot // that a read sees; nil while it has held the lock throughout
+	scope Scope // of a read
+	view  *view // that a read sees; nil while it has held the lock throughout
 
 	note    []byte           // for the journal entries of the commands to come
 	changed map[Key]struct{} // by a long write

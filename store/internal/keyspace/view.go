@@ -6,7 +6,7 @@ import (
 	"github.com/tidwall/btree"
 )
 
-// maxNamedKeys is the most keys for which a snapshot is kept key by key.
+// maxNamedKeys is the most keys for which a view is kept key by key.
 const maxNamedKeys = 1024
 
 // A Scope knows the keys that a read may use.
@@ -15,10 +15,10 @@ type Scope interface {
 	NamedKeys(limit int) []Key
 }
 
-// A snapshot is the keys as they were at one moment. It starts empty. Before a write first
-// changes a key, it gives every open snapshot an image of the key's entry. A key that has no
+// A view is the keys as they were at one moment. It starts empty. Before a write first
+// changes a key, it gives every open view an image of the key's entry. A key that has no
 // image has therefore not changed, and its entry in the cache serves.
-type snapshot struct {
+type view struct {
 	state  State
 	now    int64
 	keys   []Key // those that it needs images of; nil means all
@@ -26,8 +26,8 @@ type snapshot struct {
 	users  int
 }
 
-func newSnapshot(scope Scope) *snapshot {
-	s := &snapshot{users: 1}
+func newView(scope Scope) *view {
+	s := &view{users: 1}
 	if scope != nil {
 		s.keys = scope.NamedKeys(maxNamedKeys)
 		slices.Sort(s.keys)
@@ -37,7 +37,7 @@ func newSnapshot(scope Scope) *snapshot {
 }
 
 // image returns the image of key, or nil. s may be nil.
-func (s *snapshot) image(key Key) *Entry {
+func (s *view) image(key Key) *Entry {
 	if s == nil {
 		return nil
 	}
@@ -46,7 +46,7 @@ func (s *snapshot) image(key Key) *Entry {
 }
 
 // preserve keeps an image of e, unless s has one.
-func (s *snapshot) preserve(e *Entry) {
+func (s *view) preserve(e *Entry) {
 	if s.image(e.key) != nil {
 		return
 	}
@@ -58,29 +58,29 @@ func (s *snapshot) preserve(e *Entry) {
 	s.images.Set(e.key, image)
 }
 
-// snapshots are those that are open. Keyspace.mu guards them.
-type snapshots struct {
-	ofAll       []*snapshot
-	byKey       map[Key][]*snapshot
-	beforeWrite *snapshot // of the long write that is running, if any
+// views are those that are open. Keyspace.mu guards them.
+type views struct {
+	ofAll       []*view
+	byKey       map[Key][]*view
+	beforeWrite *view // of the long write that is running, if any
 }
 
 // open starts s at the present moment.
-func (all *snapshots) open(s *snapshot, present *State, now int64) {
+func (all *views) open(s *view, present *State, now int64) {
 	s.state, s.now = *present, now
 	if s.keys == nil {
 		all.ofAll = append(all.ofAll, s)
 	}
 	if all.byKey == nil {
-		all.byKey = map[Key][]*snapshot{}
+		all.byKey = map[Key][]*view{}
 	}
 	for _, key := range s.keys {
 		all.byKey[key] = append(all.byKey[key], s)
 	}
 }
 
-func (all *snapshots) close(s *snapshot) {
-	isS := func(other *snapshot) bool { return other == s }
+func (all *views) close(s *view) {
+	isS := func(other *view) bool { return other == s }
 	if s.keys == nil {
 		all.ofAll = slices.DeleteFunc(all.ofAll, isS)
 	}
@@ -93,7 +93,7 @@ func (all *snapshots) close(s *snapshot) {
 }
 
 // preserve must come before any change to e.
-func (all *snapshots) preserve(e *Entry) {
+func (all *views) preserve(e *Entry) {
 	for _, s := range all.ofAll {
 		s.preserve(e)
 	}
@@ -103,7 +103,7 @@ func (all *snapshots) preserve(e *Entry) {
 }
 
 // leave ends one use of s, which may be nil. It takes the lock, and always returns nil.
-func (ks *Keyspace) leave(s *snapshot) *snapshot {
+func (ks *Keyspace) leave(s *view) *view {
 	if s == nil {
 		return nil
 	}
@@ -111,7 +111,7 @@ func (ks *Keyspace) leave(s *snapshot) *snapshot {
 	s.users--
 	last := s.users == 0
 	if last {
-		ks.snapshots.close(s)
+		ks.views.close(s)
 	}
 	ks.mu.Unlock()
 	if last {
@@ -127,18 +127,18 @@ func (ks *Keyspace) leave(s *snapshot) *snapshot {
 
 // visibleState returns the state that a new read would see.
 func (ks *Keyspace) visibleState() *State {
-	if before := ks.snapshots.beforeWrite; before != nil {
+	if before := ks.views.beforeWrite; before != nil {
 		return &before.state
 	}
 	return &ks.state
 }
 
-// seen returns the snapshot that tx sees, or nil if it sees the present.
-func (tx *Tx) seen() *snapshot {
+// seen returns the view that tx sees, or nil if it sees the present.
+func (tx *Tx) seen() *view {
 	if tx.mode == inspecting {
-		return tx.ks.snapshots.beforeWrite
+		return tx.ks.views.beforeWrite
 	}
-	return tx.snapshot
+	return tx.view
 }
 
 // state returns the state that tx sees.
