@@ -24,6 +24,7 @@ const (
 	changedKeyMemory = 512 // its entry, its image in a view, and its part of a checkpoint
 	pinMemory        = 256
 	keyDisk          = 64
+	editOverhead     = 40 // of an edit in a journal
 )
 
 // maxOutput is the most bytes that one result of a command takes in a receipt.
@@ -74,12 +75,14 @@ type estimator struct {
 	limits  limits
 	account *budget.Account
 	err     error // why the step is refused
+	writes  bool
 	alone   bool  // the step is a single command
 	outputs int64 // the bytes of its results that grow with its inputs, as a Once encodes them
 	note    int   // the bytes of its Note
 	serial  uint32
 
 	holding map[*keyspace.Entry]bool
+	pinned  map[Key]bool // by a step that writes
 	lists   map[listQuery]estimate
 	sizes   sizes
 
@@ -109,7 +112,7 @@ func (e *estimator) close() {
 func (e *estimator) step(commands []Command, account *budget.Account) (estimate, error) {
 	e.estimate, e.account, e.err, e.note, e.outputs = estimate{}, account, nil, 0, 0
 	e.holding, e.lists, e.serial = nil, nil, e.tx.scratch.nextEstimate()
-	e.alone = true
+	e.alone, e.pinned, e.writes = true, nil, Writes(commands...)
 	e.commands(commands)
 	return e.estimate, e.err
 }
@@ -231,11 +234,17 @@ func (e *estimator) hold(entry *keyspace.Entry) bool {
 // pin adds the look-up of a key whose whole index the step keeps, whatever the cache evicts.
 // It returns the entry if the key exists.
 func (e *estimator) pin(key Key) *keyspace.Entry {
+	if e.writes {
+		if e.pinned == nil {
+			e.pinned = map[Key]bool{}
+		}
+		e.pinned[key] = true
+	}
+	e.reserve(pinMemory)
 	entry := e.look(key)
 	if entry == nil || !entry.Exists() {
 		return nil
 	}
-	e.reserve(pinMemory)
 	if !e.hold(entry) {
 		e.reserve(entry.Value().Weight())
 	}
@@ -283,7 +292,6 @@ func (e *estimator) journal(key Key, edits, bytes int64) {
 	if recorded == 0 {
 		return
 	}
-	const editOverhead = 32
 	bytes = min(bytes, edits*recorded)
 	regions := bytes / JournalRegion
 	e.work += 4*bytes + (edits+regions)*lookupWork

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -83,6 +84,8 @@ func (h *historyReader) readRegion(ctx context.Context, region int64) error {
 }
 
 func (h *historyReader) readSegment(ctx context.Context, segment Key) error {
+	account := budget.AccountOf(ctx)
+	defer account.Restore(account.Mark()) // One request may go through any number of segments.
 	get := &Get{Key: segment}
 	if err := h.store.Do(ctx, get); err != nil {
 		return err

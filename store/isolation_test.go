@@ -257,3 +257,33 @@ func TestAReadOfAnExpiredKeyWaitsOnlyForALongWriteThatCouldRenewIt(t *testing.T)
 		t.Error("a key was reported missing, although a write had renewed it in time")
 	}
 }
+
+func TestAReadDoesNotReportAKeyExpiredThatAWriteRenewsMeanwhile(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	r.stopReaper()
+	r.do(&Set{Key: key("k"), Expiry: After(10)})
+	syncing, reading, applied := make(chan struct{}), make(chan struct{}), make(chan error, 1)
+	holdSync := sync.OnceFunc(func() {
+		close(syncing)
+		<-reading
+	})
+	defer fsutil.Intercept(r.opts.Dir, func(op, _ string, do func() error) error {
+		if op == "sync" {
+			holdSync()
+		}
+		return do()
+	})()
+	r.Submit(t.Context(), func(err error) { applied <- err }, &Persist{Key: key("k")})
+	<-syncing
+	r.clock.Add(20)
+	letItApply := sync.OnceValue(func() error {
+		close(reading)
+		return <-applied
+	})
+	stat := &Stat{Key: key("k")}
+	r.do(probe(func(tx *txn) { r.must(tx.Unlocked(letItApply)) }), stat)
+	if !stat.Info.Exists {
+		t.Error("the key was reported missing")
+	}
+}

@@ -173,6 +173,12 @@ func (d *edit) end(length int64) {
 	// A blob may take twice its size in the file.
 	added.Spread = min(2*added.Spread+added.Chunks*value.DiskSize(0), added.Chunks*value.DiskSize(chunk.Size))
 	e.disk += added.Spread
+	if e.pinned[d.key] { // The pin keeps the chunks as they were, however often they have been counted.
+		longest := max(length, d.length())
+		e.disk += added.Chunks * value.DiskSize(1+longest)
+		e.work += added.Chunks * min(longest, chunk.Size)
+		e.reserve(min(added.Chunks*value.PageCopyWeight, value.Size{Chunks: int64(value.Chunks(longest))}.PiecesWeight()) + added.Chunks*pinMemory)
+	}
 	if unedited := e.sizes.unedited[d.key]; unedited > 0 { // The chunks that are changed are not those of d.value.
 		again := min(unedited, added.Chunks*value.DiskSize(chunk.Size))
 		e.disk, e.blocks = e.disk+again, true

@@ -22,7 +22,8 @@ func estimateTiny(keys *keyspace.Keyspace, commands []Command, sum *estimate) bo
 				return false
 			}
 			sum.work += int64(1+len(c.Ops)) * lookupWork
-			sum.disk += keyDisk + int64(len(c.Key)) + value.DiskSize(value.TinyLength+1)
+			// The key may have a journal, which then records each op.
+			sum.disk += keyDisk + int64(len(c.Key)+len(c.Ops)*editOverhead) + value.DiskSize(value.TinyLength+1)
 		default:
 			return false
 		}

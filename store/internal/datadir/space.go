@@ -69,8 +69,7 @@ func (s *Space) checkQuota(adding int64) error {
 	if s.maxDisk == 0 {
 		return nil
 	}
-	unsaved := s.keys.Unsaved()
-	if left := s.maxDisk - quotaSlack - s.dir.File.Used() - unsaved.Chunks - unsaved.Entries; adding > left || left < smallWrite {
+	if left := s.maxDisk - quotaSlack - s.dir.File.Used() - storedSize(s.keys.Unsaved()); adding > left || left < smallWrite {
 		return s.quotaError(adding, left)
 	}
 	return nil
@@ -83,11 +82,14 @@ func (s *Space) quotaError(adding, left int64) error {
 	return fmt.Errorf("%w: %w", ErrQuota, &budget.QuotaError{Adding: adding, Left: left, Quota: s.maxDisk})
 }
 
+// storedSize bounds what unsaved data takes in the file, where a chunk may take twice its size.
+func storedSize(unsaved keyspace.Unsaved) int64 { return 2*unsaved.Chunks + unsaved.Entries }
+
 // needed returns what the reserve should hold.
 func (s *Space) needed() int64 {
 	unsaved := s.keys.Unsaved()
 	nextSegment := min(2*unsaved.Log, wal.MaxSegment) // The log fills it in the background, whenever there is room.
-	return s.margin() + nextSegment + unsaved.Chunks + unsaved.Entries + s.admitted.Load()
+	return s.margin() + nextSegment + storedSize(unsaved) + s.admitted.Load()
 }
 
 func (s *Space) margin() int64 {

@@ -97,8 +97,7 @@ func (tx *Tx) Unlocked(work func() error) error {
 		tx.view = newView(tx.scope)
 		tx.ks.views.open(tx.view, &tx.ks.state, tx.now)
 	case tx.mode == longWrite:
-		tx.ks.pool.PauseSpills(false)
-		defer tx.ks.pool.PauseSpills(true)
+		return tx.spillAnd(work)
 	}
 	tx.work = 0
 	tx.ks.mu.Unlock()
@@ -106,17 +105,31 @@ func (tx *Tx) Unlocked(work func() error) error {
 	return work()
 }
 
+// spillAnd is Unlocked for a long write. It first spills what the write has changed under the lock.
+func (tx *Tx) spillAnd(work func() error) error {
+	var unspilled error
+	defer func() {
+		tx.ks.mu.Lock()
+		tx.ks.pool.PauseSpills(true)
+		if unspilled != nil && tx.ks.halted == nil {
+			_ = tx.Abandon(unspilled) // EndCommand reports it.
+		}
+	}()
+	halted := tx.ks.halted != nil
+	tx.work = 0
+	tx.ks.pool.PauseSpills(false)
+	tx.ks.mu.Unlock()
+	if !halted {
+		unspilled = tx.ks.pool.Spill()
+	}
+	return work()
+}
+
 // Yield counts a unit of work, and lets others take the lock if enough has been done. A loop
 // that looks up no keys calls it in each turn. Like a look-up, it may evict entries.
 func (tx *Tx) Yield() {
 	tx.work++
-	if tx.work < maxWork {
-		return
+	if tx.work >= maxWork {
+		_ = tx.Unlocked(func() error { return nil })
 	}
-	_ = tx.Unlocked(func() error {
-		if tx.mode == longWrite {
-			return tx.ks.pool.Spill() // If this fails for good, so does the Spill that ends the step.
-		}
-		return nil
-	})
 }

@@ -37,7 +37,7 @@ func (tx *Tx) Open(key Key) (*Entry, error) {
 // Keep readies an entry from Open for a change. It stops the entry's eviction, and gives
 // the open views an image of it. The methods that change an entry call it themselves.
 func (tx *Tx) Keep(e *Entry) {
-	tx.ks.views.preserve(e)
+	tx.ks.views.preserve(e, tx.now)
 	tx.ks.cache.markDirty(e)
 }
 

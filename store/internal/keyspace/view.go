@@ -27,35 +27,36 @@ type view struct {
 }
 
 func newView(scope Scope) *view {
-	s := &view{users: 1}
+	v := &view{users: 1}
 	if scope != nil {
-		s.keys = scope.NamedKeys(maxNamedKeys)
-		slices.Sort(s.keys)
-		s.keys = slices.Compact(s.keys)
+		v.keys = scope.NamedKeys(maxNamedKeys)
+		slices.Sort(v.keys)
+		v.keys = slices.Compact(v.keys)
 	}
-	return s
+	return v
 }
 
-// image returns the image of key, or nil. s may be nil.
-func (s *view) image(key Key) *Entry {
-	if s == nil {
+// image returns the image of key, or nil. v may be nil.
+func (v *view) image(key Key) *Entry {
+	if v == nil {
 		return nil
 	}
-	image, _ := s.images.Get(key)
+	image, _ := v.images.Get(key)
 	return image
 }
 
-// preserve keeps an image of e, unless s has one.
-func (s *view) preserve(e *Entry) {
-	if s.image(e.key) != nil {
+// preserve keeps an image of e, unless v has one. Now is the time of the write that changes e.
+func (v *view) preserve(e *Entry, now int64) {
+	if v.image(e.key) != nil {
 		return
 	}
 	image := &Entry{key: e.key, version: e.version, image: true}
-	gone := s.state.Hides(e.key, e.version) || e.expiresAt != 0 && e.expiresAt <= s.now
+	// If the key has expired for the reader only, the write may renew it, and the reader must find out.
+	gone := v.state.Hides(e.key, e.version) || e.expiresAt != 0 && e.expiresAt <= min(v.now, now)
 	if e.value != nil && !gone {
 		image.value, image.expiresAt = e.value.Pin(), e.expiresAt
 	}
-	s.images.Set(e.key, image)
+	v.images.Set(e.key, image)
 }
 
 // views are those that are open. Keyspace.mu guards them.
@@ -65,27 +66,27 @@ type views struct {
 	beforeWrite *view // of the long write that is running, if any
 }
 
-// open starts s at the present moment.
-func (all *views) open(s *view, present *State, now int64) {
-	s.state, s.now = *present, now
-	if s.keys == nil {
-		all.ofAll = append(all.ofAll, s)
+// open starts v at the present moment.
+func (all *views) open(v *view, present *State, now int64) {
+	v.state, v.now = *present, now
+	if v.keys == nil {
+		all.ofAll = append(all.ofAll, v)
 	}
 	if all.byKey == nil {
 		all.byKey = map[Key][]*view{}
 	}
-	for _, key := range s.keys {
-		all.byKey[key] = append(all.byKey[key], s)
+	for _, key := range v.keys {
+		all.byKey[key] = append(all.byKey[key], v)
 	}
 }
 
-func (all *views) close(s *view) {
-	isS := func(other *view) bool { return other == s }
-	if s.keys == nil {
-		all.ofAll = slices.DeleteFunc(all.ofAll, isS)
+func (all *views) close(v *view) {
+	isV := func(other *view) bool { return other == v }
+	if v.keys == nil {
+		all.ofAll = slices.DeleteFunc(all.ofAll, isV)
 	}
-	for _, key := range s.keys {
-		all.byKey[key] = slices.DeleteFunc(all.byKey[key], isS)
+	for _, key := range v.keys {
+		all.byKey[key] = slices.DeleteFunc(all.byKey[key], isV)
 		if len(all.byKey[key]) == 0 {
 			delete(all.byKey, key)
 		}
@@ -93,29 +94,29 @@ func (all *views) close(s *view) {
 }
 
 // preserve must come before any change to e.
-func (all *views) preserve(e *Entry) {
-	for _, s := range all.ofAll {
-		s.preserve(e)
+func (all *views) preserve(e *Entry, now int64) {
+	for _, v := range all.ofAll {
+		v.preserve(e, now)
 	}
-	for _, s := range all.byKey[e.key] {
-		s.preserve(e)
+	for _, v := range all.byKey[e.key] {
+		v.preserve(e, now)
 	}
 }
 
-// leave ends one use of s, which may be nil. It takes the lock, and always returns nil.
-func (ks *Keyspace) leave(s *view) *view {
-	if s == nil {
+// leave ends one use of v, which may be nil. It takes the lock, and always returns nil.
+func (ks *Keyspace) leave(v *view) *view {
+	if v == nil {
 		return nil
 	}
 	ks.mu.Lock()
-	s.users--
-	last := s.users == 0
+	v.users--
+	last := v.users == 0
 	if last {
-		ks.views.close(s)
+		ks.views.close(v)
 	}
 	ks.mu.Unlock()
 	if last {
-		s.images.Scan(func(_ Key, image *Entry) bool {
+		v.images.Scan(func(_ Key, image *Entry) bool {
 			if image.value != nil {
 				image.value.Unpin()
 			}
@@ -143,8 +144,8 @@ func (tx *Tx) seen() *view {
 
 // state returns the state that tx sees.
 func (tx *Tx) state() *State {
-	if s := tx.seen(); s != nil {
-		return &s.state
+	if v := tx.seen(); v != nil {
+		return &v.state
 	}
 	return &tx.ks.state
 }

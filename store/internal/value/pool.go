@@ -40,6 +40,7 @@ var allOnes = bytes.Repeat([]byte{0xFF}, chunk.Size)
 func NewPool(file *disk.File, limit int64) (*Pool, error) {
 	garbage, err := file.Loose()
 	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*pin]struct{}{}, holds: map[*uint64]struct{}{}}
+	p.spills.retry = func(write func() error) error { return write() }
 	p.loading = make(chan struct{}, maxLargeLoads)
 	p.full = &piece{count: chunk.Bits, inline: chunk.Encode(nil, allOnes, chunk.Bits)}
 	p.full.size.Store(int32(len(p.full.inline)))
@@ -181,6 +182,9 @@ func (p *Pool) retirePiece(pc *piece) {
 		pc.data.Store(nil)
 	default: // a frozen value may still need the bytes
 		p.dirty.remove(pc)
+		if len(p.pins) > 0 {
+			p.spills.maybePinned.Add(int64(cap(*pc.data.Load())))
+		}
 	}
 }
 

@@ -107,6 +107,9 @@ func (s Size) Weight() int64 { return 128 + 8*(s.Length/(pageBits/8)+1) + s.Piec
 // PiecesWeight is the part of Weight that the chunks add.
 func (s Size) PiecesWeight() int64 { return s.Mixed*pieceWeight + (s.Chunks-s.Mixed)*pointerWeight }
 
+// PageCopyWeight is the most memory that a change takes to copy a page which a pin shares.
+const PageCopyWeight = 2 * 8 * pagePieces
+
 // An Edit is what a change to one chunk costs, apart from the bits that it adds.
 type Edit struct {
 	Disk   int64 // the chunk is stored again
@@ -122,11 +125,16 @@ var NewChunk = Edit{Chunks: 1}
 // first time that it is asked about with the same estimate, which is any number but zero.
 // The caller must hold the lock of the live values.
 func (v *Value) Edit(i int, estimate uint32) Edit {
-	switch p := v.piece(i); {
-	case p == nil || p == v.pool.full:
+	p := v.piece(i)
+	if p == nil || p == v.pool.full {
 		return NewChunk
-	case p.counted == estimate || p.gen == v.gen && !p.stored():
+	}
+	switch data := p.data.Load(); { // first, because a spill may store p and drop its bytes
+	case p.counted == estimate:
 		return Edit{}
+	case p.gen == v.gen && !p.stored(): // Its present room counts as unsaved, but a far bit may change its form.
+		p.counted = estimate
+		return Edit{Disk: max(DiskSize(p.spread())-int64(cap(*data)), 0)}
 	default:
 		p.counted = estimate
 		return Edit{Disk: DiskSize(p.spread()), Copies: true, Cold: p.cold()}

@@ -3,13 +3,18 @@ package value
 import (
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// maxExcess is how far dirty chunks may pass the pool's limit while they cannot be stored.
-const maxExcess = 32 << 20
+const (
+	// maxExcess is how far dirty chunks may pass the pool's limit while they cannot be stored.
+	maxExcess = 32 << 20
+	// minPinnedSpill keeps a small pool from going through all the pins too often.
+	minPinnedSpill = 4 << 20
+)
 
 // ErrCannotSpill reports that a change would need more memory than the pool may take,
 // because dirty chunks cannot be stored.
@@ -20,6 +25,10 @@ type spills struct {
 	paused  bool
 	retryAt time.Time // when to try again after a failure
 	retry   func(write func() error) error
+
+	// maybePinned is the bytes of dirty chunks that have left their live values while some value
+	// was pinned. A pin may keep them in memory, although no list has them.
+	maybePinned atomic.Int64
 }
 
 // RetrySpillsWith has each write of Spill made through retry, which may free disk space and
@@ -30,7 +39,8 @@ func (p *Pool) RetrySpillsWith(retry func(write func() error) error) { p.spills.
 // it holds a lock that must not wait for the disk.
 func (p *Pool) PauseSpills(paused bool) { p.spills.paused = paused }
 
-// Spill stores the oldest dirty chunks if dirty chunks fill half the pool. Every change that
+// Spill stores the oldest dirty chunks if dirty chunks fill half the pool, and those of the
+// pinned values if the ones that only a pin keeps may fill a quarter. Every change that
 // adds a dirty chunk calls it first. That is safe in the middle of a command, because nothing
 // in the file refers to the new blobs until a checkpoint does.
 //
@@ -38,12 +48,19 @@ func (p *Pool) PauseSpills(paused bool) { p.spills.paused = paused }
 // should finish. The next checkpoint reports the failure. Spill returns ErrCannotSpill only
 // once those chunks are maxExcess past the limit.
 func (p *Pool) Spill() error {
-	for !p.spills.paused && p.dirty.bytes.Load() > max(p.limit/2, 4*chunk.Size) {
-		excessive := p.dirty.bytes.Load()-p.limit > maxExcess
+	for !p.spills.paused {
+		dirty, maybePinned := p.dirty.bytes.Load(), p.spills.maybePinned.Load()
+		store := (*Pool).storeOldest
+		if maybePinned > max(p.limit/4, minPinnedSpill) {
+			store = (*Pool).storePinned
+		} else if dirty <= max(p.limit/2, 4*chunk.Size) {
+			return nil
+		}
+		excessive := dirty+maybePinned-p.limit > maxExcess
 		if !excessive && time.Now().Before(p.spills.retryAt) {
 			return nil
 		}
-		err := p.storeOldest()
+		err := p.spills.retry(func() error { return store(p) })
 		if err != nil && excessive {
 			return fmt.Errorf("%w: %w", ErrCannotSpill, err)
 		}
@@ -54,6 +71,20 @@ func (p *Pool) Spill() error {
 	return nil
 }
 
+func (p *Pool) storePinned() error {
+	var pinned []*Value
+	p.mu.Lock()
+	for pin := range p.pins {
+		pinned = append(pinned, pin.value)
+	}
+	p.mu.Unlock()
+	err := p.storeAll(pinned)
+	if err == nil {
+		p.spills.maybePinned.Store(0)
+	}
+	return err
+}
+
 func (p *Pool) storeOldest() error {
 	var oldest []*piece
 	p.mu.Lock()
@@ -61,8 +92,5 @@ func (p *Pool) storeOldest() error {
 		oldest = append(oldest, pc)
 	}
 	p.mu.Unlock()
-	if p.spills.retry == nil {
-		return p.storeStep(oldest)
-	}
-	return p.spills.retry(func() error { return p.storeStep(oldest) })
+	return p.storeStep(oldest)
 }
