@@ -8,6 +8,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/commit"
+	"github.com/bitfield/bitfield/store/internal/datadir"
 )
 
 // An admittingLog estimates each write just before the log takes it, and refuses those that
@@ -53,7 +54,7 @@ func (s *Store) admit(batch []*commit.Write) []*commit.Write {
 	admitted, checkpointed := batch[:0], false
 	for _, queued := range batch {
 		w := queued.Step.(*write)
-		if w.refusal == nil && w.limited && w.cost.grows {
+		if w.refusal == nil && !queued.ReadOnly {
 			w.refusal = s.findRoom(w, &checkpointed)
 		}
 		if w.refusal == nil {
@@ -94,16 +95,21 @@ func (s *Store) estimateBatch(batch []*commit.Write) {
 // findRoom admits w to the quota and the disk. If it does not fit, a checkpoint may free
 // space, or show that unsaved data takes less. That is tried once for each batch.
 func (s *Store) findRoom(w *write, checkpointed *bool) error {
-	disk, record := w.tx.estimate.disk, int64(len(w.queued.Record))
-	err := s.db.Space.Admit(disk, record)
-	if err == nil || *checkpointed {
-		return err
+	e := &w.tx.estimate
+	grows := w.limited && w.cost.grows && !e.repeats
+	claim := datadir.Claim{Data: e.disk, Record: int64(len(w.queued.Record)), Grows: grows, Deletes: !grows && !e.lasting}
+	err := s.db.Space.Admit(claim)
+	if err != nil && !*checkpointed {
+		*checkpointed = true
+		err = s.db.Checkpoints.RunUnlessFailing()
+		if err == nil {
+			err = s.db.Space.Admit(claim)
+		}
 	}
-	*checkpointed = true
-	if err := s.Checkpoint(); err != nil {
-		return err
+	if !w.limited { // The store's own work only waits for that checkpoint.
+		return nil
 	}
-	return s.db.Space.Admit(disk, record)
+	return err
 }
 
 // explainRefusal gives an error of the estimator its kind.

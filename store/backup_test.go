@@ -112,6 +112,7 @@ func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 		if _, err := r.Stage(t.Context(), bytes.NewReader(noise(1, 3<<20))); !errors.Is(err, ErrQuota) || r.Ready() != nil {
 			t.Fatalf("an upload past the quota gave %v, and then Ready %v", err, r.Ready())
 		}
+		var small int
 		for _, free := range []Command{&Delete{Keys: []Key{key("0"), key("1"), key("2")}}, &Flush{}, &Expire{Key: key("0"), Expiry: After(0)}} {
 			var err error
 			for i := 0; err == nil && i < 20; i++ {
@@ -120,11 +121,13 @@ func TestDeletingIsAWayOutOfAFullQuota(t *testing.T) {
 			if !errors.Is(err, ErrQuota) {
 				t.Fatalf("a write that does not fit gave %v", err)
 			}
-			for i := range 40 {
-				err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint("small", i)), Data: Bytes(noise(1, 6<<10))})
-			}
-			if used := r.Stats().UsedBytes; !errors.Is(err, ErrDiskFull) || !errors.Is(r.Ready(), ErrDiskFull) || used > r.opts.MaxDisk {
-				t.Fatalf("with %d bytes used, a write gave %v and Ready %v", used, err, r.Ready())
+			r.eventually("small writes fill the rest", func() bool {
+				small++
+				err = r.Do(t.Context(), &Set{Key: key(fmt.Sprint("small", small)), Data: Bytes(noise(1, 6<<10))})
+				return errors.Is(err, ErrDiskFull) && errors.Is(r.Ready(), ErrDiskFull)
+			})
+			if used := r.Stats().UsedBytes; used > r.opts.MaxDisk {
+				t.Fatalf("%d bytes are used", used)
 			}
 			r.want("0", noise(1, 400<<10))
 			r.do(free)

@@ -61,7 +61,10 @@ func join(ctx context.Context, opts Options, c Cluster) (*Store, error) {
 	}
 	s.peers = node.Peers
 	s.start(node.Applier, node)
-	node.Start(snapshotLease{s})
+	node.Start()
+	if !opts.noSnapshots {
+		node.StartSnapshots(snapshotLease{s})
+	}
 	err = node.CatchUp(ctx, func() error { return s.write(context.Background(), nil) })
 	if err != nil {
 		_ = s.Close() // It could only repeat the cause.

@@ -130,7 +130,9 @@ func TestDataMovesIntoAndOutOfACluster(t *testing.T) {
 }
 
 func TestALeaseFromAClockThatWasAheadDoesNotStopSnapshots(t *testing.T) {
-	r := newRigIn(t, 0, newCluster(ownNATS(t)))
+	c := newCluster(ownNATS(t))
+	c.SnapshotEvery = 1 << 20
+	r := newRigIn(t, 0, c)
 	lease, year := snapshotLease{r.Store}, 365*24*time.Hour
 	r.clock.Add(year.Milliseconds())
 	_, err := lease.Acquire(t.Context(), time.Second)
@@ -145,6 +147,7 @@ func TestALeaseFromAClockThatWasAheadDoesNotStopSnapshots(t *testing.T) {
 		newest, err := snapshots.Newest(t.Context())
 		return err == nil && newest.Index > 0
 	})
+	r.close() // An audit could meet the release of the lease.
 }
 
 func TestARecordThatWouldNotDecodeIsNotPublished(t *testing.T) {

@@ -1,6 +1,9 @@
 package store
 
-import "github.com/bitfield/bitfield/store/internal/wire"
+import (
+	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
 
 // Command is one operation. Its first fields are inputs, and Do fills in the rest.
 // A Command belongs to one call of Do at a time.
@@ -112,6 +115,8 @@ func totalCost(commands []Command) (total cost) {
 // MaxBuilds is how many values of the greatest weight one step may build.
 // Past that, a command that would build one more fails with ErrTooLarge.
 const MaxBuilds = 8
+
+const maxBuilt = MaxBuilds * value.MaxWeight
 
 // Builds returns how many whole values commands may build from others, as BitOp and Copy
 // do. A step stays within MaxBuilds for certain if this number does.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -19,11 +20,11 @@ const (
 	maxShortWork = 4 << 20
 )
 
-// The memory and the disk space of a key, apart from its name and its value.
+// What a key takes, apart from its name and its value.
 const (
 	changedKeyMemory = 512 // its entry, its image in a view, and its part of a checkpoint
 	pinMemory        = 256
-	keyDisk          = 64
+	pendingOverhead  = 32 // of its update, if a checkpoint leaves that pending
 	editOverhead     = 40 // of an edit in a journal
 )
 
@@ -32,11 +33,15 @@ const maxOutput = 11
 
 // An estimate is an upper bound on what one step uses.
 type estimate struct {
-	work   int64 // bytes of chunks to read
-	disk   int64 // bytes that it writes to the database file
-	memory int64 // bytes that it holds while it runs, apart from large indexes
+	work  int64 // bytes of chunks to read
+	disk  int64 // bytes that it writes to the database file
+	built int64 // the weight of the values that it builds
 	// outlives means that the step's outputs keep its memory until the request ends.
 	outlives bool
+	// lasting means that it sets an expiry, which takes room until the key goes.
+	lasting bool
+	// repeats means that it is a Once which has run before, and so changes nothing.
+	repeats bool
 	// blocks means that it may wait for the disk.
 	blocks bool
 
@@ -81,10 +86,11 @@ type estimator struct {
 	note    int   // the bytes of its Note
 	serial  uint32
 
-	holding map[*keyspace.Entry]bool
-	pinned  map[Key]bool // by a step that writes
-	lists   map[listQuery]estimate
-	sizes   sizes
+	holding  map[*keyspace.Entry]bool
+	pinned   map[Key]bool  // by a step that writes
+	journals map[Key]int64 // the bytes that the step has had recorded
+	lists    map[listQuery]listCost
+	sizes    sizes
 
 	visit func(keyUse) // use, made once so that asking a command allocates nothing
 }
@@ -112,7 +118,7 @@ func (e *estimator) close() {
 func (e *estimator) step(commands []Command, account *budget.Account) (estimate, error) {
 	e.estimate, e.account, e.err, e.note, e.outputs = estimate{}, account, nil, 0, 0
 	e.holding, e.lists, e.serial = nil, nil, e.tx.scratch.nextEstimate()
-	e.alone, e.pinned, e.writes = true, nil, Writes(commands...)
+	e.alone, e.pinned, e.journals, e.writes = true, nil, nil, Writes(commands...)
 	e.commands(commands)
 	return e.estimate, e.err
 }
@@ -147,7 +153,6 @@ func (e *estimator) refused() bool {
 
 // reserve adds memory to the step.
 func (e *estimator) reserve(n int64) {
-	e.memory += n
 	if e.err == nil {
 		e.err = e.account.Reserve(n)
 	}
@@ -162,7 +167,7 @@ func (e *estimator) use(use keyUse) {
 		if entry := e.look(use.key); entry != nil && entry.Exists() {
 			e.change(use.key, entry)
 			e.work += entry.Value().Weight() / 2
-			e.journalWhole(use.key)
+			e.journalWhole(use.key, entry, value.Size{})
 		}
 	default:
 		e.look(use.key)
@@ -254,14 +259,30 @@ func (e *estimator) pin(key Key) *keyspace.Entry {
 // change adds a change to a key's entry, which must come from look.
 func (e *estimator) change(key Key, entry *keyspace.Entry) {
 	if !entry.Exists() {
-		e.disk += keyDisk + 2*int64(len(key))
+		e.disk += disk.NameSize(int64(len(key)))
 	}
 	if !entry.Dirty() {
+		e.disk += pendingOverhead + int64(len(key))
 		e.reserve(changedKeyMemory + int64(len(key)))
 		if entry.Exists() && entry.Value().Weight() < value.LargeWeight {
 			e.reserve(entry.Value().Weight())
 		}
 	}
+}
+
+// touch adds a change to a key that leaves its value alone. It returns false if the key is invalid.
+func (e *estimator) touch(key Key) bool {
+	entry := e.look(key)
+	if entry != nil && entry.Exists() {
+		e.change(key, entry)
+	}
+	return entry != nil
+}
+
+// expire adds giving a key a new expiry.
+func (e *estimator) expire(key Key) {
+	e.disk += disk.NameSize(int64(len(key)))
+	e.lasting = true
 }
 
 // replace adds giving a key a value that exists already, or is counted elsewhere.
@@ -274,7 +295,7 @@ func (e *estimator) replace(key Key, with value.Size) {
 	if entry.Exists() {
 		e.work += entry.Value().Weight() / 2
 	}
-	e.journalWhole(key)
+	e.journalWhole(key, entry, with)
 	e.sizes.replace(key, with)
 }
 
@@ -284,24 +305,9 @@ func (e *estimator) build(result value.Size) {
 	e.disk += result.Disk
 	e.blocks = true
 	e.reserve(result.Weight())
-}
-
-// journal adds recording edits that flip bits in a stretch of so many bytes of a key.
-func (e *estimator) journal(key Key, edits, bytes int64) {
-	recorded, _ := e.tx.JournalOf(key.internal())
-	if recorded == 0 {
-		return
+	// Past this, the command would fail after the log, and leave its step half done.
+	if e.limits != (limits{}) && e.err == nil && e.built >= maxBuilt {
+		e.err = &budget.LimitError{Action: "build indexes of", Need: e.built, Limit: maxBuilt}
 	}
-	bytes = min(bytes, edits*recorded)
-	regions := bytes / JournalRegion
-	e.work += 4*bytes + (edits+regions)*lookupWork
-	e.disk += bytes + bytes/8 + (edits+regions)*int64(editOverhead+e.note)
-	e.reserve(regions * changedKeyMemory)
-}
-
-// journalWhole adds recording the replacement of a key's whole value.
-func (e *estimator) journalWhole(key Key) {
-	if recorded, _ := e.tx.JournalOf(key.internal()); recorded > 0 {
-		e.journal(key, 1, recorded)
-	}
+	e.built += result.Weight()
 }

@@ -283,3 +283,34 @@ func TestOnlyKeysThatAreTinyAndInMemoryAreEstimatedWithoutALookUp(t *testing.T) 
 		}
 	}
 }
+
+func TestAStepThatWouldPassMaxBuildsIsRefusedWhole(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	r.opts.MaxWrite = 1 << 40
+	r.reopen()
+	r.do(&SetBits{Key: key("ones"), Positions: NewPositions([]Run{{engine.MaxOffset, engine.MaxOffset}})},
+		&BitOp{Dest: key("ones"), Operator: engine.Not, Sources: []Key{key("ones")}})
+	var copies []Command
+	for i := range 130 {
+		copies = append(copies, &Copy{From: key("ones"), To: key(fmt.Sprint(i))})
+	}
+	if err := r.Do(t.Context(), &Each{Commands: copies}); !errors.Is(err, ErrTooLarge) || r.Stats().Keys != 1 {
+		t.Errorf("got %v, and %d keys", err, r.Stats().Keys)
+	}
+}
+
+func TestAFullQuotaDoesNotRefuseARepeat(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	r.do(once("first", incr("n", "u8", 0, 7)))
+	r.opts.MaxDisk = 1
+	r.reopen()
+	again := incr("n", "u8", 0, 7)
+	r.do(once("first", again))
+	other := once("second", incr("n", "u8", 0, 7))
+	other.Key = PrivateKey("other")
+	if err := r.Do(t.Context(), other); !errors.Is(err, ErrQuota) || again.Results[0].Value != 7 {
+		t.Errorf("a repeat gave %v, and a new request %v", again.Results, err)
+	}
+}

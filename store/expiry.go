@@ -52,6 +52,14 @@ func (x *Expire) codeInputs(c *wire.Codec) {
 	wire.Flags(c, &x.IfNone, &x.IfSome, &x.IfLater, &x.IfEarlier)
 }
 
+func (x *Expire) estimate(e *estimator) {
+	if x.Expiry.at(e.tx.Now()) <= e.tx.Now() {
+		e.use(writing(x.Key))
+	} else if e.touch(x.Key) {
+		e.expire(x.Key)
+	}
+}
+
 func (x *Expire) run(tx *txn) error {
 	x.Done = false
 	if !x.Expiry.set {
@@ -85,6 +93,8 @@ func (p *Persist) keys(visit func(keyUse))   { visit(writing(p.Key)) }
 func (*Persist) cost() cost                  { return cost{grows: true} }
 func (p *Persist) codeInputs(c *wire.Codec)  { p.Key.code(c) }
 func (p *Persist) codeOutputs(c *wire.Codec) { wire.Flags(c, &p.Done, &p.Exists) }
+
+func (p *Persist) estimate(e *estimator) { e.touch(p.Key) }
 
 func (p *Persist) run(tx *txn) error {
 	e, err := tx.open(p.Key)

@@ -49,6 +49,7 @@ func newRigIn(t testing.TB, cacheSize int64, cluster *Cluster) *rig {
 	r := &rig{t: t, cluster: cluster}
 	r.clock.Store(1_800_000_000_000)
 	r.opts = Options{Dir: t.TempDir(), CacheSize: cacheSize, clock: func() time.Time { return time.UnixMilli(r.clock.Load()) }}
+	r.opts.noSnapshots = cluster != nil && cluster.SnapshotEvery == 0
 	r.open()
 	t.Cleanup(func() {
 		if r.Store != nil {

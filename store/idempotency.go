@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -89,6 +90,11 @@ func (tx *txn) findReceipt(key Key, request []byte) (*receipt, error) {
 
 // estimate counts a receipt as large as the step's outputs may be.
 func (o *Once) estimate(e *estimator) {
+	if o.willRepeat(e) {
+		e.commands(slices.DeleteFunc(slices.Clone(o.Commands), func(c Command) bool { return c.effect().role != reads }))
+		e.blocks, e.repeats = true, true
+		return
+	}
 	before := e.outputs
 	e.commands(o.Commands)
 	const fixed = 128
@@ -97,6 +103,15 @@ func (o *Once) estimate(e *estimator) {
 	receipt := value.RawSize(size, size)
 	e.disk += receipt.Disk
 	e.replace(o.Key, receipt)
+	e.expire(o.Key)
+}
+
+// willRepeat reports whether o is a whole step that has run before. A full disk must not refuse
+// such a step, or its caller would think that it was never applied.
+func (o *Once) willRepeat(e *estimator) bool {
+	const untilApplied = 60_000 // milliseconds that the receipt must still last
+	receipt := e.look(o.Key)
+	return e.alone && receipt != nil && receipt.Exists() && receipt.ExpiresAt() > e.tx.Now()+untilApplied
 }
 
 func (o *Once) run(tx *txn) error {

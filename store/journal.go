@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -47,7 +48,14 @@ func (j *Journal) codeInputs(c *wire.Codec) {
 }
 
 func (j *Journal) estimate(e *estimator) {
-	e.use(writing(j.Key))
+	e.look(j.Key)
+	if e.journals == nil {
+		e.journals = map[Key]int64{}
+	}
+	e.journals[j.Key] = 0
+	if j.Retention > 0 {
+		e.journals[j.Key] = min(max(j.Bytes, 0), value.MaxLength)
+	}
 	if _, retention := e.tx.JournalOf(j.Key.internal()); retention != 0 && retention != j.Retention {
 		segments := keyspace.SegmentPrefix(j.Key.internal())
 		e.list(listQuery{from: segments, prefix: segments, limit: math.MaxInt}, 2*changedKeyMemory)

@@ -36,6 +36,7 @@ func (r *Rename) estimate(e *estimator) {
 	size := e.source(r.From)
 	e.use(writing(r.From))
 	e.replace(r.To, size)
+	e.expire(r.To)
 }
 
 func (r *Rename) run(tx *txn) error {
@@ -86,6 +87,7 @@ func (p *Copy) estimate(e *estimator) {
 	e.work += size.Mixed * chunk.Size
 	e.build(size)
 	e.replace(p.To, size)
+	e.expire(p.To)
 }
 
 func (p *Copy) run(tx *txn) error {

@@ -30,7 +30,12 @@ func (r *reap) keys(visit func(keyUse)) {
 }
 
 // estimate looks at no key, so that the large indexes are loaded and freed one at a time.
-func (*reap) estimate(e *estimator) { e.blocks = true }
+func (r *reap) estimate(e *estimator) {
+	e.blocks = true
+	for _, key := range r.candidates {
+		e.disk += pendingOverhead + int64(len(key))
+	}
+}
 
 func (r *reap) run(tx *txn) error {
 	for _, key := range r.candidates {

@@ -46,7 +46,12 @@ func (s *Set) codeOutputs(c *wire.Codec) {
 	s.Version.code(c)
 }
 
-func (s *Set) estimate(e *estimator) { e.replace(s.Key, s.Data.estimateTake(e)) }
+func (s *Set) estimate(e *estimator) {
+	e.replace(s.Key, s.Data.estimateTake(e))
+	if s.Expiry != (Expiry{}) {
+		e.expire(s.Key)
+	}
+}
 
 func (s *Set) run(tx *txn) error {
 	s.Done, s.Created = false, false

@@ -169,6 +169,13 @@ func (d *edit) end(length int64) {
 	e, added, most := d.e, d.added, int64(value.Chunks(length))
 	added.Length, added.Chunks = length, min(added.Chunks, most)
 	e.reserve(value.Size{Chunks: min(added.Mixed, most), Mixed: min(added.Mixed, most)}.PiecesWeight())
+	var had int64
+	if d.value != nil {
+		had = d.value.Len()
+	}
+	if length > had && e.sizes.added[d.key].Length < length { // Its list of pages grows, by doubling.
+		e.reserve(2 * (value.Size{Length: length}.Weight() - value.Size{Length: had}.Weight()))
+	}
 	added.Mixed = added.Chunks
 	// A blob may take twice its size in the file.
 	added.Spread = min(2*added.Spread+added.Chunks*value.DiskSize(0), added.Chunks*value.DiskSize(chunk.Size))
@@ -187,6 +194,8 @@ func (d *edit) end(length int64) {
 	e.sizes.add(d.key, added)
 }
 
+type listCost struct{ work, memory int64 }
+
 // list adds going through keys as a List does. Each key that it finds takes its name and
 // perKey more bytes of memory.
 func (e *estimator) list(q listQuery, perKey int64) {
@@ -201,7 +210,7 @@ func (e *estimator) list(q listQuery, perKey int64) {
 			return e.account.Fits(found.memory)
 		})
 		if e.lists == nil {
-			e.lists = map[listQuery]estimate{}
+			e.lists = map[listQuery]listCost{}
 		}
 		e.lists[q] = found
 	}

@@ -38,7 +38,8 @@ type Options struct {
 	// Logger gets the failures of background work. Nil discards them.
 	Logger *slog.Logger
 
-	clock func() time.Time // nil means the machine's, or in a cluster the log's
+	clock       func() time.Time // nil means the machine's, or in a cluster the log's
+	noSnapshots bool             // keeps a node from writing by itself, which would disturb a test
 }
 
 // database returns the options of the data directory, with the defaults filled in.

@@ -67,7 +67,10 @@ func (x *Extend) codeInputs(c *wire.Codec) {
 	wire.Int(c, &x.By)
 }
 
-func (x *Extend) estimate(e *estimator) { e.replace(x.Key, value.Size{}) }
+func (x *Extend) estimate(e *estimator) {
+	e.replace(x.Key, value.Size{})
+	e.expire(x.Key)
+}
 
 func (x *Extend) run(tx *txn) error {
 	e, err := tx.open(x.Key)

@@ -23,7 +23,7 @@ func estimateTiny(keys *keyspace.Keyspace, commands []Command, sum *estimate) bo
 			}
 			sum.work += int64(1+len(c.Ops)) * lookupWork
 			// The key may have a journal, which then records each op.
-			sum.disk += keyDisk + int64(len(c.Key)+len(c.Ops)*editOverhead) + value.DiskSize(value.TinyLength+1)
+			sum.disk += int64(pendingOverhead+len(c.Key)+len(c.Ops)*editOverhead) + value.DiskSize(value.TinyLength+1)
 		default:
 			return false
 		}

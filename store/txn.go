@@ -227,7 +227,7 @@ func (tx *txn) cursor() Cursor { return Cursor{tx.ID(), tx.Seq()} }
 // build returns the result of an expression as a new live value. It releases the lock, so
 // the caller must Keep the entries that it will change.
 func (tx *txn) build(x *scan.Expr) (v *value.Value, err error) {
-	if tx.built >= MaxBuilds*value.MaxWeight {
+	if tx.built >= maxBuilt {
 		return nil, fmt.Errorf("%w: one step may compute %d values of the greatest size", ErrTooLarge, MaxBuilds)
 	}
 	pool := tx.Pool()

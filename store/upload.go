@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -72,6 +73,9 @@ func (d Data) abort(err error) error {
 		d.store.abandoned.add(d.staged)
 	} else {
 		d.Discard()
+	}
+	if quota, ok := errors.AsType[*budget.QuotaError](err); ok && d.length > 0 { // Its figures are those of the last part.
+		quota.Adding, quota.Left = max(quota.Adding, stagePart)+d.length, quota.Left+d.length
 	}
 	if errors.Is(err, ErrDiskFull) && d.length > 0 {
 		// The parts may be what filled the disk, and Ready must not go on saying that it is full.

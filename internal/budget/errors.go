@@ -14,12 +14,19 @@ var ErrSpent = errors.New("other requests hold the memory that this one needs")
 type LimitError struct {
 	Action      string // what the request would do with the bytes, such as "read"
 	Need, Limit int64
-	Flag        string // the flag that sets Limit
+	Flag        string // the flag that sets Limit, if any
 }
 
 func (e *LimitError) Error() string {
-	return fmt.Sprintf("this request may %s %s or more, and the limit is %s: ask for less at a time, or raise %s",
-		e.Action, size(e.Need), size(e.Limit), e.Flag)
+	text := fmt.Sprintf("this request may %s more than the limit of %s", e.Action, size(e.Limit))
+	if e.Need > e.Limit+e.Limit/10 { // An estimate stops soon after the limit, so a nearer figure would say little.
+		text += fmt.Sprintf(", namely %s or more", size(e.Need))
+	}
+	text += ": ask for less at a time"
+	if e.Flag != "" {
+		text += ", or raise " + e.Flag
+	}
+	return text
 }
 
 // A QuotaError reports a write that might pass the quota on disk space.
@@ -30,11 +37,13 @@ type QuotaError struct {
 
 func (e *QuotaError) Error() string {
 	if e.Left == 0 {
-		return fmt.Sprintf("the quota of %s is full: delete keys, or raise --max-disk", size(e.Quota))
+		return fmt.Sprintf("the quota of %s is full: "+quotaRemedy, size(e.Quota))
 	}
-	return fmt.Sprintf("this request may add %s, but the quota of %s is full after %s more: delete keys, or raise --max-disk",
+	return fmt.Sprintf("this request may add %s, but the quota of %s is full after %s more: "+quotaRemedy,
 		size(e.Adding), size(e.Quota), size(e.Left))
 }
+
+const quotaRemedy = "delete keys, shorten the history of canvases, or raise --max-disk"
 
 func size(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 

@@ -28,7 +28,7 @@ var causes = []struct {
 	{store.ErrReused, IdempotencyKeyReused, "this Idempotency-Key was used for another request: send a new key, or the first request unchanged", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},
 	{store.ErrQuota, DiskFull, "the server's quota is full: delete keys, or raise --max-disk", true},
-	{store.ErrDiskFull, DiskFull, "the server's disk is full: free some space and retry", true},
+	{store.ErrDiskFull, DiskFull, "the server's disk is too full for this write and for the reserve that it keeps: delete keys, shorten the history of canvases, or free some space", true},
 	{budget.ErrSpent, Overloaded, "other requests hold all of --request-memory, so nothing was applied: retry shortly", false},
 	{store.ErrOverloaded, Overloaded, "the server is overloaded and applied nothing: retry shortly", false},
 	{store.ErrUnavailable, Unavailable, "the disk failed, so a write may or may not have applied: read before retrying", true},

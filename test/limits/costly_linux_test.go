@@ -207,6 +207,13 @@ func TestAYearOfLargeKeysCanBeCombined(t *testing.T) {
 	check.Equal(t, send(t, c, []string{"BITCOUNT", "year"}), fmt.Sprintf(":%d\r\n", 365+2065))
 }
 
+func TestTransactionsThatCreateManyLongValuesStayWithinTheBudget(t *testing.T) {
+	s := startCapped(t, overloadPeak)
+	c := wire.Dial(t, s.RESPAddr)
+	check.Contains(t, send(t, c, transaction(numbered(99_999, "SETBIT k# 4294967295 1")...)...), "-OOM ", "--request-memory")
+	check.Contains(t, send(t, c, transaction(numbered(10_000, "SETBIT k# 4294967295 1")...)...), "*10000\r\n")
+}
+
 func TestManySmallKeysWithScatteredNamesTakeLittleMemory(t *testing.T) {
 	s := startCapped(t, smallPeak, "--cache-size", "32MiB")
 	c, random := wire.Dial(t, s.RESPAddr), rand.New(rand.NewPCG(1, 1))

@@ -2,6 +2,7 @@ package limits_test
 
 import (
 	"bufio"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -107,4 +109,68 @@ func TestCopiesThatDoNotFitOnTheDiskAreRefusedBeforeTheLog(t *testing.T) {
 	check.Equal(t, send(t, c, transaction(numbered(8, "COPY d c#")...)...), "*8\r\n"+strings.Repeat(":1\r\n", 8))
 	s.Restart()
 	check.Equal(t, wire.Reply(t, s, "BITCOUNT", "c7"), wire.Reply(t, s, "BITCOUNT", "d"))
+}
+
+// fillWithLongKeys stores keys of 1,000 bytes until one is refused, and returns their names.
+func fillWithLongKeys(t *testing.T, c *wire.Conn, options ...string) (names []string) {
+	for refused := false; !refused; {
+		var sets [][]string
+		for range 500 {
+			names = append(names, hex.EncodeToString(testkit.Noise(int64(len(names)), 500)))
+			sets = append(sets, append([]string{"SET", names[len(names)-1], "v"}, options...))
+		}
+		refused = strings.HasPrefix(send(t, c, sets...), "-MISCONF ")
+	}
+	return names
+}
+
+func TestLongKeysWithExpiriesStayWithinTheQuota(t *testing.T) {
+	t.Parallel()
+	s := startCapped(t, overloadPeak, "--max-disk", "32MiB", "--cache-size", "256MiB")
+	fillWithLongKeys(t, wire.Dial(t, s.RESPAddr), "EX", "9999")
+	check.Equal(t, wire.Reply(t, s, "SAVE"), "+OK\r\n")
+	if used := metric(t, s, "disk_used_bytes"); used > 32<<20 || used < 28<<20 {
+		t.Errorf("%d KiB are used", used>>10)
+	}
+}
+
+func TestADiskFullOfLongKeysCanBeEmptiedAfterExpiriesAndAKill(t *testing.T) {
+	t.Parallel()
+	disk := testkit.SmallDisk(t, 48<<20)
+	s := testkit.StartCapped(t, filepath.Join(disk, "data"), dataCap, overloadPeak)
+	c := wire.Dial(t, s.RESPAddr)
+	names := fillWithLongKeys(t, c)
+	for some := range slices.Chunk(names, 500) { // Each expiry takes room too, so these may be refused.
+		var expires [][]string
+		for _, name := range some {
+			expires = append(expires, []string{"EXPIRE", name, "9999"})
+		}
+		send(t, c, expires...)
+	}
+	s.Restart()
+	for some := range slices.Chunk(names[:len(names)/2], 100) {
+		check.Equal(t, wire.Reply(t, s, append([]string{"DEL"}, some...)...), fmt.Sprintf(":%d\r\n", len(some)))
+	}
+	check.Equal(t, wire.Reply(t, s, "FLUSHALL"), "+OK\r\n")
+	eventually(t, "the space to come back", func() bool { return metric(t, s, "disk_used_bytes") < 1<<20 })
+	mustUpload(t, s, "fits", 8<<20)
+}
+
+// Deleting a canvas's key adds as much history as it frees.
+func TestDeletingACanvasIsAWayOutWhereItsHistoryWouldNotFit(t *testing.T) {
+	t.Parallel()
+	disk := testkit.SmallDisk(t, 96<<20)
+	s := testkit.StartCapped(t, filepath.Join(disk, "data"), dataCap, overloadPeak)
+	var palette []string
+	for i := range 256 {
+		palette = append(palette, fmt.Sprintf(`"#%06x"`, i))
+	}
+	s.OK(http.MethodPut, "/v1/canvases/big", `{"width":4096,"height":4096,"cooldown_ms":0,"palette":[`+strings.Join(palette, ",")+`]}`)
+	mustUpload(t, s, "canvas:big", 16<<20)
+	for i := 0; upload(t, s, fmt.Sprint(i), 400<<10).Status != http.StatusInsufficientStorage; i++ {
+	}
+	check.Contains(t, wire.Reply(t, s, "DEL", "canvas:big"), "-MISCONF ", "history")
+	s.OK(http.MethodDelete, "/v1/canvases/big", "")
+	eventually(t, "a write to fit", func() bool { return upload(t, s, "fits", 400<<10).Status != http.StatusInsufficientStorage })
+	s.Stop()
 }

@@ -131,7 +131,7 @@ func (g costlyGenerator) request() (path, body string) {
 }
 
 // Each refusal must name its limit, or be one that Redis gives too.
-var knownRefusal = regexp.MustCompile(`--max-(read|write|disk)|--request-memory|no such key|source and destination objects are the same|one step may compute`)
+var knownRefusal = regexp.MustCompile(`--max-(read|write|disk)|--request-memory|no such key|source and destination objects are the same|may build indexes`)
 
 // try sends one random request, and reports whether it was served.
 func (g costlyGenerator) try(t *testing.T, s *testkit.Server, c *wire.Conn) (served bool, err error) {

@@ -53,12 +53,14 @@ func newNode(c Config, stream *jetlog.Log, applier *commit.Applier) *Node {
 	return n
 }
 
-// Start follows the stream and takes snapshots in the background, until Close.
-func (n *Node) Start(lease Lease) {
+// Start follows the stream in the background, until Close.
+func (n *Node) Start() {
 	n.workers.Go(n.follow)
-	n.workers.Go(func() { n.takeSnapshots(lease) })
 	n.workers.Go(n.sharePeerCounts)
 }
+
+// StartSnapshots takes snapshots in the background, until Close.
+func (n *Node) StartSnapshots(lease Lease) { n.workers.Go(func() { n.takeSnapshots(lease) }) }
 
 // CatchUp returns once barrier has worked. A barrier is an empty write, which is applied
 // after every earlier message. It gives up if a setting of NATS forbids that. After an

@@ -62,6 +62,7 @@ func (l *FileLog) sync(writes []*Write) (Batch, error) {
 	if cap(encoded) <= 4*fileBatchSize {
 		l.buf = encoded
 	}
+	l.db.Dir.Log.KeepSmall(l.db.Space.Short())
 	var index uint64
 	err := l.db.Space.Retry(func() (err error) {
 		index, err = l.db.Dir.Log.Append(encoded)

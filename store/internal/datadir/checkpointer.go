@@ -55,6 +55,7 @@ func newCheckpointer(space *Space, index uint64, opts Options) *Checkpointer {
 // format. If that fails, Err refuses writes until a checkpoint has done it.
 func (c *Checkpointer) Start() {
 	c.status.Report(Classify(c.space.Retry(c.dir.File.Upgrade)))
+	c.space.adjust(false)
 	c.worker.Go(c.loop)
 }
 
@@ -122,6 +123,17 @@ func (c *Checkpointer) Run() error {
 	return err
 }
 
+// RunUnlessFailing is Run for a caller that may come often. While checkpoints fail, it returns
+// their error and leaves the next try to the background.
+func (c *Checkpointer) RunUnlessFailing() error {
+	err := c.Err()
+	if err == nil {
+		err = Classify(c.Run())
+		c.status.Report(err)
+	}
+	return err
+}
+
 // RunAndHold is Run, but no later checkpoint starts until release is called. Call release
 // after an error too. Repeating it is harmless.
 func (c *Checkpointer) RunAndHold() (release func(), err error) {
@@ -129,7 +141,7 @@ func (c *Checkpointer) RunAndHold() (release func(), err error) {
 	before := c.index
 	err = c.space.Retry(c.runLocked)
 	if err == nil {
-		c.space.afterCheckpoint(c.index == before)
+		c.space.adjust(c.index == before)
 	}
 	return sync.OnceFunc(c.mu.Unlock), err
 }

@@ -27,8 +27,13 @@ type reserve struct {
 
 func newReserve(dir *Dir) *reserve {
 	r := &reserve{dir: dir}
-	if info, err := os.Stat(dir.entry(reserveName)); err == nil { // The replay may need what the last process set aside.
-		r.size.Store(info.Size())
+	// The replay may need what the last process set aside. A copy of the directory may have the
+	// file as a hole, which sets nothing aside.
+	if info, err := os.Stat(dir.entry(reserveName)); err == nil {
+		allocated, _ := fsutil.Allocated(dir.entry(reserveName))
+		if allocated >= info.Size() || r.truncate(0) != nil {
+			r.size.Store(info.Size())
+		}
 	}
 	return r
 }
@@ -64,6 +69,17 @@ func (r *reserve) grow(size int64) error {
 	return f.Close()
 }
 
+// growToward makes the reserve as near to size bytes as the disk allows.
+func (r *reserve) growToward(size int64) {
+	const slack = 64 << 10 // for the filesystem's own records
+	if free, err := fsutil.FreeSpace(r.dir.Path); err == nil && free > 2*slack {
+		_ = r.grow(min(r.size.Load()+free-slack, size)) // If this fails, the next checkpoint tries again.
+	}
+}
+
+// lacks reports whether the reserve should hold n bytes, but does not.
+func (r *reserve) lacks(n int64) bool { return r.size.Load() < n && !r.unsupported.Load() }
+
 func (r *reserve) open() (*os.File, error) {
 	return os.OpenFile(r.dir.entry(reserveName), os.O_WRONLY|os.O_CREATE, 0o600)
 }
@@ -73,14 +89,14 @@ func (r *reserve) errFull() error {
 }
 
 func (r *reserve) allocate(f *os.File, from, to int64) error {
-	if err := fsutil.Allocate(f, from+1); err != nil { // This shows whether the filesystem can do it at all.
+	if err := fsutil.Allocate(f, from, 1); err != nil { // This shows whether the filesystem can do it at all.
 		return err
 	}
 	// An allocation that fails fills the disk for a moment, which could fail other writes.
 	if free, err := fsutil.FreeSpace(r.dir.Path); err == nil && free < to-from {
 		return r.errFull()
 	}
-	return fsutil.Allocate(f, to)
+	return fsutil.Allocate(f, from, to-from)
 }
 
 // use releases the whole reserve, and calls write. Until that returns, the reserve does not

@@ -46,20 +46,39 @@ func newSpace(dir *Dir, keys *keyspace.Keyspace, opts Options) *Space {
 	return &Space{dir: dir, keys: keys, maxDisk: opts.MaxDisk, reserve: newReserve(dir), status: job.NewStatus("reserving disk space", opts.Logger)}
 }
 
-// Admit adds a write to the batch that is being formed, if there is room for it. The write
-// adds up to data bytes to the file, and record bytes to the log. The check counts unsaved
-// data at its largest, so after a refusal a checkpoint may make room.
-func (s *Space) Admit(data, record int64) error {
+// A Claim is the room that a write needs.
+type Claim struct {
+	Data   int64 // the most bytes that it adds to the file
+	Record int64 // the bytes that it adds to the log
+	// Grows is false for a write that is a way of freeing space. The quota does not apply to it.
+	Grows bool
+	// Deletes means that it adds nothing but what a deletion needs for a moment. It may use the margin.
+	Deletes bool
+}
+
+// Admit adds a write to the batch that is being formed, if there is room for it. The check
+// counts unsaved data at its largest, so after a refusal a checkpoint may make room.
+func (s *Space) Admit(c Claim) error {
 	before := s.admitted.Load()
-	if err := s.checkQuota(before + data); err != nil {
-		return err
+	if c.Grows {
+		if err := s.checkQuota(before + c.Data); err != nil {
+			return err
+		}
 	}
-	s.admitted.Store(before + data)
-	err := s.setAside(s.needed() + max(record, smallWrite-data))
-	if err != nil {
-		s.admitted.Store(before)
+	s.admitted.Store(before + c.Data)
+	err := s.setAside(s.needed() + max(c.Record, smallWrite-c.Data))
+	if err == nil || c.Deletes && s.marginHolds(before+c.Data+c.Record) {
+		return nil
 	}
+	s.admitted.Store(before)
 	return err
+}
+
+// marginHolds reports whether the margin has room for n bytes beside all that is unsaved. Half of
+// its part for lists is kept for the blobs that the deleted values leave.
+func (s *Space) marginHolds(n int64) bool {
+	unsaved := s.keys.Unsaved()
+	return unsaved.Chunks+unsaved.Entries+n <= minMargin/4+listMargin(s.dir.File.Used())/2
 }
 
 // EndBatch says that the admitted writes have been applied, or have failed.
@@ -82,8 +101,11 @@ func (s *Space) quotaError(adding, left int64) error {
 	return fmt.Errorf("%w: %w", ErrQuota, &budget.QuotaError{Adding: adding, Left: left, Quota: s.maxDisk})
 }
 
-// storedSize bounds what unsaved data takes in the file, where a chunk may take twice its size.
-func storedSize(unsaved keyspace.Unsaved) int64 { return 2*unsaved.Chunks + unsaved.Entries }
+// storedSize bounds what unsaved data takes in the file. A chunk may take twice its size, and a
+// key may go into two indexes.
+func storedSize(unsaved keyspace.Unsaved) int64 {
+	return 2*unsaved.Chunks + unsaved.Entries + 2*(disk.NameSize(unsaved.Names)-disk.NameSize(0))
+}
 
 // needed returns what the reserve should hold.
 func (s *Space) needed() int64 {
@@ -94,8 +116,11 @@ func (s *Space) needed() int64 {
 
 func (s *Space) margin() int64 {
 	used := s.dir.File.Used()
-	return minMargin + min(used, disk.MaxCopied) + min(used/4, maxMarginGrowth) + used/100
+	return minMargin + min(used, disk.MaxCopied) + listMargin(used) + used/100
 }
+
+// listMargin is the part of the margin for the lists of keys and blobs that a checkpoint deletes.
+func listMargin(used int64) int64 { return min(used/4, maxMarginGrowth) }
 
 // setAside makes the reserve hold n bytes.
 func (s *Space) setAside(n int64) error {
@@ -126,12 +151,15 @@ func (s *Space) Retry(write func() error) error {
 // Trim shrinks the reserve to what is needed now.
 func (s *Space) Trim() { s.reserve.shrink(s.needed) }
 
+// Short reports whether the reserve lacks some of its margin.
+func (s *Space) Short() bool { return s.reserve.lacks(s.margin()) }
+
 // GiveBack has the next checkpoint return the file's free pages to the filesystem.
 func (s *Space) GiveBack() { s.tight.Store(true) }
 
-// afterCheckpoint brings the reserve to its proper size. Idle means that the checkpoint had
-// nothing to store.
-func (s *Space) afterCheckpoint(idle bool) {
+// adjust brings the reserve to its proper size, at the start and after each checkpoint. Idle means
+// that the checkpoint had nothing to store.
+func (s *Space) adjust(idle bool) {
 	var err error
 	if s.tight.Load() && s.hasFreePages() {
 		s.tight.Store(false)
@@ -140,7 +168,11 @@ func (s *Space) afterCheckpoint(idle bool) {
 	if size, needed := s.reserve.size.Load(), s.needed(); size > 2*needed && (idle || s.tight.Load() || size > needed+8*maxMarginGrowth) {
 		s.Trim()
 	}
-	s.status.Report(errors.Join(s.setAside(s.margin()+smallWrite), Classify(err)))
+	full := s.setAside(s.margin() + smallWrite)
+	if full != nil { // What room there is must still be kept from other programs.
+		s.reserve.growToward(s.margin())
+	}
+	s.status.Report(errors.Join(full, Classify(err)))
 }
 
 // hasFreePages reports whether the file takes much more of the disk than it uses.

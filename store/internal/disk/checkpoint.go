@@ -72,7 +72,7 @@ type recordWriter struct {
 	tx     *bolt.Tx
 	keys   *bolt.Bucket
 	cursor *bolt.Cursor
-	bytes  int // of the records written
+	bytes  int // of the records written, and of the pages that finish may change
 
 	deleted, expiring, notExpiring [][]byte // left for finish
 }
@@ -83,30 +83,34 @@ func (f *File) newRecordWriter(tx *bolt.Tx) *recordWriter {
 	return &recordWriter{file: f, tx: tx, keys: keys, cursor: keys.Cursor()}
 }
 
-// full reports whether the transaction may change maxPages. New expiries mostly lie together.
+// full reports whether the transaction may change maxPages.
 func (w *recordWriter) full() bool {
 	stats := w.tx.Stats()
-	return int(stats.GetNodeCount())+w.bytes/pageSize+len(w.deleted)+len(w.notExpiring)+len(w.expiring)/4 >= maxPages
+	return int(stats.GetNodeCount())+w.bytes/pageSize >= maxPages
 }
 
 func (w *recordWriter) update(group []Update) error {
 	for _, u := range group {
 		name := []byte(u.Name)
+		path := pageSize + 16*len(name) // a leaf and its share of the branches, which are more for long names
 		old, found, err := w.file.seek(w.cursor, name)
 		if err != nil {
 			return err
 		}
 		if found && old.ExpiresAt != 0 && old.ExpiresAt != u.ExpiresAt {
 			w.notExpiring = append(w.notExpiring, expiryKey(old.ExpiresAt, name))
+			w.bytes += path
 		}
 		if u.Body == nil {
 			if found {
 				w.deleted = append(w.deleted, name)
+				w.bytes += path
 			}
 			continue
 		}
 		if u.ExpiresAt != 0 && (!found || old.ExpiresAt != u.ExpiresAt) {
 			w.expiring = append(w.expiring, expiryKey(u.ExpiresAt, name))
+			w.bytes += path / 4 // New expiries mostly lie together.
 		}
 		w.bytes += len(name) + len(u.Body)
 		if err := putRecord(w.keys, chainedRecord{u.Record, name, old.next}); err != nil {

@@ -21,6 +21,11 @@ func BlobSize(n int64) int64 {
 	return min(2*n, (n+halfPage-1)/halfPage*halfPage)
 }
 
+// NameSize returns about the most bytes of the file that a name of n bytes takes in one index,
+// which is that of the records or that of the expiries. A leaf may be half empty, and the branches
+// above it hold long names again.
+func NameSize(n int64) int64 { return 64 + 3*n }
+
 // ReleaseFreePages gives the file's free pages back to the filesystem, by punching holes. The
 // file keeps its length. It does nothing where the system cannot do that, or while a long
 // transaction might still read those pages.

@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Allocate grows f to size bytes that the filesystem has set aside. Where the filesystem
+// Allocate has the filesystem set aside n bytes of f, which grows if need be. Where the filesystem
 // cannot set bytes aside, it changes nothing and returns errors.ErrUnsupported.
-func Allocate(f *os.File, size int64) error { return fallocate(f, 0, 0, size) }
+func Allocate(f *os.File, offset, n int64) error { return fallocate(f, 0, offset, n) }
 
 // PunchHole frees n bytes of f, which then read as zeros. It may return errors.ErrUnsupported.
 func PunchHole(f *os.File, offset, n int64) error {

@@ -8,7 +8,7 @@ import (
 )
 
 // Allocate returns errors.ErrUnsupported on this system.
-func Allocate(*os.File, int64) error { return errors.ErrUnsupported }
+func Allocate(*os.File, int64, int64) error { return errors.ErrUnsupported }
 
 // PunchHole returns errors.ErrUnsupported on this system.
 func PunchHole(*os.File, int64, int64) error { return errors.ErrUnsupported }

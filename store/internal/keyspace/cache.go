@@ -28,6 +28,7 @@ type cache struct {
 	weight        int64        // of all entries
 	heldWeight    int64        // of those that are held, and so count against their requests instead
 	unsavedWeight atomic.Int64 // of those that are dirty or saving
+	unsavedNames  atomic.Int64 // the bytes of their keys
 }
 
 func (c *cache) init(file *disk.File, pool *value.Pool, limit int64) {
@@ -149,6 +150,7 @@ func (c *cache) markDirty(e *Entry) {
 	if !e.saving {
 		e.unlink()
 		c.unsavedWeight.Add(e.weight)
+		c.unsavedNames.Add(int64(len(e.key)))
 	}
 	if !e.onDisk {
 		c.created.Insert(e.key)
@@ -172,6 +174,7 @@ func (c *cache) saved(e *Entry, stored bool) {
 	e.saving, e.onDisk = false, stored
 	if !e.dirty {
 		c.unsavedWeight.Add(-e.weight)
+		c.unsavedNames.Add(-int64(len(e.key)))
 	}
 	c.mayEvict(e)
 }

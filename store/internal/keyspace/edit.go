@@ -96,7 +96,10 @@ func (tx *Tx) touch(e *Entry) {
 		e.version = tx.ks.state.Seq
 	}
 	tx.ks.cache.weigh(e)
-	tx.notify(e.key)
+	e.touched = tx.ks.state.Seq
+	if tx.mode != longWrite { // See notifyAtEnd.
+		tx.ks.feed.notify(e.key)
+	}
 }
 
 // Expire makes an existing key vanish at a time. A time that has passed deletes the key.
@@ -133,5 +136,7 @@ func (tx *Tx) Flush() {
 	tx.ks.changes += uint64(st.Counts.Keys)
 	st.Flushed += st.Counts.Keys
 	st.FlushedAt, st.Counts = st.Seq, Counts{}
-	tx.notifyFlush()
+	if tx.mode != longWrite {
+		tx.ks.feed.notifyFlush()
+	}
 }

@@ -18,6 +18,8 @@ type Entry struct {
 	expiresAt int64
 
 	hash       uint64 // of key, once the feed has needed it
+	touched    uint64 // the State.Seq of its last change, which may have been its deletion
+	preserved  uint64 // the value of views.opened when the open views last got its image
 	weight     int64
 	dirty      bool   // changed since a checkpoint last took it
 	saving     bool   // in the checkpoint now being written

@@ -147,13 +147,14 @@ func (ks *Keyspace) ResetChanges() {
 type Unsaved struct {
 	Log     int64 // of the batches that a restart would apply again
 	Entries int64 // of memory, for keys and their indexes
+	Names   int64 // of those keys alone
 	Chunks  int64 // of memory
 }
 
 // Unsaved returns the present figures. It does not wait for a running command.
 func (ks *Keyspace) Unsaved() Unsaved {
 	_, chunks := ks.pool.Usage()
-	return Unsaved{Log: ks.unsavedLog.Load(), Entries: ks.cache.unsavedWeight.Load(), Chunks: chunks}
+	return Unsaved{Log: ks.unsavedLog.Load(), Entries: ks.cache.unsavedWeight.Load(), Names: ks.cache.unsavedNames.Load(), Chunks: chunks}
 }
 
 // FindFlushed examines up to limit keys, starting at from, and returns those that a

@@ -78,7 +78,7 @@ func (tx *Tx) write(long bool, commands func() error) Outcome {
 	ks.views.beforeWrite = before
 	err := commands()
 	ks.views.beforeWrite = nil
-	tx.notifyAtEnd(&before.state)
+	tx.notifyAtEnd(before)
 	return tx.outcome(err)
 }
 

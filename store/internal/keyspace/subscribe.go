@@ -46,39 +46,27 @@ func (f *feed) notifyFlush() {
 	}
 }
 
-// notify signals key's subscribers as soon as they can see the step's changes.
-func (tx *Tx) notify(key Key) {
-	if tx.mode != longWrite {
-		tx.ks.feed.notify(key)
+// notifyAtEnd sends the signals of a long write. Until now, a subscriber that woke would have
+// seen only the view before it.
+func (tx *Tx) notifyAtEnd(before *view) {
+	ks := tx.ks
+	if ks.state.FlushedAt != before.state.FlushedAt {
+		ks.feed.notifyFlush()
+	}
+	notify := func(key Key) {
+		// An entry that has changed is dirty, and so is in the cache.
+		if e := ks.cache.entries[key]; e != nil && e.touched > before.state.Seq {
+			ks.feed.notify(key)
+		}
+	}
+	if before.images.Len() > len(ks.feed.subscribers) {
+		for key := range ks.feed.subscribers {
+			notify(key)
+		}
 		return
 	}
-	if tx.changed == nil {
-		tx.changed = map[Key]struct{}{}
-	}
-	tx.changed[key] = struct{}{}
-}
-
-func (tx *Tx) notifyFlush() {
-	if tx.mode != longWrite {
-		tx.ks.feed.notifyFlush()
-	}
-}
-
-// notifyAtEnd sends the signals that a long write has held back.
-func (tx *Tx) notifyAtEnd(before *State) {
-	if tx.ks.state.FlushedAt != before.FlushedAt {
-		tx.ks.feed.notifyFlush()
-	}
-	if len(tx.changed) <= len(tx.ks.feed.subscribers) {
-		for key := range tx.changed {
-			tx.ks.feed.notify(key)
-		}
-	} else {
-		for key := range tx.ks.feed.subscribers {
-			if _, changed := tx.changed[key]; changed {
-				tx.ks.feed.notify(key)
-			}
-		}
-	}
-	tx.changed = nil
+	before.images.Scan(func(key Key, _ *Entry) bool {
+		notify(key)
+		return true
+	})
 }

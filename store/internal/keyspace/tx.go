@@ -26,8 +26,7 @@ type Tx struct {
 	scope Scope // of a read
 	view  *view // that a read sees; nil while it has held the lock throughout
 
-	note    []byte           // for the journal entries of the commands to come
-	changed map[Key]struct{} // by a long write
+	note    []byte // for the journal entries of the commands to come
 	expired []Key
 	damage  error
 }

@@ -61,6 +61,7 @@ func (v *view) preserve(e *Entry, now int64) {
 
 // views are those that are open. Keyspace.mu guards them.
 type views struct {
+	opened      uint64 // how many have ever been
 	ofAll       []*view
 	byKey       map[Key][]*view
 	beforeWrite *view // of the long write that is running, if any
@@ -69,6 +70,7 @@ type views struct {
 // open starts v at the present moment.
 func (all *views) open(v *view, present *State, now int64) {
 	v.state, v.now = *present, now
+	all.opened++
 	if v.keys == nil {
 		all.ofAll = append(all.ofAll, v)
 	}
@@ -95,6 +97,10 @@ func (all *views) close(v *view) {
 
 // preserve must come before any change to e.
 func (all *views) preserve(e *Entry, now int64) {
+	if e.preserved == all.opened {
+		return
+	}
+	e.preserved = all.opened
 	for _, v := range all.ofAll {
 		v.preserve(e, now)
 	}

@@ -34,6 +34,7 @@ type Log struct {
 	header header
 	offset int64
 	buf    []byte
+	small  bool       // see KeepSmall
 	spare  chan spare // delivers the next segment; nil if none is being prepared
 
 	mu     sync.Mutex // guards firsts
@@ -81,7 +82,7 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 	}
 	l.offset += size
 	l.next++
-	if l.spare == nil && l.offset > l.header.size/2 {
+	if l.spare == nil && !l.small && l.offset > l.header.size/2 {
 		l.prepareSpare(min(2*l.header.size, MaxSegment))
 	}
 	return l.next - 1, nil
@@ -97,6 +98,10 @@ func writeDurably(f *os.File, b []byte, offset int64) error {
 	}
 	return fsutil.Step("sync", f.Name(), func() error { return fsutil.SyncData(f) })
 }
+
+// KeepSmall says whether the disk is nearly full. If so, the log prepares no segment ahead, and
+// each new one is as small as it can be.
+func (l *Log) KeepSmall(small bool) { l.small = small }
 
 // Prepare starts a segment if none is open. Its result thus shows whether an append
 // could work.
