@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"context"
 	"flag"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/bitfield/bitfield/engine"
@@ -15,6 +18,7 @@ import (
 	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/disk"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wal"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -68,10 +72,25 @@ func TestWriteSample(t *testing.T) {
 	r.stopReaper()
 	r.do(incr("flushed", "u8", 0, 1), &Flush{})
 	r.do(everyCommand("file:")...)
+	many := &Delete{}
+	for i := range 300 {
+		many.Keys = append(many.Keys, key(fmt.Sprint(i)))
+		r.do(&Set{Key: many.Keys[i], Expiry: After(hour)})
+	}
 	r.must(r.Checkpoint())
 	r.must(os.MkdirAll(*writeSample, 0o755))
 	r.must(os.WriteFile(filepath.Join(*writeSample, "backup"), r.backup(), 0o644))
 	r.must(os.WriteFile(filepath.Join(*writeSample, "backup.txt"), r.describeAll(), 0o644))
+	// This checkpoint is cut off after its first transaction, and so leaves pending updates.
+	r.do(many)
+	var commits atomic.Int32
+	defer fsutil.Intercept(r.opts.Dir, func(op, _ string, do func() error) error {
+		if op == "commit" && commits.Add(1) > 1 {
+			return syscall.EIO
+		}
+		return do()
+	})()
+	_ = r.Checkpoint()
 	r.do(everyCommand("log:")...)
 	r.do(&Each{Commands: []Command{&Once{Commands: []Command{&Flush{}}}}}) // which is refused, as it has no key
 	r.must(os.WriteFile(filepath.Join(*writeSample, "data.txt"), r.describeAll(), 0o644))
@@ -82,6 +101,9 @@ func TestWriteSample(t *testing.T) {
 	r.must(os.Truncate(filepath.Join(data, datadir.FileName), size))
 	r.must(os.Remove(filepath.Join(data, datadir.LockName)))
 	r.must(os.RemoveAll(filepath.Join(data, "reserve")))
+	if !hasPendingUpdates(t, data) {
+		t.Error("the sample has no pending updates")
+	}
 }
 
 func collectKinds(commands []Command, kinds map[kind]bool) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -103,7 +104,7 @@ func (o *Once) estimate(e *estimator) {
 	receipt := value.RawSize(size, size)
 	e.disk += receipt.Disk
 	e.replace(o.Key, receipt)
-	e.expire(o.Key)
+	e.disk += disk.NameSize(int64(len(o.Key))) // Its expiry does not count as lasting, so a full disk still takes a deletion.
 }
 
 // willRepeat reports whether o is a whole step that has run before. A full disk must not refuse

@@ -97,6 +97,32 @@ func (q listQuery) walk(tx *txn, visit func(key keyspace.Key, gone bool) bool) (
 	return next, err
 }
 
+// A listCost is what going through a page of keys takes.
+type listCost struct{ work, memory int64 }
+
+// list adds going through keys as a List does. Each key that it finds takes its name and
+// perKey more bytes of memory.
+func (e *estimator) list(q listQuery, perKey int64) {
+	const listWork = 4 << 10
+	found, known := e.lists[q]
+	if !known && !e.refused() {
+		_, _ = q.walk(e.tx, func(key keyspace.Key, gone bool) bool { // An error recurs in the command.
+			found.work += listWork
+			if !gone {
+				found.memory += int64(len(key)) + perKey
+			}
+			return e.account.Fits(found.memory)
+		})
+		if e.lists == nil {
+			e.lists = map[listQuery]listCost{}
+		}
+		e.lists[q] = found
+	}
+	e.work += found.work
+	e.blocks = true
+	e.reserve(found.memory)
+}
+
 // CountKeys counts the keys from ParseKey. One that has expired counts until it
 // is read or freed, for about a second.
 type CountKeys struct {
