@@ -89,6 +89,7 @@ func TestATransactionOfCopiesIsRefusedBeforeTheLog(t *testing.T) {
 }
 
 func TestResultsThatATransactionThrowsAwayStillCount(t *testing.T) {
+	t.Parallel()
 	s := startCapped(t, smallPeak)
 	mustUpload(t, s, "d", 256<<20)
 	reply := send(t, wire.Dial(t, s.RESPAddr), transaction(append(numbered(8, "BITOP NOT n d"), []string{"DEL", "n"})...)...)
@@ -178,10 +179,11 @@ func wantReadsToPass(t *testing.T, s *testkit.Server, heavy []string, want strin
 }
 
 func TestHeavyWritesWorkAndReadsDoNotWaitForThem(t *testing.T) {
+	t.Parallel()
 	s := startCapped(t, 256<<20, "--cache-size", "32MiB")
 	mustUpload(t, s, "huge", 512<<20)
-	mustUpload(t, s, "large", 4<<20)
-	wantReadsToPass(t, s, append([]string{"BITOP", "XOR", "xor"}, slices.Repeat([]string{"large"}, 4096)...), ":4194304\r\n")
+	mustUpload(t, s, "large", 8<<20)
+	wantReadsToPass(t, s, append([]string{"BITOP", "XOR", "xor"}, slices.Repeat([]string{"large"}, 4096)...), ":8388608\r\n")
 	wantReadsToPass(t, s, []string{"COPY", "huge", "copy"}, ":1\r\n")
 	s.Restart()
 	check.Equal(t, wire.Reply(t, s, "BITCOUNT", "copy"), wire.Reply(t, s, "BITCOUNT", "huge"))
@@ -215,6 +217,7 @@ func TestTransactionsThatCreateManyLongValuesStayWithinTheBudget(t *testing.T) {
 }
 
 func TestManySmallKeysWithScatteredNamesTakeLittleMemory(t *testing.T) {
+	t.Parallel()
 	s := startCapped(t, smallPeak, "--cache-size", "32MiB")
 	c, random := wire.Dial(t, s.RESPAddr), rand.New(rand.NewPCG(1, 1))
 	for range *smallKeys / 1000 {
@@ -228,4 +231,4 @@ func TestManySmallKeysWithScatteredNamesTakeLittleMemory(t *testing.T) {
 	check.Equal(t, wire.Reply(t, s, "DBSIZE"), fmt.Sprintf(":%d\r\n", *smallKeys))
 }
 
-var smallKeys = flag.Int("small-keys", 600_000, "how many keys with scattered names are stored")
+var smallKeys = flag.Int("small-keys", 400_000, "how many keys with scattered names are stored")

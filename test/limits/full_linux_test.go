@@ -88,7 +88,7 @@ func TestDeletingKeysIsAWayOutOfADiskThatSomethingElseHasFilled(t *testing.T) {
 			}
 			s.Restart()
 			check.Equal(t, wire.Reply(t, s, "STRLEN", "unsaved"), fmt.Sprintf(":%d\r\n", 20<<20))
-			check.Contains(t, wire.Reply(t, s, "COPY", "large", "copy"), "-MISCONF ", "full")
+			check.Contains(t, send(t, wire.Dial(t, s.RESPAddr), transaction(numbered(2, "COPY large copy#")...)...), "-MISCONF ", "full")
 			if reply := wire.Reply(t, s, remove...); reply[0] == '-' {
 				t.Fatal(reply)
 			}

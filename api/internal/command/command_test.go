@@ -188,7 +188,7 @@ func liveObjects() int {
 func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 	const calls = 2000
 	st := openStore(t)
-	run(t, st, split(t, "SET k value"))
+	run(t, st, split(t, "SETRANGE k 200 value")) // A tiny value needs no pin, and so cannot leak.
 	for name, c := range map[string]struct {
 		end   func(Call) error
 		want  error
