@@ -93,7 +93,7 @@ func (g costlyGenerator) commands() [][]string {
 	part := func() []string { return g.command(20) }
 	switch g.IntN(4) {
 	case 0:
-		return [][]string{g.command(200_000)}
+		return [][]string{g.command(100_000)}
 	case 1:
 		return g.repeat(12, part)
 	}

@@ -87,6 +87,7 @@ func newWriters() []*writer {
 		{keys: []string{"even", "odd", "turns"}, next: swapKeys},
 		{keys: []string{"upload"}, next: upload, large: true},
 		{keys: []string{"sum", "source", "copy", "inverse"}, next: combineValues, large: true},
+		{keys: manyKeys, next: renewKeys, large: true},
 	}
 }
 
@@ -141,6 +142,23 @@ func combineValues(n int, v values) request {
 		[]string{"COPY", "sum", "copy", "REPLACE"},
 		[]string{"BITOP", "NOT", "inverse", "copy"},
 	)
+}
+
+// manyKeys are enough that a checkpoint of new expiries for all of them takes two transactions.
+var manyKeys = func() (keys []string) {
+	for i := range 500 {
+		keys = append(keys, fmt.Sprint("many", i))
+	}
+	return keys
+}()
+
+func renewKeys(n int, v values) request {
+	var commands [][]string
+	for _, key := range manyKeys {
+		v[key] = fmt.Append(nil, n)
+		commands = append(commands, []string{"SET", key, string(v[key]), "EX", fmt.Sprint(1_000_000 + n)})
+	}
+	return transaction(commands...)
 }
 
 func transaction(commands ...[]string) request {
