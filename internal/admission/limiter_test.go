@@ -137,13 +137,16 @@ func TestRequestsPastTheLimitAreRefusedButNotTheProbe(t *testing.T) {
 }
 
 func TestSlowClientsGiveWayWhenRoomRunsOut(t *testing.T) {
-	for name, l := range map[string]admission.Limits{
-		"memory":   {Memory: budget.New(5000), Requests: 8, Connections: 16},
-		"requests": {Memory: budget.New(1 << 20), Requests: 1, Connections: 16},
+	for name, l := range map[string]struct {
+		memory   int64
+		requests int
+	}{
+		"memory":   {memory: 5000, requests: 8},
+		"requests": {memory: 1 << 20, requests: 1},
 	} {
 		for _, how := range []string{"read", "write"} {
 			t.Run(name+"/"+how, func(t *testing.T) {
-				s := startLimited(t, l)
+				s := startLimited(t, admission.Limits{Memory: budget.New(l.memory), Requests: l.requests, Connections: 16})
 				slow := s.hold(budget.Allowance+1, how)
 				s.await(budget.Allowance + 5000)
 				if how == "read" {
