@@ -140,7 +140,7 @@ func (b *Bitfield) estimateRead(e *estimator) {
 	}
 	e.work += int64(len(b.Ops)) * lookupWork
 	entry := e.look(b.Key)
-	if entry != nil && entry.Exists() && slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(entry.Value(), op) }) {
+	if entry != nil && entry.Exists() && b.anyCold(entry.Value()) {
 		e.pin(b.Key)
 		e.work += int64(len(b.Ops)) * chunk.Size
 		e.blocks = true
@@ -176,7 +176,7 @@ func (e *CheckError) Error() string {
 
 // read runs ops that change nothing.
 func (b *Bitfield) read(tx *txn, v *value.Value) error {
-	if len(b.Ops) <= maxLockedOps && !slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, op) }) {
+	if len(b.Ops) <= maxLockedOps && !b.anyCold(v) {
 		_, err := b.apply(v, nil)
 		return err
 	}
@@ -184,6 +184,11 @@ func (b *Bitfield) read(tx *txn, v *value.Value) error {
 		_, err := b.apply(v, nil)
 		return err
 	})
+}
+
+// anyCold reports whether reading one of b's fields from v needs the disk.
+func (b *Bitfield) anyCold(v *value.Value) bool {
+	return slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, op) })
 }
 
 // isCold reports whether reading op's field needs the disk.

@@ -1,10 +1,6 @@
 package resp
 
-import (
-	"io"
-
-	"github.com/bitfield/bitfield/engine"
-)
+import "io"
 
 // An oversizedError refuses a command that is well formed but past a limit. The parser
 // skips the rest of that command, and the connection stays open. Closing it would make
@@ -30,12 +26,9 @@ func (p *parser) refuseArg(n int64, reply error) error {
 func (p *parser) skipUnread() error {
 	for rest := &p.unread; rest.inArg || rest.args > 0; rest.inArg = false {
 		if !rest.inArg {
-			n, err := p.readLength('$', "too big bulk count string")
+			n, err := p.readBulkLength()
 			if err != nil {
 				return err
-			}
-			if n < 0 || n > engine.MaxLength {
-				return errBulkLength
 			}
 			rest.bytes = n
 			rest.args--

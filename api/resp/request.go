@@ -176,12 +176,10 @@ func (p *parser) readArray() error {
 }
 
 func (p *parser) readBulk(room int) error {
-	n, err := p.readLength('$', "too big bulk count string")
+	n, err := p.readBulkLength()
 	switch {
 	case err != nil:
 		return err
-	case n < 0 || n > engine.MaxLength:
-		return errBulkLength
 	case n > maxUnauthenticatedBulk && !p.authenticated:
 		return protocolError("unauthenticated bulk length")
 	case n > maxHeldValue && p.atValue():
@@ -194,6 +192,15 @@ func (p *parser) readBulk(room int) error {
 		return p.refuseArg(n, protocolError(fmt.Sprintf("a command may have %d MiB besides the value that it stores", p.limit>>20)))
 	}
 	return p.readArg(int(n))
+}
+
+// readBulkLength reads the line that starts an argument, and returns the argument's length.
+func (p *parser) readBulkLength() (int64, error) {
+	n, err := p.readLength('$', "too big bulk count string")
+	if err == nil && (n < 0 || n > engine.MaxLength) {
+		return 0, errBulkLength
+	}
+	return n, err
 }
 
 // atValue reports whether the next argument is a value to store.

@@ -9,6 +9,8 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
+const unconfirmed = "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly"
+
 // causes gives the code and the detail with which each of the store's errors reaches a
 // client. An error's own text may name files, so it is shown only where detail is
 // empty.
@@ -18,7 +20,7 @@ var causes = []struct {
 	detail string
 	log    bool
 }{
-	{store.ErrOutcomeUnknown, OutcomeUnknown, "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly", false},
+	{store.ErrOutcomeUnknown, OutcomeUnknown, unconfirmed, false},
 	{store.ErrNoQuorum, NoQuorum, "this node cannot reach a quorum of its cluster, and applied nothing: retry shortly", false},
 	{store.ErrLeftBehind, Unavailable, "this node has fallen behind its cluster, and is about to catch up", false},
 	{store.ErrInvalidKey, InvalidKey, "", false},
@@ -50,7 +52,7 @@ var refusals = []struct {
 	code   Code
 	detail string
 }{
-	{store.ErrOutcomeUnknown, OutcomeUnknown, "the cluster did not confirm the write, so it may or may not apply: do not repeat it blindly"},
+	{store.ErrOutcomeUnknown, OutcomeUnknown, unconfirmed},
 	{store.ErrNoQuorum, NoQuorum, "this node cannot use its cluster's log, and applied nothing"},
 	{store.ErrDiskFull, DiskFull, "the cluster's log has no room for a write"},
 }

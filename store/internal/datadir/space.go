@@ -88,11 +88,14 @@ func (s *Space) checkQuota(adding int64) error {
 	if s.maxDisk == 0 {
 		return nil
 	}
-	if left := s.maxDisk - quotaSlack - s.dir.File.Used() - storedSize(s.keys.Unsaved()); adding > left || left < smallWrite {
+	if left := s.quotaLeft() - storedSize(s.keys.Unsaved()); adding > left || left < smallWrite {
 		return s.quotaError(adding, left)
 	}
 	return nil
 }
+
+// quotaLeft returns the part of the quota that the file leaves, before unsaved data is counted.
+func (s *Space) quotaLeft() int64 { return s.maxDisk - quotaSlack - s.dir.File.Used() }
 
 func (s *Space) quotaError(adding, left int64) error {
 	if left < smallWrite {
@@ -184,7 +187,7 @@ func (s *Space) hasFreePages() bool {
 
 // Err returns the reason why not even a small write has room, or nil.
 func (s *Space) Err() error {
-	if left := s.maxDisk - quotaSlack - s.dir.File.Used(); s.maxDisk != 0 && left < smallWrite {
+	if s.maxDisk != 0 && s.quotaLeft() < smallWrite {
 		return s.quotaError(0, 0)
 	}
 	if err := s.status.Err(); errors.Is(err, ErrDiskFull) {

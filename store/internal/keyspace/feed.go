@@ -93,9 +93,9 @@ func (f *feed) since(key Key, seq, until uint64) (extents []Extent, known bool) 
 		}
 		if ev.hash == hash {
 			oldest = ev
-		}
-		if ev.hash == hash && ev.seq <= until {
-			extents = append(extents, ev.Extent)
+			if ev.seq <= until {
+				extents = append(extents, ev.Extent)
+			}
 		}
 		n = ev.link
 	}

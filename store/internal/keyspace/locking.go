@@ -21,7 +21,10 @@ const (
 // moment, and wait for no long write.
 func (tx *Tx) Read(scope Scope, commands func() error) Outcome {
 	tx.mode, tx.scope = reading, scope
-	defer func() { tx.view = tx.ks.leave(tx.view) }()
+	defer func() {
+		tx.ks.leave(tx.view)
+		tx.view = nil
+	}()
 	tx.ks.mu.Lock()
 	defer tx.ks.mu.Unlock()
 	if before := tx.ks.views.beforeWrite; before != nil {

@@ -109,10 +109,10 @@ func (all *views) preserve(e *Entry, now int64) {
 	}
 }
 
-// leave ends one use of v, which may be nil. It takes the lock, and always returns nil.
-func (ks *Keyspace) leave(v *view) *view {
+// leave ends one use of v, which may be nil. It takes the lock.
+func (ks *Keyspace) leave(v *view) {
 	if v == nil {
-		return nil
+		return
 	}
 	ks.mu.Lock()
 	v.users--
@@ -129,7 +129,6 @@ func (ks *Keyspace) leave(v *view) *view {
 			return true
 		})
 	}
-	return nil
 }
 
 // visibleState returns the state that a new read would see.
