@@ -20,4 +20,11 @@ const (
 
 	// MaxLength is the most bytes that a value written as bytes may have.
 	MaxLength = 512 << 20
+
+	// MaxWideOffset is the last bit of a wide value, which is one that goes past Redis's
+	// limits. A field must end at that bit or before it.
+	MaxWideOffset = 1<<63 - 1
+
+	// MaxWideLength is the most bytes that a wide value may have.
+	MaxWideLength = 1 << 60
 )

@@ -27,7 +27,19 @@ type Op struct {
 	Type     Type
 	Offset   uint32 // in bits
 	Value    int64
+
+	// OffsetHigh is the upper 32 bits of an offset past [MaxOffset]: see [Op.WithOffset].
+	OffsetHigh uint32
 }
+
+// WithOffset returns op with its field at a bit offset from 0 to [MaxWideOffset].
+func (op Op) WithOffset(offset int64) Op {
+	op.Offset, op.OffsetHigh = uint32(offset), uint32(offset>>32)
+	return op
+}
+
+// WideOffset returns the whole offset of op's field, in bits.
+func (op Op) WideOffset() int64 { return int64(op.OffsetHigh)<<32 | int64(op.Offset) }
 
 // Result is the reply to an [Op].
 type Result struct {
@@ -40,7 +52,7 @@ type Result struct {
 func (op Op) Writes() bool { return op.Kind == Set || op.Kind == IncrBy }
 
 // End returns the number of bytes that a value needs to hold the field.
-func (op Op) End() int64 { return (int64(op.Offset) + int64(op.Type.bits) + 7) / 8 }
+func (op Op) End() int64 { return int64((uint64(op.WideOffset()) + uint64(op.Type.bits) + 7) / 8) }
 
 // Apply returns what a field that held old holds after op, and op's reply.
 func (op Op) Apply(old int64) (stored int64, r Result) {

@@ -5,6 +5,8 @@ package engine
 //
 // Each method returns the half-open span that one Redis command examines in a
 // value of length bytes. The span lies within the value, and is (0, 0) when empty.
+// In a value of [MaxWideLength] bytes, a span of bits may end at 2^63. Convert its end to
+// uint64 to read that.
 type Range struct {
 	Start, End int64
 	HasEnd     bool // without it, End is ignored and the range runs to the value's end
@@ -34,9 +36,10 @@ func (r Range) FindSpan(length int64) (from, to int64) {
 // the bytes that hold those bits.
 func (r Range) ByteSpan(length int64) (from, to int64) {
 	from, to = r.CountSpan(length)
-	return from / 8, (to + 7) / 8
+	return from / 8, int64((uint64(to) + 7) / 8)
 }
 
+// clamp also works for a size of 2^63, whose sums wrap to the right results.
 func (r Range) clamp(size int64) (from, to int64) {
 	first, last := r.Start, size-1
 	if first < 0 {

@@ -10,6 +10,7 @@ import (
 var (
 	errType   = errors.New("not a field type: use i1 to i64 or u1 to u63")
 	errOffset = errors.New("offset out of range: a field starts at bit 0 to 4294967295")
+	errWide   = errors.New("offset out of range: a field lies within bits 0 to 9223372036854775807")
 )
 
 // Type is the width and signedness of a field: i1 to i64 or u1 to u63.
@@ -91,6 +92,19 @@ func (t Type) Offset(n int64, indexed bool) (uint32, error) {
 		return 0, errOffset
 	}
 	return uint32(n), nil
+}
+
+// WideOffset is [Type.Offset] for a wide value. It fails unless the whole field lies
+// within bits 0 to [MaxWideOffset].
+func (t Type) WideOffset(n int64, indexed bool) (int64, error) {
+	last, step := MaxWideOffset-int64(t.bits-1), int64(1)
+	if indexed {
+		step = max(int64(t.bits), 1)
+	}
+	if n < 0 || n > last/step {
+		return 0, errWide
+	}
+	return n * step, nil
 }
 
 // maxFieldBytes is the most bytes that one field touches.
