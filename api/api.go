@@ -73,6 +73,10 @@ func New(st *store.Store, opts Options) chi.Router {
 	route(auth.Reader, http.MethodGet, key+"/stats", s.keyed(s.stats))
 	route(auth.Reader, http.MethodGet, key+"/positions", s.keyed(s.listPositions))
 	route(auth.Admin, http.MethodPost, key+"/positions", s.keyed(s.setPositions))
+	route(auth.Admin, http.MethodPost, key+"/claim", s.keyed(s.claim))
+	route(auth.Reader, http.MethodGet, key+"/ids", s.keyed(s.exportIDs))
+	route(auth.Admin, http.MethodPut, key+"/ids", s.keyed(s.loadIDs))
+	route(auth.Admin, http.MethodPost, key+"/ids", s.keyed(s.loadIDs))
 	route(auth.Admin, http.MethodGet, "/v1/backup", s.handle(s.backup()))
 	route(auth.Reader, http.MethodGet, "/metrics", s.handle(metrics(st, traffic, opts.Collectors)))
 
