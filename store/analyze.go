@@ -18,8 +18,40 @@ func (s *Snapshot) Positions(ctx context.Context, start int64, limit int) (page 
 	return page, err
 }
 
+// Nth returns the position of the set bit that has n others between start and itself, or -1 if
+// there is none. Its time does not depend on n.
+func (s *Snapshot) Nth(start, n int64) (int64, error) {
+	if start < 0 || n < 0 {
+		return -1, invalid("the start or the number is negative")
+	}
+	return s.value.Nth(start, n)
+}
+
+// Runs visits in order the runs of set bits from bit start on, while visit returns true. No two
+// runs touch.
+func (s *Snapshot) Runs(ctx context.Context, start int64, visit func(WideRun) bool) error {
+	if start < 0 {
+		return invalid("the start is negative")
+	}
+	var run WideRun
+	var pending bool
+	err := scan.Leaf(s.value).Runs(ctx, start, func(first, last int64) bool {
+		if pending && first-1 == run.Last {
+			run.Last = last
+			return true
+		}
+		pending = !pending || visit(run)
+		run = WideRun{first, last}
+		return pending
+	})
+	if err == nil && pending {
+		visit(run)
+	}
+	return err
+}
+
 func checkFields(t engine.Type, index, count int64) error {
-	if t.Bits() == 0 || index < 0 || count < 0 || count > value.MaxLength*8/int64(t.Bits())-index {
+	if t.Bits() == 0 || index < 0 || count < 0 || uint64(index)+uint64(count) > value.MaxLength*8/uint64(t.Bits()) {
 		return invalid("the fields have no valid type, or lie past the longest value")
 	}
 	return nil
@@ -32,14 +64,14 @@ func (s *Snapshot) Fields(t engine.Type, index int64, count int) ([]int64, error
 		return nil, err
 	}
 	width := int64(t.Bits())
-	first := index * width
-	b := make([]byte, (first%8+int64(count)*width+7)/8)
-	if err := s.value.Read(b, first/8); err != nil {
+	first := uint64(index) * uint64(width)
+	b := make([]byte, (int64(first%8)+int64(count)*width+7)/8)
+	if err := s.value.Read(b, int64(first/8)); err != nil {
 		return nil, err
 	}
 	fields := make([]int64, count)
 	for i := range fields {
-		fields[i] = t.Get(b, uint64(first%8+int64(i)*width))
+		fields[i] = t.Get(b, first%8+uint64(int64(i)*width))
 	}
 	return fields, nil
 }

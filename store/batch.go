@@ -118,7 +118,7 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield) error {
 	}
 	from := len(f.changes)
 	err = tx.Unlocked(func() (err error) {
-		f.changes, err = step.apply(v, f.changes)
+		f.changes, err = step.apply(v, value.AnySource, f.changes)
 		return err
 	})
 	f.edits = append(f.edits, fieldEdit{step, e, v, end, from, len(f.changes)})
@@ -146,7 +146,7 @@ func (f *fieldEdits) undo(tx *txn, cause error) error {
 
 func revert(v *value.Value, changes []fieldChange) error {
 	for _, c := range slices.Backward(changes) {
-		if err := v.SetField(c.typ, uint64(c.offset), c.new, c.old); err != nil {
+		if err := v.SetField(c.typ, c.offset, c.new, c.old); err != nil {
 			return err
 		}
 	}

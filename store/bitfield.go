@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -42,7 +43,7 @@ func (b *Bitfield) role() role {
 func (b *Bitfield) keys(visit func(keyUse)) {
 	use := keyUse{key: b.Key, writes: b.role() == writes}
 	if len(b.Ops) > 0 {
-		use.bit = b.Ops[0].Offset
+		use.bit = b.Ops[0].WideOffset()
 	}
 	visit(use)
 }
@@ -67,10 +68,12 @@ func codeOp(c *wire.Codec, op *engine.Op) {
 	action := uint32(op.Kind)<<2 | uint32(min(op.Overflow, 3))
 	wire.Uint(c, &action)
 	codeType(c, &op.Type)
-	wire.Uint(c, &op.Offset)
+	offset := uint64(op.WideOffset())
+	wire.Uint(c, &offset)
 	wire.Int(c, &op.Value)
 	if c.Decoding() {
 		op.Kind, op.Overflow = engine.OpKind(action>>2), engine.Overflow(action&3)
+		*op = op.WithOffset(int64(offset))
 	}
 }
 
@@ -92,6 +95,9 @@ func (b *Bitfield) prepare() (end int64, err error) {
 		if op.Type.Bits() == 0 || op.Kind > engine.CheckGe || op.Overflow > engine.Fail {
 			return 0, invalid("op %d has no valid type, kind or overflow", i)
 		}
+		if op.OffsetHigh != 0 && !isInRange(op) {
+			return 0, invalid("the field of op %d ends past the last bit", i)
+		}
 		if op.Writes() {
 			end = max(end, op.End())
 		}
@@ -99,6 +105,11 @@ func (b *Bitfield) prepare() (end int64, err error) {
 	b.Results = slices.Grow(b.Results[:0], len(b.Ops))[:len(b.Ops)]
 	return end, nil
 }
+
+func isInRange(op engine.Op) bool { return op.WideOffset() >= 0 && lastBit(op) >= op.WideOffset() }
+
+// lastBit returns the position at which op's field ends.
+func lastBit(op engine.Op) int64 { return op.WideOffset() + int64(op.Type.Bits()) - 1 }
 
 func (b *Bitfield) estimate(e *estimator) {
 	e.outputs += maxOutput * int64(len(b.Ops))
@@ -116,15 +127,19 @@ func (b *Bitfield) estimate(e *estimator) {
 		if i%prefetchStep == 0 && len(b.Ops) > 1 && !edit.prefetch(b.Ops[i:min(i+prefetchStep, len(b.Ops))]) {
 			return
 		}
-		first, last := fieldChunks(op)
+		if !isInRange(op) { // The command will be refused.
+			continue
+		}
 		if !op.Writes() {
 			e.work += lookupWork
 			e.blocks = e.blocks || edit.value != nil && isCold(edit.value, op)
 			continue
 		}
-		for i := first; i <= last; i++ {
-			edit.chunk(i, int64(op.Type.Bits()+1)/2)
+		runs := int64(op.Type.Bits()+1) / 2
+		if first := op.WideOffset(); first/chunk.Bits != lastBit(op)/chunk.Bits {
+			edit.chunk(first, runs)
 		}
+		edit.chunk(lastBit(op), runs)
 		end, changes = max(end, op.End()), changes+1
 	}
 	edit.end(end)
@@ -176,12 +191,13 @@ func (e *CheckError) Error() string {
 
 // read runs ops that change nothing.
 func (b *Bitfield) read(tx *txn, v *value.Value) error {
-	if len(b.Ops) <= maxLockedOps && !b.anyCold(v) {
-		_, err := b.apply(v, nil)
-		return err
+	if len(b.Ops) <= maxLockedOps {
+		if _, err := b.apply(v, value.MemoryOnly, nil); !errors.Is(err, value.ErrCold) {
+			return err
+		}
 	}
 	return tx.readSlowly(v, func(v *value.Value) error {
-		_, err := b.apply(v, nil)
+		_, err := b.apply(v, value.AnySource, nil)
 		return err
 	})
 }
@@ -193,33 +209,28 @@ func (b *Bitfield) anyCold(v *value.Value) bool {
 
 // isCold reports whether reading op's field needs the disk.
 func isCold(v *value.Value, op engine.Op) bool {
-	first, last := fieldChunks(op)
+	first, last := op.WideOffset()/chunk.Bits, lastBit(op)/chunk.Bits
 	return v.Cold(first) || last != first && v.Cold(last)
-}
-
-// fieldChunks returns the chunks in which op's field starts and ends.
-func fieldChunks(op engine.Op) (first, last int) {
-	return int(op.Offset / chunk.Bits), int((int64(op.Offset) + int64(op.Type.Bits()) - 1) / chunk.Bits)
 }
 
 // A fieldChange is one field's move from old to new.
 type fieldChange struct {
 	typ      engine.Type
-	offset   uint32
+	offset   int64
 	old, new int64
 }
 
 func (c fieldChange) extent() keyspace.Extent {
-	return keyspace.Extent{Offset: c.offset / 8, Length: (c.offset%8 + uint32(c.typ.Bits()) + 7) / 8}
+	return keyspace.Extent{Offset: c.offset / 8, Length: (c.offset%8 + int64(c.typ.Bits()) + 7) / 8}
 }
 
 // apply runs the ops on v until one fails, and appends the changes made.
-func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, error) {
+func (b *Bitfield) apply(v *value.Value, source value.Source, changes []fieldChange) ([]fieldChange, error) {
 	for i, op := range b.Ops {
 		if i%prefetchStep == 0 && len(b.Ops) > 1 {
 			prefetchFields(v, b.Ops[i:min(i+prefetchStep, len(b.Ops))])
 		}
-		old, err := v.Field(op.Type, uint64(op.Offset))
+		old, err := v.Field(op.Type, op.WideOffset(), source)
 		if err != nil {
 			return changes, err
 		}
@@ -231,10 +242,10 @@ func (b *Bitfield) apply(v *value.Value, changes []fieldChange) ([]fieldChange, 
 			}
 			continue
 		}
-		if err := v.SetField(op.Type, uint64(op.Offset), old, stored); err != nil {
+		if err := v.SetField(op.Type, op.WideOffset(), old, stored); err != nil {
 			return changes, err
 		}
-		changes = append(changes, fieldChange{op.Type, op.Offset, old, stored})
+		changes = append(changes, fieldChange{op.Type, op.WideOffset(), old, stored})
 	}
 	return changes, nil
 }

@@ -34,7 +34,7 @@ func (b *BitCount) run(tx *txn) error {
 
 func (b *BitCount) count(v *value.Value, source value.Source) (err error) {
 	from, to := b.Range.CountSpan(v.Len())
-	b.Count, err = v.Count(from, to, source)
+	b.Count, err = v.Count(uint64(from), uint64(to), source)
 	return err
 }
 
@@ -44,6 +44,8 @@ type BitPos struct {
 	Key   Key
 	Bit   bool
 	Range engine.Range
+	// Reverse finds the last such bit instead. It looks only within the value.
+	Reverse bool
 
 	Position int64 // -1 if there is none
 }
@@ -58,7 +60,7 @@ func (b *BitPos) run(tx *txn) error {
 	e, err := tx.find(b.Key)
 	if e == nil {
 		b.Position = 0
-		if b.Bit {
+		if b.Bit || b.Reverse {
 			b.Position = -1
 		}
 		return err
@@ -71,8 +73,13 @@ func (b *BitPos) run(tx *txn) error {
 
 func (b *BitPos) find(v *value.Value, source value.Source) (err error) {
 	from, to := b.Range.FindSpan(v.Len())
-	b.Position, err = v.Find(b.Bit, from, to, source)
-	if b.Position < 0 && !b.Bit && !b.Range.HasEnd && from < to {
+	dir := value.Forward
+	if b.Reverse {
+		dir = value.Backward
+	}
+	b.Position, err = v.Find(b.Bit, uint64(from), uint64(to), dir, source)
+	// Nothing follows the longest value, and there to has wrapped.
+	if b.Position < 0 && !b.Bit && !b.Reverse && !b.Range.HasEnd && from < to {
 		b.Position = to
 	}
 	return err

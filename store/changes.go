@@ -31,9 +31,9 @@ func (s *Store) Changes(key Key, since Cursor) (Change, error) {
 		return change, err
 	}
 	defer found.Value.Unpin()
-	var total int
+	var total int64
 	for _, x := range found.Extents {
-		total += int(x.Length)
+		total += x.Length
 	}
 	if total > maxChangeBytes {
 		return Change{Cursor: change.Cursor, Reset: true}, nil
@@ -41,8 +41,8 @@ func (s *Store) Changes(key Key, since Cursor) (Change, error) {
 	data := make([]byte, total)
 	change.Patches = make([]Span, len(found.Extents))
 	for i, x := range found.Extents {
-		change.Patches[i], data = Span{int64(x.Offset), data[:x.Length:x.Length]}, data[x.Length:]
-		if err := found.Value.Read(change.Patches[i].Data, int64(x.Offset)); err != nil {
+		change.Patches[i], data = Span{x.Offset, data[:x.Length:x.Length]}, data[x.Length:]
+		if err := found.Value.Read(change.Patches[i].Data, x.Offset); err != nil {
 			return Change{}, err
 		}
 	}

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -70,8 +69,8 @@ func strongest[C Command](commands []C) role {
 type keyUse struct {
 	key    Key
 	writes bool
-	prefix bool   // it stands for every key that starts with key
-	bit    uint32 // where in the value the work starts, if that is known
+	prefix bool  // it stands for every key that starts with key
+	bit    int64 // where in the value the work starts, if that is known
 }
 
 func reading(key Key) keyUse { return keyUse{key: key} }
@@ -111,13 +110,3 @@ func totalCost(commands []Command) (total cost) {
 	total.grows = total.grows && !waived
 	return total
 }
-
-// MaxBuilds is how many values of the greatest weight one step may build.
-// Past that, a command that would build one more fails with ErrTooLarge.
-const MaxBuilds = 8
-
-const maxBuilt = MaxBuilds * value.MaxWeight
-
-// Builds returns how many whole values commands may build from others, as BitOp and Copy
-// do. A step stays within MaxBuilds for certain if this number does.
-func Builds(commands ...Command) int { return totalCost(commands).builds }

@@ -74,7 +74,7 @@ func (d *Data) estimateTake(e *estimator) value.Size {
 	if d.staged == "" {
 		e.work += 2 * int64(len(d.bytes))
 		e.disk += size.Disk
-		e.reserve(size.PiecesWeight())
+		e.reserve(size.Weight())
 	}
 	return size
 }
@@ -99,7 +99,7 @@ func (d *Data) take(tx *txn) (*value.Value, error) {
 
 // copyTo writes d into v at offset, a chunk of v at a time.
 func (d *Data) copyTo(v *value.Value, offset int64, source *value.Value) error {
-	buf := value.NewBuffer()
+	buf := chunk.NewBuffer()
 	defer buf.Release()
 	for at := int64(0); at < d.length; {
 		part := buf[:min(d.length-at, chunk.Size-(offset+at)%chunk.Size)]

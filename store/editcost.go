@@ -13,7 +13,11 @@ type edit struct {
 	key   Key
 	value *value.Value // nil for a missing key
 	added value.Size
-	last  int // the latest chunk
+	// The chunks that it replaces whole.
+	filled, cleared int64
+
+	maybe int64 // see value.Edit
+	last  int64 // the latest chunk
 }
 
 // edit adds the look-up of a key that is changed in place. It returns false if that fails.
@@ -22,7 +26,7 @@ func (e *estimator) edit(key Key) (edit, bool) {
 	if entry == nil {
 		return edit{}, false
 	}
-	e.change(key, entry)
+	e.keep(key, entry)
 	return edit{e: e, key: key, value: entry.Value(), last: -1}, true
 }
 
@@ -47,40 +51,67 @@ func (d *edit) refresh() bool {
 	return entry != nil
 }
 
-// length bounds the length of the value before the edit.
-func (d *edit) length() int64 {
-	var before value.Size
+// before bounds the value before the edit.
+func (d *edit) before() (size value.Size) {
 	if d.value != nil {
-		before.Length = d.value.Len()
+		size = d.value.Size()
 	}
-	return d.e.sizes.of(d.key, before).Length
+	return d.e.sizes.of(d.key, size)
 }
 
-// chunk adds a change to chunk i that starts up to so many runs of set bits.
-func (d *edit) chunk(i int, runs int64) {
+// chunk adds a change that ends at a bit offset, lies within one chunk, and starts up to so many
+// runs of set bits.
+func (d *edit) chunk(offset, runs int64) {
 	d.e.work += lookupWork
 	d.added.Spread += 4 * runs
-	if i == d.last {
-		return
-	}
-	d.last = i
-	d.added.Chunks++
-	cost := value.NewChunk
+	cost := value.Edit{New: true}
 	if d.value != nil {
-		cost = d.value.Edit(i, d.e.serial)
-	}
-	if cost.Copies {
-		d.e.work += chunk.Size
+		cost = d.value.Edit(offset, d.e.serial)
 	}
 	d.e.disk += cost.Disk
+	d.maybe += cost.Maybe
+	d.e.work += cost.Work
 	d.e.blocks = d.e.blocks || cost.Cold
-	d.added.Mixed += cost.Chunks
+	if offset/chunk.Bits == d.last {
+		return
+	}
+	d.last = offset / chunk.Bits
+	d.added.Chunks++
+	if cost.New {
+		d.added.Mixed++
+	}
+}
+
+// anywhere adds changes to up to so many chunks, whose numbers are not known. They start up to
+// so many runs of set bits.
+func (d *edit) anywhere(chunks, runs int64) {
+	before := d.before()
+	d.e.work += chunks*lookupWork + min(chunks*chunk.Size, before.Work())
+	d.e.blocks = true
+	d.maybe += chunks * value.MaxEdit
+	d.added.Chunks += chunks
+	d.added.Mixed += chunks
+	d.added.Spread += 4 * runs
+}
+
+// fill adds replacing so many neighbouring chunks with full ones.
+func (d *edit) fill(chunks int64) {
+	d.filled += chunks
+	d.e.work += chunks * lookupWork
+	d.e.blocks = d.e.blocks || chunks > 0
+}
+
+// clear adds removing any of so many neighbouring chunks.
+func (d *edit) clear(chunks int64) {
+	d.cleared += chunks
+	d.e.blocks = d.e.blocks || chunks > 0
 }
 
 // bytes adds writing a whole value over some of the chunks. At an offset, each of its chunks
 // may come to lie in two.
 func (d *edit) bytes(written value.Size) {
-	chunks := min(2*written.Chunks, int64(value.Chunks(written.Length))+1)
+	chunks := min(2*written.Chunks, value.Chunks(written.Length)+1)
+	d.e.blocks = d.e.blocks || chunks > 2
 	d.added.Chunks += chunks
 	d.added.Mixed += chunks
 	d.added.Spread += written.Spread
@@ -88,30 +119,39 @@ func (d *edit) bytes(written value.Size) {
 
 // end completes an edit that makes the value at least length bytes long.
 func (d *edit) end(length int64) {
-	e, added, most := d.e, d.added, int64(value.Chunks(length))
-	added.Length, added.Chunks = length, min(added.Chunks, most)
-	e.reserve(value.Size{Chunks: min(added.Mixed, most), Mixed: min(added.Mixed, most)}.PiecesWeight())
-	var had int64
-	if d.value != nil {
-		had = d.value.Len()
-	}
-	if length > had && e.sizes.added[d.key].Length < length { // Its list of pages grows, by doubling.
-		e.reserve(2 * (value.Size{Length: length}.Weight() - value.Size{Length: had}.Weight()))
-	}
+	e, added := d.e, d.added
+	added.Length, added.Chunks = length, min(added.Chunks, value.Chunks(length))
+	e.reserve(value.Size{Chunks: min(added.Mixed, added.Chunks) + d.filled, Disk: added.Spread}.Weight())
 	added.Mixed = added.Chunks
 	// A blob may take twice its size in the file.
-	added.Spread = min(2*added.Spread+added.Chunks*value.DiskSize(0), added.Chunks*value.DiskSize(chunk.Size))
+	added.Spread = min(2*(added.Spread+added.Chunks*value.DiskSize(0)), added.Chunks*value.DiskSize(chunk.Size))
 	e.disk += added.Spread
-	if e.pinned[d.key] { // The pin keeps the chunks as they were, however often they have been counted.
-		longest := max(length, d.length())
-		e.disk += added.Chunks * value.DiskSize(1+longest)
-		e.work += added.Chunks * min(longest, chunk.Size)
-		e.reserve(min(added.Chunks*value.PageCopyWeight, value.Size{Chunks: int64(value.Chunks(longest))}.PiecesWeight()) + added.Chunks*pinMemory)
+	if d.maybe > 0 || d.cleared > 0 || e.pinned[d.key] {
+		d.addRewrites(added)
 	}
 	if unedited := e.sizes.unedited[d.key]; unedited > 0 { // The chunks that are changed are not those of d.value.
-		again := min(unedited, added.Chunks*value.DiskSize(chunk.Size))
+		again := min(unedited, added.Chunks*value.MaxEdit)
 		e.disk, e.blocks = e.disk+again, true
 		e.sizes.unedited[d.key] -= again
 	}
+	if d.filled > 0 {
+		full := value.FullSize(length, d.filled)
+		e.disk += full.Disk
+		added = added.Plus(full)
+	}
 	e.sizes.add(d.key, added)
+}
+
+// addRewrites adds the costs that depend on the size of the whole value.
+func (d *edit) addRewrites(added value.Size) {
+	e, before := d.e, d.before()
+	e.disk += min(d.maybe, before.MaxEdits())
+	e.work += min(d.cleared, before.Chunks) * lookupWork
+	if e.pinned[d.key] { // The pin keeps the blocks as they were, however often they have been counted.
+		after := before.Plus(added)
+		again := min(added.Chunks*value.MaxEdit, after.MaxEdits())
+		e.disk += again
+		e.work += again
+		e.reserve(after.Weight() + pinMemory)
+	}
 }

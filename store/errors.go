@@ -24,6 +24,8 @@ var (
 	ErrTooLarge = errors.New("too large")
 	// ErrPrecondition reports a guard that does not hold.
 	ErrPrecondition = errors.New("the key is not in the required state")
+	// ErrTooFew reports a Claim that found fewer clear bits than it asked for.
+	ErrTooFew = errors.New("too few clear bits")
 	// ErrOverloaded reports that too many writes are waiting for the disk.
 	ErrOverloaded = commit.ErrOverloaded
 	// ErrDiskFull reports that there is no room for a write.

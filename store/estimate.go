@@ -2,13 +2,12 @@ package store
 
 import (
 	"github.com/bitfield/bitfield/internal/budget"
-	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
 // Work other than reading chunks is counted as the bytes that take about as long to read.
 const (
 	lookupWork = 1 << 10 // finding a key, or a field in memory
-	loadWork   = 8       // loading one byte of an index's weight
+	loadWork   = 8       // loading one byte of a root's weight
 	planWork   = 64      // deciding from its count whether a chunk must be read
 
 	// maxShortWork is the most work that a write does without releasing the lock.
@@ -31,8 +30,6 @@ type estimate struct {
 	repeats bool
 	// blocks means that it may wait for the disk.
 	blocks bool
-
-	held []*keyspace.Entry // the large indexes that it needs, which stay in memory for it
 }
 
 // long reports whether a write must let readers take the lock while it runs.

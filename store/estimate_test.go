@@ -114,6 +114,11 @@ func TestNoStepAddsMoreToTheFileThanItsEstimate(t *testing.T) {
 	}
 }
 
+// invert writes as much as its source has, which a Copy does not.
+func invert(from, to string) Command {
+	return &BitOp{Dest: key(to), Operator: engine.Not, Sources: []Key{key(from)}}
+}
+
 func TestAStepPastALimitIsRefusedBeforeTheLog(t *testing.T) {
 	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
 		r := newRig(t, 0)
@@ -122,7 +127,7 @@ func TestAStepPastALimitIsRefusedBeforeTheLog(t *testing.T) {
 		r.set("d", noise(1, 1<<20))
 		copies := func(from string, n int) (step []Command) {
 			for i := range n {
-				step = append(step, &Copy{From: key(from), To: key(fmt.Sprint("c", i))})
+				step = append(step, invert(from, fmt.Sprint("c", i)))
 			}
 			return step
 		}
@@ -166,10 +171,10 @@ func TestWritesThatWaitTogetherAreEstimatedInTheirOrder(t *testing.T) {
 	stalled, resume := r.stallSpill()
 	outcomes := make(chan error, 8)
 	submit := func(c Command) { r.Submit(t.Context(), func(err error) { outcomes <- err }, c) }
-	submit(&Copy{From: key("d"), To: key("0")})
+	submit(invert("d", "0"))
 	<-stalled
 	for i := range 7 { // Each copies a key that does not exist yet.
-		submit(&Copy{From: key(fmt.Sprint(i)), To: key(fmt.Sprint(i + 1))})
+		submit(invert(fmt.Sprint(i), fmt.Sprint(i+1)))
 	}
 	resume()
 	var refused int
@@ -184,18 +189,19 @@ func TestWritesThatWaitTogetherAreEstimatedInTheirOrder(t *testing.T) {
 	}
 }
 
-func TestRequestsShareTheMemoryOfAnIndexAndGiveItBack(t *testing.T) {
+func TestARequestCountsEachRootOnceAndGivesItBack(t *testing.T) {
 	t.Parallel()
 	r := newSingleRig(t, 0)
-	r.opts.RequestMemory = 300 << 10
+	r.opts.RequestMemory = 100 << 10
 	r.reopen()
-	var runs []Run
-	for i := range uint32(1000) {
-		runs = append(runs, Run{i * chunk.Bits, i * chunk.Bits})
+	r.set("0", noise(1, 200*chunk.Size))
+	var names []string
+	for i := range 10 {
+		names = append(names, fmt.Sprint(i))
+		r.do(&Copy{From: key("0"), To: key(names[i])})
 	}
-	r.do(&SetBits{Key: key("a"), Bit: true, Positions: NewPositions(runs)}, &Copy{From: key("a"), To: key("b")})
 	shared := budget.Of(r.Store)
-	var accounts [3]budget.Account
+	var accounts [2]budget.Account
 	get := func(account int, names ...string) error {
 		accounts[account].Init(shared)
 		var step []Command
@@ -210,17 +216,15 @@ func TestRequestsShareTheMemoryOfAnIndexAndGiveItBack(t *testing.T) {
 		}
 		return err
 	}
-	r.must(get(0, slices.Repeat([]string{"a"}, 100)...))
-	r.must(get(1, "a"))
-	if err := get(2, "b"); !errors.Is(err, ErrOverloaded) {
-		t.Errorf("a second index gave %v", err)
+	r.must(get(0, slices.Repeat(names[:4], 40)...))
+	if err := get(1, names[:5]...); !errors.Is(err, ErrOverloaded) {
+		t.Errorf("a second request gave %v", err)
 	}
 	accounts[0].Reset()
-	accounts[1].Reset()
-	if err := get(2, "a", "b"); !errors.Is(err, ErrTooLarge) || !strings.Contains(err.Error(), "--request-memory") {
-		t.Errorf("two indexes at once gave %v", err)
+	if err := get(1, names...); !errors.Is(err, ErrTooLarge) || !strings.Contains(err.Error(), "--request-memory") {
+		t.Errorf("ten roots at once gave %v", err)
 	}
-	r.must(r.Do(budget.WithAccount(t.Context(), &accounts[2]), &Query{Expr: Expr{Key: key("b")}}))
+	r.must(r.Do(budget.WithAccount(t.Context(), &accounts[1]), &Query{Expr: Expr{Key: key("1")}}))
 	if used := shared.Used(); used != 0 {
 		t.Errorf("%d bytes were not given back", used)
 	}
@@ -233,7 +237,7 @@ func TestAWriteThatCannotSpillStopsWithinItsMemoryAndIsReplayedLater(t *testing.
 	r.must(r.Checkpoint())
 	var step []Command
 	for i := range 8 {
-		step = append(step, &Copy{From: key("d"), To: key(fmt.Sprint(i))})
+		step = append(step, invert("d", fmt.Sprint(i)))
 	}
 	remove := fsutil.Intercept(r.opts.Dir, func(op, path string, do func() error) error {
 		if op == "commit" {
@@ -250,6 +254,7 @@ func TestAWriteThatCannotSpillStopsWithinItsMemoryAndIsReplayedLater(t *testing.
 	}
 	remove()
 	r.open()
+	r.do(invert("7", "7"))
 	r.want("7", noise(1, 5<<20))
 }
 

@@ -4,11 +4,11 @@ import (
 	"sync"
 
 	"github.com/bitfield/bitfield/internal/budget"
-	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
 // An estimator finds the estimates of steps that will run one after another. It looks at
-// their keys' indexes, and reads no chunk. It works under the keyspace's lock.
+// what memory has of their keys' indexes, and reads no chunk. It works under the keyspace's lock.
 type estimator struct {
 	stepState
 
@@ -30,9 +30,9 @@ type stepState struct {
 	outputs int64 // the bytes of its results that grow with its inputs, as a Once encodes them
 	note    int   // the bytes of its Note
 
-	holding  map[*keyspace.Entry]bool
-	pinned   map[Key]bool  // only in a step that writes
-	journals map[Key]int64 // the journals that it sets, each with the bytes that it records
+	roots    map[*value.Value]bool // the heavy ones that it has pinned
+	pinned   map[Key]bool          // only in a step that writes
+	journals map[Key]int64         // the journals that it sets, each with the bytes that it records
 	lists    map[listQuery]listCost
 }
 
@@ -55,7 +55,7 @@ func (e *estimator) close() {
 }
 
 // step returns the estimate of commands, and reserves their memory in the account, which may
-// be nil. After an error too, the caller must restore the account and release what is held.
+// be nil. After an error too, the caller must restore the account.
 func (e *estimator) step(commands []Command, account *budget.Account) (estimate, error) {
 	e.stepState = stepState{account: account, serial: e.tx.scratch.nextEstimate(), writes: Writes(commands...), alone: true}
 	e.commands(commands)

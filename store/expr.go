@@ -73,7 +73,7 @@ func (x *Expr) eachKey(visit func(Key)) {
 	}
 }
 
-func (x *Expr) bind(values map[Key]*value.Value, size int64) *scan.Expr {
+func (x *Expr) bind(values map[Key]*value.Value, size uint64) *scan.Expr {
 	if x.Key != "" {
 		return scan.Leaf(values[x.Key])
 	}

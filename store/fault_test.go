@@ -21,6 +21,7 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
 // describe returns a line for each key: its name, expiry and a digest of its bytes.
@@ -35,15 +36,28 @@ func describe(s *Store, private bool) (string, error) {
 		if err := s.Do(context.Background(), g); err != nil {
 			return "", err
 		}
-		b := make([]byte, g.Value.Len())
-		_, err := g.Value.ReadAt(b, 0)
+		digest, err := digestOf(g.Value)
 		g.Value.Close()
 		if err != nil {
 			return "", err
 		}
-		fmt.Fprintf(&text, "%q %d %d %.8x\n", k.Name(), g.Info.ExpiresAt, len(b), sha256.Sum256(b))
+		fmt.Fprintf(&text, "%q %d %d %.8x\n", k.Name(), g.Info.ExpiresAt, g.Info.Length, digest)
 	}
 	return text.String(), nil
+}
+
+// digestOf hashes the bytes of a value, or the runs of a wide one.
+func digestOf(s *Snapshot) (_ []byte, err error) {
+	digest := sha256.New()
+	if s.Len() <= value.MaxNarrowLength {
+		_, err = io.Copy(digest, io.NewSectionReader(s, 0, s.Len()))
+		return digest.Sum(nil), err
+	}
+	err = s.Runs(context.Background(), 0, func(r WideRun) bool {
+		fmt.Fprint(digest, r)
+		return true
+	})
+	return digest.Sum(nil), err
 }
 
 func (r *rig) describe() string {

@@ -36,7 +36,13 @@ func everyCommand(prefix string) []Command {
 	for i := range uint32(120) { // enough chunks for their page to be a blob
 		scattered = append(scattered, Run{i * chunk.Bits, i * chunk.Bits}, Run{9*chunk.Bits + 9*i, 9*chunk.Bits + 9*i})
 	}
-	staged := PrivateKey(prefix + "upload")
+	staged, stagedBits := PrivateKey(prefix+"upload"), PrivateKey(prefix+"bits")
+	var wide chunkList // enough chunks for a branch above their leaves
+	for range 300 {
+		wide = wide.append(1<<30, chunk.Span(1))
+	}
+	last := add("last")
+	last.Ops[0] = last.Ops[0].WithOffset(engine.MaxWideOffset - 6)
 	return []Command{
 		&Require{Key: k("raw")}, &unchanged{k("raw"), 1 << 20}, &Allow{Key: k("rate"), Slack: 5}, &Note{Text: []byte("note")},
 		&Journal{Key: k("grid"), Generation: 1, Bytes: 100, Retention: hour},
@@ -54,6 +60,11 @@ func everyCommand(prefix string) []Command {
 		&Expire{Key: k("text"), Expiry: After(hour)}, &Extend{Key: k("rate"), By: 99},
 		&Once{Key: PrivateKey(prefix + "once"), Request: []byte("r"), Retention: hour, Commands: []Command{add("once")}},
 		&stagedRecord{record: Bytes(encodeRecords([]Command{add("indirect")})[8:])},
+		last, &Claim{Key: k("last"), Count: 3, Start: 1 << 53},
+		&Patch{Key: k("far"), Offset: 1 << 40, Data: Bytes([]byte("far")), Wide: true}, &Append{Key: k("far"), Data: Bytes([]byte("ther")), Wide: true},
+		&Query{Expr: Expr{Operator: engine.And, Args: []Expr{{Key: k("far")}, {Operator: engine.Not, Args: []Expr{{Key: k("a")}}}}}, Size: 1<<43 + 20, HasSize: true, Store: k("cut")},
+		&stageBits{stagedBits, 0, wide}, &Load{Key: k("ids"), Bits: Bits{staged: Data{length: 300<<30*chunk.Size + 1, staged: stagedBits}}},
+		&Copy{From: k("ids"), To: k("more")}, &Load{Key: k("more"), Add: true, Bits: Bits{chunks: chunkList{}.append(7, chunk.Span(9))}},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
 	}
 }
@@ -209,7 +220,8 @@ func FuzzStoredForms(f *testing.F) {
 	r.do(everyCommand("")...)
 	r.must(r.Checkpoint())
 	f.Add(r.storedState().Encode())
-	for _, name := range []string{"raw", "sparse", "runs", "text"} {
+	f.Add([]byte{9, 0, 0, 6, 0, 0, 2, 0, 1, 1}) // an index of format 1
+	for _, name := range []string{"raw", "sparse", "runs", "text", "ids", "last"} {
 		record, _, err := r.db.Dir.File.Get(string(key(name).internal()))
 		r.must(err)
 		_, index := keyspace.SplitRecord(record.Body)
@@ -229,8 +241,8 @@ func FuzzStoredForms(f *testing.F) {
 			return
 		}
 		var count int64
-		err = v.EachVerified(func(_ int, b []byte) error {
-			count += int64(engine.Count(b))
+		err = v.EachVerified(func(_ int64, c chunk.Chunk) error {
+			count += int64(c.CountRange(0, chunk.Bits))
 			return nil
 		})
 		if err == nil && count != v.Total() {

@@ -43,13 +43,15 @@ func TestReadsSeeTheMomentBeforeALongWriteWithoutWaitingForIt(t *testing.T) {
 	large := noise(1, 2*smallCache)
 	var scattered []engine.Op
 	var runs []Run
+	var chunks chunkList
 	for i := range uint32(len(large) / chunk.Size) {
 		scattered = append(scattered, engine.Op{Kind: engine.IncrBy, Type: fieldType("u8"), Offset: i * chunk.Bits, Value: 1})
 		runs = append(runs, Run{i * chunk.Bits, i*chunk.Bits + 99})
+		chunks = chunks.append(int64(min(i, 1)), chunk.Span(99))
 	}
 	grid := Grid{fieldType("u8"), 1024, len(large) / 1024}
 	for name, heavy := range map[string]func() Command{
-		"Copy":     func() Command { return &Copy{From: key("large"), To: key("edited"), Replace: true} },
+		"Load":     func() Command { return &Load{Key: key("large"), Add: true, Bits: Bits{chunks: chunks}} },
 		"BitOp":    func() Command { return &BitOp{Dest: key("large"), Operator: engine.Not, Sources: []Key{key("large")}} },
 		"Bitfield": func() Command { return &Bitfield{Key: key("large"), Ops: scattered} },
 		"SetBits":  func() Command { return &SetBits{Key: key("large"), Bit: true, Positions: NewPositions(runs)} },
@@ -121,9 +123,9 @@ func (r *rig) stallFile() (resume func()) {
 	})
 	<-opened
 	remove := fsutil.Intercept(r.opts.Dir, func(string, string, func() error) error { return syscall.EIO })
-	_ = file.DeleteBlobs([]uint64{0})
+	_ = file.EndMigration()
 	remove()
-	stallers.Go(func() { _ = file.DeleteBlobs([]uint64{0}) })
+	stallers.Go(func() { _ = file.EndMigration() })
 	r.awaitStack("(*File).reopen", "(*RWMutex).Lock")
 	return func() {
 		close(resumed)
@@ -241,7 +243,7 @@ func TestAReadOfAnExpiredKeyWaitsOnlyForALongWriteThatCouldRenewIt(t *testing.T)
 	stalled, resume := r.stallSpill()
 	done := make(chan error, 3)
 	report := func(err error) { done <- err }
-	r.Submit(t.Context(), report, &Copy{From: key("large"), To: key("copy")}, &Persist{Key: key("renewed")})
+	r.Submit(t.Context(), report, invert("large", "copy"), &Persist{Key: key("renewed")})
 	<-stalled
 	r.Submit(t.Context(), report, &Persist{Key: key("unrelated")})
 	r.clock.Add(20)

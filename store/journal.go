@@ -25,7 +25,7 @@ type Journal struct {
 	// Generation labels the edits from now on. Raise it when offsets change their
 	// meaning, as after a Reshape.
 	Generation uint32
-	// Bytes is how much of the value's start is recorded.
+	// Bytes is how much of the value's start is recorded. More than 512 MiB never is.
 	Bytes int64
 	// Retention is how long edits are kept, in milliseconds. It applies to those
 	// already made, too. Zero deletes them and stops the recording.
@@ -54,7 +54,7 @@ func (j *Journal) estimate(e *estimator) {
 	}
 	e.journals[j.Key] = 0
 	if j.Retention > 0 {
-		e.journals[j.Key] = min(max(j.Bytes, 0), value.MaxLength)
+		e.journals[j.Key] = min(max(j.Bytes, 0), value.MaxNarrowLength)
 	}
 	if _, retention := e.tx.JournalOf(j.Key.internal()); retention != 0 && retention != j.Retention {
 		segments := keyspace.SegmentPrefix(j.Key.internal())

@@ -36,7 +36,7 @@ func (e *estimator) journalWhole(key Key, entry *keyspace.Entry, with value.Size
 	}
 	var old value.Size
 	if entry.Exists() {
-		old = entry.Value().Outline()
+		old = entry.Value().Size()
 	}
 	e.work += 2 * recorded
 	e.journal(key, 1, (e.sizes.of(key, old).Chunks+with.Chunks)*chunk.Size)

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
@@ -12,8 +11,9 @@ import (
 const (
 	changedKeyMemory = 512 // its entry, its image in a view, and its part of a checkpoint
 	pinMemory        = 256
-	pendingOverhead  = 32 // of its update, if a checkpoint leaves that pending
-	editOverhead     = 40 // of an edit in a journal
+	heavyRoot        = 4 << 10 // the weight from which a root that is pinned repeatedly counts only once
+	pendingOverhead  = 32      // of its update, if a checkpoint leaves that pending
+	editOverhead     = 40      // of an edit in a journal
 )
 
 // use adds the look-up of a key, and the change of its entry if it is written. That includes
@@ -39,7 +39,7 @@ func (e *estimator) look(key Key) *keyspace.Entry {
 	return entry
 }
 
-// lookAndLoad is look. It also returns the weight of a small index that had to be loaded, which
+// lookAndLoad is look. It also returns the weight of a root that had to be loaded, which
 // is counted nowhere, since the cache may evict it again.
 func (e *estimator) lookAndLoad(key Key) (entry *keyspace.Entry, uncounted int64) {
 	if e.refused() {
@@ -52,49 +52,17 @@ func (e *estimator) lookAndLoad(key Key) (entry *keyspace.Entry, uncounted int64
 	}
 	weight := entry.Value().Weight()
 	e.work += loadWork * weight
-	switch {
-	case weight < value.LargeWeight:
-		return entry, weight
-	case e.account == nil: // Nothing would bound what is held, so the command may have to load it again.
-		e.blocks = true
-	default:
-		e.hold(entry)
-	}
-	return entry, 0
+	return entry, weight
 }
 
-// search adds a read of a key's index and of two of its chunks, which may pin the key.
+// search adds a read of two of a key's chunks, which may pin the key.
 func (e *estimator) search(key Key) {
 	_, uncounted := e.lookAndLoad(key)
 	e.work += 2 * chunk.Size
 	e.reserve(uncounted)
 }
 
-// hold keeps a large index in memory until the step ends, and counts it against the request.
-// It reports whether the index is large.
-func (e *estimator) hold(entry *keyspace.Entry) bool {
-	v := entry.Value()
-	if v.Weight() < value.LargeWeight {
-		return false
-	}
-	if e.holding[entry] || e.err != nil {
-		return true
-	}
-	if e.holding == nil {
-		e.holding = map[*keyspace.Entry]bool{}
-	}
-	e.holding[entry] = true
-	e.tx.Hold(entry)
-	e.held = append(e.held, entry)
-	if v.Weight() <= budget.Allowance/4 { // Sharing would touch the budget, which small requests must not.
-		e.reserve(v.Weight())
-	} else {
-		e.err = e.account.Share(v.Lineage(), v.Weight())
-	}
-	return true
-}
-
-// pin adds the look-up of a key whose whole index the step keeps, whatever the cache evicts.
+// pin adds the look-up of a key whose root the step keeps, whatever the cache evicts.
 // It returns the entry if the key exists.
 func (e *estimator) pin(key Key) *keyspace.Entry {
 	if e.writes {
@@ -108,8 +76,15 @@ func (e *estimator) pin(key Key) *keyspace.Entry {
 	if entry == nil || !entry.Exists() {
 		return nil
 	}
-	if !e.hold(entry) {
-		e.reserve(entry.Value().Weight())
+	v := entry.Value()
+	if !e.roots[v] {
+		e.reserve(v.Weight())
+	}
+	if v.Weight() > heavyRoot {
+		if e.roots == nil {
+			e.roots = map[*value.Value]bool{}
+		}
+		e.roots[v] = true
 	}
 	return entry
 }
@@ -122,7 +97,7 @@ func (e *estimator) change(key Key, entry *keyspace.Entry) {
 	if !entry.Dirty() {
 		e.disk += pendingOverhead + int64(len(key))
 		e.reserve(changedKeyMemory + int64(len(key)))
-		if entry.Exists() && entry.Value().Weight() < value.LargeWeight {
+		if entry.Exists() {
 			e.reserve(entry.Value().Weight())
 		}
 	}
@@ -132,9 +107,17 @@ func (e *estimator) change(key Key, entry *keyspace.Entry) {
 func (e *estimator) touch(key Key) bool {
 	entry := e.look(key)
 	if entry != nil && entry.Exists() {
-		e.change(key, entry)
+		e.keep(key, entry)
 	}
 	return entry != nil
+}
+
+// keep is change for a key that keeps its value, whose root is then stored again.
+func (e *estimator) keep(key Key, entry *keyspace.Entry) {
+	if entry.Exists() && !entry.Dirty() {
+		e.disk += entry.Value().RootSize()
+	}
+	e.change(key, entry)
 }
 
 // expire adds giving a key a new expiry.
@@ -155,17 +138,4 @@ func (e *estimator) replace(key Key, with value.Size) {
 	}
 	e.journalWhole(key, entry, with)
 	e.sizes.replace(key, with)
-}
-
-// build adds making a new value.
-func (e *estimator) build(result value.Size) {
-	e.work += result.Mixed*chunk.Size + result.Chunks*planWork
-	e.disk += result.Disk
-	e.blocks = true
-	e.reserve(result.Weight())
-	// Past this, the command would fail after the log, and leave its step half done.
-	if e.limits != (limits{}) && e.err == nil && e.built >= maxBuilt {
-		e.err = &budget.LimitError{Action: "build indexes of", Need: e.built, Limit: maxBuilt}
-	}
-	e.built += result.Weight()
 }

@@ -1,9 +1,7 @@
 package store
 
 import (
-	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
-	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -35,8 +33,16 @@ func (r *Rename) codeInputs(c *wire.Codec) {
 func (r *Rename) estimate(e *estimator) {
 	size := e.source(r.From)
 	e.use(writing(r.From))
-	e.replace(r.To, size)
-	e.expire(r.To)
+	e.transfer(r.To, size)
+}
+
+// transfer adds giving a key the value of another. Only the root of that is stored again.
+func (e *estimator) transfer(to Key, size value.Size) {
+	e.disk += size.RootSize()
+	e.work += size.Weight()
+	e.reserve(size.Weight())
+	e.replace(to, size)
+	e.expire(to)
 }
 
 func (r *Rename) run(tx *txn) error {
@@ -69,7 +75,7 @@ func (r *Rename) transfer(tx *txn, take func(from *keyspace.Entry) (*value.Value
 	return nil
 }
 
-// Copy is Rename, but leaves From as it is.
+// Copy is Rename, but leaves From as it is. The two keys share their data until either changes it.
 type Copy Rename
 
 func (p *Copy) effect() effect            { return logged(writes, kindCopy, p) }
@@ -84,14 +90,13 @@ func (p *Copy) keys(visit func(keyUse)) {
 
 func (p *Copy) estimate(e *estimator) {
 	size := e.source(p.From)
-	e.work += size.Mixed * chunk.Size
-	e.build(size)
-	e.replace(p.To, size)
-	e.expire(p.To)
+	e.countBuild(size)
+	e.transfer(p.To, size)
 }
 
 func (p *Copy) run(tx *txn) error {
 	return (*Rename)(p).transfer(tx, func(from *keyspace.Entry) (*value.Value, error) {
-		return tx.build(scan.Leaf(from.Value()))
+		copied := from.Value().Clone()
+		return tx.build(func() (*value.Value, error) { return copied, nil })
 	})
 }

@@ -2,10 +2,12 @@ package store
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -15,11 +17,19 @@ type Patch struct {
 	Key    Key
 	Offset int64 // in bytes
 	Data   Data
+	// Wide lets the data end past engine.MaxLength, up to engine.MaxWideLength.
+	Wide bool
 
 	Length int64 // of the value afterwards
 }
 
-func (p *Patch) effect() effect            { return logged(writes, kindPatch, p) }
+func (p *Patch) effect() effect {
+	if p.Wide {
+		return logged(writes, kindWidePatch, p)
+	}
+	return logged(writes, kindPatch, p)
+}
+
 func (*Patch) cost() cost                  { return cost{grows: true} }
 func (p *Patch) codeOutputs(c *wire.Codec) { wire.Int(c, &p.Length) }
 
@@ -40,7 +50,7 @@ func (p *Patch) run(tx *txn) (err error) {
 	if p.Offset < 0 {
 		return invalid("the offset is negative")
 	}
-	p.Length, err = tx.patch(p.Key, p.Offset, &p.Data)
+	p.Length, err = tx.patch(p.Key, p.Offset, &p.Data, p.Wide)
 	return err
 }
 
@@ -48,11 +58,18 @@ func (p *Patch) run(tx *txn) (err error) {
 type Append struct {
 	Key  Key
 	Data Data
+	Wide bool // as in Patch
 
 	Length int64 // of the value afterwards
 }
 
-func (a *Append) effect() effect            { return logged(writes, kindAppend, a) }
+func (a *Append) effect() effect {
+	if a.Wide {
+		return logged(writes, kindWideAppend, a)
+	}
+	return logged(writes, kindAppend, a)
+}
+
 func (*Append) cost() cost                  { return cost{grows: true} }
 func (a *Append) codeOutputs(c *wire.Codec) { wire.Int(c, &a.Length) }
 
@@ -69,7 +86,7 @@ func (a *Append) codeInputs(c *wire.Codec) {
 func (a *Append) estimate(e *estimator) { e.patch(a.Key, atEnd, &a.Data) }
 
 func (a *Append) run(tx *txn) (err error) {
-	a.Length, err = tx.patch(a.Key, atEnd, &a.Data)
+	a.Length, err = tx.patch(a.Key, atEnd, &a.Data, a.Wide)
 	if err != nil || a.Data.length > 0 {
 		return err
 	}
@@ -95,16 +112,18 @@ func (e *estimator) patch(key Key, offset int64, data *Data) {
 		return
 	}
 	if offset == atEnd {
-		offset = edit.length()
+		offset = edit.before().Length
 	}
-	if size.Length == 0 || offset > engine.MaxLength {
+	if size.Length == 0 || offset > engine.MaxWideLength-size.Length {
 		edit.end(0)
 		return
 	}
 	// Only the chunks at the two ends are read. The others are replaced.
 	end := offset + size.Length
-	edit.chunk(int(offset/chunk.Size), 1)
-	edit.chunk(int((end-1)/chunk.Size), 1)
+	if offset/chunk.Size != (end-1)/chunk.Size {
+		edit.chunk((offset/chunk.Size+1)*chunk.Bits-1, 1)
+	}
+	edit.chunk((end-1)*8, 1)
 	edit.bytes(size)
 	edit.end(end)
 	e.work += 3 * size.Length
@@ -113,7 +132,7 @@ func (e *estimator) patch(key Key, offset int64, data *Data) {
 }
 
 // patch writes data into key at offset, and returns the value's length.
-func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
+func (tx *txn) patch(key Key, offset int64, data *Data, wide bool) (int64, error) {
 	source, err := data.source(tx)
 	if err != nil {
 		return 0, err
@@ -129,16 +148,19 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	if offset == atEnd {
 		offset = v.Len()
 	}
-	if offset > engine.MaxLength-data.length {
+	if !wide && offset > engine.MaxLength-data.length {
 		return 0, errValueTooLarge
+	}
+	if offset > engine.MaxWideLength-data.length {
+		return 0, fmt.Errorf("%w: a value ends at bit %d", ErrTooLarge, int64(engine.MaxWideOffset))
 	}
 	end := offset + data.length
 	tx.Keep(e)
 	// All that the copy reads is verified first, so that it cannot fail halfway.
 	err = tx.Unlocked(func() error {
-		err := errors.Join(v.Verify(offset, offset+1), v.Verify(end-1, end))
+		err := errors.Join(v.Verify(offset), v.Verify(end-1), v.VerifyIndex(offset/chunk.Size, value.Chunks(end)))
 		if err == nil && source != nil {
-			err = source.Verify(0, data.length)
+			err = source.EachChunk(func(int64, chunk.Chunk) error { return nil })
 		}
 		return err
 	})
@@ -149,7 +171,7 @@ func (tx *txn) patch(key Key, offset int64, data *Data) (int64, error) {
 	if err := tx.Unlocked(func() error { return data.copyTo(v, offset, source) }); err != nil {
 		return 0, tx.Abandon(err)
 	}
-	tx.MarkChanged(e, keyspace.Extent{Offset: uint32(offset), Length: uint32(data.length)})
+	tx.MarkChanged(e, keyspace.Extent{Offset: offset, Length: data.length})
 	tx.Edited(e, v, end)
 	tx.CountChanges(e, 1)
 	tx.JournalBytes(e, before, v, offset, end)

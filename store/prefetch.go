@@ -50,7 +50,7 @@ func (p *prefetcher) load(tx *txn, commands []Command) {
 func prefetchFields(v *value.Value, ops []engine.Op) {
 	var sum byte
 	for _, op := range ops {
-		sum += v.Touch(op.Offset)
+		sum += v.Touch(op.WideOffset())
 	}
 	runtime.KeepAlive(sum)
 }

@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"fmt"
+	"math"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/scan"
@@ -26,7 +28,11 @@ type Query struct {
 
 	Count int64 // of the whole result
 	Page  Page
+
+	narrow bool // the log has it as the kind of format 1, which failed if its Size was wide
 }
+
+const maxNarrowSize = engine.MaxOffset + 1
 
 // Page is some of the set bits of a value, ascending.
 type Page struct {
@@ -37,6 +43,9 @@ type Page struct {
 func (q *Query) effect() effect {
 	if q.Store == "" {
 		return readOnly
+	}
+	if q.Size > maxNarrowSize && !q.narrow {
+		return logged(writes, kindWideQuery, q)
 	}
 	return logged(writes, kindQuery, q)
 }
@@ -80,7 +89,7 @@ func (q *Query) codeOutputs(c *wire.Codec) {
 }
 
 func (q *Query) validate() error {
-	if q.Size < 0 || q.Size > engine.MaxOffset+1 || q.Start < 0 || q.Limit < 0 {
+	if q.Size < 0 || q.narrow && q.Size > maxNarrowSize || q.Start < 0 || q.Limit < 0 {
 		return invalid("the size, start or limit is out of range")
 	}
 	return q.Expr.validate(1, new(int))
@@ -98,14 +107,19 @@ func (q *Query) run(tx *txn) error {
 	if err != nil {
 		return err
 	}
-	tx.later(func(ctx context.Context) (err error) {
+	tx.later(func(ctx context.Context) error {
 		for _, v := range pinned {
 			defer v.Unpin()
 		}
-		q.Count, err = expr.Count(ctx)
-		if err == nil {
-			q.Page.Positions, q.Page.Next, err = expr.List(ctx, q.Start, q.Limit)
+		count, err := expr.Count(ctx)
+		if err != nil {
+			return err
 		}
+		if count > math.MaxInt64 {
+			return fmt.Errorf("%w: all 2^63 bits of the result are set, which is one more than a count can be; give a size", ErrTooLarge)
+		}
+		q.Count = int64(count)
+		q.Page.Positions, q.Page.Next, err = expr.List(ctx, q.Start, q.Limit)
 		return err
 	})
 	return nil
@@ -129,23 +143,27 @@ func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Exp
 		return nil, nil, err
 	}
 	if q.HasSize {
-		return q.Expr.bind(values, q.Size), values, nil
+		return q.Expr.bind(values, uint64(q.Size)), values, nil
 	}
-	return q.Expr.bind(values, longest*8), values, nil
+	return q.Expr.bind(values, uint64(longest)*8), values, nil
 }
 
 // store builds the result, and replaces q.Store with it.
 func (q *Query) store(tx *txn) (length int64, err error) {
-	expr, _, err := q.bind(tx, func(v *value.Value) *value.Value { return v })
+	expr, _, err := q.bind(tx, (*value.Value).Freeze)
 	if err != nil {
 		return 0, err
+	}
+	if expr.Filled() > maxFilled {
+		return 0, errFillsTooMuch
 	}
 	dest, err := tx.open(q.Store)
 	if err != nil {
 		return 0, err
 	}
 	tx.Keep(dest)
-	result, err := tx.build(expr)
+	pool := tx.Pool()
+	result, err := tx.build(func() (*value.Value, error) { return expr.Build(pool) })
 	if err != nil {
 		return 0, err
 	}

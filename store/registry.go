@@ -30,23 +30,35 @@ var (
 	kindCopy         = register[Copy](20)
 	kindBatch        = register[Batch](21)
 	kindSetBits      = register[SetBits](22)
-	kindQuery        = register[Query](23)
+	kindQuery        = registerWith(23, Query{narrow: true})
 	kindOnce         = register[Once](24)
 	kindStagedRecord = register[stagedRecord](25)
 	kindUnchanged    = register[unchanged](26)
+	kindWidePatch    = registerWith(27, Patch{Wide: true})
+	kindWideAppend   = registerWith(28, Append{Wide: true})
+	kindWideQuery    = register[Query](29)
+	kindClaim        = register[Claim](30)
+	kindStageBits    = register[stageBits](31)
+	kindLoad         = register[Load](32)
 )
 
 // blankCommands makes a command of each kind, for decoding into.
 var blankCommands = map[kind]func() loggable{}
 
-// register gives the command type T the number k.
-func register[T any, P interface {
+// A commandPointer is the type that has the methods of the command type T.
+type commandPointer[T any] interface {
 	*T
 	loggable
-}](k kind) kind {
+}
+
+// register gives the command type T the number k.
+func register[T any, P commandPointer[T]](k kind) kind { return registerWith[T, P](k, *new(T)) }
+
+// registerWith is register for a kind that stands for some inputs, which blank has.
+func registerWith[T any, P commandPointer[T]](k kind, blank T) kind {
 	if blankCommands[k] != nil {
 		panic(fmt.Sprintf("store: two commands have the kind %d", k))
 	}
-	blankCommands[k] = func() loggable { return P(new(T)) }
+	blankCommands[k] = func() loggable { return P(new(blank)) }
 	return k
 }

@@ -64,7 +64,7 @@ func (r *Reshape) estimate(e *estimator) {
 	old := e.source(r.Key)
 	result := value.RawSize(r.To.Len(), min(old.Chunks, 1)*r.To.Len())
 	// A field that is not zero has a set bit, and can become a few runs in a chunk of its own.
-	result.Disk = min(result.Disk, 16*old.Spread+result.Chunks*value.DiskSize(0))
+	result.Disk = min(result.Disk, 16*old.Spread+2*result.Chunks*value.DiskSize(0))
 	e.work += int64(r.From.Columns*r.From.Rows) * planWork
 	e.reserve(min(r.From.Len(), old.Length) + r.To.Len())
 	e.build(result)

@@ -2,68 +2,14 @@ package store
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/runsort"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
-
-// Run is the bit positions from First to Last, both included.
-type Run struct{ First, Last uint32 }
-
-// Positions is a set of bit positions.
-type Positions struct{ runs []Run } // ascending, with gaps between them
-
-// NewPositions returns the union of runs, whose slice it takes over. A run that
-// ends before it starts is empty.
-func NewPositions(runs []Run) Positions {
-	slices.SortFunc(runs, func(a, b Run) int { return cmp.Compare(a.First, b.First) })
-	merged := runs[:0]
-	for _, r := range runs {
-		if n := len(merged) - 1; n >= 0 && int64(r.First) <= int64(merged[n].Last)+1 {
-			merged[n].Last = max(merged[n].Last, r.Last)
-		} else if r.First <= r.Last {
-			merged = append(merged, r)
-		}
-	}
-	return Positions{merged}
-}
-
-func (p *Positions) code(c *wire.Codec) {
-	wire.Len(c, &p.runs)
-	var last uint32
-	for i, r := range p.runs {
-		gap, more := r.First-last, r.Last-r.First
-		wire.Uint(c, &gap)
-		wire.Uint(c, &more)
-		c.Require(int64(last)+int64(gap)+int64(more) <= engine.MaxOffset)
-		if c.Decoding() {
-			p.runs[i] = Run{last + gap, last + gap + more}
-		}
-		last += gap + more
-	}
-}
-
-// byChunk yields each chunk that has some of the positions, and the runs that reach into it.
-func (p Positions) byChunk(yield func(int, []Run) bool) {
-	for i, runs := 0, p.runs; len(runs) > 0; i++ {
-		i = max(i, int(runs[0].First/chunk.Bits))
-		end, n := int64(i+1)*chunk.Bits, 1
-		for n < len(runs) && int64(runs[n].First) < end {
-			n++
-		}
-		if !yield(i, runs[:n]) {
-			return
-		}
-		if int64(runs[n-1].Last) >= end {
-			n--
-		}
-		runs = runs[n:]
-	}
-}
 
 // SetBits sets or clears many bits. Like SETBIT, it creates or grows the key to
 // hold the furthest, also when it clears.
@@ -88,88 +34,109 @@ func (s *SetBits) codeInputs(c *wire.Codec) {
 
 func (s *SetBits) estimate(e *estimator) {
 	edit, ok := e.edit(s.Key)
-	runs := s.Positions.runs
-	if !ok || len(runs) == 0 {
+	p := s.Positions
+	if !ok || len(p.runs) == 0 {
 		return
 	}
-	for i, runs := range s.Positions.byChunk {
-		if !edit.refresh() {
+	inner := p.countInner()
+	if s.Bit && inner > maxFilled {
+		e.refuseFill(inner)
+		return
+	}
+	for i, r := range p.runs {
+		if i%prefetchStep == 0 && !edit.refresh() {
 			return
 		}
-		edit.chunk(i, int64(len(runs)))
-		e.work += 4 * chunk.Size
+		if r.First/chunk.Bits != r.Last/chunk.Bits {
+			edit.chunk((r.First/chunk.Bits+1)*chunk.Bits-1, 1)
+		}
+		edit.chunk(r.Last, 1)
 	}
-	start, end := int64(runs[0].First/8), int64(runs[len(runs)-1].Last)/8+1
-	edit.end(end)
-	e.journal(s.Key, 1, end-start)
+	e.work += edit.added.Chunks * 4 * chunk.Size
+	if s.Bit {
+		edit.fill(inner)
+	} else {
+		edit.clear(inner)
+	}
+	edit.end(p.end())
+	e.reserve(int64(len(p.runs)) * extentMemory)
+	e.journal(s.Key, 1, p.end()-p.start())
 }
+
+// extentMemory is that of a keyspace.Extent in a growing list.
+const extentMemory = 32
 
 func (s *SetBits) run(tx *txn) error {
 	s.Changed = 0
 	e, err := tx.open(s.Key)
-	runs := s.Positions.runs
-	if err != nil || len(runs) == 0 {
+	p := s.Positions
+	if err != nil || len(p.runs) == 0 {
 		return err
+	}
+	if s.Bit && p.countInner() > maxFilled {
+		return errFillsTooMuch
 	}
 	tx.Keep(e)
 	v := tx.Editable(e)
 	if err := tx.Unlocked(func() error { return s.verify(v) }); err != nil {
 		return err
 	}
-	before := tx.BeforeEdit(e, v)
-	for i, runs := range s.Positions.byChunk {
-		var changed keyspace.Extent
-		err := tx.Unlocked(func() (err error) {
-			changed, err = s.fill(v, i, runs)
-			return err
-		})
-		if err != nil {
-			return tx.Abandon(err)
-		}
-		if changed.Length > 0 {
-			tx.MarkChanged(e, changed)
-		}
-	}
-	if end := int64(runs[len(runs)-1].Last)/8 + 1; s.Changed > 0 || end > v.Len() {
-		tx.Edited(e, v, end)
-		tx.CountChanges(e, 1)
-		tx.JournalBytes(e, before, v, int64(runs[0].First/8), end)
-	}
-	return nil
-}
-
-// verify reads the chunks that s changes, since a damaged one must fail it before any change.
-func (s *SetBits) verify(v *value.Value) error {
-	buf := value.NewBuffer()
-	defer buf.Release()
-	for i := range s.Positions.byChunk {
-		if _, err := v.Chunk(i, buf); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// fill sets or clears the bits of chunk i that runs cover. It returns the bytes of v that may
-// have changed, which are none if no bit has.
-func (s *SetBits) fill(v *value.Value, i int, runs []Run) (keyspace.Extent, error) {
-	buf := value.NewBuffer()
-	defer buf.Release()
-	old, err := v.Chunk(i, buf)
+	before, had := tx.BeforeEdit(e, v), v.Total()
+	var changed []keyspace.Extent
+	err = tx.Unlocked(func() (err error) {
+		changed, err = s.fill(v)
+		return err
+	})
 	if err != nil {
-		return keyspace.Extent{}, err
+		return tx.Abandon(err)
 	}
-	clear(buf[copy(buf[:], old):])
-	start := int64(i) * chunk.Bits
-	clip := func(position int64) int { return int(min(max(position-start, 0), chunk.Bits)) }
-	for _, r := range runs {
-		chunk.Fill(buf[:], s.Bit, clip(int64(r.First)), clip(int64(r.Last)+1))
+	for _, x := range changed {
+		tx.Yield()
+		tx.MarkChanged(e, x)
 	}
-	moved := engine.Count(buf[:]) - v.ChunkCount(i)
-	if moved == 0 {
-		return keyspace.Extent{}, nil
+	s.Changed = max(v.Total()-had, had-v.Total())
+	if s.Changed > 0 || p.end() > v.Len() {
+		tx.Edited(e, v, p.end())
+		tx.CountChanges(e, 1)
+		tx.JournalBytes(e, before, v, p.start(), p.end())
 	}
-	s.Changed += int64(max(moved, -moved))
-	from, to := clip(int64(runs[0].First))/8, (clip(int64(runs[len(runs)-1].Last)+1)+7)/8
-	return keyspace.Extent{Offset: uint32(i*chunk.Size + from), Length: uint32(to - from)}, v.SetChunk(i, chunk.TrimZeros(buf[:]))
+	return nil
+}
+
+// verify reads all that fill needs, since damage must fail s before any change.
+func (s *SetBits) verify(v *value.Value) error {
+	for _, r := range s.Positions.runs {
+		if err := cmp.Or(v.Verify(r.First/8), v.Verify(r.Last/8), v.VerifyIndex(innerChunks(r))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fill sets or clears the bits, and returns the bytes of v that may have changed.
+func (s *SetBits) fill(v *value.Value) (changed []keyspace.Extent, err error) {
+	p, buf := newPainter(v), chunk.NewBuffer()
+	defer p.release()
+	defer buf.Release()
+	op, next := engine.Or, func(i int64) (int64, error) { return i, nil }
+	if !s.Bit {
+		op, next = engine.Diff, v.NextChunk
+	}
+	err = s.Positions.byChunk(next, func(i int64, runs []runsort.Run) error {
+		mask := chunk.NewBuilder(buf)
+		for _, r := range runs {
+			mask.Add(withinChunk(r, i))
+		}
+		x, err := p.paint(i, op, mask.Chunk())
+		last := len(changed) - 1
+		switch {
+		case x.Length == 0:
+		case last >= 0 && changed[last].Offset+changed[last].Length > runs[0].First/8: // The same run goes on.
+			changed[last].Length = x.Offset + x.Length - changed[last].Offset
+		default:
+			changed = append(changed, x)
+		}
+		return err
+	})
+	return changed, err
 }

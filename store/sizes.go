@@ -11,8 +11,7 @@ type sizes struct {
 	wanted   bool
 	replaced map[Key]value.Size // what a key may have been given
 	added    map[Key]value.Size // what edits may have added to it
-	measured map[uint64]value.Size
-	unedited map[Key]int64 // the part of a replaced value's Spread that no edit has counted
+	unedited map[Key]int64      // the part of a replaced value's MaxEdits that no edit has counted
 }
 
 func (s *sizes) replace(key Key, with value.Size) {
@@ -23,7 +22,7 @@ func (s *sizes) replace(key Key, with value.Size) {
 		s.replaced, s.unedited = map[Key]value.Size{}, map[Key]int64{}
 	}
 	s.replaced[key] = s.replaced[key].Or(with)
-	s.unedited[key] = s.replaced[key].Spread
+	s.unedited[key] = s.replaced[key].MaxEdits()
 }
 
 func (s *sizes) add(key Key, more value.Size) {
@@ -45,38 +44,11 @@ func (s *sizes) of(key Key, before value.Size) value.Size {
 	return size
 }
 
-// source adds pinning a key, and returns a close bound on its value. That takes time in
-// proportion to the index, so it is for commands that write.
+// source adds pinning a key, and returns a bound on its value.
 func (e *estimator) source(key Key) value.Size {
-	entry := e.pin(key)
-	if entry == nil {
-		return e.sizes.of(key, value.Size{})
-	}
-	v := entry.Value()
-	if v.Weight() < value.LargeWeight {
-		return e.sizes.of(key, v.Size())
-	}
-	size, known := e.sizes.measured[v.Lineage()]
-	if !known {
-		pinned := v.Pin()
-		defer pinned.Unpin()
-		_ = e.tx.Unlocked(func() error {
-			size = pinned.Size()
-			return nil
-		})
-		if e.sizes.measured == nil {
-			e.sizes.measured = map[uint64]value.Size{}
-		}
-		e.sizes.measured[pinned.Lineage()] = size
-	}
-	return e.sizes.of(key, size)
-}
-
-// outline is source for a command that only reads. Its bound has no Disk or Spread.
-func (e *estimator) outline(key Key) value.Size {
 	var size value.Size
 	if entry := e.pin(key); entry != nil {
-		size = entry.Value().Outline()
+		size = entry.Value().Size()
 	}
 	return e.sizes.of(key, size)
 }

@@ -31,4 +31,4 @@ func estimateTiny(keys *keyspace.Keyspace, commands []Command, sum *estimate) bo
 	return !sum.long()
 }
 
-func reachesPastTiny(op engine.Op) bool { return op.End() > value.TinyLength }
+func reachesPastTiny(op engine.Op) bool { return op.OffsetHigh != 0 || op.End() > value.TinyLength }

@@ -3,11 +3,9 @@ package store
 import (
 	"cmp"
 	"context"
-	"fmt"
 
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
-	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
@@ -15,7 +13,6 @@ import (
 // the commands leave for after the lock, and the bounds on the whole step.
 type txn struct {
 	keyspace.Tx
-	keyspace *keyspace.Keyspace
 	scratch  *scratch
 	commands []Command // of a step that only reads
 	role     role      // of the innermost command that is running
@@ -54,7 +51,7 @@ type deferred struct {
 }
 
 func newTxn(keys *keyspace.Keyspace, now int64, scratch *scratch) txn {
-	return txn{Tx: keys.Begin(now), keyspace: keys, scratch: scratch}
+	return txn{Tx: keys.Begin(now), scratch: scratch}
 }
 
 // charge has the step's memory counted against ctx's request.
@@ -156,18 +153,10 @@ func (tx *txn) finish(ctx context.Context, err error) error {
 	switch {
 	case err != nil:
 		tx.discard()
-	case tx.estimate.outlives:
-		tx.keyspace.Release(tx.estimate.held)
-	default:
-		tx.release()
+	case !tx.estimate.outlives:
+		tx.account.Restore(tx.mark)
 	}
 	return err
-}
-
-// release gives back the memory that the estimate has held and reserved.
-func (tx *txn) release() {
-	tx.keyspace.Release(tx.estimate.held)
-	tx.account.Restore(tx.mark)
 }
 
 // discard ends a step whose outputs nobody will use.
@@ -175,7 +164,7 @@ func (tx *txn) discard() {
 	for _, v := range tx.pinned {
 		v.Unpin()
 	}
-	tx.release()
+	tx.account.Restore(tx.mark)
 }
 
 // readSlowly has work read v without the lock, because that is long or needs the disk. Unless
@@ -223,20 +212,3 @@ func (tx *txn) findValue(key Key) (*value.Value, error) {
 
 // cursor returns the present moment, which includes the running command.
 func (tx *txn) cursor() Cursor { return Cursor{tx.ID(), tx.Seq()} }
-
-// build returns the result of an expression as a new live value. It releases the lock, so
-// the caller must Keep the entries that it will change.
-func (tx *txn) build(x *scan.Expr) (v *value.Value, err error) {
-	if tx.built >= maxBuilt {
-		return nil, fmt.Errorf("%w: one step may compute %d values of the greatest size", ErrTooLarge, MaxBuilds)
-	}
-	pool := tx.Pool()
-	err = tx.Unlocked(func() (err error) {
-		v, err = x.Build(pool)
-		return err
-	})
-	if err == nil {
-		tx.built += v.Weight()
-	}
-	return v, err
-}

@@ -43,12 +43,12 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 			err = errValueTooLarge
 		case n > 0:
 			if d.staged == "" {
-				d.staged = PrivateKey(uploadPrefix + rand.Text())
+				d.staged = newUploadKey()
 			}
 			err = s.Do(ctx, &stage{d.staged, d.length, Bytes(part.Bytes())})
 		}
 		if err != nil {
-			return Data{}, d.abort(err)
+			return Data{}, d.abort(err, d.length)
 		}
 		d.length += n
 		if n < stagePart {
@@ -57,8 +57,11 @@ func (s *Store) Stage(ctx context.Context, r io.Reader) (Data, error) {
 	}
 }
 
-// abort frees the parts of an upload that err has ended, and returns the error to report.
-func (d Data) abort(err error) error {
+func newUploadKey() Key { return PrivateKey(uploadPrefix + rand.Text()) }
+
+// abort frees the parts of an upload that err has ended, and returns the error to report. Those
+// parts have so many bytes.
+func (d Data) abort(err error, staged int64) error {
 	if errors.Is(err, ErrOutcomeUnknown) { // Nothing will use the part, whether or not it was stored.
 		refusal, refused := errors.AsType[interface {
 			error
@@ -74,10 +77,10 @@ func (d Data) abort(err error) error {
 	} else {
 		d.Discard()
 	}
-	if quota, ok := errors.AsType[*budget.QuotaError](err); ok && d.length > 0 { // Its figures are those of the last part.
-		quota.Adding, quota.Left = max(quota.Adding, stagePart)+d.length, quota.Left+d.length
+	if quota, ok := errors.AsType[*budget.QuotaError](err); ok && staged > 0 { // Its figures are those of the last part.
+		quota.Adding, quota.Left = max(quota.Adding, stagePart)+staged, quota.Left+staged
 	}
-	if errors.Is(err, ErrDiskFull) && d.length > 0 {
+	if errors.Is(err, ErrDiskFull) && staged > 0 {
 		// The parts may be what filled the disk, and Ready must not go on saying that it is full.
 		_ = d.store.Checkpoint()
 	}
@@ -173,11 +176,11 @@ func (s *stage) codeInputs(c *wire.Codec) {
 func (s *stage) estimate(e *estimator) { e.patch(s.key, s.offset, &s.part) }
 
 func (s *stage) run(tx *txn) error {
-	length, err := tx.patch(s.key, atEnd, &Data{})
+	length, err := tx.patch(s.key, atEnd, &Data{}, false)
 	if err != nil || length != s.offset {
 		return errors.Join(err, errStageGone)
 	}
-	if _, err := tx.patch(s.key, atEnd, &s.part); err != nil {
+	if _, err := tx.patch(s.key, atEnd, &s.part, false); err != nil {
 		return err
 	}
 	return (&Expire{Key: s.key, Expiry: After(stageLife.Milliseconds())}).run(tx)

@@ -19,12 +19,10 @@ const Staging = 3 << 19
 type Account struct {
 	budget   *Budget
 	reserved int64
-	shared   int64 // the bytes of shares
-	charged  bool  // the fields below may be set
+	charged  bool // taken may be set
 
-	mu     sync.Mutex // guards the rest
-	taken  int64      // from the budget, apart from shares
-	shares []uint64
+	mu    sync.Mutex // guards taken
+	taken int64      // from the budget
 }
 
 // Init makes a an empty account with b.
@@ -60,29 +58,9 @@ func (a *Account) Reserve(n int64) error {
 func (a *Account) Fits(n int64) bool { return a == nil || a.check(n) == nil }
 
 func (a *Account) check(more int64) error {
-	if need := a.reserved + a.shared + more; need-Allowance > a.budget.size {
+	if need := a.reserved + more; need-Allowance > a.budget.size {
 		return &LimitError{Action: "hold", Need: need, Limit: a.budget.size, Flag: "--request-memory"}
 	}
-	return nil
-}
-
-// Share is Reserve for memory that other requests may hold too. The budget counts it once
-// for all the accounts that give the same id.
-func (a *Account) Share(id uint64, n int64) error {
-	if a == nil {
-		return nil
-	}
-	if err := a.check(n); err != nil {
-		return err
-	}
-	if !a.budget.join(id, n) {
-		return ErrSpent
-	}
-	a.shared += n
-	a.charged = true
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.shares = append(a.shares, id)
 	return nil
 }
 
@@ -93,43 +71,26 @@ func (a *Account) Release(n int64) {
 	}
 	a.reserved -= n
 	if a.charged {
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		a.giveBack(max(a.reserved-Allowance, 0), len(a.shares))
+		a.charged = a.reserved > Allowance
+		a.giveBack(max(a.reserved-Allowance, 0))
 	}
 }
 
 // A Mark is what an account held at some moment. The zero Mark is that of an empty one.
-type Mark struct {
-	reserved, shared int64
-	shares           int
-}
+type Mark struct{ reserved int64 }
 
 // Mark returns what a holds now.
 func (a *Account) Mark() Mark {
 	if a == nil {
 		return Mark{}
 	}
-	m := Mark{reserved: a.reserved, shared: a.shared}
-	if a.charged {
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		m.shares = len(a.shares)
-	}
-	return m
+	return Mark{a.reserved}
 }
 
 // Restore gives back all that a has counted since m.
 func (a *Account) Restore(m Mark) {
-	if a == nil {
-		return
-	}
-	a.reserved, a.shared = m.reserved, m.shared
-	if a.charged {
-		a.charged = m != Mark{}
-		a.mu.Lock()
-		defer a.mu.Unlock()
-		a.giveBack(max(m.reserved-Allowance, 0), m.shares)
+	if a != nil {
+		a.Release(a.reserved - m.reserved)
 	}
 }
 
@@ -140,28 +101,20 @@ func (a *Account) Reset() { a.Restore(Mark{}) }
 func (a *Account) Charged() bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.taken > 0 || len(a.shares) > 0
+	return a.taken > 0
 }
 
 // Revoke returns to the budget all that a holds. It is for a request that has been made to
 // fail, and will therefore end soon. That request must still call Reset.
-func (a *Account) Revoke() {
+func (a *Account) Revoke() { a.giveBack(0) }
+
+// giveBack returns to the budget all but so many bytes.
+func (a *Account) giveBack(bytes int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.giveBack(0, 0)
-}
-
-// giveBack returns to the budget all but so many bytes and so many shares.
-func (a *Account) giveBack(bytes int64, shares int) {
 	if a.taken > bytes {
 		a.budget.free.Add(a.taken - bytes)
 		a.taken = bytes
-	}
-	if len(a.shares) > shares {
-		for _, id := range a.shares[shares:] {
-			a.budget.leave(id)
-		}
-		a.shares = a.shares[:shares]
 	}
 }
 

@@ -1,7 +1,6 @@
 package budget
 
 import (
-	"sync"
 	"sync/atomic"
 )
 
@@ -10,21 +9,15 @@ type Budget struct {
 	size    int64
 	free    atomic.Int64
 	reclaim atomic.Pointer[func(enough func() bool)]
-
-	mu     sync.Mutex // guards shares
-	shares map[uint64]share
 }
 
-// A share is memory that several requests hold together, and that counts only once.
-type share struct{ bytes, holders int64 }
-
-// DefaultSize returns the size of the budget beside a cache of the given size. Indexes take up to
+// DefaultSize returns the size of the budget beside a cache of the given size. Keys take up to
 // half of a cache, and a request must be able to use all those that are in it.
 func DefaultSize(cacheSize int64) int64 { return max(256<<20, cacheSize/2) }
 
 // New returns a budget of size bytes.
 func New(size int64) *Budget {
-	b := &Budget{size: size, shares: map[uint64]share{}}
+	b := &Budget{size: size}
 	b.free.Store(size)
 	return b
 }
@@ -60,47 +53,6 @@ func (b *Budget) tryTake(n int64) bool {
 		if b.free.CompareAndSwap(free, free-n) {
 			return true
 		}
-	}
-}
-
-// join makes the caller a holder of the share with the given id, and reports whether
-// there was room for it.
-func (b *Budget) join(id uint64, n int64) bool {
-	if b.addHolder(id, 0) {
-		return true
-	}
-	return b.take(n) && b.addHolder(id, n)
-}
-
-// addHolder adds a holder to a share. If there is no such share, it makes one of the bytes
-// that the caller has taken, or returns false if those are none.
-func (b *Budget) addHolder(id uint64, taken int64) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	s, exists := b.shares[id]
-	switch {
-	case exists:
-		b.free.Add(taken)
-	case taken == 0:
-		return false
-	default:
-		s.bytes = taken
-	}
-	s.holders++
-	b.shares[id] = s
-	return true
-}
-
-// leave undoes join.
-func (b *Budget) leave(id uint64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	s := b.shares[id]
-	s.holders--
-	b.shares[id] = s
-	if s.holders == 0 {
-		delete(b.shares, id)
-		b.free.Add(s.bytes)
 	}
 }
 

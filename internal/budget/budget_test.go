@@ -16,7 +16,7 @@ func account(b *Budget) *Account {
 func TestAShortageIsOfferedToTheReclaimerAndRevokedMemoryIsGivenBackOnce(t *testing.T) {
 	b := New(1000)
 	slow, other := account(b), account(b)
-	if err := errors.Join(slow.Reserve(Allowance+600), slow.Share(1, 300)); err != nil {
+	if err := slow.Reserve(Allowance + 900); err != nil {
 		t.Fatal(err)
 	}
 	if err := other.Reserve(Allowance + 101); !errors.Is(err, ErrSpent) || other.Reserved() != 0 {
@@ -44,11 +44,9 @@ func TestRacingAccountsNeverPassTheBudgetAndLeaveItWhole(t *testing.T) {
 			defer a.Reset()
 			var mark Mark
 			for range 2000 {
-				switch id := random.Uint64N(3); random.IntN(5) {
-				case 0:
+				switch random.IntN(5) {
+				case 0, 1:
 					_ = a.Reserve(random.Int64N(200 << 10))
-				case 1:
-					_ = a.Share(id, int64(id+1)<<16)
 				case 2:
 					mark = a.Mark()
 				case 3:
@@ -65,7 +63,7 @@ func TestRacingAccountsNeverPassTheBudgetAndLeaveItWhole(t *testing.T) {
 		})
 	}
 	workers.Wait()
-	if b.Used() != 0 || len(b.shares) != 0 {
-		t.Errorf("%d bytes and %d shares are left", b.Used(), len(b.shares))
+	if b.Used() != 0 {
+		t.Errorf("%d bytes are left", b.Used())
 	}
 }

@@ -1,145 +1,102 @@
 package chunk
 
 import (
+	"bytes"
 	"encoding/binary"
-	"errors"
-	"math/bits"
+	"sync"
 
 	"github.com/bitfield/bitfield/engine"
 )
 
 const (
-	// Size is the number of bytes in a chunk. It is one cache line short of
-	// 8 KiB so that two raw chunks and their headers fill four bbolt pages;
-	// at 8 KiB they would take five.
+	// Size is the number of bytes in a chunk. It is one cache line short of 8 KiB, so
+	// that a raw chunk and its headers fill two bbolt pages.
 	Size = 8192 - 64
 	// Bits is the number of bits in a chunk. A position fits 16 bits.
 	Bits = Size * 8
 )
 
-// The first byte of an encoded chunk names its form.
+// Form says what the data of a chunk holds.
+type Form uint8
+
+// The forms. The last two are the lists, whose numbers are big-endian and ascending.
 const (
-	formRaw       = iota // the bytes, without trailing zeros
-	formPositions        // each set bit, as a uint16
-	formRuns             // each run of set bits, as its first and last position
+	Raw       Form = iota // the bytes, perhaps without trailing zeros
+	Positions             // each set bit, as a uint16
+	Runs                  // each run of set bits, as its first and last position
 )
 
-// ErrMalformed reports bytes that Encode cannot have produced.
-var ErrMalformed = errors.New("malformed chunk")
-
-// Encode appends the smallest encoding of b to dst. b must have at most Size bytes,
-// and count must be the number of its set bits.
-func Encode(dst, b []byte, count int) []byte {
-	b = TrimZeros(b)
-	form, _ := smallestForm(b, count)
-	dst = append(dst, form)
-	if form == formRaw {
-		return append(dst, b...)
-	}
-	end := len(b) * 8
-	for at := engine.Find(b, true, 0, end); at >= 0; {
-		dst = binary.BigEndian.AppendUint16(dst, uint16(at))
-		if form == formRuns {
-			at = engine.Find(b, false, at, end+1) - 1
-			dst = binary.BigEndian.AppendUint16(dst, uint16(at))
-		}
-		at = engine.Find(b, true, at+1, end)
-	}
-	return dst
+// Chunk is a set of positions below Bits. The zero Chunk is empty. Its methods never
+// change its data, and their results may share it.
+type Chunk struct {
+	Data  []byte
+	Count int32 // of set bits
+	Form  Form
 }
 
-// EncodedLen returns the number of bytes that Encode would append.
-func EncodedLen(b []byte, count int) int {
-	_, size := smallestForm(TrimZeros(b), count)
-	return 1 + size
-}
+var (
+	be   = binary.BigEndian
+	ones = bytes.Repeat([]byte{0xFF}, Size)
 
-func smallestForm(b []byte, count int) (form byte, size int) {
-	form, size = formRaw, len(b)
-	if 2*count < size {
-		form, size = formPositions, 2*count
-	}
-	if runs := countRuns(b, size/4); 4*runs < size {
-		form, size = formRuns, 4*runs
-	}
-	return form, size
-}
+	// Full has every bit set.
+	Full = Span(Bits)
+)
 
-// countRuns counts the runs of set bits, giving up once there are over limit.
-func countRuns(b []byte, limit int) int {
-	var runs int
-	var before uint64
-	for len(b) > 0 && runs <= limit {
-		var word [8]byte
-		b = b[copy(word[:], b):]
-		w := binary.BigEndian.Uint64(word[:])
-		runs += bits.OnesCount64(w &^ (w>>1 | before<<63))
-		before = w
-	}
-	return runs
-}
+// FromBytes returns the chunk whose raw bytes are b, of which there are at most Size.
+func FromBytes(b []byte) Chunk { return Chunk{Data: b, Count: int32(engine.Count(b))} }
 
-// Decode expands an encoded chunk into buf, or into a new slice if buf is too small.
-// The result ends with the last byte that has a set bit.
-func Decode(buf, encoded []byte) ([]byte, error) {
-	if len(encoded) == 0 {
-		return nil, ErrMalformed
-	}
-	form, body := encoded[0], encoded[1:]
-	if form == formRaw && len(body) <= Size {
-		return append(buf[:0], body...), nil
-	}
-	step := 2 * int(form)
-	if (form != formPositions && form != formRuns) || len(body) == 0 || len(body)%step != 0 {
-		return nil, ErrMalformed
-	}
-	top := int(binary.BigEndian.Uint16(body[len(body)-2:]))
-	if top >= Bits {
-		return nil, ErrMalformed
-	}
-	buf = append(buf[:0], make([]byte, top/8+1)...)
-	for next := 0; len(body) > 0; body = body[step:] {
-		first := int(binary.BigEndian.Uint16(body))
-		last := int(binary.BigEndian.Uint16(body[step-2:]))
-		if first < next || last < first || last > top {
-			return nil, ErrMalformed
-		}
-		Fill(buf, true, first, last+1)
-		next = last + 1
-	}
-	return buf, nil
-}
+// Span returns the chunk whose first n bits are set. n must be positive.
+func Span(n int) Chunk { return Chunk{appendRun(nil, 0, n-1), int32(n), Runs} }
 
-// Fill sets or clears the bits [from, to) of b. The range must not be empty.
-func Fill(b []byte, bit bool, from, to int) {
-	var with byte
-	if bit {
-		with = 0xFF
-	}
-	first, last := from/8, (to-1)/8
-	head, tail := byte(0xFF)>>(from%8), byte(0xFF)<<(7-(to-1)%8)
-	if first == last {
-		head &= tail
-		tail = head
-	}
-	b[first] = b[first]&^head | with&head
-	b[last] = b[last]&^tail | with&tail
-	if first+1 < last {
-		middle := b[first+1 : last]
-		middle[0] = with
-		for n := 1; n < len(middle); n *= 2 {
-			copy(middle[n:], middle[:n])
-		}
-	}
-}
+// Buffer is room for the data of one chunk, in any form.
+type Buffer [Size]byte
 
-// TrimZeros returns b without its trailing zero bytes.
-func TrimZeros(b []byte) []byte {
-	for len(b) >= 8 && binary.LittleEndian.Uint64(b[len(b)-8:]) == 0 {
-		b = b[:len(b)-8]
+var buffers = sync.Pool{New: func() any { return new(Buffer) }}
+
+// NewBuffer returns a Buffer with arbitrary contents. Release it after use.
+func NewBuffer() *Buffer { return buffers.Get().(*Buffer) }
+
+// Release returns b for reuse.
+func (b *Buffer) Release() { buffers.Put(b) }
+
+// Bytes returns the raw bytes of c, perhaps without trailing zeros. They may lie in buf,
+// which must not hold c itself.
+func (c Chunk) Bytes(buf *Buffer) []byte {
+	switch {
+	case c.Form == Raw:
+		return c.Data
+	case c.Count == Bits:
+		return ones
 	}
-	for len(b) > 0 && b[len(b)-1] == 0 {
-		b = b[:len(b)-1]
-	}
+	b := buf[:(c.End()+7)/8]
+	clear(buf[:(len(b)+7)&^7])
+	c.setIn(buf)
 	return b
 }
+
+// End returns the position after the last set bit, or 0 if there is none.
+func (c Chunk) End() int { return c.FindLast(true, 0, Bits) + 1 }
+
+// A list is read as items, each with a first and a last position. In a list of positions the
+// two are the same, and neighbouring items may touch.
+
+func (c Chunk) items() int { return len(c.Data) >> c.Form }
+
+func (c Chunk) first(i int) int { return int(be.Uint16(c.Data[i<<c.Form:])) }
+
+func (c Chunk) last(i int) int { return int(be.Uint16(c.Data[(i+1)<<c.Form-2:])) }
+
+// search returns the first item that ends at or after a position, or the number of items.
+func (c Chunk) search(position int) int {
+	lo, hi := 0, c.items()
+	for lo < hi {
+		if mid := (lo + hi) / 2; c.last(mid) < position {
+			lo = mid + 1
+		} else {
+			hi = mid
+		}
+	}
+	return lo
+}
+
+func appendRun(b []byte, first, last int) []byte { return be.AppendUint32(b, uint32(first<<16|last)) }

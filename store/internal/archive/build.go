@@ -6,6 +6,8 @@ import (
 	"io"
 	"os"
 
+	"github.com/bitfield/bitfield/internal/chunk"
+
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
@@ -15,8 +17,8 @@ import (
 const (
 	// BuildCache is the cache size for work that reads or writes each key once.
 	BuildCache = 64 << 20
-	// buildStep is the weight of the values that a builder commits together.
-	buildStep = 8 << 20
+	// buildStep is how many bytes of one value are stored together.
+	buildStep = 256 << 20
 )
 
 // Build turns an archive into the database file at dir.BuildingPath. Adjust may change
@@ -50,54 +52,56 @@ func Build(ctx context.Context, dir *datadir.Dir, r io.Reader, adjust func(*keys
 
 // A builder fills a new database file.
 type builder struct {
-	file  *disk.File
-	pool  *value.Pool
-	state keyspace.State
-
-	// What is not yet committed.
-	next   keyspace.Checkpoint
-	weight int64
+	file   *disk.File
+	state  keyspace.State
+	pool   *value.Pool
+	filler *keyspace.Filler
 }
 
 func (b *builder) fill(ctx context.Context, archive *reader) (err error) {
-	b.pool, err = value.NewPool(b.file, BuildCache)
+	b.pool, err = keyspace.NewPool(b.file, BuildCache)
 	if err != nil {
 		return err
 	}
+	b.filler = keyspace.NewFiller(b.file, b.pool, &b.state)
 	for ctx.Err() == nil {
 		more, err := archive.nextKey()
 		if err != nil {
 			return err
 		}
 		if !more {
-			return b.commit()
+			return b.filler.Commit()
 		}
-		h, v := archive.key, b.pool.New()
-		if b.state.Hides(h.key, h.version) {
-			return Damaged("it has a key that was flushed")
-		}
-		v.SetLen(h.length)
-		if h.key.IsPublic() {
-			b.state.Counts.Add(h.expiresAt)
-		}
-		if err := archive.chunks(v.SetChunk); err != nil {
-			return err
-		}
-		b.next.Add(h.key, h.version, h.expiresAt, v)
-		b.weight += keyspace.Weight(h.key, v)
-		if b.weight < buildStep {
-			continue
-		}
-		if err := b.commit(); err != nil {
+		if err := b.addKey(archive); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
 }
 
-func (b *builder) commit() error {
-	b.next.Seal(&b.state, b.pool)
-	err := b.next.Commit(b.file)
-	b.next, b.weight = keyspace.Checkpoint{}, 0
-	return err
+func (b *builder) addKey(archive *reader) error {
+	h, v := archive.key, b.pool.New()
+	if b.state.Hides(h.key, h.version) {
+		return Damaged("it has a key that was flushed")
+	}
+	v.SetLen(h.length)
+	if h.key.IsPublic() {
+		b.state.Counts.Add(h.expiresAt)
+	}
+	committed := archive.contents.Bytes
+	err := archive.chunks(func(i int64, c chunk.Chunk) error {
+		if err := v.SetChunk(i, c); err != nil || archive.contents.Bytes-committed < buildStep {
+			return err
+		}
+		// One transaction takes memory for each blob that it adopts.
+		committed = archive.contents.Bytes
+		if err := b.filler.Add(h.key, h.version, h.expiresAt, v); err != nil {
+			return err
+		}
+		return b.filler.Commit()
+	})
+	if err != nil {
+		return err
+	}
+	return b.filler.Add(h.key, h.version, h.expiresAt, v)
 }

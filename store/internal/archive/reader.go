@@ -25,10 +25,9 @@ type reader struct {
 	state    keyspace.State
 	contents Contents
 
-	key     keyHeader // the latest
-	from    int       // the least index that its next chunk may have
-	frame   []byte
-	decoded value.Buffer
+	key   keyHeader // the latest
+	from  int64     // the least index that its next chunk may have
+	frame []byte
 }
 
 func newReader(r io.Reader) (*reader, error) {
@@ -101,21 +100,21 @@ func (a *reader) nextKey() (bool, error) {
 }
 
 // chunks passes each chunk of the key to visit, which must not keep it.
-func (a *reader) chunks(visit func(i int, b []byte) error) error {
+func (a *reader) chunks(visit func(i int64, c chunk.Chunk) error) error {
 	for {
 		if err := a.nextFrame(); err != nil || len(a.frame) == 0 {
 			return err
 		}
-		var i int
+		var i int64
 		c := wire.Decoder(a.frame)
 		wire.Uint(&c, &i)
-		b, err := chunk.Decode(a.decoded[:], c.Buffer())
-		if err != nil || i < a.from || i >= value.Chunks(a.key.length) || int64(i)*chunk.Size+int64(len(b)) > a.key.length {
+		decoded, err := chunk.Decode(c.Buffer())
+		if err != nil || i < a.from || i >= value.Chunks(a.key.length) || i*chunk.Size+int64(decoded.End()+7)/8 > a.key.length {
 			return Damaged("a chunk is malformed")
 		}
 		a.from = i + 1
 		a.contents.Bytes += int64(len(c.Buffer()))
-		if err := visit(i, b); err != nil {
+		if err := visit(i, decoded); err != nil {
 			return err
 		}
 	}
@@ -144,7 +143,7 @@ func Verify(r io.Reader) (Contents, error) {
 	for {
 		more, err := a.nextKey()
 		if more {
-			err = a.chunks(func(int, []byte) error { return nil })
+			err = a.chunks(func(int64, chunk.Chunk) error { return nil })
 		}
 		if err != nil {
 			return Contents{}, err

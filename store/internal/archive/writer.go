@@ -41,8 +41,8 @@ func (a *writer) key(h keyHeader, v *value.Value) error {
 	if err := a.frame(c.Buffer()); err != nil {
 		return err
 	}
-	err := v.EachVerified(func(i int, b []byte) error {
-		a.buf = chunk.Encode(binary.AppendUvarint(a.buf[:0], uint64(i)), b, v.ChunkCount(i))
+	err := v.EachVerified(func(i int64, c chunk.Chunk) error {
+		a.buf = c.Encode(binary.AppendUvarint(a.buf[:0], uint64(i)))
 		return a.frame(a.buf)
 	})
 	if err != nil {

@@ -51,10 +51,8 @@ func newCheckpointer(space *Space, index uint64, opts Options) *Checkpointer {
 	}
 }
 
-// Start writes checkpoints in the background, until Stop. It first gives the file the present
-// format. If that fails, Err refuses writes until a checkpoint has done it.
+// Start writes checkpoints in the background, until Stop.
 func (c *Checkpointer) Start() {
-	c.status.Report(Classify(c.space.Retry(c.dir.File.Upgrade)))
 	c.space.adjust(false)
 	c.worker.Go(c.loop)
 }
@@ -147,9 +145,6 @@ func (c *Checkpointer) RunAndHold() (release func(), err error) {
 }
 
 func (c *Checkpointer) runLocked() (err error) {
-	if err := c.dir.File.Upgrade(); err != nil {
-		return err
-	}
 	if err := c.commitPending(); err != nil {
 		return err
 	}

@@ -22,9 +22,12 @@ type Database struct {
 	Logger      *slog.Logger
 }
 
-// Load returns the keys of dir as its last checkpoint, which stored st, left them. It
-// replays nothing, and starts no goroutine.
+// Load returns the keys of dir as its last checkpoint, which stored st, left them. It first
+// migrates an older format. It replays nothing, and starts no goroutine.
 func Load(dir *Dir, st keyspace.State, opts Options) (*Database, error) {
+	if err := migrate(dir, st, opts.Logger); err != nil {
+		return nil, err
+	}
 	keys, err := keyspace.New(dir.File, st, opts.CacheSize, opts.Logger)
 	if err != nil {
 		return nil, err

@@ -28,7 +28,7 @@ const (
 const (
 	buildingName = "building.db" // a database file that a restore or a compaction is filling
 	builtName    = "built.db"    // such a file once it is whole; it replaces the store
-	spoolPrefix  = "spool-"      // a backup's scratch files
+	spoolPrefix  = "spool-"      // the scratch files of a backup or a load
 )
 
 // Dir is a locked data directory and its open files.
@@ -147,14 +147,19 @@ func (d *Dir) OpenFile() (st keyspace.State, err error) {
 	if err != nil {
 		return st, err
 	}
-	err = d.File.ApplyPending()
-	if fsutil.IsFull(err) && os.Remove(d.entry(reserveName)) == nil {
-		err = d.File.ApplyPending()
-	}
-	if err != nil {
+	if err := d.withRoom(func() error { return d.File.ApplyPending(keyspace.Layout{}) }); err != nil {
 		return st, err
 	}
 	return keyspace.DecodeState(d.File, encoded)
+}
+
+// withRoom calls write, and again if deleting the reserve of the last process may make room for it.
+func (d *Dir) withRoom(write func() error) error {
+	err := write()
+	if fsutil.IsFull(err) && os.Remove(d.entry(reserveName)) == nil {
+		return write()
+	}
+	return err
 }
 
 // create makes the log first, so that a database file never lacks one.

@@ -84,6 +84,14 @@ func (s *Space) marginHolds(n int64) bool {
 // EndBatch says that the admitted writes have been applied, or have failed.
 func (s *Space) EndBatch() { s.admitted.Store(0) }
 
+// CheckScratch returns an error if a scratch file of so many bytes would not fit in the quota.
+func (s *Space) CheckScratch(bytes int64) error {
+	if left := s.quotaLeft(); s.maxDisk != 0 && bytes > left {
+		return s.quotaError(bytes, left)
+	}
+	return nil
+}
+
 func (s *Space) checkQuota(adding int64) error {
 	if s.maxDisk == 0 {
 		return nil

@@ -8,25 +8,67 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// Audit verifies three things that no lookup does: that each blob is either referenced
-// or loose but not both, that the expiry index matches the records, and that bbolt's
-// own structure is sound. Call it after all the records and blobs have been read.
-func (f *File) Audit(referenced map[uint64]bool) error {
+// Audit verifies three things that no lookup does: that each blob's count of references is
+// right, that the expiry index matches the records, and that bbolt's own structure is sound.
+// Call it after all the records and blobs have been read.
+func (f *File) Audit(layout Layout) error {
 	return f.view(func(tx *bolt.Tx) error {
 		if err := f.auditPages(tx); err != nil {
 			return err
 		}
-		loose := tx.Bucket(looseBucket)
-		err := tx.Bucket(blobsBucket).ForEach(func(key, _ []byte) error {
-			if id := be.Uint64(key); referenced[id] == has(loose, key) {
-				return f.Corrupt("blob %d is lost, or both in use and free", id)
+		if err := f.auditRefs(tx, layout); err != nil {
+			return err
+		}
+		return f.auditExpiry(tx)
+	})
+}
+
+func (f *File) auditRefs(tx *bolt.Tx, layout Layout) error {
+	found, err := f.findRefs(tx, layout)
+	if err != nil {
+		return err
+	}
+	for _, name := range [][]byte{blobsBucket, largeBucket} {
+		if tx.Bucket(name) == nil {
+			continue
+		}
+		err := tx.Bucket(name).ForEach(func(key, _ []byte) error {
+			id := be.Uint64(key)
+			c, err := f.countRefs(tx, id)
+			if err == nil && c.before != found[id] {
+				return f.Corrupt("blob %d has %d references, but is counted as having %d", id, found[id], c.before)
 			}
-			return nil
+			return err
 		})
 		if err != nil {
 			return err
 		}
-		return f.auditExpiry(tx)
+	}
+	return nil
+}
+
+// findRefs returns how many of the references that count go to each blob.
+func (f *File) findRefs(tx *bolt.Tx, layout Layout) (map[uint64]int64, error) {
+	found, refs := map[uint64]int64{}, refChanges{file: f, tx: tx}
+	var visit func(Ref)
+	visit = func(ref Ref) {
+		found[ref.Blob]++
+		if ref.Node && found[ref.Blob] == 1 {
+			layout.NodeRefs(refs.read(ref.Blob), visit)
+		}
+	}
+	err := f.scan(tx, append(bytes.Clone(headName), 0), func(_ []byte, r Record) bool {
+		layout.RecordRefs(r.Body, refs.read, visit)
+		return true
+	})
+	if err != nil {
+		return nil, err
+	}
+	return found, tx.Bucket(looseBucket).ForEach(func(key, mark []byte) error {
+		if len(mark) > 0 {
+			layout.NodeRefs(refs.read(be.Uint64(key)), visit)
+		}
+		return nil
 	})
 }
 

@@ -17,42 +17,30 @@ type Update struct {
 // Checkpoint holds the changes that bring the file from one position in the log to a
 // later one.
 type Checkpoint struct {
-	State    []byte
-	Updates  []Update
-	Adopted  []uint64 // loose blobs that the records now refer to
-	Released []uint64 // blobs that they no longer refer to
+	State   []byte
+	Updates []Update
 }
 
 // Commit stores a checkpoint. One transaction decides it, and ApplyPending then does what is
 // left. Repeating Commit is harmless.
-func (f *File) Commit(c *Checkpoint) error {
+func (f *File) Commit(c *Checkpoint, layout Layout) error {
 	// bbolt splits nodes only at commit, so unsorted inserts take quadratic time.
 	slices.SortFunc(c.Updates, func(a, b Update) int { return strings.Compare(a.Name, b.Name) })
-	slices.Sort(c.Released)
 	err := f.update(func(tx *bolt.Tx) error {
-		if err := f.updateRecords(tx, c.Updates); err != nil {
+		if err := f.updateRecords(tx, c.Updates, layout); err != nil {
 			return err
-		}
-		loose := tx.Bucket(looseBucket)
-		if err := deleteIDs(loose, c.Adopted); err != nil {
-			return err
-		}
-		for _, id := range c.Released {
-			if err := loose.Put(blobKey(id), nil); err != nil {
-				return err
-			}
 		}
 		return putChecksummed(tx.Bucket(metaBucket), stateKey, c.State)
 	})
 	if err != nil {
 		return err
 	}
-	return f.ApplyPending()
+	return f.ApplyPending(layout)
 }
 
 // updateRecords applies as many updates as one transaction should, and leaves the rest pending.
-func (f *File) updateRecords(tx *bolt.Tx, updates []Update) error {
-	records := f.newRecordWriter(tx)
+func (f *File) updateRecords(tx *bolt.Tx, updates []Update, layout Layout) error {
+	records := f.newRecordWriter(tx, layout)
 	for len(updates) > 0 && !records.full() {
 		var group []Update
 		group, updates = cutGroup(updates)
@@ -72,15 +60,17 @@ type recordWriter struct {
 	tx     *bolt.Tx
 	keys   *bolt.Bucket
 	cursor *bolt.Cursor
+	refs   refChanges
 	bytes  int // of the records written, and of the pages that finish may change
 
 	deleted, expiring, notExpiring [][]byte // left for finish
 }
 
-func (f *File) newRecordWriter(tx *bolt.Tx) *recordWriter {
+func (f *File) newRecordWriter(tx *bolt.Tx, layout Layout) *recordWriter {
 	keys := tx.Bucket(keysBucket)
 	keys.FillPercent = 0.75
-	return &recordWriter{file: f, tx: tx, keys: keys, cursor: keys.Cursor()}
+	refs := refChanges{file: f, tx: tx, layout: layout, releasable: maxReleased}
+	return &recordWriter{file: f, tx: tx, keys: keys, cursor: keys.Cursor(), refs: refs}
 }
 
 // full reports whether the transaction may change maxPages.
@@ -96,6 +86,11 @@ func (w *recordWriter) update(group []Update) error {
 		old, found, err := w.file.seek(w.cursor, name)
 		if err != nil {
 			return err
+		}
+		if found {
+			w.refs.replaceRecord(old.Body, u.Body)
+		} else {
+			w.refs.replaceRecord(nil, u.Body)
 		}
 		if found && old.ExpiresAt != 0 && old.ExpiresAt != u.ExpiresAt {
 			w.notExpiring = append(w.notExpiring, expiryKey(old.ExpiresAt, name))
@@ -127,6 +122,9 @@ func (w *recordWriter) update(group []Update) error {
 }
 
 func (w *recordWriter) finish() error {
+	if err := w.refs.apply(); err != nil {
+		return err
+	}
 	if err := w.file.deleteRecords(w.keys, w.deleted); err != nil {
 		return err
 	}

@@ -30,10 +30,15 @@ var (
 	metaBucket   = []byte("meta")   // formatKey and stateKey
 	keysBucket   = []byte("keys")   // name -> record
 	expiryBucket = []byte("expiry") // time, name -> nothing
-	blobsBucket  = []byte("blobs")  // id -> a chunk or a page of a value's index
-	looseBucket  = []byte("loose")  // id -> nothing, for each blob that no record refers to
+	blobsBucket  = []byte("blobs")  // id -> a chunk or a node of a value's index
+	looseBucket  = []byte("loose")  // id -> nothing or stillCounted, for each blob that nothing refers to
+	largeBucket  = []byte("large")  // id -> a bucket with that one blob: see isLarge
+	sharedBucket = []byte("shared") // id -> how many references the blob has, if several
 	formatKey    = []byte("format")
 	stateKey     = []byte("state")
+
+	format1Buckets = [][]byte{metaBucket, keysBucket, expiryBucket, blobsBucket, looseBucket}
+	buckets        = append([][]byte{largeBucket, sharedBucket}, format1Buckets...)
 
 	be = binary.BigEndian
 )
@@ -61,10 +66,8 @@ func Create(path string, state []byte) error {
 		return err
 	}
 	err = db.Update(func(tx *bolt.Tx) error {
-		for _, name := range [][]byte{metaBucket, keysBucket, expiryBucket, blobsBucket, looseBucket} {
-			if _, err := tx.CreateBucket(name); err != nil {
-				return err
-			}
+		if err := createBuckets(tx); err != nil {
+			return err
 		}
 		return errors.Join(
 			putChecksummed(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, Format)),
@@ -77,6 +80,15 @@ func Create(path string, state []byte) error {
 		return err
 	}
 	return fsutil.Rename(temp, path)
+}
+
+func createBuckets(tx *bolt.Tx) error {
+	for _, name := range buckets {
+		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func options() *bolt.Options {
@@ -167,7 +179,11 @@ func (f *File) readMeta(tx *bolt.Tx) ([]byte, error) {
 	if version := be.Uint32(format); version > Format {
 		return nil, fmt.Errorf("%s has format %d, and this program reads up to %d; run a newer release of bitfield", f.path, version, Format)
 	}
-	for _, name := range [][]byte{keysBucket, expiryBucket, blobsBucket, looseBucket} {
+	required := buckets
+	if be.Uint32(format) == 1 {
+		required = format1Buckets
+	}
+	for _, name := range required {
 		if tx.Bucket(name) == nil {
 			return nil, f.Corrupt("its %s bucket is missing", name)
 		}

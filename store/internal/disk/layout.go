@@ -60,6 +60,9 @@ type treePage struct {
 	bucket string // empty in the top tree, whose values are the buckets
 }
 
+// hasBuckets reports whether the values in a tree are buckets.
+func hasBuckets(bucket string) bool { return bucket == "" || bucket == string(largeBucket) }
+
 // isReadUnverified reports whether a read copies from the page before it tests any checksum.
 func (p treePage) isReadUnverified() bool { return p.bucket == "" || p.bucket == string(expiryBucket) }
 
@@ -156,7 +159,7 @@ func (c *layoutCheck) checkTreePage(p treePage) error {
 	c.claimed[p.id] = true
 	size := (h.overflow + 1) * c.pageSize
 	need := pageHeaderSize + h.count*elementSize
-	if p.bucket == "" {
+	if hasBuckets(p.bucket) {
 		need = maxBucketPage
 	}
 	if min(need, size) > c.pageSize {
@@ -178,7 +181,7 @@ func (c *layoutCheck) checkTreePage(p treePage) error {
 // checkElements verifies that the keys and values of a page lie end to end within size bytes,
 // and returns where they end. It queues the pages that the elements refer to.
 func (c *layoutCheck) checkElements(page []byte, size uint64, bucket string) (end uint64, err error) {
-	h, hasBuckets := decodePageHeader(page), bucket == ""
+	h, nested := decodePageHeader(page), hasBuckets(bucket)
 	end = pageHeaderSize + h.count*elementSize
 	if h.kind != branchPage && h.kind != leafPage || end > uint64(len(page)) {
 		return 0, errors.New("its header is wrong")
@@ -189,7 +192,7 @@ func (c *layoutCheck) checkElements(page []byte, size uint64, bucket string) (en
 		position, keySize, valueSize, kindIsRight := field(0), field(1), uint64(0), true
 		if h.kind == leafPage {
 			position, keySize, valueSize = field(1), field(2), field(3)
-			kindIsRight = field(0) == 1 && hasBuckets || field(0) == 0 && !hasBuckets
+			kindIsRight = field(0) == 1 && nested || field(0) == 0 && !nested
 		}
 		if !kindIsRight || at+position != end || keySize == 0 || end+keySize+valueSize > size {
 			return 0, fmt.Errorf("its element %d is wrong", i)
@@ -198,9 +201,9 @@ func (c *layoutCheck) checkElements(page []byte, size uint64, bucket string) (en
 		switch {
 		case h.kind == branchPage:
 			c.enqueue(treePage{native.Uint64(page[at+8:]), bucket})
-		case hasBuckets && end > uint64(len(page)):
+		case nested && end > uint64(len(page)):
 			return 0, fmt.Errorf("its bucket %d is too long", i)
-		case hasBuckets:
+		case nested:
 			value := end - valueSize
 			err = cmp.Or(err, c.checkBucket(string(page[value-keySize:value]), page[value:end]))
 		}

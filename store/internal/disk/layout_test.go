@@ -23,17 +23,27 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// noRefs is the layout of records that refer to no blob.
+type noRefs struct{}
+
+func (noRefs) RecordRefs([]byte, func(uint64) []byte, func(Ref)) {}
+func (noRefs) NodeRefs([]byte, func(Ref))                        {}
+
 // change rewrites every page that holds records, and frees and takes some pages of blobs.
 func change(f *File) error {
 	c := &Checkpoint{State: []byte("state")}
 	for i := range 24 {
 		c.Updates = append(c.Updates, Update{fmt.Sprint("key", i), Record{int64(i % 2), make([]byte, 300)}})
 	}
-	first, err := f.PutBlobs([][]byte{make([]byte, 5000), make([]byte, 5000), make([]byte, 5000)})
+	last, err := f.LastBlob()
 	if err != nil {
 		return err
 	}
-	return errors.Join(f.Commit(c), f.DeleteBlobs([]uint64{first}))
+	if err := f.PutBlobs(last+1, [][]byte{make([]byte, 5000), make([]byte, 8000), make([]byte, 5000), make([]byte, 5000), make([]byte, 8000)}); err != nil {
+		return err
+	}
+	firstTwo := Sweep{After: last, Last: last + 2, Pinned: func() []Ref { return nil }, Deleted: func([]uint64) {}}
+	return errors.Join(f.Commit(c, noRefs{}), f.Sweep(firstTwo, noRefs{}))
 }
 
 // structuredFile returns a file with branches, leaves, overflow pages, inline buckets and free
@@ -91,7 +101,7 @@ func TestDamagedStructureIsReportedWithoutAllocatingByIt(t *testing.T) {
 		before := allocated()
 		f, _, err := Open(path)
 		if err == nil {
-			err = errors.Join(f.Scan("key", func([]byte, Record) bool { return true }), change(f), f.Audit(nil), f.Close())
+			err = errors.Join(f.Scan("key", func([]byte, Record) bool { return true }), change(f), f.Audit(noRefs{}), f.Close())
 		}
 		if grown := allocated() - before; grown > 4<<20 || err != nil && !errors.Is(err, fsutil.ErrCorrupt) {
 			t.Fatalf("bit %d of byte %d: %d bytes were allocated, and the error is %v", bit, at, grown, err)
@@ -120,7 +130,7 @@ func TestDamagedLeafStopsWritesButNotReadsOfOtherPages(t *testing.T) {
 	if _, found, err := f.Get("key1"); !found || err != nil {
 		t.Errorf("a read gave %v, %v", found, err)
 	}
-	if err := f.Commit(&Checkpoint{}); !errors.Is(err, fsutil.ErrCorrupt) {
+	if err := f.Commit(&Checkpoint{}, noRefs{}); !errors.Is(err, fsutil.ErrCorrupt) {
 		t.Errorf("a write gave %v", err)
 	}
 }

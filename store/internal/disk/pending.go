@@ -107,7 +107,7 @@ func (f *File) pendingCount(tx *bolt.Tx) (uint64, error) {
 
 // ApplyPending completes a checkpoint that has been committed. Until it has returned nil, the
 // records of that checkpoint's keys may be out of date. Call it after Open.
-func (f *File) ApplyPending() error {
+func (f *File) ApplyPending(layout Layout) error {
 	for {
 		var left uint64
 		err := f.view(func(tx *bolt.Tx) (err error) {
@@ -117,14 +117,14 @@ func (f *File) ApplyPending() error {
 		if err != nil || left == 0 {
 			return err
 		}
-		if err := f.update(func(tx *bolt.Tx) error { return f.applySomePending(tx, left) }); err != nil {
+		if err := f.update(func(tx *bolt.Tx) error { return f.applySomePending(tx, left, layout) }); err != nil {
 			return err
 		}
 	}
 }
 
-func (f *File) applySomePending(tx *bolt.Tx, left uint64) error {
-	records, bucket := f.newRecordWriter(tx), tx.Bucket(pendingBucket)
+func (f *File) applySomePending(tx *bolt.Tx, left uint64, layout Layout) error {
+	records, bucket := f.newRecordWriter(tx, layout), tx.Bucket(pendingBucket)
 	for left > 0 && !records.full() {
 		left--
 		key := blobKey(left)

@@ -13,12 +13,12 @@ import (
 // PageSize is the unit in which the file is written.
 const PageSize = pageSize
 
-// BlobSize returns about the most bytes of the file that a blob of n bytes takes. bbolt puts
-// at least two blobs in a leaf, and a leaf takes whole pages.
+// BlobSize returns about the most bytes of the file that a blob of n bytes takes. Unless the blob
+// is large, bbolt puts it in a leaf with at least one other, and a leaf takes whole pages.
 func BlobSize(n int64) int64 {
-	const overhead, halfPage = 36, pageSize / 2
+	const overhead, ownBucket, halfPage = 36, 80, pageSize / 2
 	n += overhead
-	return min(2*n, (n+halfPage-1)/halfPage*halfPage)
+	return min(2*n, (n+halfPage-1)/halfPage*halfPage+ownBucket)
 }
 
 // NameSize returns about the most bytes of the file that a name of n bytes takes in one index,

@@ -26,7 +26,6 @@ type cache struct {
 	saves   uint64                // rises whenever entries return from a checkpoint
 
 	weight        int64        // of all entries
-	heldWeight    int64        // of those that are held, and so count against their requests instead
 	unsavedWeight atomic.Int64 // of those that are dirty or saving
 	unsavedNames  atomic.Int64 // the bytes of their keys
 }
@@ -49,7 +48,7 @@ func (c *cache) get(key Key) *Entry {
 }
 
 // add takes an entry from load. A later add may evict it, unless it is first passed to
-// markDirty or hold.
+// markDirty.
 func (c *cache) add(e *Entry) {
 	delete(c.loading, e.key) // Any other load of the key may be out of date by the time it ends.
 	c.evict()
@@ -88,7 +87,7 @@ func (e *Entry) unlink() {
 // evict drops entries until the cache is within its limit. It keeps the most recent
 // entry, however large.
 func (c *cache) evict() {
-	for c.weight-c.heldWeight > c.limit && c.recent.next != c.recent.prev {
+	for c.weight > c.limit && c.recent.next != c.recent.prev {
 		e := c.recent.next
 		e.unlink()
 		delete(c.entries, e.key)
@@ -108,37 +107,9 @@ func (c *cache) weigh(e *Entry) {
 	if e.dirty || e.saving {
 		c.unsavedWeight.Add(weight - e.weight)
 	}
-	if e.holds > 0 {
-		c.heldWeight += weight - e.weight
-	}
 	c.weight += weight - e.weight
 	e.weight = weight
 	c.evict()
-}
-
-// hold keeps e in memory until release.
-func (c *cache) hold(e *Entry) {
-	if e.holds == 0 {
-		e.unlink()
-		c.heldWeight += e.weight
-	}
-	e.holds++
-}
-
-func (c *cache) release(e *Entry) {
-	e.holds--
-	if e.holds == 0 {
-		c.heldWeight -= e.weight
-		c.mayEvict(e)
-	}
-}
-
-// mayEvict makes e evictable, unless something still keeps it in memory.
-func (c *cache) mayEvict(e *Entry) {
-	if !e.dirty && !e.saving && e.holds == 0 {
-		c.link(e)
-		c.evict()
-	}
 }
 
 // markDirty keeps e in memory until a checkpoint has stored it. It must come before
@@ -175,6 +146,7 @@ func (c *cache) saved(e *Entry, stored bool) {
 	if !e.dirty {
 		c.unsavedWeight.Add(-e.weight)
 		c.unsavedNames.Add(-int64(len(e.key)))
+		c.link(e)
+		c.evict()
 	}
-	c.mayEvict(e)
 }

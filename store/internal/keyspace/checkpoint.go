@@ -25,8 +25,8 @@ type Checkpoint struct {
 // Index returns the index of the last batch that cp includes.
 func (cp *Checkpoint) Index() uint64 { return cp.index }
 
-// Add includes a key, or its deletion if v is nil.
-func (cp *Checkpoint) Add(key Key, version uint64, expiresAt int64, v *value.Value) {
+// add includes a key, or its deletion if v is nil.
+func (cp *Checkpoint) add(key Key, version uint64, expiresAt int64, v *value.Value) {
 	if v != nil {
 		v = v.Freeze()
 	}
@@ -35,8 +35,8 @@ func (cp *Checkpoint) Add(key Key, version uint64, expiresAt int64, v *value.Val
 	cp.values = append(cp.values, v)
 }
 
-// Seal gives cp its state. The pool is that of its values.
-func (cp *Checkpoint) Seal(st *State, pool *value.Pool) {
+// seal gives cp its state. The pool is that of its values.
+func (cp *Checkpoint) seal(st *State, pool *value.Pool) {
 	cp.index, cp.state, cp.saver = st.Index, st.Encode(), pool.NewSaver()
 }
 
@@ -48,13 +48,13 @@ func (cp *Checkpoint) Commit(file *disk.File) error {
 	if err != nil {
 		return err
 	}
-	commit := disk.Checkpoint{State: cp.state, Updates: slices.Clone(cp.updates), Adopted: cp.saver.Adopted, Released: cp.saver.Released}
+	commit := disk.Checkpoint{State: cp.state, Updates: slices.Clone(cp.updates)}
 	for i, valueIndex := range valueIndexes {
 		if valueIndex != nil {
 			commit.Updates[i].Body = joinRecord(cp.versions[i], valueIndex)
 		}
 	}
-	if err := file.Commit(&commit); err != nil {
+	if err := file.Commit(&commit, Layout{}); err != nil {
 		return err
 	}
 	cp.saver.Committed()
@@ -77,7 +77,7 @@ func (ks *Keyspace) Freeze(after uint64) (*Checkpoint, error) {
 		ks.mu.Lock()
 		for _, e := range entries {
 			e.startSaving()
-			cp.Add(e.key, e.version, e.expiresAt, e.value)
+			cp.add(e.key, e.version, e.expiresAt, e.value)
 		}
 		ks.mu.Unlock()
 	}
@@ -91,12 +91,16 @@ const checkpointStep = 1024
 func (ks *Keyspace) startCheckpoint(after uint64) (*Checkpoint, error) {
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
-	if ks.halted != nil || (ks.state.Index == after && !ks.pool.HasRetired()) {
+	if ks.halted != nil {
 		return nil, ks.halted
+	}
+	if ks.state.Index == after { // The file has every value already.
+		ks.pool.NewSaver().Committed()
+		return nil, nil
 	}
 	cp := &Checkpoint{entries: ks.cache.dirty, logged: ks.unsavedLog.Load()}
 	ks.cache.dirty = nil
-	cp.Seal(&ks.state, ks.pool)
+	cp.seal(&ks.state, ks.pool)
 	return cp, nil
 }
 

@@ -76,6 +76,9 @@ func (tx *Tx) MarkChanged(e *Entry, where Extent) { tx.ks.feed.add(e, tx.ks.stat
 // MarkResized tells the feed to report e's length, although no byte has changed.
 func (tx *Tx) MarkResized(e *Entry) { tx.MarkChanged(e, grown) }
 
+// MarkReplaced tells the feed that too much of e has changed to list, so that watchers fetch it again.
+func (tx *Tx) MarkReplaced(e *Entry) { tx.MarkChanged(e, replaced) }
+
 // Edited ends the change of a value from Editable. It grows v to at least length bytes,
 // and creates the key if v is new.
 func (tx *Tx) Edited(e *Entry, v *value.Value, length int64) {

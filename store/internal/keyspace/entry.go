@@ -1,8 +1,6 @@
 package keyspace
 
 import (
-	"encoding/binary"
-
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
@@ -26,8 +24,7 @@ type Entry struct {
 	onDisk     bool   // the file certainly has a record for the key
 	image      bool   // it is in a view, and not in the cache
 	tiny       bool   // it has been offered to the cache's tinyKeys
-	holds      int32  // see Tx.Hold
-	prev, next *Entry // in the recency list, unless dirty, saving or held
+	prev, next *Entry // in the recency list, unless dirty or saving
 }
 
 // Exists reports whether the key has a value.
@@ -46,25 +43,11 @@ func (e *Entry) Version() uint64 { return e.version }
 func (e *Entry) ExpiresAt() int64 { return e.expiresAt }
 
 // Weight returns the memory that is charged for a key with the value v, which may be
-// nil. The value's chunks are charged apart.
+// nil. The value's blocks are charged apart.
 func Weight(key Key, v *value.Value) int64 {
 	weight := int64(entryWeight + len(key))
 	if v != nil {
 		weight += v.Weight()
 	}
 	return weight
-}
-
-// joinRecord returns the body of a key's record in the file: its version, then its value's index.
-func joinRecord(version uint64, index []byte) []byte {
-	return append(binary.AppendUvarint(make([]byte, 0, 10+len(index)), version), index...)
-}
-
-// SplitRecord returns the key's version and its value's index from the body of a record.
-func SplitRecord(body []byte) (version uint64, index []byte) {
-	version, n := binary.Uvarint(body)
-	if n <= 0 {
-		return 0, nil
-	}
-	return version, body[n:]
 }

@@ -2,7 +2,6 @@ package keyspace
 
 import (
 	"hash/maphash"
-	"math"
 )
 
 // FeedSize is how many events the feed remembers.
@@ -14,13 +13,13 @@ const (
 )
 
 // Extent is a range of bytes in a value.
-type Extent struct{ Offset, Length uint32 }
+type Extent struct{ Offset, Length int64 }
 
 // These empty extents mark the events that changed no range of bytes.
 var (
 	sameBytes = Extent{0, 0} // only the version or the expiry changed
 	grown     = Extent{1, 0}
-	replaced  = Extent{math.MaxUint32, 0}
+	replaced  = Extent{-1, 0}
 )
 
 // An event is one change to one key.

@@ -27,6 +27,9 @@ func (j *journal) code(c *wire.Codec) {
 	wire.Uint(c, &j.retention)
 	wire.Int(c, &j.first)
 	wire.Int(c, &j.last)
+	if c.Decoding() { // Format 1 had no bound, as no value was longer.
+		j.bytes = min(j.bytes, value.MaxNarrowLength)
+	}
 }
 
 // JournalSpan returns the times between which key's journal has every edit, as of now.
@@ -63,7 +66,7 @@ func (tx *Tx) SetJournal(key Key, generation uint32, bytes, retention int64) err
 		}
 		j.first = max(j.first, min(j.last, tx.now-j.retention))
 	}
-	j.generation, j.bytes, j.retention = generation, bytes, retention
+	j.generation, j.bytes, j.retention = generation, min(bytes, value.MaxNarrowLength), retention
 	journals[key] = j
 	if retention == 0 {
 		delete(journals, key)
@@ -117,10 +120,10 @@ func (tx *Tx) JournalOf(key Key) (bytes, retention int64) {
 
 // JournalField records that the given bits flipped in the field at a bit offset. The
 // entry must have a journal.
-func (tx *Tx) JournalField(e *Entry, t engine.Type, offset uint32, flipped int64) {
+func (tx *Tx) JournalField(e *Entry, t engine.Type, offset, flipped int64) {
 	var flips [9]byte
 	t.Put(flips[:], uint64(offset%8), flipped)
-	tx.record(e.key, tx.ks.state.journals[e.key], int64(offset/8), flips[:])
+	tx.record(e.key, tx.ks.state.journals[e.key], offset/8, flips[:])
 }
 
 // BeforeEdit returns a frozen copy of v for JournalBytes, or nil if e has no journal.

@@ -38,7 +38,7 @@ type Keyspace struct {
 // New returns the keys of a file whose last checkpoint stored st. It holds about
 // cacheSize bytes of them in memory.
 func New(file *disk.File, st State, cacheSize int64, logger *slog.Logger) (*Keyspace, error) {
-	pool, err := value.NewPool(file, cacheSize)
+	pool, err := NewPool(file, cacheSize)
 	if err != nil {
 		return nil, err
 	}
@@ -146,9 +146,9 @@ func (ks *Keyspace) ResetChanges() {
 // Unsaved is the bytes that await a checkpoint.
 type Unsaved struct {
 	Log     int64 // of the batches that a restart would apply again
-	Entries int64 // of memory, for keys and their indexes
+	Entries int64 // of memory, for keys and their roots
 	Names   int64 // of those keys alone
-	Chunks  int64 // of memory
+	Chunks  int64 // of memory, for chunks and the rest of the indexes
 }
 
 // Unsaved returns the present figures. It does not wait for a running command.

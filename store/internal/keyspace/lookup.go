@@ -96,28 +96,6 @@ func (tx *Tx) load(key Key) error {
 	return nil
 }
 
-// Hold keeps an entry from Peek in memory until Release. Meanwhile its weight does not
-// count against the cache, so the caller must count it elsewhere.
-func (tx *Tx) Hold(e *Entry) {
-	if !e.image {
-		tx.ks.cache.hold(e)
-	}
-}
-
-// Release undoes Hold for each of the entries. It takes the lock.
-func (ks *Keyspace) Release(entries []*Entry) {
-	if len(entries) == 0 {
-		return
-	}
-	ks.mu.Lock()
-	defer ks.mu.Unlock()
-	for _, e := range entries {
-		if !e.image {
-			ks.cache.release(e)
-		}
-	}
-}
-
 // Cached returns a key's entry if it is in memory, and otherwise nil. It never releases the
 // lock. The entry may be one that Find would not return, so it serves only for Prefetch.
 func (tx *Tx) Cached(key Key) *Entry {
@@ -129,7 +107,7 @@ func (tx *Tx) Cached(key Key) *Entry {
 
 // Prefetch loads the memory that a read or a write of one bit of e will need. It returns
 // a byte of that memory, which the caller must use so that the loads are not optimised away.
-func (tx *Tx) Prefetch(e *Entry, bit uint32, writes bool) byte {
+func (tx *Tx) Prefetch(e *Entry, bit int64, writes bool) byte {
 	if e == nil || e.value == nil {
 		return 0
 	}

@@ -3,40 +3,76 @@ package scan
 import (
 	"context"
 	"runtime"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// block is the number of chunks that a worker takes at a time, about half a MiB.
-const block = 64
+const (
+	// turn is the work that a goroutine does before it gives way to others, as bytes of raw chunks.
+	turn = 512 << 10
+	// visitWork is what going to a chunk takes, apart from its bytes.
+	visitWork = 512
+	// partsPerWorker lets the workers finish together although the parts of a scan differ.
+	partsPerWorker = 8
+)
 
-// workerSlots is a semaphore that all scans share. It lets only as many blocks run at
+// workerSlots is a semaphore that all scans share. It lets only as many turns run at
 // once as there are cores, so that many scans cannot starve the writers.
 var workerSlots = make(chan struct{}, min(runtime.NumCPU(), runtime.GOMAXPROCS(0)))
 
-// parallel splits the chunks [from, to) into blocks, and processes them on one or more
-// goroutines. Each goroutine calls newWorker once, then work for each block that it
-// takes, and done at the end.
-func parallel(ctx context.Context, from, to int, newWorker func() (work func(from, to int) error, done func())) error {
+// A pacer divides one goroutine's work into turns.
+type pacer struct {
+	ctx     context.Context
+	hasSlot bool // of workerSlots
+	work    int
+}
+
+// step counts a chunk for which so many bytes were read. It returns an error once the scan should end.
+func (p *pacer) step(bytes int) error {
+	p.work += visitWork + bytes
+	if p.work < turn {
+		return nil
+	}
+	return p.endTurn()
+}
+
+func (p *pacer) endTurn() error {
+	p.work = 0
+	if p.hasSlot {
+		<-workerSlots
+		workerSlots <- struct{}{}
+	}
+	return p.ctx.Err()
+}
+
+// parallel splits the chunks [from, to) of some values into parts, and processes them on one
+// or more goroutines. Each goroutine calls newWorker once, then work for each part that it
+// takes, in ascending order, and done at the end.
+func parallel(ctx context.Context, values []*value.Value, from, to int64, newWorker func(*pacer) (work func(from, to int64) error, done func())) error {
+	workers, bounds, err := split(values, from, to)
+	if err != nil {
+		return err
+	}
 	var taken atomic.Int64
 	run := func(ctx context.Context) error {
-		work, done := newWorker()
+		workerSlots <- struct{}{}
+		defer func() { <-workerSlots }()
+		work, done := newWorker(&pacer{ctx: ctx, hasSlot: true})
 		defer done()
 		for {
-			start := from + int(taken.Add(block)) - block
-			if err := ctx.Err(); err != nil || start >= to {
+			part := int(taken.Add(1))
+			if err := ctx.Err(); err != nil || part >= len(bounds) {
 				return err
 			}
-			workerSlots <- struct{}{}
-			err := work(start, min(start+block, to))
-			<-workerSlots
-			if err != nil {
+			if err := work(bounds[part-1], bounds[part]); err != nil {
 				return err
 			}
 		}
 	}
-	workers := Workers(to - from)
 	if workers == 1 {
 		return run(ctx)
 	}
@@ -47,5 +83,27 @@ func parallel(ctx context.Context, from, to int, newWorker func() (work func(fro
 	return group.Wait()
 }
 
-// Workers returns how many goroutines a scan uses at most, if it spans so many chunks.
-func Workers(chunks int) int { return max(min(cap(workerSlots), chunks/(2*block)), 1) }
+// split returns how many goroutines to use, and the bounds of the parts. It cuts by the value
+// with the most work, because the chunks of a wide value may all lie close together.
+func split(values []*value.Value, from, to int64) (workers int, bounds []int64, err error) {
+	var heaviest *value.Value
+	var most, total int64
+	for _, v := range values {
+		work := Work(v.Size())
+		total += work
+		if work > most {
+			heaviest, most = v, work
+		}
+	}
+	workers = Workers(total)
+	if workers > 1 {
+		bounds, err = heaviest.Splits(from, to, workers*partsPerWorker)
+	}
+	return min(workers, len(bounds)+1), slices.Concat([]int64{from}, bounds, []int64{to}), err
+}
+
+// Work bounds what going through a value takes, as the bytes of raw chunks that take about as long.
+func Work(size value.Size) int64 { return size.Work() + size.Chunks*visitWork/8 }
+
+// Workers returns how many goroutines a scan uses at most, if its values have so much Work.
+func Workers(work int64) int { return int(max(min(int64(cap(workerSlots)), work/(2*turn)), 1)) }

@@ -2,10 +2,7 @@ package scan
 
 import (
 	"context"
-	"encoding/binary"
-	"math"
 	"math/big"
-	"math/bits"
 	"sync"
 
 	"github.com/bitfield/bitfield/engine"
@@ -24,193 +21,106 @@ type Summary struct {
 
 // Summarize describes count fields of type t in a frozen value, from index on.
 func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count int64) (Summary, error) {
-	width := int64(t.Bits())
-	from, to := index*width, (index+count)*width
-	var mu sync.Mutex // guards total
-	total := newAccumulator(t)
-	err := parallel(ctx, int(from/chunk.Bits), value.Chunks((to+7)/8), func() (func(first, end int) error, func()) {
-		part, buf := newAccumulator(t), value.NewBuffer()
-		return func(first, end int) error {
-				for i := first; i < end; i++ {
-					// A field belongs to the chunk in which it starts.
-					start := int64(i) * chunk.Bits
-					lo := max(from, (start+width-1)/width*width)
-					if err := part.addChunk(v, i, buf, lo-start, min(to-start, chunk.Bits)); err != nil {
-						return err
-					}
-				}
-				return nil
-			}, func() {
-				buf.Release()
-				mu.Lock()
-				defer mu.Unlock()
-				total.merge(part)
-			}
+	width := uint64(t.Bits())
+	from, to := uint64(index)*width, (uint64(index)+uint64(count))*width
+	var mu sync.Mutex // guards total and zeros
+	total, zeros := newAccumulator(t), count
+	err := parallel(ctx, []*value.Value{v}, int64(from/chunk.Bits), value.Chunks(int64((to+7)/8)), func(pace *pacer) (func(first, end int64) error, func()) {
+		s := &summarizer{
+			accumulator: newAccumulator(t), value: v, cursor: v.Cursor(), from: from, to: to,
+			pace: pace, loaded: chunk.NewBuffer(), expanded: chunk.NewBuffer(),
+		}
+		return s.addChunks, func() {
+			s.loaded.Release()
+			s.expanded.Release()
+			mu.Lock()
+			defer mu.Unlock()
+			total.merge(s.accumulator)
+			zeros -= s.added
+		}
 	})
+	total.add(0, zeros)
 	return total.summary(count), err
 }
 
-// An accumulator collects the statistics of fields. It keeps a histogram for a type of
-// up to 8 bits, and the sum, minimum and maximum for a wider one.
-type accumulator struct {
-	t      engine.Type
-	counts []int64 // nil for a wide type
-	// bytes is a histogram of whole bytes, for a type whose width divides 8. There are
-	// four tables, so that in a run of equal bytes each increment need not wait for
-	// the previous one.
-	bytes *[4][256]int64
+// maxSparse is the most set bits in a chunk for which its fields are found by those bits.
+const maxSparse = 128
 
-	high     int64 // with low, the sum in 128 bits
-	low      uint64
-	min, max int64
+// A summarizer adds up the fields that lie in a value's chunks, for one goroutine. The other
+// fields are zero.
+type summarizer struct {
+	*accumulator
+	value            *value.Value
+	cursor           value.Cursor
+	from, to         uint64 // the bits of all the fields
+	pace             *pacer
+	loaded, expanded *chunk.Buffer
+	added            int64 // fields
 }
 
-func newAccumulator(t engine.Type) *accumulator {
-	a := &accumulator{t: t, min: math.MaxInt64, max: math.MinInt64}
-	if t.Bits() <= 8 {
-		a.counts = make([]int64, 1<<t.Bits())
-	}
-	if 8%t.Bits() == 0 {
-		a.bytes = new([4][256]int64)
-	}
-	return a
-}
-
-// add counts a field n times.
-func (a *accumulator) add(field, n int64) {
-	if a.counts != nil {
-		a.counts[field-a.t.Min()] += n
-	} else if n > 0 {
-		a.addSum(field, n)
-		a.min, a.max = min(a.min, field), max(a.max, field)
-	}
-}
-
-func (a *accumulator) addSum(x, times int64) {
-	high, low := bits.Mul64(uint64(x), uint64(times))
-	var carry uint64
-	a.low, carry = bits.Add64(a.low, low, 0)
-	a.high += int64(high+carry) - x>>63&times
-}
-
-// maxPacked is the greatest width at which the sum of all the fields in a chunk fits
-// an int64.
-const maxPacked = 48
-
-// addPacked adds up to n fields that start at the bit offset at in b, and returns how
-// many it added. It takes several fields from each 64-bit word, so it leaves the last
-// few to the caller.
-func (a *accumulator) addPacked(b []byte, at, n int64) (added int64) {
-	width := uint(a.t.Bits())
-	each := int64(57 / width) // a word may start seven bits before its first field
-	// Flipping the sign bit gives a field's distance from the type's minimum.
-	sign, counts := uint64(-a.t.Min()), a.counts
-	var sum, lowest, highest uint64 = 0, math.MaxUint64, 0
-	for ; added+each <= n && at/8+8 <= int64(len(b)); added, at = added+each, at+each*int64(width) {
-		word := binary.BigEndian.Uint64(b[at/8:]) << (at % 8)
-		for range each {
-			x := word>>((64-width)%64) ^ sign
-			word <<= width % 64
-			if counts != nil {
-				counts[x]++
-			} else {
-				sum, lowest, highest = sum+x, min(lowest, x), max(highest, x)
-			}
+func (s *summarizer) addChunks(first, end int64) error {
+	for i := s.cursor.SkipTo(first); i < end; i = s.cursor.SkipTo(i + 1) {
+		if err := s.addChunk(i); err != nil {
+			return err
+		}
+		if err := s.pace.step(min(s.cursor.Count(), chunk.Size)); err != nil {
+			return err
 		}
 	}
-	if counts == nil && added > 0 {
-		base := a.t.Min()
-		a.addSum(int64(sum)+base*added, 1)
-		a.min, a.max = min(a.min, int64(lowest)+base), max(a.max, int64(highest)+base)
-	}
-	return added
+	return s.cursor.Err()
 }
 
-// addChunk adds the fields that start in the bits [at, end) of chunk i. The first of
-// them must start exactly at the offset at.
-func (a *accumulator) addChunk(v *value.Value, i int, buf *value.Buffer, at, end int64) error {
-	width := int64(a.t.Bits())
-	if at >= end {
+// addChunk adds the fields of chunk i. A field in two chunks belongs to the first of them that
+// the value has.
+func (s *summarizer) addChunk(i int64) error {
+	width, start := uint64(s.t.Bits()), uint64(i)*chunk.Bits
+	from, to := max(s.from, start), min(s.to, start+chunk.Bits)
+	if from >= to {
 		return nil
 	}
-	n := (end - at + width - 1) / width
-	if last := at + (n-1)*width; last+width > chunk.Bits {
-		field, err := v.Field(a.t, uint64(int64(i)*chunk.Bits+last))
+	if part := from % width; part != 0 {
+		before, err := s.value.ChunkCount(i - 1)
+		if before == 0 && err == nil {
+			err = s.addField(from - part)
+		}
 		if err != nil {
 			return err
 		}
-		a.add(field, 1)
-		n--
+		from += width - part
 	}
-	if set := int64(v.ChunkCount(i)); set == 0 {
-		a.add(0, n)
-		return nil
-	} else if set == chunk.Bits || width == 1 && n == chunk.Bits {
+	if part := to % width; part != 0 {
+		to -= part
+		if err := s.addField(to); err != nil {
+			return err
+		}
+	}
+	return s.addWithin(int(from-start), int((to-from)/width))
+}
+
+func (s *summarizer) addField(offset uint64) error {
+	field, err := s.value.Field(s.t, int64(offset), value.AnySource)
+	s.add(field, 1)
+	s.added++
+	return err
+}
+
+// addWithin adds n fields that lie within the cursor's chunk, from a position on.
+func (s *summarizer) addWithin(at, n int) error {
+	s.added += int64(n)
+	set := s.cursor.Count()
+	if set == chunk.Bits || s.t.Bits() == 1 && n == chunk.Bits {
 		set = min(set, n)
-		a.add(0, n-set)
-		a.add(a.t.Get(ones, 0), set)
+		s.add(0, int64(n-set))
+		s.add(chunk.Full.Field(s.t, 0), int64(set))
 		return nil
 	}
-	b, err := v.Chunk(i, buf)
-	if err != nil {
-		return err
+	c, err := s.cursor.Chunk(s.loaded)
+	switch {
+	case err != nil:
+	case set <= maxSparse:
+		s.addSparse(c, at, n)
+	default:
+		s.addRaw(c.Bytes(s.expanded), int64(at), int64(n))
 	}
-	if a.bytes == nil && width <= maxPacked {
-		added := a.addPacked(b, at, n)
-		at, n = at+added*width, n-added
-	}
-	for n > 0 && at < int64(len(b))*8 {
-		if whole := min(n*width/8, int64(len(b))-at/8); a.bytes != nil && at%8 == 0 && whole > 0 {
-			a.addBytes(b[at/8:][:whole])
-			at, n = at+whole*8, n-whole*8/width
-		} else {
-			a.add(a.t.Get(b, uint64(at)), 1)
-			at, n = at+width, n-1
-		}
-	}
-	a.add(0, n)
-	return nil
-}
-
-func (a *accumulator) addBytes(b []byte) {
-	tables := a.bytes
-	for ; len(b) >= 4; b = b[4:] {
-		tables[0][b[0]]++
-		tables[1][b[1]]++
-		tables[2][b[2]]++
-		tables[3][b[3]]++
-	}
-	for _, x := range b {
-		tables[0][x]++
-	}
-}
-
-func (a *accumulator) merge(other *accumulator) {
-	for x := 0; other.bytes != nil && x < 256; x++ {
-		n := other.bytes[0][x] + other.bytes[1][x] + other.bytes[2][x] + other.bytes[3][x]
-		for at := 0; at < 8; at += a.t.Bits() {
-			a.add(a.t.Get([]byte{byte(x)}, uint64(at)), n)
-		}
-	}
-	for i, n := range other.counts {
-		a.counts[i] += n
-	}
-	var carry uint64
-	a.low, carry = bits.Add64(a.low, other.low, 0)
-	a.high += other.high + int64(carry)
-	a.min, a.max = min(a.min, other.min), max(a.max, other.max)
-}
-
-func (a *accumulator) summary(count int64) Summary {
-	counts := a.counts
-	a.counts = nil // makes add treat the histogram's entries as wide fields, and sum them
-	for i, n := range counts {
-		a.add(a.t.Min()+int64(i), n)
-	}
-	sum := big.NewInt(a.high)
-	sum.Add(sum.Lsh(sum, 64), new(big.Int).SetUint64(a.low))
-	if count == 0 {
-		a.min, a.max = 0, 0
-	}
-	return Summary{count, sum, a.min, a.max, counts}
+	return err
 }

@@ -1,38 +1,34 @@
 package value
 
 import (
-	"slices"
 	"time"
+
+	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
-// slowPin is how long a value may be pinned before Sweep writes its dirty chunks to
+// slowPin is how long a value may be pinned before Sweep writes its dirty blocks to
 // disk. A slow reader then holds disk space rather than memory.
 const slowPin = time.Second
 
-// A pin keeps the blobs of a frozen value from being deleted. Pool.mu guards its last two
+// A pin keeps the blobs below a root from being deleted. Pool.mu guards its last two
 // fields.
 type pin struct {
-	value   *Value
+	root    *node
 	since   time.Time
 	holders int
 }
 
 // Pin returns a frozen copy of v that stays readable, without any lock, until its Unpin.
-// v must be live, or pinned itself. The copies of a large value that has not changed in
-// between share their memory.
+// v must be live, or pinned itself.
 func (v *Value) Pin() *Value {
-	if v.length <= TinyLength && v.weight <= pieceWeight { // It can have no blob to keep.
-		return v.Freeze()
+	held := v.Freeze()
+	if v.root.blocks == nil {
+		return held
 	}
-	shared := v.pin
-	if shared == nil {
-		shared = &pin{value: v.Freeze()}
+	if v.pin == nil {
+		v.pin = &pin{root: v.root}
 	}
-	if v.gen != 0 && v.Weight() >= LargeWeight {
-		v.pin = shared
-	}
-	held := *shared.value
-	held.pin = shared
+	held.pin = v.pin
 	v.pool.mu.Lock()
 	defer v.pool.mu.Unlock()
 	if held.pin.holders == 0 {
@@ -40,11 +36,14 @@ func (v *Value) Pin() *Value {
 		v.pool.pins[held.pin] = struct{}{}
 	}
 	held.pin.holders++
-	return &held
+	return held
 }
 
 // Unpin ends the use of a value from Pin. Repeating it is harmless.
 func (v *Value) Unpin() {
+	if v.root.blocks == nil {
+		return
+	}
 	v.pool.mu.Lock()
 	defer v.pool.mu.Unlock()
 	if v.pin == nil {
@@ -70,55 +69,80 @@ func (p *Pool) Hold(last uint64) (release func()) {
 	}
 }
 
-// HasRetired reports whether a checkpoint would release blobs.
-func (p *Pool) HasRetired() bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return len(p.retired) > 0
-}
-
-// Sweep deletes the released blobs that no pin or hold still needs, and writes the
-// dirty chunks of slow readers to disk. It must not run concurrently with a
+// Sweep deletes the loose blobs that no value, pin or hold still needs, and writes the
+// dirty blocks of slow readers to disk. It must not run concurrently with a
 // checkpoint.
 func (p *Pool) Sweep() error {
+	sweep := disk.Sweep{Pinned: p.pinnedBlobs, Deleted: p.forget}
 	p.mu.Lock()
-	garbage := p.garbage
-	var pinned, slow []*Value
-	for pin := range p.pins {
-		pinned = append(pinned, pin.value)
-		if time.Since(pin.since) >= slowPin {
-			slow = append(slow, pin.value)
-		}
-	}
-	var lastHeld uint64
+	sweep.Last = p.sweepable
 	for last := range p.holds {
-		lastHeld = max(lastHeld, *last)
+		sweep.After = max(sweep.After, *last)
 	}
 	p.mu.Unlock()
-
-	if len(garbage) == 0 {
-		return p.storeAll(slow)
-	}
-	held := map[uint64]bool{}
-	for _, id := range garbage {
-		held[id] = id <= lastHeld
-	}
-	for _, v := range pinned {
-		for _, pc := range v.allPieces {
-			if !pc.stored() {
-				continue
-			}
-			if _, isGarbage := held[pc.blob]; isGarbage {
-				held[pc.blob] = true
-			}
-		}
-	}
-	free := slices.DeleteFunc(slices.Clone(garbage), func(id uint64) bool { return held[id] })
-	if err := p.file.DeleteBlobs(free); err != nil {
+	if err := p.file.Sweep(sweep, p.layout); err != nil {
 		return err
 	}
+	return p.storePinned(slowPin)
+}
+
+// pinnedRoots returns those that have been pinned for at least so long.
+func (p *Pool) pinnedRoots(age time.Duration) (roots []*node) {
 	p.mu.Lock()
-	p.garbage = slices.Clone(slices.DeleteFunc(garbage, func(id uint64) bool { return !held[id] }))
-	p.mu.Unlock()
-	return p.storeAll(slow)
+	defer p.mu.Unlock()
+	for pin := range p.pins {
+		if time.Since(pin.since) >= age {
+			roots = append(roots, pin.root)
+		}
+	}
+	return roots
+}
+
+// pinnedBlobs returns the topmost stored blocks below the pinned roots.
+func (p *Pool) pinnedBlobs() (refs []disk.Ref) {
+	seen := map[*block]bool{}
+	var visit func(*node)
+	visit = func(n *node) {
+		for _, b := range n.blocks {
+			if b == nil || seen[b] {
+				continue
+			}
+			seen[b] = true
+			child := b.node.Load() // first, because a spill may store b and drop its content
+			if b.stored() {
+				refs = append(refs, disk.Ref{Blob: b.blob.Load(), Node: n.height > 0})
+			} else if child != nil {
+				visit(child)
+			}
+		}
+	}
+	for _, root := range p.pinnedRoots(0) {
+		visit(root)
+	}
+	return refs
+}
+
+// storePinned stores the dirty blocks of the values that have been pinned for at least so long.
+func (p *Pool) storePinned(age time.Duration) error {
+	roots := p.pinnedRoots(age)
+	if len(roots) == 0 {
+		return nil
+	}
+	return p.writeBlobs(func(w *blobWriter) (err error) {
+		for i := 0; i < len(roots) && err == nil; i++ {
+			err = w.storeBelow(roots[i])
+		}
+		return err
+	})
+}
+
+// forget frees the memory of blobs that have been deleted.
+func (p *Pool) forget(blobs []uint64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, blob := range blobs {
+		if b := p.byBlob[blob]; b != nil {
+			p.drop(b)
+		}
+	}
 }

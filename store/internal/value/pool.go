@@ -1,7 +1,6 @@
 package value
 
 import (
-	"bytes"
 	"sync"
 	"sync/atomic"
 
@@ -9,51 +8,49 @@ import (
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
-// Pool bounds the memory that the chunks of its values take. It evicts clean chunks to
-// stay within its limit. When dirty chunks fill half of the limit, it writes them to
+// Pool bounds the memory that the blocks of its values take. It evicts clean blocks to
+// stay within its limit. When dirty blocks fill half of the limit, it writes them to
 // disk without waiting for a checkpoint.
 type Pool struct {
-	file  *disk.File
-	limit int64
-	gen   atomic.Uint64
-	full  *piece // shared by all stored chunks of only ones, so that each costs just a pointer
+	file   *disk.File
+	layout disk.Layout
+	limit  int64
+	gen    atomic.Uint64
 
-	reserved atomic.Int64 // the part of limit that indexes take
+	reserved atomic.Int64 // the part of limit that keys and their roots take
 	misses   atomic.Uint64
 	spills   spills
-	loading  chan struct{} // a semaphore: see Load
 
-	saving sync.Mutex // lets one goroutine at a time store pieces
+	saving sync.Mutex // lets one goroutine at a time store blocks
 
-	mu           sync.Mutex // guards the rest, and every location
+	mu           sync.Mutex // guards the rest
 	dirty, clean list
-	retired      []uint64 // blobs that the next checkpoint releases
-	garbage      []uint64 // released blobs, to delete once no pin holds them
+	byBlob       map[uint64]*block // the clean blocks
+	epoch        uint32            // counts the checkpoints that have begun
+	lastBlob     uint64            // changes only under saving too
+	sweepable    uint64            // no live value refers to a loose blob up to this id
 	pins         map[*pin]struct{}
 	holds        map[*uint64]struct{}
 }
 
-var allOnes = bytes.Repeat([]byte{0xFF}, chunk.Size)
-
-// NewPool returns a pool of limit bytes over file. Blobs that an earlier
-// process left loose become garbage.
-func NewPool(file *disk.File, limit int64) (*Pool, error) {
-	garbage, err := file.Loose()
-	p := &Pool{file: file, limit: limit, garbage: garbage, pins: map[*pin]struct{}{}, holds: map[*uint64]struct{}{}}
+// NewPool returns a pool of limit bytes over file, whose records have the given layout.
+func NewPool(file *disk.File, layout disk.Layout, limit int64) (*Pool, error) {
+	last, err := file.LastBlob()
+	p := &Pool{
+		file: file, layout: layout, limit: limit, lastBlob: last, sweepable: last,
+		byBlob: map[uint64]*block{}, pins: map[*pin]struct{}{}, holds: map[*uint64]struct{}{},
+	}
 	p.spills.retry = func(write func() error) error { return write() }
-	p.loading = make(chan struct{}, maxLargeLoads)
-	p.full = &piece{count: chunk.Bits, inline: chunk.Encode(nil, allOnes, chunk.Bits)}
-	p.full.size.Store(int32(len(p.full.inline)))
 	p.dirty.init()
 	p.clean.init()
 	return p, err
 }
 
-// Reserve tells the pool that indexes take n bytes of its limit. At least half of the
-// limit always remains for chunks.
+// Reserve tells the pool that keys take n bytes of its limit. At least half of the
+// limit always remains for blocks.
 func (p *Pool) Reserve(n int64) { p.reserved.Store(min(n, p.limit/2)) }
 
-// Usage returns the bytes of chunks in memory, and how many of those are dirty.
+// Usage returns the bytes of blocks in memory, and how many of those are dirty.
 func (p *Pool) Usage() (total, dirty int64) {
 	dirty = p.dirty.bytes.Load()
 	return dirty + p.clean.bytes.Load(), dirty
@@ -67,150 +64,158 @@ func (p *Pool) room() int64 {
 	return p.limit - p.reserved.Load() - total
 }
 
-// resident returns the bytes of p if they are available without decoding. p may be
-// nil, which stands for a chunk of zeros.
-func (p *piece) resident() ([]byte, bool) {
-	if p == nil || p.count == 0 {
-		return nil, true
-	}
-	data := p.data.Load()
-	if data == nil && p.count == chunk.Bits && p.inline != nil {
-		return allOnes, true
-	} else if data == nil {
-		return nil, false
-	}
-	if !p.used.Load() {
-		p.used.Store(true)
-	}
-	return *data, true
-}
-
-// peek returns a piece's bytes, decoded into buf if need be, and caches nothing.
-func (p *Pool) peek(pc *piece, buf *Buffer) (b []byte, err error) {
-	if b, ok := pc.resident(); ok {
-		return b, nil
-	}
-	decode := func(encoded []byte) error {
-		b, err = chunk.Decode(buf[:], encoded)
-		if err != nil {
-			return p.file.Corrupt("%v", err)
-		}
-		return nil
-	}
-	if pc.inline != nil {
-		err = decode(pc.inline)
-	} else {
-		p.misses.Add(1)
-		err = p.file.Blob(pc.blob, decode)
-	}
-	return b, err
-}
-
-// bytes is like peek, but also caches a chunk that it reads from the file. If the
-// cache is full, it does so only when evict is true.
-func (p *Pool) bytes(pc *piece, buf *Buffer, evict bool) ([]byte, error) {
-	if b, ok := pc.resident(); ok {
-		return b, nil
-	}
-	b, err := p.peek(pc, buf)
-	if err != nil || pc.inline != nil || (!evict && p.room() < chunk.Size) {
-		return b, err
-	}
-	data := bytes.Clone(b)
+// cache gives a stored block the content that has been read for it.
+func (p *Pool) cache(b *block, c *chunk.Chunk, n *node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if pc.retired {
-		return data, nil
-	}
-	cached := pc.data.CompareAndSwap(nil, &data)
-	if cached {
-		p.clean.push(pc)
+	if p.byBlob[b.blob.Load()] == nil {
+		p.addClean(b, c, n)
 		p.evict()
 	}
-	return data, nil
 }
 
-// evict drops clean chunks until the pool is within its limit. A chunk that has been
+// takeOver moves the content of b's blob to b, and reports whether it was in memory. Several
+// blocks stand for one blob if its parent has been loaded again, or if values share it.
+func (p *Pool) takeOver(b *block) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	other := p.byBlob[b.blob.Load()]
+	if other != nil && other != b {
+		c, n := other.chunk.Load(), other.node.Load()
+		p.drop(other)
+		p.addClean(b, c, n)
+	}
+	return other != nil
+}
+
+func (p *Pool) addClean(b *block, c *chunk.Chunk, n *node) {
+	b.chunk.Store(c)
+	b.node.Store(n)
+	p.clean.push(b)
+	p.byBlob[b.blob.Load()] = b
+}
+
+// drop frees the content of a clean block.
+func (p *Pool) drop(b *block) {
+	p.clean.remove(b)
+	delete(p.byBlob, b.blob.Load())
+	b.chunk.Store(nil)
+	b.node.Store(nil)
+}
+
+// evict drops clean blocks until the pool is within its limit. A block that has been
 // read recently gets a second chance.
 func (p *Pool) evict() {
 	for spared := 0; p.room() < 0; {
-		pc := p.clean.oldest()
-		if pc == nil {
+		b := p.clean.oldest()
+		if b == nil {
 			return
 		}
-		p.clean.remove(pc)
-		used := pc.used.Swap(false)
+		used := b.used.Swap(false)
 		if used && spared < 1024 {
 			spared++
-			p.clean.push(pc)
+			p.clean.requeue(b)
 		} else {
-			pc.data.Store(nil)
+			p.drop(b)
 		}
 	}
 }
 
-// replace records that a live value now has the piece new in place of old. Either may
-// be nil.
-func (p *Pool) replace(old, new *piece) {
+// replace records that a live value now has the block new in place of old. Either may be nil.
+// The children of a node are not affected.
+func (p *Pool) replace(old, new *block) {
+	if old == nil && new == nil {
+		return
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if old != nil {
-		p.retirePiece(old)
+	switch {
+	case old == nil || old.next == nil || old.shared.Load():
+	case !old.stored():
+		p.retire(old)
+	case old.chunk.Load() != nil: // A node stays for the scans that are under way, until Sweep.
+		p.drop(old)
 	}
-	if new != nil && !new.stored() {
+	if new != nil {
+		new.epoch = p.epoch
 		p.dirty.push(new)
 		p.evict()
 	}
 }
 
-func (p *Pool) retireLocation(loc *location) {
-	loc.retired = true
-	if loc.blob != 0 {
-		p.retired = append(p.retired, loc.blob)
+// reweigh follows a change to a dirty node, by its owner.
+func (p *Pool) reweigh(b *block) {
+	weight := b.contentWeight()
+	if weight == b.weight {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dirty.bytes.Add(int64(weight - b.weight))
+	b.weight = weight
+	p.evict()
+}
+
+// retire takes a block that no live value needs out of the dirty list. A frozen value may
+// still need its content.
+func (p *Pool) retire(b *block) {
+	p.dirty.remove(b)
+	if len(p.pins) > 0 {
+		p.spills.maybePinned.Add(int64(b.weight))
 	}
 }
 
-func (p *Pool) retirePiece(pc *piece) {
-	if pc == p.full {
-		return
-	}
-	p.retireLocation(&pc.location)
-	switch {
-	case pc.next == nil: // it is in neither list
-	case pc.stored():
-		p.clean.remove(pc)
-		pc.data.Store(nil)
-	default: // a frozen value may still need the bytes
-		p.dirty.remove(pc)
-		if len(p.pins) > 0 {
-			p.spills.maybePinned.Add(int64(cap(*pc.data.Load())))
+// retireBelow retires the dirty blocks that only n leads to.
+func (p *Pool) retireBelow(n *node) {
+	for _, b := range n.blocks {
+		if b == nil || b.next == nil || b.stored() || b.shared.Load() {
+			continue
+		}
+		p.retire(b)
+		if n.height > 0 {
+			p.retireBelow(b.node.Load())
 		}
 	}
 }
 
-// A list is a queue of resident pieces, oldest first.
+// A list is a queue of blocks that have their content, oldest first.
 type list struct {
-	ends  piece
+	ends  block
 	bytes atomic.Int64
 }
 
 func (l *list) init() { l.ends.prev, l.ends.next = &l.ends, &l.ends }
 
-func (l *list) oldest() *piece {
+func (l *list) oldest() *block {
 	if l.ends.next == &l.ends {
 		return nil
 	}
 	return l.ends.next
 }
 
-func (l *list) push(p *piece) {
-	p.prev, p.next = l.ends.prev, &l.ends
-	p.prev.next, p.next.prev = p, p
-	l.bytes.Add(int64(cap(*p.data.Load())))
+func (l *list) push(b *block) {
+	b.weight = b.contentWeight()
+	l.bytes.Add(int64(b.weight))
+	l.link(b)
 }
 
-func (l *list) remove(p *piece) {
-	p.prev.next, p.next.prev = p.next, p.prev
-	p.prev, p.next = nil, nil
-	l.bytes.Add(-int64(cap(*p.data.Load())))
+func (l *list) remove(b *block) {
+	b.unlink()
+	l.bytes.Add(-int64(b.weight))
+}
+
+// requeue makes b the newest.
+func (l *list) requeue(b *block) {
+	b.unlink()
+	l.link(b)
+}
+
+func (l *list) link(b *block) {
+	b.prev, b.next = l.ends.prev, &l.ends
+	b.prev.next, b.next.prev = b, b
+}
+
+func (b *block) unlink() {
+	b.prev.next, b.next.prev = b.next, b.prev
+	b.prev, b.next = nil, nil
 }

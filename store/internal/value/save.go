@@ -2,104 +2,150 @@ package value
 
 import (
 	"bytes"
-	"slices"
+	"encoding/binary"
 
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// saveStep is the most chunks to store in one transaction. It bounds how long a sync
+// saveStep is the most bytes to store in one transaction. It bounds how long a sync
 // of the log can be kept waiting for the disk.
-const saveStep = 256
+const saveStep = 256 * chunk.Size
 
-// storeAll stores every piece of the frozen values.
-func (p *Pool) storeAll(values []*Value) error {
-	var pending []*piece
-	var size int
-	for _, v := range values {
-		for _, pc := range v.allPieces {
-			data := pc.data.Load()
-			if pc.stored() {
-				continue
-			}
-			pending = append(pending, pc)
-			size += len(*data) + 32
-			if size >= saveStep*chunk.Size {
-				if err := p.storeStep(pending); err != nil {
-					return err
-				}
-				pending, size = pending[:0], 0
-			}
-		}
-	}
-	return p.storeStep(pending)
+// A blobWriter stores dirty blocks in loose blobs, a step at a time.
+type blobWriter struct {
+	pool    *Pool
+	buf     *chunk.Buffer
+	encoded []byte
+
+	// The step that is being collected. A block is nil for a root.
+	blocks []*block
+	blobs  [][]byte
+	bytes  int
 }
 
-// storeStep gives each piece an inline encoding or a loose blob.
-func (p *Pool) storeStep(pieces []*piece) error {
+// writeBlobs calls collect, and then stores what that has left.
+func (p *Pool) writeBlobs(collect func(*blobWriter) error) error {
+	w := blobWriter{pool: p, buf: chunk.NewBuffer()}
+	defer w.buf.Release()
 	p.saving.Lock()
 	defer p.saving.Unlock()
-	var large []*piece
-	var blobs [][]byte
-	var encoded []byte
-	seen := map[*piece]bool{}
-	for _, pc := range pieces {
-		if pc.stored() || seen[pc] {
-			continue
-		}
-		encoded = chunk.Encode(encoded[:0], *pc.data.Load(), int(pc.count))
-		if len(encoded) > maxInlineChunk {
-			seen[pc] = true
-			large, blobs = append(large, pc), append(blobs, bytes.Clone(encoded))
-			continue
-		}
-		p.mu.Lock()
-		pc.inline = bytes.Clone(encoded)
-		p.markStored(pc, len(encoded))
-		p.mu.Unlock()
-	}
-	if len(large) == 0 {
-		return nil
-	}
-	first, err := p.file.PutBlobs(blobs)
-	if err != nil {
+	if err := collect(&w); err != nil {
 		return err
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for i, pc := range large {
-		p.assignBlob(&pc.location, first+uint64(i))
-		p.markStored(pc, len(blobs[i]))
+	return w.flush()
+}
+
+// storeBelow stores the dirty blocks that n leads to.
+func (w *blobWriter) storeBelow(n *node) error {
+	for _, b := range n.blocks {
+		if b == nil {
+			continue
+		}
+		if err := w.store(b); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-// assignBlob records that a page or piece has been stored in a loose blob.
-func (p *Pool) assignBlob(loc *location, blob uint64) {
-	loc.blob, loc.loose = blob, true
-	if loc.retired {
-		p.retired = append(p.retired, blob)
+// store stores b and all that is below it. A node comes after its children, so its blob has a
+// higher id than theirs.
+func (w *blobWriter) store(b *block) error {
+	if b.stored() || b.nextBlob != 0 {
+		return nil
 	}
+	n := b.node.Load()
+	if n == nil {
+		w.encoded = b.chunk.Load().Encode(w.encoded[:0])
+		b.size = int32(len(w.encoded))
+	} else {
+		// Between two steps, another goroutine may store b.
+		if err := w.storeBelow(n); err != nil || b.stored() {
+			return err
+		}
+		var sum totals
+		w.encoded, sum = n.encode(w.encoded[:0], w.buf)
+		b.totals.Store(&sum)
+	}
+	b.nextBlob = w.add(b)
+	return w.flushIfDue()
 }
 
-func (p *Pool) markStored(pc *piece, size int) {
-	pc.size.Store(int32(size))
-	if !pc.retired {
-		p.dirty.remove(pc)
+// add puts a copy of w.encoded in the step, and returns the id that it will have.
+func (w *blobWriter) add(b *block) uint64 {
+	w.blocks, w.blobs = append(w.blocks, b), append(w.blobs, bytes.Clone(w.encoded))
+	w.bytes += len(w.encoded) + 32
+	return w.pool.lastBlob + uint64(len(w.blobs))
+}
+
+func (w *blobWriter) flushIfDue() error {
+	if w.bytes < saveStep {
+		return nil
 	}
-	if pc.retired || pc.inline != nil {
-		pc.data.Store(nil)
-	} else {
-		p.clean.push(pc)
+	defer w.pool.saving.Lock()
+	defer w.pool.saving.Unlock() // This lets a spill in, during a long checkpoint.
+	return w.flush()
+}
+
+func (w *blobWriter) flush() error {
+	if len(w.blobs) == 0 {
+		return nil
 	}
+	p := w.pool
+	err := p.file.PutBlobs(p.lastBlob+1, w.blobs)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.lastBlob += uint64(len(w.blobs))
+	for i, b := range w.blocks {
+		if b == nil {
+			continue
+		}
+		if err == nil {
+			p.markStored(b, w.blobs[i])
+		}
+		b.nextBlob = 0
+	}
+	w.blocks, w.blobs, w.bytes = nil, nil, 0
+	return err
+}
+
+// markStored gives b its blob. It keeps the content in memory, in its stored form, unless no live
+// value needs it.
+func (p *Pool) markStored(b *block, blob []byte) {
+	b.blob.Store(b.nextBlob)
+	if b.next == nil {
+		b.chunk.Store(nil)
+		b.node.Store(nil)
+		return
+	}
+	p.dirty.remove(b)
+	c := b.chunk.Load()
+	if c != nil && chunk.Form(blob[0]) != c.Form {
+		c = &chunk.Chunk{Data: bytes.Clone(blob[1:]), Count: c.Count, Form: chunk.Form(blob[0])}
+	}
+	p.addClean(b, c, b.node.Load())
+}
+
+// storeIndex stores the blocks of v, and returns its encoded index.
+func (w *blobWriter) storeIndex(v *Value) ([]byte, error) {
+	if err := w.storeBelow(v.root); err != nil {
+		return nil, err
+	}
+	w.encoded, _ = v.root.encode(w.encoded[:0], w.buf)
+	if len(w.encoded) > maxInlineRoot {
+		blob := w.add(nil)
+		w.encoded = binary.AppendUvarint(append(w.encoded[:0], rootInBlob), blob)
+	}
+	index := append(make([]byte, 0, 1+binary.MaxVarintLen64+len(w.encoded)), indexMark)
+	return append(binary.AppendUvarint(index, uint64(v.length)), w.encoded...), w.flushIfDue()
 }
 
 // Saver stores the frozen values of one checkpoint. After an error, Save may
 // be called again.
 type Saver struct {
-	pool *Pool
-	// Adopted and Released are the blobs that the checkpoint starts and stops
-	// referring to.
-	Adopted, Released []uint64
+	pool     *Pool
+	epoch    uint32
+	lastBlob uint64
 }
 
 // NewSaver starts a checkpoint. Call it at the moment at which the changed
@@ -107,95 +153,36 @@ type Saver struct {
 func (p *Pool) NewSaver() *Saver {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := &Saver{pool: p, Released: p.retired}
-	p.retired = nil
-	return s
+	p.epoch++
+	return &Saver{pool: p, epoch: p.epoch, lastBlob: p.lastBlob}
 }
 
-// Save stores the chunks and pages of values, and returns the encoded index of each
+// Save stores the blocks of values, and returns the encoded index of each
 // value. The index of a nil value is nil.
 func (s *Saver) Save(values []*Value) ([][]byte, error) {
-	present := slices.DeleteFunc(slices.Clone(values), func(v *Value) bool { return v == nil })
-	if err := s.pool.storeAll(present); err != nil {
-		return nil, err
-	}
-	if err := s.storePages(present); err != nil {
-		return nil, err
-	}
 	indexes := make([][]byte, len(values))
-	for i, v := range values {
-		if v != nil {
-			indexes[i] = v.encode()
-		}
-	}
-	return indexes, nil
-}
-
-// storePages gives a blob to each changed page that is too large to inline.
-func (s *Saver) storePages(values []*Value) error {
-	var large []*page
-	var blobs [][]byte
-	var size int
-	flush := func() error {
-		first, err := s.pool.file.PutBlobs(blobs)
-		if err != nil {
-			return err
-		}
-		s.pool.mu.Lock()
-		defer s.pool.mu.Unlock()
-		for i, pg := range large {
-			s.pool.assignBlob(&pg.location, first+uint64(i))
-			s.adopt(&pg.location)
-		}
-		large, blobs, size = nil, nil, 0
-		return nil
-	}
-	var encoded []byte
-	for _, v := range values {
-		for _, pg := range v.pages {
-			if pg == nil || pg.blob != 0 {
-				continue
-			}
-			s.adoptPieces(pg)
-			encoded = pg.encode(encoded[:0])
-			if len(encoded) <= maxInlinePage {
-				continue
-			}
-			large, blobs = append(large, pg), append(blobs, bytes.Clone(encoded))
-			size += len(encoded)
-			if size >= saveStep*chunk.Size {
-				if err := flush(); err != nil {
-					return err
-				}
+	return indexes, s.pool.writeBlobs(func(w *blobWriter) (err error) {
+		for i := 0; i < len(values) && err == nil; i++ {
+			if values[i] != nil {
+				indexes[i], err = w.storeIndex(values[i])
 			}
 		}
-	}
-	if size == 0 {
-		return nil
-	}
-	return flush()
+		return err
+	})
 }
 
-func (s *Saver) adoptPieces(pg *page) {
-	s.pool.mu.Lock()
-	defer s.pool.mu.Unlock()
-	for _, pc := range pg.pieces {
-		if pc != nil {
-			s.adopt(&pc.location)
-		}
-	}
-}
-
-func (s *Saver) adopt(loc *location) {
-	if loc.loose {
-		loc.loose = false
-		s.Adopted = append(s.Adopted, loc.blob)
-	}
-}
-
-// Committed tells the pool that the checkpoint is on disk.
+// Committed tells the pool that the file has every value as it was when the checkpoint began.
+// Whatever was there by then, and is neither stored nor referred to now, is no longer needed.
 func (s *Saver) Committed() {
-	s.pool.mu.Lock()
-	defer s.pool.mu.Unlock()
-	s.pool.garbage = slices.Concat(s.pool.garbage, s.Released)
+	p := s.pool
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.sweepable = s.lastBlob
+	for b := p.dirty.ends.next; b != &p.dirty.ends; {
+		next := b.next
+		if b.epoch != s.epoch {
+			p.retire(b)
+		}
+		b = next
+	}
 }

@@ -5,14 +5,18 @@ import (
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
-// This file has upper bounds on what values cost. They are found from indexes alone.
+// This file has upper bounds on what values cost. They are found without reading the file.
 
-// refSize is the bytes that a chunk takes in its page, besides an inline encoding.
-const refSize = 16
+const (
+	// refSize is the bytes that a chunk takes in its leaf, besides an inline encoding.
+	refSize = 16
+	// maxChunks keeps the sums of bounds from overflowing. No limit lets a step use so many.
+	maxChunks = 1 << 32
+)
 
 // DiskSize returns the bytes of the file that a chunk takes, if its encoding has n bytes.
 func DiskSize(n int64) int64 {
-	if n <= maxInlineChunk {
+	if n <= 1+TinyLength {
 		return refSize + n
 	}
 	return refSize + disk.BlobSize(min(n, chunk.Size+1))
@@ -23,44 +27,16 @@ type Size struct {
 	Length int64 // in bytes
 	Chunks int64 // that have a set bit
 	Mixed  int64 // those of Chunks that also have a clear bit, and so have bytes to read
-	Disk   int64 // the bytes that a copy takes in the file
+	Disk   int64 // the bytes that a copy takes in the file, if it shares nothing
 	// Spread is the bytes that the value can add to the result of an operator. That may
-	// be more than Disk, since a short raw chunk can turn into a list of runs.
+	// be more than it takes itself, since a short raw chunk can turn into a list of runs.
 	Spread int64
 }
 
-// Outline bounds v at once. It leaves Disk and Spread zero.
-func (v *Value) Outline() Size {
-	chunks := int64(Chunks(v.length))
-	return Size{Length: v.length, Chunks: min(chunks, v.weight/pointerWeight), Mixed: min(chunks, v.weight/pieceWeight)}
-}
-
-// Size bounds v closely, in time that grows with its index.
+// Size bounds v.
 func (v *Value) Size() Size {
-	s := Size{Length: v.length}
-	for _, p := range v.allPieces {
-		spread := p.spread()
-		s.Chunks++
-		s.Spread += DiskSize(spread)
-		if p != v.pool.full {
-			s.Mixed++
-		}
-		if p.stored() {
-			s.Disk += DiskSize(int64(p.size.Load()))
-		} else {
-			s.Disk += DiskSize(spread)
-		}
-	}
-	return s
-}
-
-// spread bounds the size of p as a list of runs.
-func (p *piece) spread() int64 {
-	runs := int64(min(p.count, chunk.Bits-p.count+1))
-	if p.stored() {
-		runs = min(runs, 4*int64(p.size.Load()))
-	}
-	return 1 + 4*runs
+	t := v.root.sum()
+	return Size{}.Plus(Size{Length: v.length, Chunks: t.chunks, Mixed: t.chunks - t.full, Spread: t.spread})
 }
 
 // RawSize bounds a value of the given length whose first n bytes may be anything, and whose
@@ -78,22 +54,27 @@ func RawSize(length, n int64) Size {
 	return s
 }
 
+// ChunkSize bounds a value that has only the chunk c.
+func ChunkSize(length int64, c chunk.Chunk) Size {
+	size := 1 + len(c.Data)
+	return Size{Length: length, Chunks: 1, Mixed: 1, Disk: refSize + DiskSize(int64(size)), Spread: spread(int64(c.Count), size)}
+}
+
+// FullSize bounds a value that has only so many full chunks.
+func FullSize(length, chunks int64) Size {
+	chunks = min(chunks, maxChunks)
+	return Size{Length: length, Chunks: chunks, Disk: 2 * chunks * refSize, Spread: chunks * refSize}
+}
+
 // Plus bounds any value whose runs of set bits start and end only where those of s and t do.
 func (s Size) Plus(t Size) Size {
 	sum := Size{Length: max(s.Length, t.Length)}
-	sum.Chunks = min(s.Chunks+t.Chunks, int64(Chunks(sum.Length)))
+	sum.Chunks = min(s.Chunks+t.Chunks, Chunks(sum.Length), maxChunks)
 	sum.Mixed = min(s.Mixed+t.Mixed, sum.Chunks)
-	// Two inline chunks may combine into a blob, but that is at most twice as large.
+	// Small chunks end up in some blob, but that is at most twice as large.
 	sum.Spread = min(s.Spread+t.Spread, sum.Chunks*refSize+sum.Mixed*DiskSize(chunk.Size))
 	sum.Disk = min(2*sum.Spread, sum.Chunks*2*refSize+sum.Mixed*(DiskSize(chunk.Size)-refSize))
 	return sum
-}
-
-// Inverted bounds the complement of s within length bytes.
-func (s Size) Inverted(length int64) Size {
-	chunks := int64(Chunks(length))
-	s.Length = min(s.Length, length)
-	return s.Plus(Size{Length: length, Chunks: chunks, Mixed: min(chunks, 1), Spread: chunks * refSize})
 }
 
 // Or bounds a value that is either s or t.
@@ -101,42 +82,114 @@ func (s Size) Or(t Size) Size {
 	return Size{max(s.Length, t.Length), max(s.Chunks, t.Chunks), max(s.Mixed, t.Mixed), max(s.Disk, t.Disk), max(s.Spread, t.Spread)}
 }
 
-// Weight bounds the Weight of the value.
-func (s Size) Weight() int64 { return 128 + 8*(s.Length/(pageBits/8)+1) + s.PiecesWeight() }
+// Work returns what an operator takes to go through the value's chunks, as the raw bytes that
+// take about as long.
+func (s Size) Work() int64 { return min(s.Mixed*chunk.Size, 32*s.Spread) }
 
-// PiecesWeight is the part of Weight that the chunks add.
-func (s Size) PiecesWeight() int64 { return s.Mixed*pieceWeight + (s.Chunks-s.Mixed)*pointerWeight }
+// Weight bounds the part of Value.Weight that the chunks add.
+func (s Size) Weight() int64 {
+	return min(s.Chunks*(slotWeight+blockWeight)+min(s.Disk, maxLeafData), maxNodeWeight)
+}
 
-// PageCopyWeight is the most memory that a change takes to copy a page which a pin shares.
-const PageCopyWeight = 2 * 8 * pagePieces
+// CursorWeight bounds the memory that a Cursor keeps from being evicted, beyond the root.
+func (s Size) CursorWeight() int64 {
+	if s.Chunks <= maxLeafData/maxInline {
+		return 0
+	}
+	return s.Weight()
+}
+
+// RootSize bounds the bytes of the file that storing the value's root takes.
+func (s Size) RootSize() int64 {
+	if s.Length <= TinyLength {
+		return 0
+	}
+	return min(s.Chunks*slotSize+min(s.Disk, 2*maxLeafData), maxNodeSize)
+}
+
+const (
+	// slotSize bounds the bytes of the file that a slot with a block takes. That includes the
+	// count which the block needs once another version of the node shares it.
+	slotSize    = 96
+	maxNodeSize = maxSlots * slotSize
+)
+
+// diskSize bounds the bytes of the file that a new version of n takes.
+func (n *node) diskSize() int64 {
+	return int64(2*(len(n.data)+refSize*(len(n.slots)-int(n.linked))) + slotSize*int(n.linked))
+}
+
+// RootSize bounds the bytes of the file that storing v's root again takes.
+func (v *Value) RootSize() int64 {
+	if v.length <= TinyLength {
+		return 0
+	}
+	return v.root.diskSize()
+}
 
 // An Edit is what a change to one chunk costs, apart from the bits that it adds.
 type Edit struct {
-	Disk   int64 // the chunk is stored again
-	Chunks int64 // 1 if the index gains a mixed chunk
-	Copies bool  // the chunk's bytes are copied first
-	Cold   bool  // those bytes must come from the file
+	Disk int64 // the chunk and the nodes above it are stored again
+	// Maybe is more of the same, which other edits may have counted too. However many there
+	// are, it adds up to no more than MaxEdits.
+	Maybe int64
+	Work  int64 // the bytes that are copied first
+	New   bool  // the value gains a chunk
+	Cold  bool  // something must come from the file
 }
 
-// NewChunk is the Edit of a chunk that is not there yet.
-var NewChunk = Edit{Chunks: 1}
+// MaxEdit bounds Edit.Disk, for a value of up to a TiB.
+const MaxEdit = 3*maxNodeSize + chunk.Size + 256
 
-// Edit returns the cost of changing chunk i. A chunk that exists costs something only the
-// first time that it is asked about with the same estimate, which is any number but zero.
-// The caller must hold the lock of the live values.
-func (v *Value) Edit(i int, estimate uint32) Edit {
-	p := v.piece(i)
-	if p == nil || p == v.pool.full {
-		return NewChunk
+// MaxEdits bounds the bytes of the file that storing all of a value again takes.
+func (s Size) MaxEdits() int64 { return s.Disk + s.Chunks*slotSize }
+
+// Edit returns the cost of a change that reaches to a bit offset, in that offset's chunk. A block
+// costs something only the first time that it is asked about with the same estimate, which is any
+// number but zero. The caller must hold the lock of the live values.
+func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
+	i, n := offset/chunk.Bits, v.root
+	for n.height > 0 {
+		b := n.blocks[max(n.floor(i), 0)]
+		child := b.node.Load()
+		if child == nil {
+			cost.Maybe = b.sum().maxEdit(n.height)
+			cost.Work, cost.New, cost.Cold = cost.Work+maxNodeWeight+chunk.Size, true, true
+			return cost
+		}
+		if b.counted != estimate && !v.owns(b) {
+			cost.Disk += child.diskSize()
+			cost.Work += child.weight()
+		}
+		b.counted, n = estimate, child
 	}
-	switch data := p.data.Load(); { // first, because a spill may store p and drop its bytes
-	case p.counted == estimate:
-		return Edit{}
-	case p.gen == v.gen && !p.stored(): // Its present room counts as unsaved, but a far bit may change its form.
-		p.counted = estimate
-		return Edit{Disk: max(DiskSize(p.spread())-int64(cap(*data)), 0)}
+	j, found := n.find(i)
+	if !found {
+		cost.New = true
+		return cost
+	}
+	again, b := spread(n.count(j), n.chunkSize(j)), n.block(j)
+	if b == nil {
+		if n.slots[j].form == chunk.Raw && offset%chunk.Bits/8 >= maxInline { // A far bit may change its form.
+			cost.Maybe = again
+			cost.Work += chunk.Size
+		}
+		return cost
+	}
+	switch c := b.chunk.Load(); { // first, because a spill may store b and drop its content
+	case b.counted == estimate:
+	case v.owns(b) && c.Form == chunk.Raw: // Its present room counts as unsaved.
+		cost.Disk += max(again-int64(cap(c.Data)), 0)
 	default:
-		p.counted = estimate
-		return Edit{Disk: DiskSize(p.spread()), Copies: true, Cold: p.cold()}
+		cost.Disk += again
+		cost.Work, cost.Cold = cost.Work+chunk.Size, c == nil
 	}
+	b.counted = estimate
+	return cost
+}
+
+// maxEdit bounds Edit.Disk for a chunk that is so many levels below the slot with these totals.
+func (t *totals) maxEdit(levels uint8) int64 {
+	nodes := int64(levels) * min(maxNodeSize, t.chunks*slotSize+2*t.bytes)
+	return nodes + min(t.spread, DiskSize(chunk.Size))
 }

@@ -3,6 +3,7 @@ package value
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -10,14 +11,14 @@ import (
 )
 
 const (
-	// maxExcess is how far dirty chunks may pass the pool's limit while they cannot be stored.
+	// maxExcess is how far dirty blocks may pass the pool's limit while they cannot be stored.
 	maxExcess = 32 << 20
 	// minPinnedSpill keeps a small pool from going through all the pins too often.
 	minPinnedSpill = 4 << 20
 )
 
 // ErrCannotSpill reports that a change would need more memory than the pool may take,
-// because dirty chunks cannot be stored.
+// because dirty blocks cannot be stored.
 var ErrCannotSpill = errors.New("changed data fills the cache, and cannot be written")
 
 // spills is the state of Spill. It belongs to whoever changes the pool's values.
@@ -26,7 +27,7 @@ type spills struct {
 	retryAt time.Time // when to try again after a failure
 	retry   func(write func() error) error
 
-	// maybePinned is the bytes of dirty chunks that have left their live values while some value
+	// maybePinned is the bytes of dirty blocks that have left their live values while some value
 	// was pinned. A pin may keep them in memory, although no list has them.
 	maybePinned atomic.Int64
 }
@@ -39,20 +40,20 @@ func (p *Pool) RetrySpillsWith(retry func(write func() error) error) { p.spills.
 // it holds a lock that must not wait for the disk.
 func (p *Pool) PauseSpills(paused bool) { p.spills.paused = paused }
 
-// Spill stores the oldest dirty chunks if dirty chunks fill half the pool, and those of the
-// pinned values if the ones that only a pin keeps may fill a quarter. Every change that
-// adds a dirty chunk calls it first. That is safe in the middle of a command, because nothing
+// Spill stores the oldest dirty blocks if dirty blocks fill half the pool, and those of the
+// pinned values if the ones that only a pin keeps may fill a quarter. Every change
+// calls it first. That is safe in the middle of a command, because nothing
 // in the file refers to the new blobs until a checkpoint does.
 //
-// If the write fails, the chunks stay in memory, since the command is already in the log and
+// If the write fails, the blocks stay in memory, since the command is already in the log and
 // should finish. The next checkpoint reports the failure. Spill returns ErrCannotSpill only
-// once those chunks are maxExcess past the limit.
+// once those blocks are maxExcess past the limit.
 func (p *Pool) Spill() error {
 	for !p.spills.paused {
 		dirty, maybePinned := p.dirty.bytes.Load(), p.spills.maybePinned.Load()
 		store := (*Pool).storeOldest
 		if maybePinned > max(p.limit/4, minPinnedSpill) {
-			store = (*Pool).storePinned
+			store = (*Pool).storeAllPinned
 		} else if dirty <= max(p.limit/2, 4*chunk.Size) {
 			return nil
 		}
@@ -71,14 +72,8 @@ func (p *Pool) Spill() error {
 	return nil
 }
 
-func (p *Pool) storePinned() error {
-	var pinned []*Value
-	p.mu.Lock()
-	for pin := range p.pins {
-		pinned = append(pinned, pin.value)
-	}
-	p.mu.Unlock()
-	err := p.storeAll(pinned)
+func (p *Pool) storeAllPinned() error {
+	err := p.storePinned(0)
 	if err == nil {
 		p.spills.maybePinned.Store(0)
 	}
@@ -86,11 +81,35 @@ func (p *Pool) storePinned() error {
 }
 
 func (p *Pool) storeOldest() error {
-	var oldest []*piece
-	p.mu.Lock()
-	for pc := p.dirty.ends.next; pc != &p.dirty.ends && len(oldest) < saveStep; pc = pc.next {
-		oldest = append(oldest, pc)
-	}
-	p.mu.Unlock()
-	return p.storeStep(oldest)
+	oldest := p.oldestDirty()
+	return p.writeBlobs(func(w *blobWriter) (err error) {
+		for i := 0; i < len(oldest) && err == nil; i++ {
+			err = w.store(oldest[i])
+		}
+		return err
+	})
 }
+
+// oldestDirty returns about one step of dirty blocks. It passes over the nodes that have dirty
+// children, since they would soon change again, and could bring any amount with them.
+func (p *Pool) oldestDirty() (oldest []*block) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	var passed []*block
+	for b, size := p.dirty.ends.next, 0; b != &p.dirty.ends && size < saveStep; b = b.next {
+		if n := b.node.Load(); n != nil && slices.ContainsFunc(n.blocks, isDirty) {
+			passed = append(passed, b)
+		} else {
+			oldest, size = append(oldest, b), size+int(b.weight)
+		}
+	}
+	if len(oldest) == 0 {
+		return passed
+	}
+	for _, b := range passed {
+		p.dirty.requeue(b)
+	}
+	return oldest
+}
+
+func isDirty(b *block) bool { return b != nil && !b.stored() }

@@ -2,171 +2,235 @@ package value
 
 import (
 	"math/bits"
-	"slices"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 )
 
+// A change can fail only if it cannot read the blocks that it touches, or with the errors of
+// Pool.Spill. To rule the first out, see Verify.
+
 // SetLen sets the length in bytes. Before it shortens a value, the caller must have
 // cleared every bit past the new length.
 func (v *Value) SetLen(length int64) { v.length, v.pin = length, nil }
 
-// ownPage returns the page of chunk i, ready to be changed in place. It first copies a
-// page that a frozen value may share.
-func (v *Value) ownPage(i int) *page {
-	n := i / pagePieces
-	v.pages = extend(v.pages, n)
-	pg := v.pages[n]
-	if pg == nil {
-		pg = newPage(v.gen)
-	} else if pg.gen != v.gen {
-		v.pool.mu.Lock()
-		v.pool.retireLocation(&pg.location)
-		v.pool.mu.Unlock()
-		old := pg
-		pg = newPage(v.gen)
-		pg.count, pg.pieces = old.count, append(pg.pieces, old.pieces...)
-	}
-	pg.pieces = extend(pg.pieces, i%pagePieces)
-	v.pages[n] = pg
-	return pg
-}
-
-// install makes p, which is new or nil, the piece of chunk i.
-func (v *Value) install(i int, p *piece) {
-	old := v.piece(i)
-	if old == nil && p == nil {
-		return
-	}
-	pg := v.ownPage(i)
-	pg.pieces[i%pagePieces] = p
-	if old != nil {
-		pg.count -= int64(old.count)
-		v.addWeight(old, -1)
-	}
-	if p != nil {
-		pg.count += int64(p.count)
-		v.addWeight(p, 1)
-	}
-	v.pool.replace(old, p)
-	v.pin = nil
-	v.lineage++
-	if uint8(v.lineage) == 0 {
-		v.lineage = v.pool.gen.Add(1) << 8
-	}
-}
-
-// addWeight adds the weight of p to that of v if sign is 1, and subtracts it if sign
-// is -1.
-func (v *Value) addWeight(p *piece, sign int) {
-	if p == v.pool.full {
-		v.weight += int64(sign * pointerWeight)
-	} else {
-		v.weight += int64(sign * pieceWeight)
-	}
-}
-
-// edit calls change with the bytes of chunk i, of which there are at least size.
-// change may rewrite them, and must return the number of set bits that it added, which
-// is negative if it removed more.
-func (v *Value) edit(i, size int, change func([]byte) int) error {
-	p := v.piece(i)
-	if p == nil || p.gen != v.gen || p.stored() || cap(*p.data.Load()) < size {
-		if err := v.pool.Spill(); err != nil {
+// SetChunk replaces chunk i with a copy of c. It does not read the old chunk.
+func (v *Value) SetChunk(i int64, c chunk.Chunk) error {
+	if c.Count == 0 {
+		if count, err := v.ChunkCount(i); count == 0 {
 			return err
 		}
-		buf := NewBuffer()
+	}
+	return v.modify(i, func(leaf *node) (int64, error) { return v.putSmallest(leaf, i, c), nil })
+}
+
+// ShareChunk makes the chunk at a cursor the one with the same number in v, without reading or
+// copying a large one. The cursor's value must be a frozen copy of one that is still live.
+func (v *Value) ShareChunk(from *Cursor) error {
+	b := from.leaf.block(from.j)
+	return v.modify(from.at, func(leaf *node) (int64, error) {
+		if b == nil {
+			return v.putInline(leaf, from.at, from.leaf.inline(from.j)), nil
+		}
+		b.shared.Store(true)
+		return v.putBlock(leaf, from.at, b, int32(from.Count())), nil
+	})
+}
+
+// clearSlot returns the slot of chunk i, which then has no block, and the set bits that it had.
+func (v *Value) clearSlot(leaf *node, i int64) (j int, had int64) {
+	j, found := leaf.find(i)
+	if !found {
+		leaf.insert(j, i)
+	}
+	v.pool.replace(leaf.block(j), nil)
+	leaf.link(j, nil)
+	return j, leaf.count(j)
+}
+
+// putInline makes a copy of c chunk i of a leaf, and returns how many set bits that adds. The
+// other put methods return the same.
+func (v *Value) putInline(leaf *node, i int64, c chunk.Chunk) int64 {
+	j, had := v.clearSlot(leaf, i)
+	if c.Count == 0 {
+		leaf.remove(j)
+		return -had
+	}
+	copy(leaf.resize(j, len(c.Data)), c.Data)
+	leaf.slots[j].count, leaf.slots[j].form = uint16(c.Count), c.Form
+	return int64(c.Count) - had
+}
+
+func (v *Value) putBlock(leaf *node, i int64, b *block, count int32) int64 {
+	j, had := v.clearSlot(leaf, i)
+	leaf.resize(j, 0)
+	leaf.link(j, b)
+	leaf.slots[j].count = uint16(count)
+	return int64(count) - had
+}
+
+// putDirty takes c over, for a new block.
+func (v *Value) putDirty(leaf *node, i int64, c chunk.Chunk) int64 {
+	b := &block{gen: v.gen}
+	b.chunk.Store(&c)
+	added := v.putBlock(leaf, i, b, c.Count)
+	v.pool.replace(nil, b)
+	return added
+}
+
+// putSmallest stores a copy of c in its smallest form. c must not lie in the leaf.
+func (v *Value) putSmallest(leaf *node, i int64, c chunk.Chunk) int64 {
+	form, size := c.Smallest()
+	smallest := chunk.Chunk{Count: c.Count, Form: form}
+	switch {
+	case size > maxInline:
+		smallest.Data = c.AppendAs(make([]byte, 0, size), form)
+		return v.putDirty(leaf, i, smallest)
+	case form == c.Form && size == len(c.Data):
+		return v.putInline(leaf, i, c)
+	}
+	buf := chunk.NewBuffer()
+	defer buf.Release()
+	smallest.Data = c.AppendAs(buf[:0], form)
+	return v.putInline(leaf, i, smallest)
+}
+
+// A rawChange may rewrite the bytes of a chunk. It returns how many set bits it has added, which
+// is negative if it has removed more.
+type rawChange func(b []byte) int
+
+// editRaw applies change to at least size bytes of chunk i. A chunk that is edited stays raw if
+// it is large or short, so that the next edits are made in place. It is compressed when it is stored.
+func (v *Value) editRaw(leaf *node, i int64, size int, change rawChange) (int64, error) {
+	j, found := leaf.find(i)
+	var old chunk.Chunk
+	if found {
+		if leaf.block(j) != nil {
+			return v.editBlock(leaf, j, size, change)
+		}
+		old = leaf.inline(j)
+	}
+	if found && old.Form == chunk.Raw && size <= min(max(2*len(old.Data), TinyLength), maxInline) {
+		added := change(leaf.resize(j, max(size, len(old.Data))))
+		leaf.slots[j].count += uint16(added)
+		if leaf.count(j) == 0 {
+			leaf.remove(j)
+		}
+		return int64(added), nil
+	}
+	buf := chunk.NewBuffer()
+	defer buf.Release()
+	edited := chunk.Chunk{Data: buf[:max(size, (old.End()+7)/8)]}
+	old.Read(edited.Data, 0)
+	edited.Count = old.Count + int32(change(edited.Data))
+	if len(edited.Data) <= TinyLength {
+		return v.putInline(leaf, i, edited), nil
+	}
+	return v.putSmallest(leaf, i, edited), nil
+}
+
+// editBlock is editRaw for the large chunk in slot j.
+func (v *Value) editBlock(leaf *node, j, size int, change rawChange) (int64, error) {
+	i, b := leaf.slots[j].key, leaf.blocks[j]
+	c := b.chunk.Load()
+	if !v.owns(b) || c.Form != chunk.Raw || cap(c.Data) < size {
+		buf := chunk.NewBuffer()
 		defer buf.Release()
-		old, err := v.pool.peek(p, buf)
+		old, err := v.pool.chunkOf(leaf, j, uncached, buf)
 		if err != nil {
-			return err
+			return 0, err
 		}
 		// The capacity is a power of two, so that a chunk that is written from left to
 		// right is rarely copied.
-		room := min(1<<bits.Len(uint(max(size, len(old), 8)-1)), chunk.Size)
-		p = newDirtyPiece(v.gen, v.ChunkCount(i), room)
-		data := p.data.Load()
-		*data = append(*data, old...)
-		v.install(i, p)
+		length := max(size, (old.End()+7)/8)
+		data := make([]byte, length, min(1<<bits.Len(uint(length-1)), chunk.Size))
+		old.Read(data, 0)
+		v.putDirty(leaf, i, chunk.Chunk{Data: data, Count: old.Count})
+		c = leaf.blocks[j].chunk.Load()
 	}
-	data := p.data.Load()
-	if len(*data) < size {
-		*data = (*data)[:size]
+	c.Data = c.Data[:max(size, len(c.Data))]
+	added := change(c.Data)
+	c.Count += int32(added)
+	leaf.slots[j].count = uint16(c.Count)
+	if 4*c.Count <= maxInline/2 || c.Count == chunk.Bits {
+		v.putSmallest(leaf, i, *c)
 	}
-	delta := change(*data)
-	p.count += int32(delta)
-	v.pages[i/pagePieces].count += int64(delta)
-	return nil
+	return int64(added), nil
 }
 
 // SetField stores field in the field of type t at a bit offset. old must be the
 // field's present value. SetField does not change the value's length.
-func (v *Value) SetField(t engine.Type, offset uint64, old, field int64) error {
-	at := offset % chunk.Bits
-	if end := at + uint64(t.Bits()); end <= chunk.Bits {
-		return v.edit(int(offset/chunk.Bits), int(end+7)/8, func(b []byte) int {
-			t.Put(b, at, field)
+func (v *Value) SetField(t engine.Type, offset, old, field int64) error {
+	i, at := offset/chunk.Bits, int(offset%chunk.Bits)
+	if at+t.Bits() > chunk.Bits {
+		window := make([]byte, (at%8+t.Bits()+7)/8)
+		if err := v.Read(window, offset/8); err != nil {
+			return err
+		}
+		t.Put(window, uint64(at%8), field)
+		return v.Write(window, offset/8)
+	}
+	size := (at + t.Bits() + 7) / 8
+	return v.modify(i, func(leaf *node) (int64, error) {
+		if list, ok := leaf.sparseChunk(i, size); ok {
+			buf := chunk.NewBuffer()
+			defer buf.Release()
+			list = list.WithField(buf[:0], t, at, field)
+			if len(list.Data) > maxInline {
+				return v.putSmallest(leaf, i, list), nil
+			}
+			return v.putInline(leaf, i, list), nil
+		}
+		return v.editRaw(leaf, i, size, func(b []byte) int {
+			t.Put(b, uint64(at), field)
 			spare := 64 - t.Bits()
 			return bits.OnesCount64(uint64(field)<<spare) - bits.OnesCount64(uint64(old)<<spare)
 		})
+	})
+}
+
+// sparseChunk returns chunk i as a list, if an edit of its first size bytes should keep it one.
+func (n *node) sparseChunk(i int64, size int) (list chunk.Chunk, ok bool) {
+	j, found := n.find(i)
+	if !found {
+		return chunk.Chunk{Form: chunk.Positions}, size > TinyLength
 	}
-	window := make([]byte, (int(offset%8)+t.Bits()+7)/8)
-	if err := v.Read(window, int64(offset/8)); err != nil {
-		return err
+	if n.block(j) != nil || n.slots[j].form == chunk.Raw {
+		return list, false
 	}
-	t.Put(window, offset%8, field)
-	return v.Write(window, int64(offset/8))
+	list = n.inline(j)
+	return list, size > TinyLength || list.End() > 8*TinyLength
 }
 
 // Write copies src to a byte offset. It leaves the length alone, and reads
 // only the chunks at its two ends.
-func (v *Value) Write(src []byte, offset int64) error {
-	for len(src) > 0 {
-		i, at := int(offset/chunk.Size), int(offset%chunk.Size)
-		part := src[:min(len(src), chunk.Size-at)]
-		if len(part) == chunk.Size {
-			if err := v.SetChunk(i, part); err != nil {
-				return err
-			}
-		} else if count := engine.Count(part); count > 0 || v.ChunkCount(i) > 0 {
-			err := v.edit(i, at+len(part), func(b []byte) int {
-				before := engine.Count(b[at : at+len(part)])
-				copy(b[at:], part)
-				return count - before
-			})
-			if err != nil {
-				return err
-			}
+func (v *Value) Write(src []byte, offset int64) (err error) {
+	for len(src) > 0 && err == nil {
+		i, at := offset/chunk.Size, int(offset%chunk.Size)
+		part := chunk.FromBytes(src[:min(len(src), chunk.Size-at)])
+		if len(part.Data) == chunk.Size {
+			err = v.SetChunk(i, part)
+		} else {
+			err = v.writePart(i, at, part)
 		}
-		src, offset = src[len(part):], offset+int64(len(part))
+		src, offset = src[len(part.Data):], offset+int64(len(part.Data))
 	}
-	return nil
+	return err
 }
 
-// SetChunk replaces chunk i with a copy of b, padded with zeros. Its only errors are those
-// of [Pool.Spill].
-func (v *Value) SetChunk(i int, b []byte) error {
-	count := engine.Count(b)
-	switch count {
-	case 0:
-		v.install(i, nil)
-		return nil
-	case chunk.Bits:
-		v.install(i, v.pool.full)
-		return nil
-	}
-	p := &piece{gen: v.gen, count: int32(count)}
-	if 2*count < maxInlineChunk {
-		p.inline = chunk.Encode(nil, b, count)
-		p.size.Store(int32(len(p.inline)))
-	} else {
-		if err := v.pool.Spill(); err != nil {
+// writePart copies raw bytes to a byte offset within chunk i.
+func (v *Value) writePart(i int64, at int, part chunk.Chunk) error {
+	if part.Count == 0 {
+		if count, err := v.ChunkCount(i); count == 0 {
 			return err
 		}
-		data := slices.Clone(b)
-		p.data.Store(&data)
 	}
-	v.install(i, p)
-	return nil
+	end := at + len(part.Data)
+	return v.modify(i, func(leaf *node) (int64, error) {
+		return v.editRaw(leaf, i, end, func(b []byte) int {
+			before := engine.Count(b[at:end])
+			copy(b[at:], part.Data)
+			return int(part.Count) - before
+		})
+	})
 }

@@ -108,6 +108,16 @@ func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
 	}
 }
 
+// Raw codes n bytes, whose number the decoder knows. A decoded slice aliases the input.
+func Raw(c *Codec, v *[]byte, n int) {
+	c.Require(n <= len(c.buf))
+	if !c.decoding {
+		c.buf = append(c.buf, *v...)
+	} else if !c.failed {
+		*v, c.buf = c.buf[:n:n], c.buf[n:]
+	}
+}
+
 // Len codes the length of a slice, and allocates the slice when decoding. The caller
 // then codes each element. An element must take at least one byte, because Len refuses
 // a length that is greater than the remaining input.

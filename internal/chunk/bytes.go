@@ -1,0 +1,84 @@
+package chunk
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// Fill sets or clears the bits [from, to) of b. The range must not be empty.
+func Fill(b []byte, bit bool, from, to int) {
+	var with byte
+	if bit {
+		with = 0xFF
+	}
+	first, last := from/8, (to-1)/8
+	head, tail := byte(0xFF)>>(from%8), byte(0xFF)<<(7-(to-1)%8)
+	if first == last {
+		head &= tail
+		tail = head
+	}
+	b[first] = b[first]&^head | with&head
+	b[last] = b[last]&^tail | with&tail
+	if first+1 < last {
+		middle := b[first+1 : last]
+		middle[0] = with
+		for n := 1; n < len(middle); n *= 2 {
+			copy(middle[n:], middle[:n])
+		}
+	}
+}
+
+// TrimZeros returns b without its trailing zero bytes.
+func TrimZeros(b []byte) []byte {
+	for len(b) >= 8 && binary.LittleEndian.Uint64(b[len(b)-8:]) == 0 {
+		b = b[:len(b)-8]
+	}
+	for len(b) > 0 && b[len(b)-1] == 0 {
+		b = b[:len(b)-1]
+	}
+	return b
+}
+
+// wordAt returns the 64 bits of b that start at byte i. Those past its end are zero.
+func wordAt(b []byte, i int) uint64 {
+	if i+8 <= len(b) {
+		return be.Uint64(b[i:])
+	}
+	var padded [8]byte
+	copy(padded[:], b[min(i, len(b)):])
+	return be.Uint64(padded[:])
+}
+
+// setIn sets the bits of a list in buf. Like flipIn, it reads and writes whole words.
+func (c Chunk) setIn(buf *Buffer) {
+	if c.Form == Positions {
+		for list := c.Data; len(list) >= 2; list = list[2:] {
+			p := be.Uint16(list)
+			buf[p/8] |= 0x80 >> (p % 8)
+		}
+		return
+	}
+	for list := c.Data; len(list) >= 4; list = list[4:] {
+		run := be.Uint32(list)
+		first, last := run>>16, run&0xFFFF
+		if first/64 != last/64 {
+			Fill(buf[:], true, int(first), int(last)+1)
+			continue
+		}
+		word := buf[first/64*8:][:8]
+		binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|bits.ReverseBytes64(mask(first%64, last%64)))
+	}
+}
+
+// flipIn inverts the bits of a list in buf.
+func (c Chunk) flipIn(buf *Buffer) {
+	for i := range c.items() {
+		for first, last := uint32(c.first(i)), uint32(c.last(i)); first <= last; first = first&^63 + 64 {
+			word := buf[first/64*8:][:8]
+			be.PutUint64(word, be.Uint64(word)^mask(first%64, min(last, first|63)%64))
+		}
+	}
+}
+
+// mask returns a word with the bits from first to last set, counting from its top.
+func mask(first, last uint32) uint64 { return ^uint64(0) >> first & (^uint64(0) << (63 - last)) }
