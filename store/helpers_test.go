@@ -102,12 +102,14 @@ func (r *rig) auditAndClose() {
 	r.t.Helper()
 	r.stopReaper()
 	r.reaper.Wait()
+	before := r.keys.Position().Index // A node may go on applying the writes of other nodes.
 	release, err := r.db.Checkpoints.RunAndHold()
 	if err == nil {
 		_, err = archive.Audit(context.Background(), r.db.Dir.File, r.storedStateWithLiveCounts(), func(int64) {})
 	}
 	release()
-	if unsaved, created := r.keys.Unsaved(), r.keys.Stats().NewKeys; unsaved.Chunks != 0 || unsaved.Entries != 0 || created != 0 {
+	unsaved, created := r.keys.Unsaved(), r.keys.Stats().NewKeys
+	if (unsaved.Chunks != 0 || unsaved.Entries != 0 || created != 0) && r.keys.Position().Index == before {
 		r.t.Errorf("after a checkpoint: %d dirty bytes, %d unsaved, %d created keys", unsaved.Chunks, unsaved.Entries, created)
 	}
 	r.close()
