@@ -127,7 +127,7 @@ func (q *Query) run(tx *txn) error {
 
 // bind looks up the keys, and passes each one's value through hold.
 func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Expr, values map[Key]*value.Value, err error) {
-	values = map[Key]*value.Value{}
+	values = make(map[Key]*value.Value, len(q.Expr.Args))
 	var longest int64
 	q.Expr.eachKey(func(key Key) {
 		if err != nil || values[key] != nil {

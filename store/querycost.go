@@ -15,7 +15,7 @@ func (q *Query) estimate(e *estimator) {
 
 // estimateValid adds a query whose expression is well formed.
 func (q *Query) estimateValid(e *estimator) {
-	c := exprCost{sizes: map[Key]value.Size{}}
+	c := exprCost{sizes: make(map[Key]value.Size, len(q.Expr.Args))}
 	var sources value.Size // The runs of the result start and end only where theirs do.
 	q.Expr.eachKey(func(key Key) {
 		if _, seen := c.sizes[key]; !seen {

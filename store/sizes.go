@@ -37,6 +37,9 @@ func (s *sizes) add(key Key, more value.Size) {
 
 // of returns the bound for a key whose value had the given size before any of the commands.
 func (s *sizes) of(key Key, before value.Size) value.Size {
+	if s.replaced == nil && s.added == nil {
+		return before
+	}
 	size := before.Or(s.replaced[key])
 	if more, edited := s.added[key]; edited {
 		return size.Plus(more)

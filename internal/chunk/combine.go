@@ -25,7 +25,7 @@ const maxMerged = 128
 type Combiner struct {
 	raw     [][]byte
 	buffers []*Buffer
-	marks   *Buffer // all zeros between calls
+	marks   *marks
 }
 
 // Release frees the Combiner's buffers.
@@ -34,7 +34,7 @@ func (m *Combiner) Release() {
 		b.Release()
 	}
 	if m.marks != nil {
-		m.marks.Release()
+		marksPool.Put(m.marks)
 	}
 	*m = Combiner{}
 }

@@ -1,10 +1,14 @@
 package chunk
 
-import "github.com/bitfield/bitfield/engine"
+import (
+	"sync"
 
-// maxMarked is the most positions that are quicker to mark and unmark one by one than to
-// clear and count a whole chunk for.
-const maxMarked = 256
+	"github.com/bitfield/bitfield/engine"
+)
+
+// maxMarked is the most positions that are quicker to mark one by one than to clear and count a
+// whole chunk for.
+const maxMarked = 512
 
 // Count returns the number of set bits that Combine would give. It leaves scratch undefined.
 func (m *Combiner) Count(op engine.Operator, inputs []Chunk, scratch *Buffer) int {
@@ -18,7 +22,7 @@ func (m *Combiner) Count(op engine.Operator, inputs []Chunk, scratch *Buffer) in
 	if a.Form == Raw && b.Form == Raw {
 		return op.CombineCount(scratch[:max(len(a.Data), len(b.Data))], [][]byte{a.Data, b.Data})
 	}
-	both := m.countBoth(a, b)
+	both := m.CountBoth(a, b)
 	switch op {
 	case engine.And:
 		return both
@@ -41,23 +45,27 @@ func areFewPositions(inputs []Chunk) bool {
 	return true
 }
 
-// countBoth counts the bits that are set in both chunks, of which one at least is a list.
-func (m *Combiner) countBoth(a, b *Chunk) (n int) {
-	if a.Form > b.Form || a.Form == b.Form && len(a.Data) > len(b.Data) {
+// CountBoth is Count for the And of two chunks.
+func (m *Combiner) CountBoth(a, b *Chunk) (n int) {
+	if a.Form > b.Form {
 		a, b = b, a
 	}
 	switch {
+	case b.Form == Raw: // With two sources, the first argument only gives the length.
+		return engine.And.CombineCount(a.Data, [][]byte{a.Data, b.Data})
 	case a.Form == Raw && b.Form == Positions:
-		return countMarked(a.Data, b.Data)
+		for list := b.Data; len(list) >= 2 && int(be.Uint16(list)/8) < len(a.Data); list = list[2:] {
+			p := be.Uint16(list)
+			n += int(a.Data[p/8] << (p % 8) >> 7)
+		}
 	case a.Form == Raw:
 		for i := range b.items() {
 			n += engine.CountRange(a.Data, b.first(i), b.last(i)+1)
 		}
 	case b.Form == Positions: // Marking has no branches to mispredict, whereas a merge has one for each step.
-		marks := m.zeros()
-		a.setIn(marks)
-		n = countMarked(marks[:], b.Data)
-		unmark(marks, a.Data)
+		marks := m.emptyMarks()
+		marks.add(a.Data)
+		return marks.count(b.Data)
 	default:
 		for i, j := 0, 0; i < a.items() && j < b.items(); {
 			lastA, lastB := a.last(i), b.last(j)
@@ -74,44 +82,49 @@ func (m *Combiner) countBoth(a, b *Chunk) (n int) {
 
 // countUnion counts the positions that are in any of the lists.
 func (m *Combiner) countUnion(inputs []Chunk) (n int) {
-	marks := m.zeros()
+	marks := m.emptyMarks()
 	for i := range inputs {
-		for list := inputs[i].Data; len(list) >= 2; list = list[2:] {
-			p := be.Uint16(list)
-			old := marks[p/8]
-			n += int(^old << (p % 8) >> 7)
-			marks[p/8] = old | 0x80>>(p%8)
-		}
-	}
-	for i := range inputs {
-		unmark(marks, inputs[i].Data)
+		list := inputs[i].Data
+		n += len(list)/2 - marks.count(list)
+		marks.add(list)
 	}
 	return n
 }
 
-func (m *Combiner) zeros() *Buffer {
+// marks is a set of positions that is quick to empty. It has a byte for each, which holds the
+// stamp if the position is in the set. The order of a position's two bytes does not matter to it.
+type marks struct {
+	bytes [1 << 16]byte
+	stamp byte
+}
+
+var marksPool = sync.Pool{New: func() any { return new(marks) }}
+
+func (m *Combiner) emptyMarks() *marks {
 	if m.marks == nil {
-		m.marks = NewBuffer()
-		clear(m.marks[:])
+		m.marks = marksPool.Get().(*marks)
 	}
+	if m.marks.stamp == 255 {
+		*m.marks = marks{}
+	}
+	m.marks.stamp++
 	return m.marks
 }
 
-// countMarked counts the positions of a list whose bit is set in b.
-func countMarked(b, list []byte) (n int) {
-	for ; len(list) >= 2; list = list[2:] {
-		p := be.Uint16(list)
-		if int(p/8) >= len(b) {
-			break
-		}
-		n += int(b[p/8] << (p % 8) >> 7)
+func (m *marks) add(list []byte) {
+	stamp := m.stamp
+	for i := 1; i < len(list); i += 2 {
+		m.bytes[uint16(list[i-1])|uint16(list[i])<<8] = stamp
 	}
-	return n
 }
 
-// unmark clears the bytes that hold the positions of a list.
-func unmark(marks *Buffer, list []byte) {
-	for ; len(list) >= 2; list = list[2:] {
-		marks[be.Uint16(list)/8] = 0
+// count returns how many positions of a list are in the set.
+func (m *marks) count(list []byte) (n int) {
+	stamp := m.stamp
+	for i := 1; i < len(list); i += 2 {
+		if m.bytes[uint16(list[i-1])|uint16(list[i])<<8] == stamp {
+			n++
+		}
 	}
+	return n
 }

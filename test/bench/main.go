@@ -16,6 +16,7 @@ type cli struct {
 	Cluster   clusterCmd   `cmd:"" help:"A cluster of three NATS servers and two nodes takes turns with a single server."`
 	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
 	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
+	Roaring   roaringCmd   `cmd:"" help:"The store takes turns with the Roaring library on the same sets, in one process."`
 	Heavy     heavyCmd     `cmd:"" help:"Unrelated reads and writes are timed beside writes that take long."`
 	Scale     scaleCmd     `cmd:"" help:"Memory, start-up time and speed are measured with some data, and with ten times as much."`
 }

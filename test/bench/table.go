@@ -21,15 +21,18 @@ func (s series) quantile(q float64) float64 {
 
 func (s series) median() float64 { return (s.quantile(0.5) + s.quantile(0.5-1e-9)) / 2 }
 
-// millis is the one unit in which less is better.
-const millis = "ms"
+// In these units less is better.
+const (
+	millis    = "ms"
+	kibibytes = "KiB"
+)
 
 // against returns each round's ratio, which is above 1 where s is better.
 func (s series) against(theirs series, unit string) series {
 	ratios := make(series, len(s))
 	for i := range ratios {
 		ratios[i] = s[i] / theirs[i]
-		if unit == millis {
+		if unit == millis || unit == kibibytes {
 			ratios[i] = 1 / ratios[i]
 		}
 	}

@@ -106,7 +106,7 @@ func (e *evaluator) chunk(n *node, slot int) (c chunk.Chunk, err error) {
 	case n.value != nil:
 		c, inMemory := n.cursor.InMemory()
 		if !inMemory {
-			c, err = n.cursor.Chunk(e.buffer(slot))
+			err = n.cursor.Read(&c, e.buffer(slot))
 		}
 		e.work += len(c.Data)
 		return c, err

@@ -10,6 +10,9 @@ import (
 
 // Count returns the number of set bits in the result of x, using all cores.
 func (x *Expr) Count(ctx context.Context) (uint64, error) {
+	if len(x.args) == 2 && x.args[0].value != nil && x.args[1].value != nil {
+		return countPair(ctx, x.op, x.args[0].value, x.args[1].value)
+	}
 	var total atomic.Uint64
 	err := parallel(ctx, x.values(nil), 0, value.Chunks(x.length), func(pace *pacer) (func(from, to int64) error, func()) {
 		e := newEvaluator(x, pace)

@@ -114,7 +114,8 @@ func (s *summarizer) addWithin(at, n int) error {
 		s.add(chunk.Full.Field(s.t, 0), int64(set))
 		return nil
 	}
-	c, err := s.cursor.Chunk(s.loaded)
+	var c chunk.Chunk
+	err := s.cursor.Read(&c, s.loaded)
 	switch {
 	case err != nil:
 	case set <= maxSparse:

@@ -55,9 +55,14 @@ func (c *Cursor) InMemory() (_ chunk.Chunk, ok bool) {
 	return found, err == nil
 }
 
-// Chunk returns the cursor's chunk, which may lie in buf.
-func (c *Cursor) Chunk(buf *chunk.Buffer) (chunk.Chunk, error) {
-	return c.value.pool.chunkOf(c.leaf, c.j, scanning, buf)
+// Read sets dst to the cursor's chunk, which may lie in buf.
+func (c *Cursor) Read(dst *chunk.Chunk, buf *chunk.Buffer) (err error) {
+	if c.leaf.block(c.j) == nil {
+		*dst = c.leaf.inline(c.j)
+		return nil
+	}
+	*dst, err = c.value.pool.chunkOf(c.leaf, c.j, scanning, buf)
+	return err
 }
 
 // EachChunk visits the chunks of v as a Cursor does. A chunk is valid only during that call.
@@ -66,7 +71,8 @@ func (v *Value) EachChunk(visit func(i int64, c chunk.Chunk) error) error {
 	defer buf.Release()
 	cursor := v.Cursor()
 	for i := cursor.SkipTo(0); i != NoChunk; i = cursor.SkipTo(i + 1) {
-		c, err := cursor.Chunk(buf)
+		var c chunk.Chunk
+		err := cursor.Read(&c, buf)
 		if err == nil {
 			err = visit(i, c)
 		}
