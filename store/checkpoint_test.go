@@ -81,3 +81,30 @@ func TestAnOlderDirectoryGetsThePresentFormatBeforeAnyWriteButNotFromACheck(t *t
 		t.Errorf("the format is %d after a check, and %d after a start", checked, opened)
 	}
 }
+
+func TestAMigrationSurvivesACrashAtEachStep(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	r.close()
+	r.opts.Dir = t.TempDir()
+	r.must(copyDir("testdata/format1/data", r.opts.Dir))
+	stop := recordImages(t, r.opts.Dir, new(atomic.Int32))
+	r.open()
+	images, want := stop(), r.describe()
+	var unfinished int
+	for _, img := range images {
+		viewFile(t, img.dir, func(tx *bolt.Tx) {
+			if tx.Bucket([]byte("meta")).Get([]byte("migrating")) != nil {
+				unfinished++
+			}
+		})
+		_, err := Check(t.Context(), img.dir, func(int64) {})
+		r.must(err)
+		if r.inspect(img.dir) != want {
+			t.Errorf("a crash after %q left other keys", img.after)
+		}
+	}
+	if unfinished < 3 {
+		t.Errorf("only %d crashes fell within the migration", unfinished)
+	}
+}

@@ -162,6 +162,14 @@ var lifeCycle = []func(r *rig) error{
 		return r.Do(r.t.Context(), &Patch{Key: key("b"), Data: Bytes(noise(3, 900))}, &Delete{Keys: []Key{key("a")}})
 	},
 	func(r *rig) error { return r.Checkpoint() },
+	func(r *rig) error {
+		return r.Do(r.t.Context(), &SetBits{Key: key("b"), Bit: true, Positions: NewWidePositions(scatteredRuns(1, 600))}, &Copy{From: key("b"), To: key("c"), Replace: true})
+	},
+	func(r *rig) error { return r.Checkpoint() },
+	func(r *rig) error {
+		return r.Do(r.t.Context(), &Patch{Key: key("c"), Data: Bytes([]byte("c"))}, &Delete{Keys: []Key{key("b")}})
+	},
+	func(r *rig) error { return r.Checkpoint() },
 }
 
 const smallCache = 256 << 10 // an upload spills from it in the middle of a command

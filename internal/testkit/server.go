@@ -106,6 +106,12 @@ func StartPlain(t testing.TB, args ...string) *Server {
 	return start(t, Spawn, binary, DataDir(t), args)
 }
 
+// StartBinary is Start with another bitfield binary, on a given data directory.
+func StartBinary(t testing.TB, binary, dir string, args ...string) *Server {
+	t.Helper()
+	return start(t, Spawn, binary, dir, args)
+}
+
 // DataDir returns the path of a data directory that does not exist yet.
 func DataDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
 

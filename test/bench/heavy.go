@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"net/http"
 	"slices"
 	"time"
 
@@ -46,7 +45,7 @@ var heavyInputs = []heavyInput{
 		return nil
 	}},
 	{"BITOP XOR of 4,096 sources of 4 MiB", func(ctx context.Context, h *heavyServer) error { return h.xor(ctx, "large") }},
-	{"COPY of 512 MiB", func(ctx context.Context, h *heavyServer) error { return h.copy(ctx, 1) }},
+	{"BITOP NOT of 512 MiB", func(ctx context.Context, h *heavyServer) error { return h.invert(ctx, 1) }},
 	{"66,000 ops scattered over 512 MiB", func(ctx context.Context, h *heavyServer) error {
 		var ops []any
 		for offset := int64(0); offset < 8*h.size("huge")-8; offset += 65024 {
@@ -55,7 +54,7 @@ var heavyInputs = []heavyInput{
 		got, err := h.client.BitField(ctx, "huge", ops...).Result()
 		return expect(int64(len(got)), int64(len(ops)/4), err)
 	}},
-	{"Near --max-write: two such COPYs in one transaction", func(ctx context.Context, h *heavyServer) error { return h.copy(ctx, 2) }},
+	{"Near --max-write: two such NOTs in one transaction", func(ctx context.Context, h *heavyServer) error { return h.invert(ctx, 2) }},
 	{"Near --max-read: BITOP XOR of 4,096 sources of 31 MiB", func(ctx context.Context, h *heavyServer) error { return h.xor(ctx, "widest") }},
 }
 
@@ -64,18 +63,18 @@ func (h *heavyServer) xor(ctx context.Context, source string) error {
 	return expect(got, h.size(source), err)
 }
 
-func (h *heavyServer) copy(ctx context.Context, copies int) error {
+func (h *heavyServer) invert(ctx context.Context, times int) error {
 	replies, err := h.client.TxPipelined(ctx, func(tx redis.Pipeliner) error {
-		for i := range copies {
-			tx.Do(ctx, "COPY", "huge", fmt.Sprint("result", i))
+		for i := range times {
+			tx.Do(ctx, "BITOP", "NOT", fmt.Sprint("result", i), "huge")
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	copied, err := replies[copies-1].(*redis.Cmd).Int64()
-	return expect(copied, 1, err)
+	length, err := replies[times-1].(*redis.Cmd).Int64()
+	return expect(length, h.size("huge"), err)
 }
 
 func (cmd *heavyCmd) Run(ctx context.Context, out io.Writer) error {
@@ -131,12 +130,7 @@ func (cmd *heavyCmd) measure(ctx context.Context, out io.Writer, input heavyInpu
 // load stores the keys, and stops the server.
 func (h *heavyServer) load(ctx context.Context) error {
 	for key := range heavyKeys {
-		req, err := http.NewRequestWithContext(ctx, http.MethodPut, h.url+"/v1/keys/"+key, io.LimitReader(rand.NewChaCha8([32]byte{}), h.size(key)))
-		if err != nil {
-			return err
-		}
-		reply, err := testkit.Send(h.server.client, req)
-		if err := expect(int64(reply.Status), http.StatusCreated, err); err != nil {
+		if err := h.upload(ctx, "/v1/keys/"+key, io.LimitReader(rand.NewChaCha8([32]byte{}), h.size(key))); err != nil {
 			return err
 		}
 	}

@@ -12,13 +12,15 @@ import (
 )
 
 type cli struct {
-	Peers     peersCmd     `cmd:"" help:"This server takes turns with Redis and Webdis, and the ratios are printed."`
-	Cluster   clusterCmd   `cmd:"" help:"A cluster of three NATS servers and two nodes takes turns with a single server."`
-	Viewers   viewersCmd   `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
-	Footprint footprintCmd `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
-	Roaring   roaringCmd   `cmd:"" help:"The store takes turns with the Roaring library on the same sets, in one process."`
-	Heavy     heavyCmd     `cmd:"" help:"Unrelated reads and writes are timed beside writes that take long."`
-	Scale     scaleCmd     `cmd:"" help:"Memory, start-up time and speed are measured with some data, and with ten times as much."`
+	Peers      peersCmd      `cmd:"" help:"This server takes turns with Redis and Webdis, and the ratios are printed."`
+	Cluster    clusterCmd    `cmd:"" help:"A cluster of three NATS servers and two nodes takes turns with a single server."`
+	Viewers    viewersCmd    `cmd:"" help:"A crowd watches one canvas while pixels are placed."`
+	Footprint  footprintCmd  `cmd:"" help:"Sets are loaded into Redis, imported, and sent as positions, and each server is measured."`
+	Roaring    roaringCmd    `cmd:"" help:"The store takes turns with the Roaring library on the same sets, in one process."`
+	Snowflakes snowflakesCmd `cmd:"" help:"Files of 64-bit ids are loaded into a small cache, and memory and disk are measured."`
+	Dense      denseCmd      `cmd:"" help:"This build takes turns with another on large random keys: scans, COPY, and the disk writes of small changes."`
+	Heavy      heavyCmd      `cmd:"" help:"Unrelated reads and writes are timed beside writes that take long."`
+	Scale      scaleCmd      `cmd:"" help:"Memory, start-up time and speed are measured with some data, and with ten times as much."`
 }
 
 func main() {

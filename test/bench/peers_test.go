@@ -60,6 +60,19 @@ func TestHeavyWritesGiveTheRightAnswers(t *testing.T) {
 	}
 }
 
+func TestTheBenchmarksOfStorageGiveTheRightAnswers(t *testing.T) {
+	testkit.NeedSignals(t)
+	binary, err := testkit.Build(false)
+	testkit.Must(t, err)
+	var out strings.Builder
+	testkit.Must(t, (&roaringCmd{IDs: 500, Rounds: 1}).Run(t.Context(), &out))
+	testkit.Must(t, (&denseCmd{Baseline: binary, Rounds: 1, Shrink: 1024}).Run(t.Context(), &out))
+	testkit.Must(t, (&snowflakesCmd{IDs: 500}).Run(t.Context(), &out))
+	if rows := strings.Count(out.String(), "×** ("); rows != 4+len(denseScans)+2 || !strings.Contains(out.String(), "| 5,000 |") {
+		t.Errorf("%d rows:\n%s", rows, &out)
+	}
+}
+
 func TestComparisonIsAboveOneWhereWeAreAhead(t *testing.T) {
 	ours, theirs := series{4, 6, 20}, series{2, 6, 5}
 	for unit, want := range map[string]string{

@@ -8,9 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"os"
 	"slices"
-	"strconv"
 	"text/tabwriter"
 	"time"
 
@@ -75,8 +73,7 @@ func (cmd *scaleCmd) measure(ctx context.Context, fill filling, n int) (peak, wr
 	if err != nil {
 		return 0, 0, 0, err
 	}
-	counts, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", s.PID)) // Only Linux has it. Elsewhere the result is 0.
-	written, _ = strconv.ParseInt(find(`\bwrite_bytes: (\d+)`, counts), 10, 64)
+	written = s.written()
 	binary, err := testkit.Build(false)
 	if err != nil {
 		return 0, 0, 0, err

@@ -3,10 +3,15 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
+	"strconv"
 	"time"
+
+	"github.com/redis/go-redis/v9"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 )
@@ -66,11 +71,14 @@ func (s *server) call(ctx context.Context, method, path string, body []byte, hea
 
 // peakMemory returns the server's highest private memory while work runs, or 0
 // on a system that does not tell.
-func (s *server) peakMemory(work func() error) (peak int64, err error) {
+func (s *server) peakMemory(work func() error) (int64, error) { return peakOf(s.PrivateMemory, work) }
+
+// peakOf returns the highest result of measure while work runs. It ignores the errors of measure.
+func peakOf(measure func() (int64, error), work func() error) (peak int64, err error) {
 	done := make(chan error)
 	go func() { done <- work() }()
 	for tick := time.Tick(100 * time.Millisecond); ; {
-		now, _ := s.PrivateMemory()
+		now, _ := measure()
 		peak = max(peak, now)
 		select {
 		case err := <-done:
@@ -78,4 +86,30 @@ func (s *server) peakMemory(work func() error) (peak int64, err error) {
 		case <-tick:
 		}
 	}
+}
+
+// upload streams a body to a PUT route.
+func (s *server) upload(ctx context.Context, path string, body io.Reader) error {
+	req, err := http.NewRequestWithContext(ctx, http.MethodPut, s.url+path, body)
+	if err != nil {
+		return err
+	}
+	reply, err := testkit.Send(s.client, req)
+	if err == nil && reply.Status/100 != 2 {
+		err = fmt.Errorf("PUT %s: status %d: %s", path, reply.Status, reply.Body)
+	}
+	return err
+}
+
+// save waits for a checkpoint. The server must have its Redis port open.
+func (s *server) save(ctx context.Context) error {
+	client := redis.NewClient(&redis.Options{Addr: testkit.RESPAddr(s.Process), Protocol: 2, ReadTimeout: time.Minute})
+	return errors.Join(client.Save(ctx).Err(), client.Close())
+}
+
+// written returns the bytes that the server has sent to the disk, or 0 on a system that does not tell.
+func (s *server) written() int64 {
+	counts, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", s.PID))
+	n, _ := strconv.ParseInt(find(`\bwrite_bytes: (\d+)`, counts), 10, 64)
+	return n
 }

@@ -1,5 +1,6 @@
 // Package compat checks that everything the last release offered is still there:
 // its Go API, HTTP API, command line and Redis commands. Additions always pass.
+// It also builds the first release from git history, and opens what that stores.
 //
 // The files in testdata are the baselines, which describe that release. When a
 // release is made, renew them all on its commit:

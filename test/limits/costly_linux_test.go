@@ -71,18 +71,19 @@ func metric(t *testing.T, s *testkit.Server, name string) int64 {
 	return int64(rest.Metrics(t, s.Client)["bitfield_"+name])
 }
 
-func TestATransactionOfCopiesIsRefusedBeforeTheLog(t *testing.T) {
+func TestATransactionOfLargeResultsIsRefusedBeforeTheLog(t *testing.T) {
 	s := startCapped(t, smallPeak, "--max-disk", "64MiB", "--cache-size", "16MiB")
 	mustUpload(t, s, "d", 16<<20)
 	c, writes := wire.Dial(t, s.RESPAddr), metric(t, s, "writes_total")
-	check.Contains(t, send(t, c, transaction(numbered(400, "COPY d c#")...)...), "-OOM ", "1.5 GiB", "--max-write")
-	check.Contains(t, send(t, c, transaction(numbered(4, "COPY d c#")...)...), "-MISCONF ", "64 MiB", "--max-disk")
+	check.Contains(t, send(t, c, transaction(numbered(400, "BITOP NOT c# d")...)...), "-OOM ", "1.5 GiB", "--max-write")
+	check.Contains(t, send(t, c, transaction(numbered(4, "BITOP NOT c# d")...)...), "-MISCONF ", "64 MiB", "--max-disk")
 	check.Equal(t, metric(t, s, "writes_total"), writes)
 
-	// A pipeline is no transaction, so the copies that fit are made.
-	check.Contains(t, send(t, c, numbered(400, "COPY d c#")...), "-MISCONF ")
+	// A pipeline is no transaction, so the results that fit are made.
+	check.Contains(t, send(t, c, numbered(400, "BITOP NOT c# d")...), "-MISCONF ")
+	check.Contains(t, send(t, c, transaction(numbered(40, "COPY d copy#")...)...), "*40\r\n") // Copies share their data.
 	s.Restart()
-	check.Equal(t, wire.Reply(t, s, "DBSIZE"), ":3\r\n")
+	check.Equal(t, wire.Reply(t, s, "DBSIZE"), ":43\r\n")
 	if used := metric(t, s, "disk_used_bytes"); used > 64<<20 {
 		t.Errorf("%d MiB are used", used>>20)
 	}
@@ -184,8 +185,13 @@ func TestHeavyWritesWorkAndReadsDoNotWaitForThem(t *testing.T) {
 	mustUpload(t, s, "huge", 512<<20)
 	mustUpload(t, s, "large", 8<<20)
 	wantReadsToPass(t, s, append([]string{"BITOP", "XOR", "xor"}, slices.Repeat([]string{"large"}, 4096)...), ":8388608\r\n")
-	wantReadsToPass(t, s, []string{"COPY", "huge", "copy"}, ":1\r\n")
 	s.Restart()
+	before := metric(t, s, "disk_used_bytes")
+	check.Equal(t, wire.Reply(t, s, "COPY", "huge", "copy"), ":1\r\n")
+	s.Restart()
+	if added := metric(t, s, "disk_used_bytes") - before; added > 1<<20 {
+		t.Errorf("a copy added %d MiB", added>>20)
+	}
 	check.Equal(t, wire.Reply(t, s, "BITCOUNT", "copy"), wire.Reply(t, s, "BITCOUNT", "huge"))
 	check.Equal(t, wire.Reply(t, s, "DEL", "copy"), ":1\r\n")
 	scattered := []string{"BITFIELD", "huge"}
@@ -195,25 +201,21 @@ func TestHeavyWritesWorkAndReadsDoNotWaitForThem(t *testing.T) {
 	wantReadsToPass(t, s, scattered, "*66000\r\n")
 }
 
-// The keys are sparse, to spare the disk. They cost as much as dense ones: the estimate
-// counts every chunk that has both set and clear bits.
+// The keys share their data, to spare the disk. They cost as much as separate ones.
 func TestAYearOfLargeKeysCanBeCombined(t *testing.T) {
 	s := startCapped(t, overloadPeak)
-	first := []string{"BITFIELD", "day0", "SET", "u1", strconv.Itoa(16<<23 - 1), "1"}
-	for bit := 0; bit < 16<<23; bit += 65024 {
-		first = append(first, "SET", "u1", strconv.Itoa(bit), "1")
-	}
+	mustUpload(t, s, "day0", 16<<20)
 	c, union := wire.Dial(t, s.RESPAddr), append([]string{"BITOP", "OR", "year"}, slices.Concat(numbered(365, "day#")...)...)
-	send(t, c, slices.Concat([][]string{first}, numbered(365, "COPY day0 day#"), numbered(365, "SETBIT day# # 1"))...)
+	send(t, c, slices.Concat([][]string{{"SETRANGE", "day0", "0", strings.Repeat("\x00", 46)}}, numbered(365, "COPY day0 day#"), numbered(365, "SETBIT day# # 1"))...)
 	check.Equal(t, send(t, c, union), ":16777216\r\n")
-	check.Equal(t, send(t, c, []string{"BITCOUNT", "year"}), fmt.Sprintf(":%d\r\n", 365+2065))
+	check.Equal(t, send(t, c, []string{"BITCOUNT", "year", "0", "45"}), ":365\r\n")
+	check.Equal(t, send(t, c, []string{"BITCOUNT", "year", "46", "-1"}), send(t, c, []string{"BITCOUNT", "day0", "46", "-1"}))
 }
 
 func TestTransactionsThatCreateManyLongValuesStayWithinTheBudget(t *testing.T) {
 	s := startCapped(t, overloadPeak)
 	c := wire.Dial(t, s.RESPAddr)
-	check.Contains(t, send(t, c, transaction(numbered(99_999, "SETBIT k# 4294967295 1")...)...), "-OOM ", "--request-memory")
-	check.Contains(t, send(t, c, transaction(numbered(10_000, "SETBIT k# 4294967295 1")...)...), "*10000\r\n")
+	check.Contains(t, send(t, c, transaction(numbered(99_999, "SETBIT k# 4294967295 1")...)...), "*99999\r\n")
 }
 
 func TestManySmallKeysWithScatteredNamesTakeLittleMemory(t *testing.T) {

@@ -88,7 +88,7 @@ func TestDeletingKeysIsAWayOutOfADiskThatSomethingElseHasFilled(t *testing.T) {
 			}
 			s.Restart()
 			check.Equal(t, wire.Reply(t, s, "STRLEN", "unsaved"), fmt.Sprintf(":%d\r\n", 20<<20))
-			check.Contains(t, send(t, wire.Dial(t, s.RESPAddr), transaction(numbered(2, "COPY large copy#")...)...), "-MISCONF ", "full")
+			check.Contains(t, send(t, wire.Dial(t, s.RESPAddr), transaction(numbered(2, "BITOP NOT copy# large")...)...), "-MISCONF ", "full")
 			if reply := wire.Reply(t, s, remove...); reply[0] == '-' {
 				t.Fatal(reply)
 			}
@@ -100,15 +100,15 @@ func TestDeletingKeysIsAWayOutOfADiskThatSomethingElseHasFilled(t *testing.T) {
 	}
 }
 
-func TestCopiesThatDoNotFitOnTheDiskAreRefusedBeforeTheLog(t *testing.T) {
+func TestResultsThatDoNotFitOnTheDiskAreRefusedBeforeTheLog(t *testing.T) {
 	s, _ := startOnSmallDisk(t, "--cache-size", "16MiB")
 	mustUpload(t, s, "d", 16<<20)
 	c := wire.Dial(t, s.RESPAddr)
-	check.Contains(t, send(t, c, transaction(numbered(40, "COPY d c#")...)...), "-MISCONF ", "full")
+	check.Contains(t, send(t, c, transaction(numbered(40, "BITOP NOT c# d")...)...), "-MISCONF ", "full")
 	// These fit only once the server has released the space that it set aside for them.
-	check.Equal(t, send(t, c, transaction(numbered(8, "COPY d c#")...)...), "*8\r\n"+strings.Repeat(":1\r\n", 8))
+	check.Equal(t, send(t, c, transaction(numbered(8, "BITOP NOT c# d")...)...), "*8\r\n"+strings.Repeat(":1\r\n", 8))
 	s.Restart()
-	check.Equal(t, wire.Reply(t, s, "BITCOUNT", "c7"), wire.Reply(t, s, "BITCOUNT", "d"))
+	check.Equal(t, string(s.OK(http.MethodPost, "/v1/query", `{"expr":{"op":"xor","args":[{"key":"d"},{"key":"c7"}]}}`).Body), `{"count":134217728}`+"\n")
 }
 
 // fillWithLongKeys stores keys of 1,000 bytes until one is refused, and returns their names.

@@ -87,6 +87,7 @@ func newWriters() []*writer {
 		{keys: []string{"even", "odd", "turns"}, next: swapKeys},
 		{keys: []string{"upload"}, next: upload, large: true},
 		{keys: []string{"sum", "source", "copy", "inverse"}, next: combineValues, large: true},
+		{keys: []string{"tree", "twin"}, next: shareTree, large: true},
 		{keys: manyKeys, next: renewKeys, large: true},
 	}
 }
@@ -142,6 +143,26 @@ func combineValues(n int, v values) request {
 		[]string{"COPY", "sum", "copy", "REPLACE"},
 		[]string{"BITOP", "NOT", "inverse", "copy"},
 	)
+}
+
+// shareTree copies a value whose index has several nodes, and then changes it in each of them. So
+// the two keys share blobs, and every request changes how many references some of those have.
+func shareTree(n int, v values) request {
+	const chunks = 270
+	tree, spread := make([]byte, chunks*chunk.Size), []string{"BITFIELD", "tree"}
+	commands := [][]string{{"COPY", "tree", "twin", "REPLACE"}}
+	if old, ok := v["tree"]; ok {
+		v["twin"] = old
+		copy(tree, old)
+	}
+	for i := chunks; i > 0; i -= 1 + 133*min(n-1, 1) {
+		tree[i*chunk.Size-1]++
+		spread = append(spread, "INCRBY", "u8", fmt.Sprint(8*(i*chunk.Size-1)), "1")
+	}
+	at, large := n%5*60*chunk.Size, testkit.Noise(int64(n), chunk.Size-1)
+	copy(tree[at:], large)
+	v["tree"] = tree
+	return transaction(append(commands, spread, []string{"SETRANGE", "tree", fmt.Sprint(at), string(large)})...)
 }
 
 // manyKeys are enough that a checkpoint of new expiries for all of them takes two transactions.
