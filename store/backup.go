@@ -43,7 +43,8 @@ func Restore(ctx context.Context, dir string, r io.Reader, overwrite bool) (Cont
 
 // Compact rewrites the database file of a stopped store without its free pages,
 // and returns its size before and after. Cursors stay valid. It needs room for
-// a second copy of the data.
+// a second copy of the data. Keys that share data no longer do afterwards, so it fails
+// if that would make the file much larger.
 func Compact(ctx context.Context, dir string, progress func(bytes int64)) (before, after int64, err error) {
 	d, state, err := datadir.OpenExisting(dir)
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/bitfield/bitfield/engine"
@@ -45,6 +46,9 @@ func TestCopiesAndOperatorsShareTheChunksThatTheyDoNotChange(t *testing.T) {
 	// Each key goes its own way, and the data lasts for as long as any of them does.
 	r.do(&Patch{Key: key("a"), Offset: 300 * chunk.Size, Data: Bytes([]byte("a"))}, &Patch{Key: key("b"), Offset: 5, Data: Bytes([]byte("b"))})
 	r.crash()
+	if _, _, err := Compact(t.Context(), r.opts.Dir, func(int64) {}); err == nil || !strings.Contains(err.Error(), "would grow") {
+		t.Errorf("compacting three keys with the same data gave %v", err)
+	}
 	r.open()
 	for _, k := range []struct {
 		name string

@@ -5,8 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
@@ -47,6 +51,9 @@ func Compact(ctx context.Context, db *datadir.Database, progress func(bytes int6
 		return err
 	})
 	if err == nil {
+		err = refuseGrowth(dir, before)
+	}
+	if err == nil {
 		err = dir.AdoptBuilt()
 	}
 	if err == nil {
@@ -56,6 +63,20 @@ func Compact(ctx context.Context, db *datadir.Database, progress func(bytes int6
 		return 0, 0, datadir.ExplainAccess(dir.Path, err)
 	}
 	return before, dir.File.Size(), nil
+}
+
+// refuseGrowth deletes the built file if it is much larger than the one that it would replace.
+func refuseGrowth(dir *datadir.Dir, before int64) error {
+	built, _, err := disk.Open(dir.BuildingPath())
+	if err != nil {
+		return err
+	}
+	after := built.Size()
+	if err := built.Close(); err != nil || after <= before+before/10+1<<20 {
+		return err
+	}
+	const reason = "compacting would grow the file from %s to %s, because it stores keys that share data separately; the data is unchanged"
+	return errors.Join(fmt.Errorf(reason, humanize.IBytes(uint64(before)), humanize.IBytes(uint64(after))), os.Remove(dir.BuildingPath()))
 }
 
 type progressWriter func(int64)
