@@ -17,7 +17,7 @@ var layers = [][]string{
 	{"api/internal/command", "web/internal/canvas", "static"},
 	{"web/internal/hub"},
 
-	{"internal/auth"},
+	{"internal/auth", "internal/ids"},
 	{"access"},
 	{"internal/policystate"},
 	{"internal/httpio", "internal/idempotency"},
