@@ -32,7 +32,7 @@ func runShell(t *testing.T, script string) string {
 // Each recipe runs on a new server. In a code block, a line that starts with "# " is the
 // expected output.
 func TestExamplesOfTheDocsPrintWhatTheyShow(t *testing.T) {
-	for _, name := range []string{"recipes.md", "analytics.md", "api.md"} {
+	for _, name := range []string{"recipes.md", "analytics.md", "api.md", "ids.md"} {
 		sections := strings.Split(repo.Doc(t, name), "\n## ")
 		sections = slices.DeleteFunc(sections, func(s string) bool { return shellBlocks(s) == "" })
 		if name != "recipes.md" {
