@@ -14,21 +14,12 @@ import (
 )
 
 type backupCmd struct {
-	URL       string `required:"" placeholder:"URL" help:"The server to copy, such as http://localhost:8080."`
-	Token     secret `placeholder:"TOKEN" help:"The server's token for full access."`
-	TokenFile string `placeholder:"FILE" help:"File that holds the token. --token wins over it."`
-	File      string `arg:"" help:"The file to write. An older one is replaced only by a whole, verified backup."`
+	clientFlags
+	File string `arg:"" help:"The file to write. An older one is replaced only by a whole, verified backup."`
 }
 
-func (cmd *backupCmd) Run(ctx context.Context, c console) (err error) {
-	token := cmd.Token.text
-	if token == "" && cmd.TokenFile != "" {
-		token, err = readTokenFile(cmd.TokenFile)
-		if err != nil {
-			return err
-		}
-	}
-	server, err := remote.New(cmd.URL, token)
+func (cmd *backupCmd) Run(ctx context.Context, c console) error {
+	server, err := cmd.client()
 	if err != nil {
 		return err
 	}

@@ -22,6 +22,8 @@ type Build struct {
 type commands struct {
 	Serve   serveCmd   `cmd:"" default:"withargs" help:"Run the server (the default)."`
 	Health  healthCmd  `cmd:"" help:"Exit with status 0 if a running server is ready."`
+	Load    loadCmd    `cmd:"" help:"Load a file of ids into a key of a running server."`
+	Export  exportCmd  `cmd:"" help:"Print the ids in a key of a running server."`
 	Backup  backupCmd  `cmd:"" help:"Save a consistent copy of a running server to a file."`
 	Restore restoreCmd `cmd:"" help:"Fill a data directory from a backup."`
 	Check   checkCmd   `cmd:"" help:"Verify every checksum and count in a data directory."`

@@ -11,12 +11,14 @@ import (
 
 const healthTimeout = 5 * time.Second
 
-type healthCmd struct {
-	URL string `default:"http://127.0.0.1:8080" placeholder:"URL" help:"The server to ask. Default: ${default}."`
-}
+type healthCmd struct{ clientFlags }
 
 func (cmd *healthCmd) Run(ctx context.Context, c console) error {
-	server, err := remote.New(cmd.URL, "")
+	server, err := cmd.client()
+	if err != nil {
+		// The probe needs no token, so a bad one in the environment must not fail it.
+		server, err = remote.New(cmd.URL, "")
+	}
 	if err != nil {
 		return err
 	}

@@ -6,14 +6,12 @@ import (
 	"io"
 
 	"github.com/bitfield/bitfield/internal/importer"
-	"github.com/bitfield/bitfield/internal/remote"
 )
 
 type importCmd struct {
 	From  string `required:"" placeholder:"redis://HOST" help:"The Redis to read: redis://[[USER]:PASSWORD@]HOST[:PORT][/DB], or rediss:// for TLS."`
-	URL   string `required:"" placeholder:"URL" help:"The server to write to, such as http://localhost:8080."`
 	Match string `default:"*" placeholder:"PATTERN" help:"Copy only the keys that match this Redis glob pattern."`
-	Token secret `placeholder:"TOKEN" help:"The server's token for full access."`
+	clientFlags
 }
 
 func (cmd *importCmd) Validate() error {
@@ -25,7 +23,7 @@ func (cmd *importCmd) Validate() error {
 }
 
 func (cmd *importCmd) Run(ctx context.Context, c console) error {
-	server, err := remote.New(cmd.URL, cmd.Token.text)
+	server, err := cmd.client()
 	if err != nil {
 		return err
 	}

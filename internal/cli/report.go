@@ -36,9 +36,12 @@ func interrupted(ctx context.Context, err error, outcome string) error {
 	return err
 }
 
-func countKeys(c store.Contents) string {
-	if c.Keys == 1 {
-		return "1 key"
+func countKeys(c store.Contents) string { return count(c.Keys, "key") }
+
+// count returns words such as "1 key" and "1,000 keys".
+func count(n int64, noun string) string {
+	if n == 1 {
+		return "1 " + noun
 	}
-	return humanize.Comma(c.Keys) + " keys"
+	return humanize.Comma(n) + " " + noun + "s"
 }

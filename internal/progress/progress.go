@@ -14,15 +14,17 @@ import (
 const (
 	terminalInterval = 200 * time.Millisecond
 	plainInterval    = 5 * time.Second
+	barWidth         = 16
 )
 
-// Meter counts bytes and shows the count: on a terminal as one line that it
+// Meter counts bytes or other things, and shows the count: on a terminal as one line that it
 // rewrites, and elsewhere as a line every few seconds. Quick work shows nothing.
 type Meter struct {
 	label  string
 	total  int64
 	detail func() string
-	bytes  atomic.Int64
+	amount func(int64) string
+	done   atomic.Int64
 
 	stop, stopped chan struct{}
 }
@@ -31,17 +33,24 @@ type Meter struct {
 // is 0 if it is unknown. detail, if not nil, gives a few words to end the line,
 // and is called from another goroutine.
 func Start(w io.Writer, label string, total int64, detail func() string) *Meter {
-	return start(w, isTerminal(w), label, total, detail)
+	return start(w, IsTerminal(w), &Meter{label: label, total: total, detail: detail, amount: size})
 }
 
-func start(w io.Writer, terminal bool, label string, total int64, detail func() string) *Meter {
-	m := &Meter{label: label, total: total, detail: detail, stop: make(chan struct{}), stopped: make(chan struct{})}
+// StartCount is Start for things other than bytes.
+func StartCount(w io.Writer, label string, total int64) *Meter {
+	return start(w, IsTerminal(w), &Meter{label: label, total: total, amount: humanize.Comma})
+}
+
+func size(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
+
+func start(w io.Writer, terminal bool, m *Meter) *Meter {
+	m.stop, m.stopped = make(chan struct{}), make(chan struct{})
 	go m.show(w, terminal)
 	return m
 }
 
-// Add counts n more bytes, or takes some back. It is safe in any goroutine.
-func (m *Meter) Add(n int64) { m.bytes.Add(n) }
+// Add counts n more, or takes some back. It is safe in any goroutine.
+func (m *Meter) Add(n int64) { m.done.Add(n) }
 
 // Write counts the bytes of b, for use with io.TeeReader and io.MultiWriter.
 func (m *Meter) Write(b []byte) (int, error) {
@@ -66,7 +75,7 @@ func (m *Meter) show(w io.Writer, terminal bool) {
 	for began, tick := time.Now(), time.Tick(interval); ; {
 		select {
 		case <-tick:
-			line := m.line(time.Since(began))
+			line := m.line(time.Since(began), terminal)
 			if terminal {
 				width = max(width, len(line))
 				_, _ = fmt.Fprintf(w, "\r%-*s", width, line)
@@ -82,20 +91,28 @@ func (m *Meter) show(w io.Writer, terminal bool) {
 	}
 }
 
-func (m *Meter) line(elapsed time.Duration) string {
-	done := max(m.bytes.Load(), 0)
-	line := m.label + ": " + humanize.IBytes(uint64(done))
+func (m *Meter) line(elapsed time.Duration, terminal bool) string {
+	done := max(m.done.Load(), 0)
+	line := m.label + ": "
 	if m.total > 0 {
-		line += fmt.Sprintf(" of %s (%d%%)", humanize.IBytes(uint64(m.total)), min(done, m.total)*100/m.total)
+		percent := min(done, m.total) * 100 / m.total
+		// A bar and a detail together would wrap on a terminal of 80 columns.
+		if terminal && m.detail == nil {
+			line += fmt.Sprintf("[%-*s] ", barWidth, strings.Repeat("#", int(percent)*barWidth/100))
+		}
+		line += fmt.Sprintf("%s of %s (%d%%)", m.amount(done), m.amount(m.total), percent)
+	} else {
+		line += m.amount(done)
 	}
-	line += ", " + humanize.IBytes(uint64(float64(done)/elapsed.Seconds())) + "/s"
+	line += ", " + m.amount(int64(float64(done)/elapsed.Seconds())) + "/s"
 	if m.detail != nil {
 		line += ", " + m.detail()
 	}
 	return line
 }
 
-func isTerminal(w io.Writer) bool {
+// IsTerminal reports whether w is a terminal, or another character device.
+func IsTerminal(w io.Writer) bool {
 	f, ok := w.(*os.File)
 	if !ok {
 		return false

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 func TestLogGetsAPlainLineEveryFewSeconds(t *testing.T) {
@@ -26,12 +28,25 @@ func TestLogGetsAPlainLineEveryFewSeconds(t *testing.T) {
 func TestTerminalGetsOneLineThatIsRewrittenAndCleared(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var out strings.Builder
-		m := start(&out, true, "a", 0, func() string { return "b" })
+		m := start(&out, true, &Meter{label: "a", amount: size, detail: func() string { return "b" }})
 		m.Add(20)
 		time.Sleep(500 * time.Millisecond)
 		m.Stop()
 		want := "\ra: 20 B, 100 B/s, b\ra: 20 B, 50 B/s, b \r" + strings.Repeat(" ", 19) + "\r"
 		if out.String() != want {
+			t.Errorf("got %q, want %q", out.String(), want)
+		}
+	})
+}
+
+func TestTerminalGetsABarIfTheTotalIsKnown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out strings.Builder
+		m := start(&out, true, &Meter{label: "ids", total: 4000, amount: humanize.Comma})
+		m.Add(1000)
+		time.Sleep(300 * time.Millisecond)
+		m.Stop()
+		if want := "\rids: [####            ] 1,000 of 4,000 (25%), 5,000/s\r"; !strings.HasPrefix(out.String(), want) {
 			t.Errorf("got %q, want %q", out.String(), want)
 		}
 	})

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -31,14 +30,17 @@ type Client struct {
 	http  *http.Client
 }
 
-// New returns a client for the values of --url and --token. The URL may have a
-// path, for a server behind a proxy. No error repeats either value.
+// New returns a client for the values of --url and --token. The URL may leave out http://,
+// and may have a path, for a server behind a proxy. No error repeats either value.
 func New(base, token string) (*Client, error) {
+	if !strings.Contains(base, "://") {
+		base = "http://" + base
+	}
 	u, err := url.Parse(base)
 	switch {
 	case strings.Contains(base, "@"):
 		return nil, errors.New("--url takes no user or password: use --token (or BITFIELD_TOKEN)")
-	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(base, "?#"):
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.HasSuffix(u.Host, ":") || strings.ContainsAny(base, "?#"):
 		return nil, errors.New("--url must be the server's HTTP address, such as http://localhost:8080")
 	case strings.ContainsFunc(token, func(c rune) bool { return c <= ' ' || c > '~' }):
 		return nil, errors.New("--token takes printable ASCII without spaces or line breaks")
@@ -53,6 +55,8 @@ func New(base, token string) (*Client, error) {
 			IdleConnTimeout:     stallTimeout / 4,
 			MaxIdleConnsPerHost: maxIdle,
 			DisableCompression:  true,
+
+			ExpectContinueTimeout: time.Second,
 		},
 	}}, nil
 }
@@ -74,6 +78,14 @@ func KeyPath(name string) string {
 // Do sends the size bytes of body, which may be nil, and returns a 2xx reply
 // for the caller to close. Any other status is an *Error.
 func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, size int64) (*http.Response, error) {
+	req, err := c.newRequest(ctx, method, path, body, size)
+	if err != nil {
+		return nil, err
+	}
+	return c.send(req)
+}
+
+func (c *Client) newRequest(ctx context.Context, method, path string, body io.Reader, size int64) (*http.Request, error) {
 	req, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
 	if err != nil {
 		return nil, err
@@ -82,6 +94,10 @@ func (c *Client) Do(ctx context.Context, method, path string, body io.Reader, si
 	if c.token != "" {
 		req.Header.Set("Authorization", "Bearer "+c.token)
 	}
+	return req, nil
+}
+
+func (c *Client) send(req *http.Request) (*http.Response, error) {
 	resp, err := c.http.Do(req)
 	if err != nil {
 		if wrapper, ok := errors.AsType[*url.Error](err); ok {
@@ -102,6 +118,11 @@ func (c *Client) Call(ctx context.Context, method, path, body string, out any) e
 	if err != nil {
 		return err
 	}
+	return c.decode(resp, out)
+}
+
+// decode reads and closes a reply.
+func (c *Client) decode(resp *http.Response, out any) error {
 	defer resp.Body.Close()
 	text, err := io.ReadAll(io.LimitReader(resp.Body, maxReply))
 	if err != nil {
@@ -150,27 +171,4 @@ func (e *Error) Error() string {
 		}
 		return unicode.ReplacementChar
 	}, e.Detail))
-}
-
-func dial(ctx context.Context, network, addr string) (net.Conn, error) {
-	conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, addr)
-	if err != nil {
-		return nil, err
-	}
-	return stallConn{conn}, nil
-}
-
-// A stallConn fails once no byte has moved for stallTimeout. Each call renews both
-// deadlines, because the read of a reply is already waiting while its request is being
-// sent.
-type stallConn struct{ net.Conn }
-
-func (c stallConn) Read(b []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(stallTimeout))
-	return c.Conn.Read(b)
-}
-
-func (c stallConn) Write(b []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(stallTimeout))
-	return c.Conn.Write(b)
 }
