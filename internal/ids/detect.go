@@ -54,12 +54,16 @@ func isRoaring64(src *source) bool {
 	return err == nil || errors.Is(err, errCutShort)
 }
 
-var startsAsList = regexp.MustCompile(`^\d+[,; \t]+\d+[,; \t]`)
+var (
+	startsAsList = regexp.MustCompile(`^\d+[,; \t]+\d+[,; \t]`)
+	// startsAsJSON allows for comments, so that the JSON reader can name them as the fault.
+	startsAsJSON = regexp.MustCompile(`^(/[/*].*\s+)*[\[{]`)
+)
 
 // textFormat tells the formats of text apart by its first line.
 func textFormat(head []byte) Format {
 	head = bytes.TrimSpace(head)
-	if hasPrefix(head, "[") || hasPrefix(head, "{") {
+	if startsAsJSON.Match(head) {
 		return JSON
 	}
 	line := head

@@ -13,8 +13,16 @@ var (
 	// idName matches the names of columns such as id, UID, user_id, "Customer IDs" and userId.
 	idName = regexp.MustCompile(`^(?i:([\pL\d]+[ _.-]){0,2}(u|user)?ids?)$|^[\pL\d]*\p{Ll}I[Dd]s?$`)
 	// badValue matches a cell that is no name, although it is no id either.
-	badValue = regexp.MustCompile(`^[+\-−.]?\pN|^#[A-Z/0]+[!?]$|^(?i:#?n/?a|nan|null|none|undefined|\\N)$`)
+	badValue = regexp.MustCompile(`^[+\-−.]?\pN|^#[A-Z/0]+[!?]$|^(?i:#?n/?a|nan|-?inf(inity)?|null|none|undefined|\\N)$`)
+	// labelledID matches a word before a long number, as in u1001. With a year, that is a title.
+	labelledID = regexp.MustCompile(`^\pL+[ :#-]*\d{3,}$`)
+	year       = regexp.MustCompile(`\D(19|20)\d\d$`)
 )
+
+// mayBeName reports whether a cell above the ids is more likely their name than a wrong id.
+func mayBeName(cell string) bool {
+	return !badValue.MatchString(cell) && (!labelledID.MatchString(cell) || year.MatchString(cell))
+}
 
 // namedColumns returns the columns whose cell is the wanted name. Letter case and punctuation
 // count only where they tell two columns apart. If no name is wanted, it returns the
@@ -56,6 +64,9 @@ func fold(name string) string {
 // there is one. A row that is skipped is never checked. So the table starts at the first
 // row, unless a later one is clearly more like a header.
 func skipTitle(rows []sampleRow, wanted string) []sampleRow {
+	for len(rows) > 1 && strings.HasPrefix(rows[0].cells[0], "# ") && rows[0].namedColumns(wanted) == nil {
+		rows = rows[1:] // a comment
+	}
 	top, topNamed := 0, rows[0].namedColumns(wanted) != nil
 	widest, sawNumber := 0, false
 	for i := 1; i < len(rows) && !rows[i-1].isNumber(0); i++ {

@@ -57,8 +57,15 @@ func (s *sample) layout(column string) (table, error) {
 	}
 
 	t := table{firstLine: top.line, column: columns[0], named: len(top.cells), width: len(top.cells)}
-	// A wrong first id must not pass for a header, nor a stray line of text for an empty table.
-	if header && (named || !badValue.MatchString(top.cells[t.column]) && (len(rows) > 1 || !s.whole)) {
+	if header && !named {
+		name := top.cells[t.column]
+		if name == "" && !byNumber {
+			return table{}, invalid("line %d has neither a name nor an id in column %d: fill it in, or set column to %[2]d if that line is a header", top.line, t.column+1)
+		}
+		// A wrong first id must not pass for a header, nor a stray line of text for an empty table.
+		header = mayBeName(name) && (len(rows) > 1 || !s.whole)
+	}
+	if header {
 		t.firstLine++
 		if len(rows) > 1 {
 			t.width = max(t.width, len(rows[1].cells))

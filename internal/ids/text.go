@@ -19,6 +19,7 @@ var foreignFiles = []struct{ magic, kind, remedy string }{
 	{"\x28\xb5\x2f\xfd", "compressed with zstd", "send it plain or as gzip"},
 	{"\xfd7zXZ\x00", "compressed with xz", "send it plain or as gzip"},
 	{"BZh91AY", "compressed with bzip2", "send it plain or as gzip"},
+	{"```", "in a Markdown code fence", "remove its first and last lines"},
 	{"\xff\xfe\x00\x00", "UTF-32", "save it as UTF-8"},
 	{"\x00\x00\xfe\xff", "UTF-32", "save it as UTF-8"},
 }
