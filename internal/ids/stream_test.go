@@ -23,22 +23,30 @@ var streams = map[string][3]string{
 func ignore(store.WideRun) error { return nil }
 
 func TestWindowMayEndAtAnyByte(t *testing.T) {
+	const n = 40 // so that the file is longer than maxToken
 	for name, s := range streams {
-		// Spaces are quick to read, and bring the items to the window's end.
-		padding := strings.Repeat(" ", maxWindow-len(s[0])-3*len(s[1]))
-		items := strings.Repeat(s[1], 4)
-		lines := 1 + countBreaks([]byte(s[0]+items))
-		for shift := range len(s[1]) {
-			file := s[0] + s[1] + padding[shift:] + items[len(s[1]):] + "x,x"
+		good := s[0] + strings.Repeat(s[1], n)
+		file, line := good+"x,x", onLine(1+countBreaks([]byte(good)))
+		for end := len(good) - 2*len(s[1]); end < len(file); end++ {
+			src := &source{ctx: t.Context(), r: strings.NewReader(file[end:]), buf: make([]byte, len(file)+1), data: []byte(file[:end])}
 			found := 0
-			err := Read(t.Context(), strings.NewReader(file), Options{}, func(run store.WideRun) error {
-				if found++; run != span(1234567, 1234567) {
-					t.Errorf("%s, shifted by %d: got %v", name, shift, run)
+			add := func(run store.WideRun) error {
+				if run == span(1234567, 1234567) {
+					found++
 				}
 				return nil
-			})
-			if found != 4 || err == nil || !strings.HasPrefix(err.Error(), onLine(lines)) {
-				t.Errorf("%s, shifted by %d: got %d ids and %v, want 4 and an error on line %d", name, shift, found, err, lines)
+			}
+			var err error
+			switch textFormat(src.data) {
+			case Lines:
+				err = readLines(src, false, add)
+			case JSON:
+				err = readJSON(src, add)
+			default:
+				err = readCSV(src, "", add)
+			}
+			if found != n || err == nil || !strings.HasPrefix(err.Error(), line) {
+				t.Fatalf("%s, cut at %d: got %d ids and %v, want %d and an error on %s", name, end, found, err, n, line)
 			}
 		}
 	}
