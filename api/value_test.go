@@ -179,6 +179,7 @@ func TestDamageNeverPassesForAWholeValue(t *testing.T) {
 	f.play(t, step{request: "GET /v1/keys/k", header: headers{"Range": fmt.Sprintf("bytes=%d-", damaged)}, status: 500, want: "corrupt"})
 	for name, send := range map[string]func() (*http.Response, error){
 		"download": func() (*http.Response, error) { return http.Get(f.url + "/v1/keys/k") },
+		"ids":      func() (*http.Response, error) { return http.Get(f.url + "/v1/keys/k/ids") },
 		"command":  func() (*http.Response, error) { return http.Post(f.url+"/v1/command", "", strings.NewReader("GET k")) },
 	} {
 		resp, err := send()
