@@ -48,7 +48,7 @@ func (cmd *loadCmd) Run(ctx context.Context, c console) error {
 	path := cmd.Key.idsPath(map[string]string{"format": string(cmd.Format), "column": cmd.Column})
 	var reply struct{ Count *int64 }
 	meter := progress.Start(c.err, "loading", size, nil)
-	err = server.Upload(ctx, method, path, io.TeeReader(file, meter), size, &reply)
+	err = server.Upload(ctx, method, path, sending{file, meter}, size, &reply)
 	meter.Stop()
 	switch {
 	case errors.Is(err, remote.ErrUnconfirmed):
@@ -60,6 +60,21 @@ func (cmd *loadCmd) Run(ctx context.Context, c console) error {
 	}
 	_, err = fmt.Fprintf(c.out, "%q now has %s\n", cmd.Key, count(*reply.Count, "id"))
 	return err
+}
+
+// sending is a file that shows how much of it has been sent.
+type sending struct {
+	file  io.Reader
+	meter *progress.Meter
+}
+
+func (s sending) Read(p []byte) (int, error) {
+	n, err := s.file.Read(p)
+	s.meter.Add(int64(n))
+	if errors.Is(err, io.EOF) {
+		s.meter.Await("the server is sorting and storing the ids")
+	}
+	return n, err
 }
 
 // open returns the input, and its size or else 0.

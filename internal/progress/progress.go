@@ -25,6 +25,7 @@ type Meter struct {
 	detail func() string
 	amount func(int64) string
 	done   atomic.Int64
+	note   atomic.Pointer[string]
 
 	stop, stopped chan struct{}
 }
@@ -57,6 +58,10 @@ func (m *Meter) Write(b []byte) (int, error) {
 	m.Add(int64(len(b)))
 	return len(b), nil
 }
+
+// Await replaces the figures with note, for a wait after the counted work. It is safe in any
+// goroutine.
+func (m *Meter) Await(note string) { m.note.Store(&note) }
 
 // Stop ends the display, and clears its line on a terminal. Call it once.
 func (m *Meter) Stop() {
@@ -94,6 +99,9 @@ func (m *Meter) show(w io.Writer, terminal bool) {
 func (m *Meter) line(elapsed time.Duration, terminal bool) string {
 	done := max(m.done.Load(), 0)
 	line := m.label + ": "
+	if note := m.note.Load(); note != nil {
+		return fmt.Sprintf("%s%s (%v in all)", line, *note, elapsed.Round(time.Second))
+	}
 	if m.total > 0 {
 		percent := min(done, m.total) * 100 / m.total
 		// A bar and a detail together would wrap on a terminal of 80 columns.

@@ -17,8 +17,10 @@ func TestLogGetsAPlainLineEveryFewSeconds(t *testing.T) {
 		time.Sleep(6 * time.Second)
 		m.Add(750)
 		time.Sleep(6 * time.Second)
+		m.Await("waiting")
+		time.Sleep(4 * time.Second)
 		m.Stop()
-		const want = "backup: 250 B of 1000 B (25%), 50 B/s\nbackup: 1000 B of 1000 B (100%), 100 B/s\n"
+		const want = "backup: 250 B of 1000 B (25%), 50 B/s\nbackup: 1000 B of 1000 B (100%), 100 B/s\nbackup: waiting (15s in all)\n"
 		if out.String() != want {
 			t.Errorf("got %q, want %q", out.String(), want)
 		}

@@ -2,11 +2,14 @@ package remote
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
+// refusalWait is how long a failed write waits for a reply that explains it.
 const refusalWait = time.Second
 
 func dial(ctx context.Context, network, addr string) (net.Conn, error) {
@@ -22,17 +25,38 @@ func dial(ctx context.Context, network, addr string) (net.Conn, error) {
 // sent.
 type stallConn struct {
 	net.Conn
-	closed chan struct{}
-	once   sync.Once
+	closed  chan struct{}
+	patient atomic.Bool
+	once    sync.Once
+}
+
+func (c *stallConn) renew() {
+	deadline := time.Now().Add(stallTimeout)
+	_ = c.SetWriteDeadline(deadline)
+	if c.patient.Load() {
+		deadline = time.Time{}
+	}
+	_ = c.SetReadDeadline(deadline)
+}
+
+// bePatient lets the reads of a connection from dial wait for any time, from its next write
+// on. TCP's keep-alive still finds a server that has vanished.
+func bePatient(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if c, ok := conn.(*stallConn); ok {
+		c.patient.Store(true)
+	}
 }
 
 func (c *stallConn) Read(b []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(stallTimeout))
+	c.renew()
 	return c.Conn.Read(b)
 }
 
 func (c *stallConn) Write(b []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(stallTimeout))
+	c.renew()
 	n, err := c.Conn.Write(b)
 	if err != nil {
 		// A server may refuse a request and hang up while the body is still being sent.

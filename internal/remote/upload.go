@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http/httptrace"
 	"sync/atomic"
 )
 
@@ -12,12 +13,14 @@ import (
 var ErrUnconfirmed = errors.New("the request may or may not have been applied")
 
 // Upload is Call for a body of any size, which is 0 if it is unknown. It returns as soon as the
-// server refuses the request or ctx ends, even if a read of body is still waiting.
+// server refuses the request or ctx ends, even if a read of body is still waiting. It waits any
+// time for the reply, because the server's work grows with the body.
 func (c *Client) Upload(ctx context.Context, method, path string, body io.Reader, size int64, out any) error {
 	// net/http waits for a read of the body to return. Closing this pipe makes it return.
 	pipe, send := io.Pipe()
 	defer pipe.Close()
 	defer context.AfterFunc(ctx, func() { _ = send.CloseWithError(ctx.Err()) })()
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) { bePatient(info.Conn) }})
 	taken := &watchedBody{PipeReader: pipe, left: size}
 	req, err := c.newRequest(ctx, method, path, taken, size)
 	if err != nil {
@@ -25,6 +28,7 @@ func (c *Client) Upload(ctx context.Context, method, path string, body io.Reader
 	}
 	// The server can then refuse a wrong token before any of the body is sent.
 	req.Header.Set("Expect", "100-continue")
+	req.Close = true // No other request may inherit a patient connection.
 
 	readErr := make(chan error, 1)
 	go func() {
