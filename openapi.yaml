@@ -10,6 +10,10 @@ info:
     up to 16 MiB. Field names and enumerated words take any letter case. Integers may be numbers
     or strings. Unknown and repeated fields are errors. Every error is a `Problem`.
 
+    Bit offsets and positions go up to 2^63-1, but JavaScript rounds numbers past 2^53-1. Send such
+    a number as a string. A reply repeats such a position, count or length as a string, in a field
+    whose name ends in `_text`.
+
     A write of one key honours `If-Match` and `If-None-Match` atomically, and a read of one key honours
     `If-Match`. Other operations answer 400 to these headers, except to `If-None-Match` on a GET.
 
@@ -127,7 +131,7 @@ paths:
       operationId: bitfieldReadOnly
       tags: [fields]
       summary: Get fields
-      description: As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+      description: As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
       requestBody:
         required: true
         content:
@@ -164,7 +168,8 @@ paths:
       summary: Run ops on several keys at once
       description: |
         Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-        `overflow` op holds within its step. The read token may send a batch that does not write.
+        `overflow` op holds within its step. The read token may send a batch that neither
+        writes nor has a `ttl_ms`.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
@@ -250,7 +255,7 @@ paths:
       tags: [fields]
       summary: Get the sum, extremes and histogram of fields
       description: |
-        Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+        Exact figures for any number of neighbouring fields, up to 2^63-1; more is a 413. Fields
         past the end of the value, or of a missing key, count as 0.
       parameters:
         - $ref: "#/components/parameters/FieldType"
@@ -278,7 +283,7 @@ paths:
     get:
       operationId: findBit
       tags: [bits]
-      summary: Find the first set or clear bit
+      summary: Find the first or last set or clear bit
       description: |
         As BITPOS. Without `end`, a search for 0 that meets only ones gives the first bit past the
         value.
@@ -293,6 +298,11 @@ paths:
         - $ref: "#/components/parameters/Start"
         - $ref: "#/components/parameters/End"
         - $ref: "#/components/parameters/Unit"
+        - name: reverse
+          in: query
+          description: Find the last such bit in the range. This search looks only within the value.
+          schema: {type: boolean}
+          example: false
       responses:
         "200":
           description: The bit's position.
@@ -344,7 +354,7 @@ paths:
         in: path
         required: true
         description: The bit's position. Bit 0 is the most significant bit of the first byte.
-        schema: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+        schema: {type: integer, format: int64, minimum: 0}
         example: 7
     get:
       operationId: getBit
@@ -425,6 +435,11 @@ paths:
           description: The most positions to return; 1,000 if left out.
           schema: {type: integer, format: int64, minimum: 1, maximum: 1000000}
           example: 100
+        - name: skip
+          in: query
+          description: Leave out this many set bits from `start` on; 0 if left out. Its size does not slow the call.
+          schema: {type: integer, format: int64, minimum: 0}
+          example: 0
       responses:
         "200":
           description: The page.
@@ -476,6 +491,188 @@ paths:
               schema:
                 $ref: "#/components/schemas/ChangedReply"
               example: {changed: 7}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/OtherError"
+  /v1/keys/{key}/claim:
+    parameters:
+      - $ref: "#/components/parameters/Key"
+    post:
+      operationId: claimBits
+      tags: [bits]
+      summary: Find the first clear bits and set them
+      description: |
+        Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+        the end of the value, or of a missing key, are clear. An empty body claims one bit.
+      parameters:
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/ClaimRequest"
+            examples:
+              first:
+                summary: The first clear bit
+                value: {}
+              several:
+                summary: Three of the bits from 8 to 99
+                value: {count: 3, start: 8, end: 99}
+              wide:
+                summary: A position past 2^53
+                value: {start: 1000000000000000000}
+      responses:
+        "200":
+          description: The bits that were clear and are now set.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/ClaimReply"
+              examples:
+                first:
+                  value: {positions: [0]}
+                several:
+                  value: {positions: [8, 11, 16]}
+                wide:
+                  value: {positions: [1000000000000000000], positions_text: ["1000000000000000000"]}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "409":
+          $ref: "#/components/responses/TooFewBits"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/OtherError"
+  /v1/keys/{key}/ids:
+    parameters:
+      - $ref: "#/components/parameters/Key"
+    get:
+      operationId: exportIDs
+      tags: [bits]
+      summary: Download the set bits as a file of ids
+      description: |
+        Streams the positions of all the set bits, in rising order, as they were at one moment. If
+        a read fails midway, the connection breaks.
+      parameters:
+        - name: format
+          in: query
+          description: The format of the file; `lines` if left out.
+          schema:
+            $ref: "#/components/schemas/IdFormat"
+          example: lines
+      responses:
+        "200":
+          description: The ids, as `lines`, as `csv`, as `json`, or in either Roaring format.
+          content:
+            text/plain:
+              schema: {type: string}
+              example: "1\n2\n5\n6\n9\n"
+            text/csv:
+              schema: {type: string}
+            application/json:
+              schema:
+                type: array
+                items: {type: integer, format: int64}
+            application/octet-stream:
+              schema: {type: string, format: binary}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        default:
+          $ref: "#/components/responses/OtherError"
+    put:
+      operationId: replaceIDs
+      tags: [bits]
+      summary: Replace a key with a file of ids
+      description: |
+        The key's set bits become the ids in the file, and any expiry is cleared. The load applies
+        whole or not at all.
+      parameters:
+        - $ref: "#/components/parameters/IdFileFormat"
+        - $ref: "#/components/parameters/IdColumn"
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
+      requestBody:
+        $ref: "#/components/requestBodies/IdFile"
+      responses:
+        "200":
+          description: The number of set bits that the key now has.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/CountReply"
+              example: {count: 3}
+        "400":
+          $ref: "#/components/responses/BadRequest"
+        "401":
+          $ref: "#/components/responses/Unauthorized"
+        "403":
+          $ref: "#/components/responses/Forbidden"
+        "412":
+          $ref: "#/components/responses/PreconditionFailed"
+        "413":
+          $ref: "#/components/responses/TooLarge"
+        "422":
+          $ref: "#/components/responses/IdempotencyKeyReused"
+        default:
+          $ref: "#/components/responses/OtherError"
+    post:
+      operationId: addIDs
+      tags: [bits]
+      summary: Add a file of ids to a key
+      description: |
+        Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
+        whole or not at all.
+      parameters:
+        - $ref: "#/components/parameters/IdFileFormat"
+        - $ref: "#/components/parameters/IdColumn"
+        - $ref: "#/components/parameters/IdempotencyKey"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
+      requestBody:
+        $ref: "#/components/requestBodies/IdFile"
+      responses:
+        "200":
+          description: The number of set bits that the key now has.
+          headers:
+            Idempotency-Replayed:
+              $ref: "#/components/headers/IdempotencyReplayed"
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/CountReply"
+              example: {count: 28}
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -626,7 +823,8 @@ paths:
       summary: Download a key's bytes
       description: |
         Streams the value as it was at one moment. If a read fails midway, the connection breaks
-        short of `Content-Length`.
+        short of `Content-Length`. A value longer than 512 MiB is read by ranges: asking for more
+        than 512 MiB and 8 bytes at once gets 413.
       parameters:
         - name: Range
           in: header
@@ -675,6 +873,8 @@ paths:
           $ref: "#/components/responses/NoValue"
         "412":
           $ref: "#/components/responses/PreconditionFailed"
+        "413":
+          $ref: "#/components/responses/TooLarge"
         default:
           $ref: "#/components/responses/OtherError"
     head:
@@ -750,7 +950,7 @@ paths:
         - name: offset
           in: query
           required: true
-          description: Where to write, in bytes. The write must end within 512 MiB.
+          description: Where to write, in bytes. The body may have 512 MiB, and must end within 2^60 bytes.
           schema: {type: integer, format: int64, minimum: 0}
           example: 6
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -998,7 +1198,8 @@ paths:
         The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
         refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
         limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-        GETDEL, is refused.
+        GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+        `--wide-offsets`.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
@@ -1865,6 +2066,18 @@ components:
         If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
         means create only.
       schema: {type: string}
+    IdFileFormat:
+      name: format
+      in: query
+      description: The format of the file; if left out, the server tells it from the content.
+      schema:
+        $ref: "#/components/schemas/IdFormat"
+      example: lines
+    IdColumn:
+      name: column
+      in: query
+      description: The name of the CSV column that holds the ids, in any letter case.
+      schema: {type: string}
     FieldType:
       name: type
       in: query
@@ -1933,6 +2146,13 @@ components:
         application/octet-stream:
           schema: {type: string, format: binary}
           example: baz
+    IdFile:
+      required: true
+      description: A file of ids from 0 to 2^63-1, in any order and of any size, plain or gzip, whatever the `Content-Type`.
+      content:
+        application/octet-stream:
+          schema: {type: string, format: binary}
+          example: "100\n0\n1\n"
   responses:
     Healthy:
       description: All is well.
@@ -1994,6 +2214,16 @@ components:
             pointer: /ops/0
             detail: the field holds 102, so the check is false and nothing was applied
             value_text: "102"
+    TooFewBits:
+      description: The range has fewer clear bits than `count`, and nothing was applied.
+      content:
+        application/problem+json:
+          schema:
+            $ref: "#/components/schemas/Problem"
+          example:
+            status: 409
+            code: too_few_bits
+            detail: "too few clear bits: the range has 2"
     IdempotencyKeyReused:
       description: The `Idempotency-Key` belongs to a different request, and nothing was applied.
       content:
@@ -2126,8 +2356,8 @@ components:
         offset:
           type: string
           description: |
-            A bit from 0 to 4294967295, or `#n` for n times the type's width. A JSON number is
-            taken too.
+            A bit, or `#n` for n times the type's width. The field must lie within bits 0 to
+            2^63-1. A JSON number is taken too.
           example: "#12"
           x-go-type-skip-optional-pointer: true
         value:
@@ -2167,6 +2397,8 @@ components:
           maxItems: 100000
           items:
             $ref: "#/components/schemas/Op"
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
     BitfieldReply:
       type: object
       required: [results]
@@ -2189,6 +2421,8 @@ components:
           type: array
           items:
             $ref: "#/components/schemas/Op"
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
     BatchRequest:
       type: object
       required: [steps]
@@ -2224,6 +2458,7 @@ components:
       required: [count, sum, min, max]
       properties:
         count: {type: integer, format: int64, description: The number of fields.}
+        count_text: {type: string, description: "`count` in decimal. Present if it is past 2^53-1."}
         sum: {type: string, description: "The exact sum in decimal, which may need more than 64 bits."}
         min: {type: integer, format: int64, description: 0 if there are no fields.}
         max: {type: integer, format: int64, description: 0 if there are no fields.}
@@ -2233,6 +2468,10 @@ components:
           type: array
           description: How many fields hold each value, from the type's minimum up. Present for types of up to 8 bits.
           items: {type: integer, format: int64}
+        histogram_text:
+          type: array
+          description: The same list as decimal strings. Present if any element is past 2^53-1.
+          items: {type: string}
     PositionPage:
       type: object
       required: [positions]
@@ -2240,15 +2479,20 @@ components:
         positions:
           type: array
           items: {type: integer, format: int64}
+        positions_text:
+          type: array
+          description: The same list as decimal strings. Present if any element is past 2^53-1.
+          items: {type: string}
         next: {type: integer, format: int64, description: The `start` of the next page. Absent on the last.}
+        next_text: {type: string, description: "`next` in decimal. Present if it is past 2^53-1."}
     BitRange:
       type: object
       description: The bits from `start` to `end`, both included. `end` may not be less than `start`.
       required: [start, end]
       additionalProperties: false
       properties:
-        start: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
-        end: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+        start: {type: integer, format: int64, minimum: 0}
+        end: {type: integer, format: int64, minimum: 0}
     PositionsRequest:
       type: object
       required: [bit]
@@ -2259,11 +2503,47 @@ components:
         positions:
           type: array
           description: In any order, and repeats do no harm.
-          items: {type: integer, format: int64, minimum: 0, maximum: 4294967295}
+          items: {type: integer, format: int64, minimum: 0}
         ranges:
           type: array
           items:
             $ref: "#/components/schemas/BitRange"
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
+    ClaimRequest:
+      type: object
+      additionalProperties: false
+      properties:
+        count: {type: integer, format: int64, minimum: 1, maximum: 100000, description: How many bits to claim; 1 if left out.}
+        start: {type: integer, format: int64, minimum: 0, description: The first bit that may be claimed; 0 if left out.}
+        end: {type: integer, format: int64, minimum: 0, description: The last bit that may be claimed; 2^63-1 if left out.}
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
+    ClaimReply:
+      type: object
+      required: [positions]
+      properties:
+        positions:
+          type: array
+          description: In rising order.
+          items: {type: integer, format: int64}
+        positions_text:
+          type: array
+          description: The same list as decimal strings. Present if any element is past 2^53-1.
+          items: {type: string}
+    IdFormat:
+      type: string
+      description: "`roaring` and `roaring64` are the portable formats of the Roaring libraries."
+      enum: [lines, csv, json, roaring, roaring64]
+    TimeToLive:
+      type: integer
+      format: int64
+      minimum: 1
+      maximum: 1000000000000000
+      description: |
+        Makes the key expire this many milliseconds after the write, in the same atomic step. It
+        replaces any earlier expiry, and makes a write of a request whose ops only read.
+        `bitfield_ro` and a query without `store` refuse it, and no reply has it.
     Expr:
       type: object
       description: Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
@@ -2292,7 +2572,6 @@ components:
           type: integer
           format: int64
           minimum: 0
-          maximum: 4294967296
           description: The number of bits that `not` spans; those of the longest key if left out.
         start:
           type: integer
@@ -2310,16 +2589,24 @@ components:
           minLength: 1
           maxLength: 1024
           description: A key for the result to replace. A result of no length deletes it.
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
     QueryReply:
       type: object
       required: [count]
       properties:
         count: {type: integer, format: int64, description: "The set bits of the whole result, whatever the page."}
+        count_text: {type: string, description: "`count` in decimal. Present if it is past 2^53-1."}
         positions:
           type: array
           description: Present with a `limit`.
           items: {type: integer, format: int64}
+        positions_text:
+          type: array
+          description: The same list as decimal strings. Present if any element is past 2^53-1.
+          items: {type: string}
         next: {type: integer, format: int64, description: The `start` of the next page. Absent on the last.}
+        next_text: {type: string, description: "`next` in decimal. Present if it is past 2^53-1."}
     Bit:
       type: integer
       minimum: 0
@@ -2334,6 +2621,8 @@ components:
       properties:
         bit:
           $ref: "#/components/schemas/Bit"
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
     PreviousReply:
       type: object
       required: [previous]
@@ -2348,16 +2637,19 @@ components:
           type: integer
           format: int64
           description: In bits from the start of the value, or -1 if there is no such bit.
+        position_text: {type: string, description: "`position` in decimal. Present if it is past 2^53-1."}
     CountReply:
       type: object
       required: [count]
       properties:
         count: {type: integer, format: int64}
+        count_text: {type: string, description: "`count` in decimal. Present if it is past 2^53-1."}
     LengthReply:
       type: object
       required: [length]
       properties:
         length: {type: integer, format: int64, description: In bytes.}
+        length_text: {type: string, description: "`length` in decimal. Present if it is past 2^53-1."}
     Operator:
       type: string
       description: |
@@ -2379,12 +2671,16 @@ components:
           minItems: 1
           maxItems: 1024
           items: {type: string, minLength: 1, maxLength: 1024}
+        ttl_ms:
+          $ref: "#/components/schemas/TimeToLive"
     KeyInfo:
       type: object
       required: [length, count, stored_bytes]
       properties:
         length: {type: integer, format: int64, description: The value's length in bytes.}
+        length_text: {type: string, description: "`length` in decimal. Present if it is past 2^53-1."}
         count: {type: integer, format: int64, description: The number of set bits.}
+        count_text: {type: string, description: "`count` in decimal. Present if it is past 2^53-1."}
         stored_bytes: {type: integer, format: int64, description: The size of the value in its stored form.}
         ttl_ms: {type: integer, format: int64, description: Milliseconds left. Absent if the key never expires.}
         expires_at_ms: {type: integer, format: int64, description: Unix time in milliseconds. Absent likewise.}
@@ -2435,6 +2731,7 @@ components:
                     description: The keys that follow SCAN's cursor.
                     items:
                       $ref: "#/components/schemas/Base64"
+        result_text: {type: string, description: "`result` in decimal. Present if it is one integer, and past 2^53-1."}
     Base64:
       type: object
       required: [base64]
@@ -2455,6 +2752,7 @@ components:
           enum: [change, reset, presence, settings]
         cursor: {type: string, description: Where to resume after a `change`.}
         length: {type: integer, format: int64, description: The value's length in bytes after a `change`.}
+        length_text: {type: string, description: "`length` in decimal. Present if it is past 2^53-1."}
         patches:
           type: array
           items:
@@ -2466,6 +2764,7 @@ components:
       required: [offset, data]
       properties:
         offset: {type: integer, format: int64, description: In bytes.}
+        offset_text: {type: string, description: "`offset` in decimal. Present if it is past 2^53-1."}
         data: {type: string, format: byte, description: The bytes to store there.}
     Palette:
       type: array
@@ -2631,6 +2930,7 @@ components:
       required: [changed]
       properties:
         changed: {type: integer, format: int64}
+        changed_text: {type: string, description: "`changed` in decimal. Present if it is past 2^53-1."}
     BanList:
       type: object
       required: [bans]
@@ -2701,6 +3001,7 @@ components:
         - precondition_failed
         - range_not_satisfiable
         - repeated_field
+        - too_few_bits
         - too_large
         - too_many_guesses
         - too_many_sockets

@@ -81,6 +81,7 @@ const (
 	ErrorCodePreconditionFailed   ErrorCode = "precondition_failed"
 	ErrorCodeRangeNotSatisfiable  ErrorCode = "range_not_satisfiable"
 	ErrorCodeRepeatedField        ErrorCode = "repeated_field"
+	ErrorCodeTooFewBits           ErrorCode = "too_few_bits"
 	ErrorCodeTooLarge             ErrorCode = "too_large"
 	ErrorCodeTooManyGuesses       ErrorCode = "too_many_guesses"
 	ErrorCodeTooManySockets       ErrorCode = "too_many_sockets"
@@ -160,6 +161,8 @@ func (e ErrorCode) Valid() bool {
 		return true
 	case ErrorCodeRepeatedField:
 		return true
+	case ErrorCodeTooFewBits:
+		return true
 	case ErrorCodeTooLarge:
 		return true
 	case ErrorCodeTooManyGuesses:
@@ -175,6 +178,33 @@ func (e ErrorCode) Valid() bool {
 	case ErrorCodeUnsupportedEncoding:
 		return true
 	case ErrorCodeWouldLosePixels:
+		return true
+	default:
+		return false
+	}
+}
+
+// Defines values for IDFormat.
+const (
+	IDFormatCsv       IDFormat = "csv"
+	IDFormatJSON      IDFormat = "json"
+	IDFormatLines     IDFormat = "lines"
+	IDFormatRoaring   IDFormat = "roaring"
+	IDFormatRoaring64 IDFormat = "roaring64"
+)
+
+// Valid indicates whether the value is a known member of the IDFormat enum.
+func (e IDFormat) Valid() bool {
+	switch e {
+	case IDFormatCsv:
+		return true
+	case IDFormatJSON:
+		return true
+	case IDFormatLines:
+		return true
+	case IDFormatRoaring:
+		return true
+	case IDFormatRoaring64:
 		return true
 	default:
 		return false
@@ -351,6 +381,11 @@ type BitRange struct {
 // BitValue defines model for BitValue.
 type BitValue struct {
 	Bit Bit `json:"bit"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // BitfieldReply defines model for BitfieldReply.
@@ -365,6 +400,11 @@ type BitfieldReply struct {
 // BitfieldRequest defines model for BitfieldRequest.
 type BitfieldRequest struct {
 	Ops []Op `json:"ops"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // Canvas defines model for Canvas.
@@ -418,6 +458,35 @@ type CanvasRequest struct {
 // ChangedReply defines model for ChangedReply.
 type ChangedReply struct {
 	Changed int64 `json:"changed"`
+
+	// ChangedText `changed` in decimal. Present if it is past 2^53-1.
+	ChangedText *string `json:"changed_text,omitempty"`
+}
+
+// ClaimReply defines model for ClaimReply.
+type ClaimReply struct {
+	// Positions In rising order.
+	Positions []int64 `json:"positions"`
+
+	// PositionsText The same list as decimal strings. Present if any element is past 2^53-1.
+	PositionsText []string `json:"positions_text,omitempty"`
+}
+
+// ClaimRequest defines model for ClaimRequest.
+type ClaimRequest struct {
+	// Count How many bits to claim; 1 if left out.
+	Count *int64 `json:"count,omitempty"`
+
+	// End The last bit that may be claimed; 2^63-1 if left out.
+	End *int64 `json:"end,omitempty"`
+
+	// Start The first bit that may be claimed; 0 if left out.
+	Start *int64 `json:"start,omitempty"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // CombineRequest defines model for CombineRequest.
@@ -429,12 +498,20 @@ type CombineRequest struct {
 	// not the first) and `andor` (in the first and another) take at least two. `one` keeps the
 	// bits that are set in exactly one key.
 	Op Operator `json:"op"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // CommandReply defines model for CommandReply.
 type CommandReply struct {
 	// Result An integer or `null`, a status such as `OK`, bytes, or a list of these.
 	Result json.RawMessage `json:"result"`
+
+	// ResultText `result` in decimal. Present if it is one integer, and past 2^53-1.
+	ResultText *string `json:"result_text,omitempty"`
 }
 
 // Comparison How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
@@ -443,6 +520,9 @@ type Comparison string
 // CountReply defines model for CountReply.
 type CountReply struct {
 	Count int64 `json:"count"`
+
+	// CountText `count` in decimal. Present if it is past 2^53-1.
+	CountText *string `json:"count_text,omitempty"`
 }
 
 // ErrorCode A stable name for the kind of error. Later versions may add names.
@@ -506,16 +586,25 @@ type HistorySpan struct {
 	Now int64 `json:"now"`
 }
 
+// IDFormat `roaring` and `roaring64` are the portable formats of the Roaring libraries.
+type IDFormat string
+
 // KeyInfo defines model for KeyInfo.
 type KeyInfo struct {
 	// Count The number of set bits.
 	Count int64 `json:"count"`
+
+	// CountText `count` in decimal. Present if it is past 2^53-1.
+	CountText *string `json:"count_text,omitempty"`
 
 	// ExpiresAtMs Unix time in milliseconds. Absent likewise.
 	ExpiresAtMs *int64 `json:"expires_at_ms,omitempty"`
 
 	// Length The value's length in bytes.
 	Length int64 `json:"length"`
+
+	// LengthText `length` in decimal. Present if it is past 2^53-1.
+	LengthText *string `json:"length_text,omitempty"`
 
 	// StoredBytes The size of the value in its stored form.
 	StoredBytes int64 `json:"stored_bytes"`
@@ -540,6 +629,9 @@ type KeyPage struct {
 type LengthReply struct {
 	// Length In bytes.
 	Length int64 `json:"length"`
+
+	// LengthText `length` in decimal. Present if it is past 2^53-1.
+	LengthText *string `json:"length_text,omitempty"`
 }
 
 // Op | `op` | Fields | Result |
@@ -553,8 +645,8 @@ type Op struct {
 	// Is How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
 	Is Comparison `json:"is,omitempty"`
 
-	// Offset A bit from 0 to 4294967295, or `#n` for n times the type's width. A JSON number is
-	// taken too.
+	// Offset A bit, or `#n` for n times the type's width. The field must lie within bits 0 to
+	// 2^63-1. A JSON number is taken too.
 	//
 	//
 	// Example: #12
@@ -640,14 +732,23 @@ type PlacementReply struct {
 // PositionPage defines model for PositionPage.
 type PositionPage struct {
 	// Next The `start` of the next page. Absent on the last.
-	Next      *int64  `json:"next,omitempty"`
+	Next *int64 `json:"next,omitempty"`
+
+	// NextText `next` in decimal. Present if it is past 2^53-1.
+	NextText  *string `json:"next_text,omitempty"`
 	Positions []int64 `json:"positions"`
+
+	// PositionsText The same list as decimal strings. Present if any element is past 2^53-1.
+	PositionsText []string `json:"positions_text,omitempty"`
 }
 
 // PositionReply defines model for PositionReply.
 type PositionReply struct {
 	// Position In bits from the start of the value, or -1 if there is no such bit.
 	Position int64 `json:"position"`
+
+	// PositionText `position` in decimal. Present if it is past 2^53-1.
+	PositionText *string `json:"position_text,omitempty"`
 }
 
 // PositionsRequest defines model for PositionsRequest.
@@ -657,6 +758,11 @@ type PositionsRequest struct {
 	// Positions In any order, and repeats do no harm.
 	Positions []int64    `json:"positions,omitempty"`
 	Ranges    []BitRange `json:"ranges,omitempty"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // PreviousReply defines model for PreviousReply.
@@ -690,11 +796,20 @@ type QueryReply struct {
 	// Count The set bits of the whole result, whatever the page.
 	Count int64 `json:"count"`
 
+	// CountText `count` in decimal. Present if it is past 2^53-1.
+	CountText *string `json:"count_text,omitempty"`
+
 	// Next The `start` of the next page. Absent on the last.
 	Next *int64 `json:"next,omitempty"`
 
+	// NextText `next` in decimal. Present if it is past 2^53-1.
+	NextText *string `json:"next_text,omitempty"`
+
 	// Positions Present with a `limit`.
 	Positions []int64 `json:"positions,omitempty"`
+
+	// PositionsText The same list as decimal strings. Present if any element is past 2^53-1.
+	PositionsText []string `json:"positions_text,omitempty"`
 }
 
 // QueryRequest defines model for QueryRequest.
@@ -713,6 +828,11 @@ type QueryRequest struct {
 
 	// Store A key for the result to replace. A result of no length deletes it.
 	Store *string `json:"store,omitempty"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
 // RangeUnit defines model for RangeUnit.
@@ -734,8 +854,14 @@ type Stats struct {
 	// Count The number of fields.
 	Count int64 `json:"count"`
 
+	// CountText `count` in decimal. Present if it is past 2^53-1.
+	CountText *string `json:"count_text,omitempty"`
+
 	// Histogram How many fields hold each value, from the type's minimum up. Present for types of up to 8 bits.
 	Histogram []int64 `json:"histogram,omitempty"`
+
+	// HistogramText The same list as decimal strings. Present if any element is past 2^53-1.
+	HistogramText []string `json:"histogram_text,omitempty"`
 
 	// Max 0 if there are no fields.
 	Max int64 `json:"max"`
@@ -758,7 +884,17 @@ type Step struct {
 	// Key A plain string with no percent-encoding.
 	Key string `json:"key"`
 	Ops []Op   `json:"ops"`
+
+	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
+	// replaces any earlier expiry, and makes a write of a request whose ops only read.
+	// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
+
+// TimeToLive Makes the key expire this many milliseconds after the write, in the same atomic step. It
+// replaces any earlier expiry, and makes a write of a request whose ops only read.
+// `bitfield_ro` and a query without `store` refuse it, and no reply has it.
+type TimeToLive = int64
 
 // Visitor defines model for Visitor.
 type Visitor struct {
@@ -798,6 +934,12 @@ type FieldIndex = int64
 
 // FieldType defines model for FieldType.
 type FieldType = string
+
+// IDColumn defines model for IdColumn.
+type IDColumn = string
+
+// IDFileFormat `roaring` and `roaring64` are the portable formats of the Roaring libraries.
+type IDFileFormat = IDFormat
 
 // IdempotencyKey defines model for IdempotencyKey.
 type IdempotencyKey = string
@@ -852,6 +994,9 @@ type OtherError = Problem
 
 // PreconditionFailed An error in the form of RFC 9457.
 type PreconditionFailed = Problem
+
+// TooFewBits An error in the form of RFC 9457.
+type TooFewBits = Problem
 
 // TooLarge An error in the form of RFC 9457.
 type TooLarge = Problem
@@ -1004,7 +1149,7 @@ type HeadValueParams struct {
 
 // PatchValueParams defines parameters for PatchValue.
 type PatchValueParams struct {
-	// Offset Where to write, in bytes. The write must end within 512 MiB.
+	// Offset Where to write, in bytes. The body may have 512 MiB, and must end within 2^60 bytes.
 	Offset int64 `form:"offset" json:"offset"`
 
 	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
@@ -1094,10 +1239,29 @@ type FindBitParams struct {
 
 	// Unit What `start` and `end` count; `byte` if left out.
 	Unit *Unit `form:"unit,omitempty" json:"unit,omitempty"`
+
+	// Reverse Find the last such bit in the range. This search looks only within the value.
+	Reverse *bool `form:"reverse,omitempty" json:"reverse,omitempty"`
 }
 
 // SetBitParams defines parameters for SetBit.
 type SetBitParams struct {
+	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
+	// the same method, path, query and body bytes gets the first reply and applies nothing, and
+	// any other request under this key gets 422. A failed `check` is remembered too, but no other
+	// error is. A request that does not write ignores the header.
+	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
+}
+
+// ClaimBitsParams defines parameters for ClaimBits.
+type ClaimBitsParams struct {
 	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
 	// the same method, path, query and body bytes gets the first reply and applies nothing, and
 	// any other request under this key gets 422. A failed `check` is remembered too, but no other
@@ -1156,6 +1320,56 @@ type GetFieldsParams struct {
 	Count *FieldCount `form:"count,omitempty" json:"count,omitempty"`
 }
 
+// ExportIDsParams defines parameters for ExportIDs.
+type ExportIDsParams struct {
+	// Format The format of the file; `lines` if left out.
+	Format *IDFormat `form:"format,omitempty" json:"format,omitempty"`
+}
+
+// AddIDsParams defines parameters for AddIDs.
+type AddIDsParams struct {
+	// Format The format of the file; if left out, the server tells it from the content.
+	Format *IDFileFormat `form:"format,omitempty" json:"format,omitempty"`
+
+	// Column The name of the CSV column that holds the ids, in any letter case.
+	Column *IDColumn `form:"column,omitempty" json:"column,omitempty"`
+
+	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
+	// the same method, path, query and body bytes gets the first reply and applies nothing, and
+	// any other request under this key gets 422. A failed `check` is remembered too, but no other
+	// error is. A request that does not write ignores the header.
+	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
+}
+
+// ReplaceIDsParams defines parameters for ReplaceIDs.
+type ReplaceIDsParams struct {
+	// Format The format of the file; if left out, the server tells it from the content.
+	Format *IDFileFormat `form:"format,omitempty" json:"format,omitempty"`
+
+	// Column The name of the CSV column that holds the ids, in any letter case.
+	Column *IDColumn `form:"column,omitempty" json:"column,omitempty"`
+
+	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
+	// the same method, path, query and body bytes gets the first reply and applies nothing, and
+	// any other request under this key gets 422. A failed `check` is remembered too, but no other
+	// error is. A request that does not write ignores the header.
+	IdempotencyKey *IdempotencyKey `json:"Idempotency-Key,omitempty"`
+
+	// IfMatch Answer 412 unless the key has one of these ETags. `*` matches any key that exists.
+	IfMatch *IfMatch `json:"If-Match,omitempty"`
+
+	// IfNoneMatch If the key has one of these ETags, a download answers 304 and a write 412. `*` on a write
+	// means create only.
+	IfNoneMatch *IfNoneMatch `json:"If-None-Match,omitempty"`
+}
+
 // ListPositionsParams defines parameters for ListPositions.
 type ListPositionsParams struct {
 	// Start The first bit to look at, such as the `next` of the previous page; 0 if left out.
@@ -1163,6 +1377,9 @@ type ListPositionsParams struct {
 
 	// Limit The most positions to return; 1,000 if left out.
 	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// Skip Leave out this many set bits from `start` on; 0 if left out. Its size does not slow the call.
+	Skip *int64 `form:"skip,omitempty" json:"skip,omitempty"`
 }
 
 // SetPositionsParams defines parameters for SetPositions.
@@ -1241,6 +1458,9 @@ type CombineKeysJSONRequestBody = CombineRequest
 
 // SetBitJSONRequestBody defines body for SetBit for application/json ContentType.
 type SetBitJSONRequestBody = BitValue
+
+// ClaimBitsJSONRequestBody defines body for ClaimBits for application/json ContentType.
+type ClaimBitsJSONRequestBody = ClaimRequest
 
 // SetExpiryJSONRequestBody defines body for SetExpiry for application/json ContentType.
 type SetExpiryJSONRequestBody = ExpiryRequest
@@ -1358,7 +1578,8 @@ type ClientInterface interface {
 	// RunBatchWithBody Run ops on several keys at once
 	//
 	// Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-	// `overflow` op holds within its step. The read token may send a batch that does not write.
+	// `overflow` op holds within its step. The read token may send a batch that neither
+	// writes nor has a `ttl_ms`.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1368,7 +1589,8 @@ type ClientInterface interface {
 	// RunBatch Run ops on several keys at once
 	//
 	// Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-	// `overflow` op holds within its step. The read token may send a batch that does not write.
+	// `overflow` op holds within its step. The read token may send a batch that neither
+	// writes nor has a `ttl_ms`.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1562,7 +1784,8 @@ type ClientInterface interface {
 	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-	// GETDEL, is refused.
+	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+	// `--wide-offsets`.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1574,7 +1797,8 @@ type ClientInterface interface {
 	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-	// GETDEL, is refused.
+	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+	// `--wide-offsets`.
 	//
 	// Takes a body of the `text/plain` content type.
 	//
@@ -1598,7 +1822,8 @@ type ClientInterface interface {
 	// GetValue Download a key's bytes
 	//
 	// Streams the value as it was at one moment. If a read fails midway, the connection breaks
-	// short of `Content-Length`.
+	// short of `Content-Length`. A value longer than 512 MiB is read by ranges: asking for more
+	// than 512 MiB and 8 bytes at once gets 413.
 	//
 	// Corresponds with GET /v1/keys/{key} (the `GetValue` operationId).
 	GetValue(ctx context.Context, key Key, params *GetValueParams, reqEditors ...RequestEditorFn) (*http.Response, error)
@@ -1658,7 +1883,7 @@ type ClientInterface interface {
 
 	// BitfieldReadOnlyWithBody Get fields
 	//
-	// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+	// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1667,7 +1892,7 @@ type ClientInterface interface {
 
 	// BitfieldReadOnly Get fields
 	//
-	// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+	// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -1694,7 +1919,7 @@ type ClientInterface interface {
 	// Corresponds with POST /v1/keys/{key}/bitop (the `CombineKeys` operationId).
 	CombineKeys(ctx context.Context, key Key, params *CombineKeysParams, body CombineKeysJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// FindBit Find the first set or clear bit
+	// FindBit Find the first or last set or clear bit
 	//
 	// As BITPOS. Without `end`, a search for 0 that meets only ones gives the first bit past the
 	// value.
@@ -1726,6 +1951,26 @@ type ClientInterface interface {
 	//
 	// Corresponds with PUT /v1/keys/{key}/bits/{offset} (the `SetBit` operationId).
 	SetBit(ctx context.Context, key Key, offset int64, params *SetBitParams, body SetBitJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// ClaimBitsWithBody Find the first clear bits and set them
+	//
+	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+	//
+	// Takes any type of body and a specified content type.
+	//
+	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+	ClaimBitsWithBody(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// ClaimBits Find the first clear bits and set them
+	//
+	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+	//
+	// Takes a body of the `application/json` content type.
+	//
+	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+	ClaimBits(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// ClearExpiry Keep a key for ever
 	//
@@ -1759,6 +2004,34 @@ type ClientInterface interface {
 	//
 	// Corresponds with GET /v1/keys/{key}/fields (the `GetFields` operationId).
 	GetFields(ctx context.Context, key Key, params *GetFieldsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// ExportIDs Download the set bits as a file of ids
+	//
+	// Streams the positions of all the set bits, in rising order, as they were at one moment. If
+	// a read fails midway, the connection breaks.
+	//
+	// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
+	ExportIDs(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// AddIDsWithBody Add a file of ids to a key
+	//
+	// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
+	// whole or not at all.
+	//
+	// Takes any type of body and a specified content type.
+	//
+	// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
+	AddIDsWithBody(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// ReplaceIDsWithBody Replace a key with a file of ids
+	//
+	// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
+	// whole or not at all.
+	//
+	// Takes any type of body and a specified content type.
+	//
+	// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
+	ReplaceIDsWithBody(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// GetKeyInfo Get a key's size, bit count and expiry
 	//
@@ -1796,7 +2069,7 @@ type ClientInterface interface {
 
 	// GetStats Get the sum, extremes and histogram of fields
 	//
-	// Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+	// Exact figures for any number of neighbouring fields, up to 2^63-1; more is a 413. Fields
 	// past the end of the value, or of a missing key, count as 0.
 	//
 	// Corresponds with GET /v1/keys/{key}/stats (the `GetStats` operationId).
@@ -1898,7 +2171,8 @@ func (c *Client) GetBackup(ctx context.Context, reqEditors ...RequestEditorFn) (
 // RunBatchWithBody Run ops on several keys at once
 //
 // Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-// `overflow` op holds within its step. The read token may send a batch that does not write.
+// `overflow` op holds within its step. The read token may send a batch that neither
+// writes nor has a `ttl_ms`.
 //
 // Takes any type of body and a specified content type.
 //
@@ -1918,7 +2192,8 @@ func (c *Client) RunBatchWithBody(ctx context.Context, params *RunBatchParams, c
 // RunBatch Run ops on several keys at once
 //
 // Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-// `overflow` op holds within its step. The read token may send a batch that does not write.
+// `overflow` op holds within its step. The read token may send a batch that neither
+// writes nor has a `ttl_ms`.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -2352,7 +2627,8 @@ func (c *Client) GetVisitor(ctx context.Context, name CanvasName, reqEditors ...
 // The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-// GETDEL, is refused.
+// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+// `--wide-offsets`.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2374,7 +2650,8 @@ func (c *Client) RunCommandWithBody(ctx context.Context, params *RunCommandParam
 // The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-// GETDEL, is refused.
+// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+// `--wide-offsets`.
 //
 // Takes a body of the `text/plain` content type.
 //
@@ -2428,7 +2705,8 @@ func (c *Client) DeleteKey(ctx context.Context, key Key, params *DeleteKeyParams
 // GetValue Download a key's bytes
 //
 // Streams the value as it was at one moment. If a read fails midway, the connection breaks
-// short of `Content-Length`.
+// short of `Content-Length`. A value longer than 512 MiB is read by ranges: asking for more
+// than 512 MiB and 8 bytes at once gets 413.
 //
 // Corresponds with GET /v1/keys/{key} (the `GetValue` operationId).
 func (c *Client) GetValue(ctx context.Context, key Key, params *GetValueParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
@@ -2558,7 +2836,7 @@ func (c *Client) Bitfield(ctx context.Context, key Key, params *BitfieldParams, 
 
 // BitfieldReadOnlyWithBody Get fields
 //
-// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2577,7 +2855,7 @@ func (c *Client) BitfieldReadOnlyWithBody(ctx context.Context, key Key, contentT
 
 // BitfieldReadOnly Get fields
 //
-// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -2634,7 +2912,7 @@ func (c *Client) CombineKeys(ctx context.Context, key Key, params *CombineKeysPa
 	return c.Client.Do(req)
 }
 
-// FindBit Find the first set or clear bit
+// FindBit Find the first or last set or clear bit
 //
 // As BITPOS. Without `end`, a search for 0 that meets only ones gives the first bit past the
 // value.
@@ -2697,6 +2975,46 @@ func (c *Client) SetBitWithBody(ctx context.Context, key Key, offset int64, para
 // Corresponds with PUT /v1/keys/{key}/bits/{offset} (the `SetBit` operationId).
 func (c *Client) SetBit(ctx context.Context, key Key, offset int64, params *SetBitParams, body SetBitJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewSetBitRequest(c.Server, key, offset, params, body)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ClaimBitsWithBody Find the first clear bits and set them
+//
+// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+//
+// Takes any type of body and a specified content type.
+//
+// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+func (c *Client) ClaimBitsWithBody(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewClaimBitsRequestWithBody(c.Server, key, params, contentType, body)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ClaimBits Find the first clear bits and set them
+//
+// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+//
+// Takes a body of the `application/json` content type.
+//
+// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+func (c *Client) ClaimBits(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewClaimBitsRequest(c.Server, key, params, body)
 	if err != nil {
 		return nil, err
 	}
@@ -2770,6 +3088,64 @@ func (c *Client) SetExpiry(ctx context.Context, key Key, params *SetExpiryParams
 // Corresponds with GET /v1/keys/{key}/fields (the `GetFields` operationId).
 func (c *Client) GetFields(ctx context.Context, key Key, params *GetFieldsParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewGetFieldsRequest(c.Server, key, params)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ExportIDs Download the set bits as a file of ids
+//
+// Streams the positions of all the set bits, in rising order, as they were at one moment. If
+// a read fails midway, the connection breaks.
+//
+// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
+func (c *Client) ExportIDs(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewExportIDsRequest(c.Server, key, params)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// AddIDsWithBody Add a file of ids to a key
+//
+// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
+// whole or not at all.
+//
+// Takes any type of body and a specified content type.
+//
+// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
+func (c *Client) AddIDsWithBody(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewAddIDsRequestWithBody(c.Server, key, params, contentType, body)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ReplaceIDsWithBody Replace a key with a file of ids
+//
+// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
+// whole or not at all.
+//
+// Takes any type of body and a specified content type.
+//
+// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
+func (c *Client) ReplaceIDsWithBody(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewReplaceIDsRequestWithBody(c.Server, key, params, contentType, body)
 	if err != nil {
 		return nil, err
 	}
@@ -2856,7 +3232,7 @@ func (c *Client) SetPositions(ctx context.Context, key Key, params *SetPositions
 
 // GetStats Get the sum, extremes and histogram of fields
 //
-// Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+// Exact figures for any number of neighbouring fields, up to 2^63-1; more is a 413. Fields
 // past the end of the value, or of a missing key, count as 0.
 //
 // Corresponds with GET /v1/keys/{key}/stats (the `GetStats` operationId).
@@ -4827,6 +5203,18 @@ func NewFindBitRequest(server string, key Key, params *FindBitParams) (*http.Req
 
 		}
 
+		if params.Reverse != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "reverse", *params.Reverse, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
 		if encoded := queryValues.Encode(); encoded != "" {
 			rawQueryFragments = append(rawQueryFragments, encoded)
 		}
@@ -4927,6 +5315,90 @@ func NewSetBitRequestWithBody(server string, key Key, offset int64, params *SetB
 	}
 
 	req, err := http.NewRequest(http.MethodPut, queryURL.String(), body)
+	if err != nil {
+		return nil, err
+	}
+
+	req.Header.Add("Content-Type", contentType)
+
+	if params != nil {
+
+		if params.IdempotencyKey != nil {
+			var headerParam0 string
+
+			headerParam0, err = runtime.StyleParamWithOptions("simple", false, "Idempotency-Key", *params.IdempotencyKey, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
+	}
+
+	return req, nil
+}
+
+// NewClaimBitsRequest calls the generic ClaimBits builder with application/json body
+func NewClaimBitsRequest(server string, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody) (*http.Request, error) {
+	var bodyReader io.Reader
+	buf, err := runtime.JSONMarshal(body)
+	if err != nil {
+		return nil, err
+	}
+	bodyReader = bytes.NewReader(buf)
+	return NewClaimBitsRequestWithBody(server, key, params, "application/json", bodyReader)
+}
+
+// NewClaimBitsRequestWithBody constructs an http.Request for the ClaimBits method, with any body, and a specified content type
+func NewClaimBitsRequestWithBody(server string, key Key, params *ClaimBitsParams, contentType string, body io.Reader) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "key", key, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/keys/" + pathParam0 + "/claim"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodPost, queryURL.String(), body)
 	if err != nil {
 		return nil, err
 	}
@@ -5209,6 +5681,291 @@ func NewGetFieldsRequest(server string, key Key, params *GetFieldsParams) (*http
 	return req, nil
 }
 
+// NewExportIDsRequest constructs an http.Request for the ExportIDs method
+func NewExportIDsRequest(server string, key Key, params *ExportIDsParams) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "key", key, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/keys/" + pathParam0 + "/ids"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	if params != nil {
+		// queryValues collects non-styled parameters (passthrough, JSON)
+		// that are safe to round-trip through url.Values.Encode().
+		queryValues := queryURL.Query()
+		// rawQueryFragments collects pre-encoded query fragments from
+		// styled parameters, preserving literal commas as delimiters
+		// per the OpenAPI spec (e.g. "color=blue,black,brown").
+		var rawQueryFragments []string
+
+		if params.Format != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "format", *params.Format, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if encoded := queryValues.Encode(); encoded != "" {
+			rawQueryFragments = append(rawQueryFragments, encoded)
+		}
+		queryURL.RawQuery = strings.Join(rawQueryFragments, "&")
+	}
+
+	req, err := http.NewRequest(http.MethodGet, queryURL.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+
+	return req, nil
+}
+
+// NewAddIDsRequestWithBody constructs an http.Request for the AddIDs method, with any body, and a specified content type
+func NewAddIDsRequestWithBody(server string, key Key, params *AddIDsParams, contentType string, body io.Reader) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "key", key, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/keys/" + pathParam0 + "/ids"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	if params != nil {
+		// queryValues collects non-styled parameters (passthrough, JSON)
+		// that are safe to round-trip through url.Values.Encode().
+		queryValues := queryURL.Query()
+		// rawQueryFragments collects pre-encoded query fragments from
+		// styled parameters, preserving literal commas as delimiters
+		// per the OpenAPI spec (e.g. "color=blue,black,brown").
+		var rawQueryFragments []string
+
+		if params.Format != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "format", *params.Format, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Column != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "column", *params.Column, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if encoded := queryValues.Encode(); encoded != "" {
+			rawQueryFragments = append(rawQueryFragments, encoded)
+		}
+		queryURL.RawQuery = strings.Join(rawQueryFragments, "&")
+	}
+
+	req, err := http.NewRequest(http.MethodPost, queryURL.String(), body)
+	if err != nil {
+		return nil, err
+	}
+
+	req.Header.Add("Content-Type", contentType)
+
+	if params != nil {
+
+		if params.IdempotencyKey != nil {
+			var headerParam0 string
+
+			headerParam0, err = runtime.StyleParamWithOptions("simple", false, "Idempotency-Key", *params.IdempotencyKey, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
+	}
+
+	return req, nil
+}
+
+// NewReplaceIDsRequestWithBody constructs an http.Request for the ReplaceIDs method, with any body, and a specified content type
+func NewReplaceIDsRequestWithBody(server string, key Key, params *ReplaceIDsParams, contentType string, body io.Reader) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "key", key, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/keys/" + pathParam0 + "/ids"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	if params != nil {
+		// queryValues collects non-styled parameters (passthrough, JSON)
+		// that are safe to round-trip through url.Values.Encode().
+		queryValues := queryURL.Query()
+		// rawQueryFragments collects pre-encoded query fragments from
+		// styled parameters, preserving literal commas as delimiters
+		// per the OpenAPI spec (e.g. "color=blue,black,brown").
+		var rawQueryFragments []string
+
+		if params.Format != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "format", *params.Format, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Column != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "column", *params.Column, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if encoded := queryValues.Encode(); encoded != "" {
+			rawQueryFragments = append(rawQueryFragments, encoded)
+		}
+		queryURL.RawQuery = strings.Join(rawQueryFragments, "&")
+	}
+
+	req, err := http.NewRequest(http.MethodPut, queryURL.String(), body)
+	if err != nil {
+		return nil, err
+	}
+
+	req.Header.Add("Content-Type", contentType)
+
+	if params != nil {
+
+		if params.IdempotencyKey != nil {
+			var headerParam0 string
+
+			headerParam0, err = runtime.StyleParamWithOptions("simple", false, "Idempotency-Key", *params.IdempotencyKey, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("Idempotency-Key", headerParam0)
+		}
+
+		if params.IfMatch != nil {
+			var headerParam1 string
+
+			headerParam1, err = runtime.StyleParamWithOptions("simple", false, "If-Match", *params.IfMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-Match", headerParam1)
+		}
+
+		if params.IfNoneMatch != nil {
+			var headerParam2 string
+
+			headerParam2, err = runtime.StyleParamWithOptions("simple", false, "If-None-Match", *params.IfNoneMatch, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationHeader, Type: "string", Format: ""})
+			if err != nil {
+				return nil, err
+			}
+
+			req.Header.Set("If-None-Match", headerParam2)
+		}
+
+	}
+
+	return req, nil
+}
+
 // NewGetKeyInfoRequest constructs an http.Request for the GetKeyInfo method
 func NewGetKeyInfoRequest(server string, key Key) (*http.Request, error) {
 	var err error
@@ -5293,6 +6050,18 @@ func NewListPositionsRequest(server string, key Key, params *ListPositionsParams
 		if params.Limit != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "limit", *params.Limit, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "integer", Format: "int64"}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Skip != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "skip", *params.Skip, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "integer", Format: "int64"}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {
@@ -5643,7 +6412,8 @@ type ClientWithResponsesInterface interface {
 	// RunBatchWithBodyWithResponse Run ops on several keys at once
 	//
 	// Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-	// `overflow` op holds within its step. The read token may send a batch that does not write.
+	// `overflow` op holds within its step. The read token may send a batch that neither
+	// writes nor has a `ttl_ms`.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5653,7 +6423,8 @@ type ClientWithResponsesInterface interface {
 	// RunBatchWithResponse Run ops on several keys at once
 	//
 	// Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-	// `overflow` op holds within its step. The read token may send a batch that does not write.
+	// `overflow` op holds within its step. The read token may send a batch that neither
+	// writes nor has a `ttl_ms`.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5871,7 +6642,8 @@ type ClientWithResponsesInterface interface {
 	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-	// GETDEL, is refused.
+	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+	// `--wide-offsets`.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5883,7 +6655,8 @@ type ClientWithResponsesInterface interface {
 	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-	// GETDEL, is refused.
+	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+	// `--wide-offsets`.
 	//
 	// Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5911,7 +6684,8 @@ type ClientWithResponsesInterface interface {
 	// GetValueWithResponse Download a key's bytes
 	//
 	// Streams the value as it was at one moment. If a read fails midway, the connection breaks
-	// short of `Content-Length`.
+	// short of `Content-Length`. A value longer than 512 MiB is read by ranges: asking for more
+	// than 512 MiB and 8 bytes at once gets 413.
 	//
 	// Returns a wrapper object for the known response body format(s).
 	//
@@ -5977,7 +6751,7 @@ type ClientWithResponsesInterface interface {
 
 	// BitfieldReadOnlyWithBodyWithResponse Get fields
 	//
-	// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+	// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5986,7 +6760,7 @@ type ClientWithResponsesInterface interface {
 
 	// BitfieldReadOnlyWithResponse Get fields
 	//
-	// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+	// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -6013,7 +6787,7 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with POST /v1/keys/{key}/bitop (the `CombineKeys` operationId).
 	CombineKeysWithResponse(ctx context.Context, key Key, params *CombineKeysParams, body CombineKeysJSONRequestBody, reqEditors ...RequestEditorFn) (*CombineKeysResponse, error)
 
-	// FindBitWithResponse Find the first set or clear bit
+	// FindBitWithResponse Find the first or last set or clear bit
 	//
 	// As BITPOS. Without `end`, a search for 0 that meets only ones gives the first bit past the
 	// value.
@@ -6049,6 +6823,26 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with PUT /v1/keys/{key}/bits/{offset} (the `SetBit` operationId).
 	SetBitWithResponse(ctx context.Context, key Key, offset int64, params *SetBitParams, body SetBitJSONRequestBody, reqEditors ...RequestEditorFn) (*SetBitResponse, error)
+
+	// ClaimBitsWithBodyWithResponse Find the first clear bits and set them
+	//
+	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+	//
+	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+	ClaimBitsWithBodyWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error)
+
+	// ClaimBitsWithResponse Find the first clear bits and set them
+	//
+	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+	//
+	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+	ClaimBitsWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error)
 
 	// ClearExpiryWithResponse Keep a key for ever
 	//
@@ -6086,6 +6880,36 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with GET /v1/keys/{key}/fields (the `GetFields` operationId).
 	GetFieldsWithResponse(ctx context.Context, key Key, params *GetFieldsParams, reqEditors ...RequestEditorFn) (*GetFieldsResponse, error)
+
+	// ExportIDsWithResponse Download the set bits as a file of ids
+	//
+	// Streams the positions of all the set bits, in rising order, as they were at one moment. If
+	// a read fails midway, the connection breaks.
+	//
+	// Returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
+	ExportIDsWithResponse(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*ExportIDsResponse, error)
+
+	// AddIDsWithBodyWithResponse Add a file of ids to a key
+	//
+	// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
+	// whole or not at all.
+	//
+	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
+	AddIDsWithBodyWithResponse(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*AddIDsResponse, error)
+
+	// ReplaceIDsWithBodyWithResponse Replace a key with a file of ids
+	//
+	// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
+	// whole or not at all.
+	//
+	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
+	ReplaceIDsWithBodyWithResponse(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ReplaceIDsResponse, error)
 
 	// GetKeyInfoWithResponse Get a key's size, bit count and expiry
 	//
@@ -6127,7 +6951,7 @@ type ClientWithResponsesInterface interface {
 
 	// GetStatsWithResponse Get the sum, extremes and histogram of fields
 	//
-	// Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+	// Exact figures for any number of neighbouring fields, up to 2^63-1; more is a 413. Fields
 	// past the end of the value, or of a missing key, count as 0.
 	//
 	// Returns a wrapper object for the known response body format(s).
@@ -7145,6 +7969,8 @@ type GetValueResponse struct {
 	Problem404 *NoValue
 	// Problem412 the response for an HTTP 412 `application/problem+json` response
 	Problem412 *PreconditionFailed
+	// Problem413 the response for an HTTP 413 `application/problem+json` response
+	Problem413 *TooLarge
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
 	ProblemDefault *OtherError
 	// Headers200 the parsed response headers for an HTTP 200 response
@@ -7588,6 +8414,52 @@ func (r SetBitResponse) StatusCode() int {
 	return 0
 }
 
+// ClaimBitsResponse200Headers the declared response headers of an HTTP 200 response for ClaimBits
+type ClaimBitsResponse200Headers struct {
+	IdempotencyReplayed *bool
+}
+
+type ClaimBitsResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *ClaimReply
+	// Problem400 the response for an HTTP 400 `application/problem+json` response
+	Problem400 *BadRequest
+	// Problem401 the response for an HTTP 401 `application/problem+json` response
+	Problem401 *Unauthorized
+	// Problem403 the response for an HTTP 403 `application/problem+json` response
+	Problem403 *Forbidden
+	// Problem409 the response for an HTTP 409 `application/problem+json` response
+	Problem409 *TooFewBits
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
+	// Problem413 the response for an HTTP 413 `application/problem+json` response
+	Problem413 *TooLarge
+	// Problem422 the response for an HTTP 422 `application/problem+json` response
+	Problem422 *IdempotencyKeyReused
+	// ProblemDefault the response for an HTTP default `application/problem+json` response
+	ProblemDefault *OtherError
+	// Headers200 the parsed response headers for an HTTP 200 response
+	Headers200 *ClaimBitsResponse200Headers
+}
+
+// Status returns HTTPResponse.Status
+func (r ClaimBitsResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r ClaimBitsResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
 // ClearExpiryResponse204Headers the declared response headers of an HTTP 204 response for ClearExpiry
 type ClearExpiryResponse204Headers struct {
 	IdempotencyReplayed *bool
@@ -7697,6 +8569,125 @@ func (r GetFieldsResponse) Status() string {
 
 // StatusCode returns HTTPResponse.StatusCode
 func (r GetFieldsResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+type ExportIDsResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *[]int64
+	// Problem400 the response for an HTTP 400 `application/problem+json` response
+	Problem400 *BadRequest
+	// Problem401 the response for an HTTP 401 `application/problem+json` response
+	Problem401 *Unauthorized
+	// Problem403 the response for an HTTP 403 `application/problem+json` response
+	Problem403 *Forbidden
+	// ProblemDefault the response for an HTTP default `application/problem+json` response
+	ProblemDefault *OtherError
+}
+
+// Status returns HTTPResponse.Status
+func (r ExportIDsResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r ExportIDsResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// AddIDsResponse200Headers the declared response headers of an HTTP 200 response for AddIDs
+type AddIDsResponse200Headers struct {
+	IdempotencyReplayed *bool
+}
+
+type AddIDsResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *CountReply
+	// Problem400 the response for an HTTP 400 `application/problem+json` response
+	Problem400 *BadRequest
+	// Problem401 the response for an HTTP 401 `application/problem+json` response
+	Problem401 *Unauthorized
+	// Problem403 the response for an HTTP 403 `application/problem+json` response
+	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
+	// Problem413 the response for an HTTP 413 `application/problem+json` response
+	Problem413 *TooLarge
+	// Problem422 the response for an HTTP 422 `application/problem+json` response
+	Problem422 *IdempotencyKeyReused
+	// ProblemDefault the response for an HTTP default `application/problem+json` response
+	ProblemDefault *OtherError
+	// Headers200 the parsed response headers for an HTTP 200 response
+	Headers200 *AddIDsResponse200Headers
+}
+
+// Status returns HTTPResponse.Status
+func (r AddIDsResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r AddIDsResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// ReplaceIDsResponse200Headers the declared response headers of an HTTP 200 response for ReplaceIDs
+type ReplaceIDsResponse200Headers struct {
+	IdempotencyReplayed *bool
+}
+
+type ReplaceIDsResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *CountReply
+	// Problem400 the response for an HTTP 400 `application/problem+json` response
+	Problem400 *BadRequest
+	// Problem401 the response for an HTTP 401 `application/problem+json` response
+	Problem401 *Unauthorized
+	// Problem403 the response for an HTTP 403 `application/problem+json` response
+	Problem403 *Forbidden
+	// Problem412 the response for an HTTP 412 `application/problem+json` response
+	Problem412 *PreconditionFailed
+	// Problem413 the response for an HTTP 413 `application/problem+json` response
+	Problem413 *TooLarge
+	// Problem422 the response for an HTTP 422 `application/problem+json` response
+	Problem422 *IdempotencyKeyReused
+	// ProblemDefault the response for an HTTP default `application/problem+json` response
+	ProblemDefault *OtherError
+	// Headers200 the parsed response headers for an HTTP 200 response
+	Headers200 *ReplaceIDsResponse200Headers
+}
+
+// Status returns HTTPResponse.Status
+func (r ReplaceIDsResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r ReplaceIDsResponse) StatusCode() int {
 	if r.HTTPResponse != nil {
 		return r.HTTPResponse.StatusCode
 	}
@@ -7951,7 +8942,8 @@ func (c *ClientWithResponses) GetBackupWithResponse(ctx context.Context, reqEdit
 // RunBatchWithBodyWithResponse Run ops on several keys at once
 //
 // Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-// `overflow` op holds within its step. The read token may send a batch that does not write.
+// `overflow` op holds within its step. The read token may send a batch that neither
+// writes nor has a `ttl_ms`.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7967,7 +8959,8 @@ func (c *ClientWithResponses) RunBatchWithBodyWithResponse(ctx context.Context, 
 // RunBatchWithResponse Run ops on several keys at once
 //
 // Runs the steps in order, all or nothing: if a `check` is false, no step applies. An
-// `overflow` op holds within its step. The read token may send a batch that does not write.
+// `overflow` op holds within its step. The read token may send a batch that neither
+// writes nor has a `ttl_ms`.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8329,7 +9322,8 @@ func (c *ClientWithResponses) GetVisitorWithResponse(ctx context.Context, name C
 // The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-// GETDEL, is refused.
+// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+// `--wide-offsets`.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8347,7 +9341,8 @@ func (c *ClientWithResponses) RunCommandWithBodyWithResponse(ctx context.Context
 // The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
-// GETDEL, is refused.
+// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
+// `--wide-offsets`.
 //
 // Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8393,7 +9388,8 @@ func (c *ClientWithResponses) DeleteKeyWithResponse(ctx context.Context, key Key
 // GetValueWithResponse Download a key's bytes
 //
 // Streams the value as it was at one moment. If a read fails midway, the connection breaks
-// short of `Content-Length`.
+// short of `Content-Length`. A value longer than 512 MiB is read by ranges: asking for more
+// than 512 MiB and 8 bytes at once gets 413.
 //
 // Returns a wrapper object for the known response body format(s).
 //
@@ -8501,7 +9497,7 @@ func (c *ClientWithResponses) BitfieldWithResponse(ctx context.Context, key Key,
 
 // BitfieldReadOnlyWithBodyWithResponse Get fields
 //
-// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8516,7 +9512,7 @@ func (c *ClientWithResponses) BitfieldReadOnlyWithBodyWithResponse(ctx context.C
 
 // BitfieldReadOnlyWithResponse Get fields
 //
-// As `bitfield`, but `set` and `incrby` are refused. A missing key reads as zeros.
+// As `bitfield`, but `set`, `incrby` and `ttl_ms` are refused. A missing key reads as zeros.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -8561,7 +9557,7 @@ func (c *ClientWithResponses) CombineKeysWithResponse(ctx context.Context, key K
 	return ParseCombineKeysResponse(rsp)
 }
 
-// FindBitWithResponse Find the first set or clear bit
+// FindBitWithResponse Find the first or last set or clear bit
 //
 // As BITPOS. Without `end`, a search for 0 that meets only ones gives the first bit past the
 // value.
@@ -8620,6 +9616,38 @@ func (c *ClientWithResponses) SetBitWithResponse(ctx context.Context, key Key, o
 		return nil, err
 	}
 	return ParseSetBitResponse(rsp)
+}
+
+// ClaimBitsWithBodyWithResponse Find the first clear bits and set them
+//
+// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+//
+// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+func (c *ClientWithResponses) ClaimBitsWithBodyWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error) {
+	rsp, err := c.ClaimBitsWithBody(ctx, key, params, contentType, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseClaimBitsResponse(rsp)
+}
+
+// ClaimBitsWithResponse Find the first clear bits and set them
+//
+// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
+// the end of the value, or of a missing key, are clear. An empty body claims one bit.
+//
+// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
+func (c *ClientWithResponses) ClaimBitsWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error) {
+	rsp, err := c.ClaimBits(ctx, key, params, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseClaimBitsResponse(rsp)
 }
 
 // ClearExpiryWithResponse Keep a key for ever
@@ -8681,6 +9709,54 @@ func (c *ClientWithResponses) GetFieldsWithResponse(ctx context.Context, key Key
 		return nil, err
 	}
 	return ParseGetFieldsResponse(rsp)
+}
+
+// ExportIDsWithResponse Download the set bits as a file of ids
+//
+// Streams the positions of all the set bits, in rising order, as they were at one moment. If
+// a read fails midway, the connection breaks.
+//
+// Returns a wrapper object for the known response body format(s).
+//
+// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
+func (c *ClientWithResponses) ExportIDsWithResponse(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*ExportIDsResponse, error) {
+	rsp, err := c.ExportIDs(ctx, key, params, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseExportIDsResponse(rsp)
+}
+
+// AddIDsWithBodyWithResponse Add a file of ids to a key
+//
+// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
+// whole or not at all.
+//
+// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
+func (c *ClientWithResponses) AddIDsWithBodyWithResponse(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*AddIDsResponse, error) {
+	rsp, err := c.AddIDsWithBody(ctx, key, params, contentType, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseAddIDsResponse(rsp)
+}
+
+// ReplaceIDsWithBodyWithResponse Replace a key with a file of ids
+//
+// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
+// whole or not at all.
+//
+// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
+func (c *ClientWithResponses) ReplaceIDsWithBodyWithResponse(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ReplaceIDsResponse, error) {
+	rsp, err := c.ReplaceIDsWithBody(ctx, key, params, contentType, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseReplaceIDsResponse(rsp)
 }
 
 // GetKeyInfoWithResponse Get a key's size, bit count and expiry
@@ -8747,7 +9823,7 @@ func (c *ClientWithResponses) SetPositionsWithResponse(ctx context.Context, key 
 
 // GetStatsWithResponse Get the sum, extremes and histogram of fields
 //
-// Exact figures for any number of neighbouring fields, which must lie within 2^32 bits. Fields
+// Exact figures for any number of neighbouring fields, up to 2^63-1; more is a 413. Fields
 // past the end of the value, or of a missing key, count as 0.
 //
 // Returns a wrapper object for the known response body format(s).
@@ -10590,6 +11666,13 @@ func ParseGetValueResponse(rsp *http.Response) (*GetValueResponse, error) {
 		}
 		response.Problem412 = &dest
 
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
+		var dest TooLarge
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem413 = &dest
+
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
 		var dest OtherError
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
@@ -11471,6 +12554,101 @@ func ParseSetBitResponse(rsp *http.Response) (*SetBitResponse, error) {
 	return response, nil
 }
 
+// ParseClaimBitsResponse parses an HTTP response from a ClaimBitsWithResponse call
+func ParseClaimBitsResponse(rsp *http.Response) (*ClaimBitsResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &ClaimBitsResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest ClaimReply
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 400:
+		var dest BadRequest
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem400 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 401:
+		var dest Unauthorized
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem401 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 403:
+		var dest Forbidden
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 409:
+		var dest TooFewBits
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem409 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
+		var dest TooLarge
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem413 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
+		var dest IdempotencyKeyReused
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem422 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest OtherError
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ProblemDefault = &dest
+
+	}
+
+	switch {
+	case rsp.StatusCode == 200:
+		var headers ClaimBitsResponse200Headers
+		if values := rsp.Header.Values("Idempotency-Replayed"); len(values) > 0 {
+			var value bool
+			if err := runtime.BindStyledParameterWithOptions("simple", "Idempotency-Replayed", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.IdempotencyReplayed = &value
+		}
+		response.Headers200 = &headers
+	}
+
+	return response, nil
+}
+
 // ParseClearExpiryResponse parses an HTTP response from a ClearExpiryWithResponse call
 func ParseClearExpiryResponse(rsp *http.Response) (*ClearExpiryResponse, error) {
 	bodyBytes, err := io.ReadAll(rsp.Body)
@@ -11688,6 +12866,239 @@ func ParseGetFieldsResponse(rsp *http.Response) (*GetFieldsResponse, error) {
 		}
 		response.ProblemDefault = &dest
 
+	}
+
+	return response, nil
+}
+
+// ParseExportIDsResponse parses an HTTP response from a ExportIDsWithResponse call
+func ParseExportIDsResponse(rsp *http.Response) (*ExportIDsResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &ExportIDsResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest []int64
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 400:
+		var dest BadRequest
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem400 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 401:
+		var dest Unauthorized
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem401 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 403:
+		var dest Forbidden
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest OtherError
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ProblemDefault = &dest
+
+	case rsp.StatusCode == 200:
+		// Content-type (text/plain) unsupported
+
+	}
+
+	return response, nil
+}
+
+// ParseAddIDsResponse parses an HTTP response from a AddIDsWithResponse call
+func ParseAddIDsResponse(rsp *http.Response) (*AddIDsResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &AddIDsResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest CountReply
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 400:
+		var dest BadRequest
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem400 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 401:
+		var dest Unauthorized
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem401 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 403:
+		var dest Forbidden
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
+		var dest TooLarge
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem413 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
+		var dest IdempotencyKeyReused
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem422 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest OtherError
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ProblemDefault = &dest
+
+	}
+
+	switch {
+	case rsp.StatusCode == 200:
+		var headers AddIDsResponse200Headers
+		if values := rsp.Header.Values("Idempotency-Replayed"); len(values) > 0 {
+			var value bool
+			if err := runtime.BindStyledParameterWithOptions("simple", "Idempotency-Replayed", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.IdempotencyReplayed = &value
+		}
+		response.Headers200 = &headers
+	}
+
+	return response, nil
+}
+
+// ParseReplaceIDsResponse parses an HTTP response from a ReplaceIDsWithResponse call
+func ParseReplaceIDsResponse(rsp *http.Response) (*ReplaceIDsResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &ReplaceIDsResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest CountReply
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 400:
+		var dest BadRequest
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem400 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 401:
+		var dest Unauthorized
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem401 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 403:
+		var dest Forbidden
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem403 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 412:
+		var dest PreconditionFailed
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem412 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 413:
+		var dest TooLarge
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem413 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 422:
+		var dest IdempotencyKeyReused
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.Problem422 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest OtherError
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.ProblemDefault = &dest
+
+	}
+
+	switch {
+	case rsp.StatusCode == 200:
+		var headers ReplaceIDsResponse200Headers
+		if values := rsp.Header.Values("Idempotency-Replayed"); len(values) > 0 {
+			var value bool
+			if err := runtime.BindStyledParameterWithOptions("simple", "Idempotency-Replayed", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.IdempotencyReplayed = &value
+		}
+		response.Headers200 = &headers
 	}
 
 	return response, nil
