@@ -73,7 +73,7 @@ func TestPositionsAreSetClearedAndListedByPage(t *testing.T) {
 		step{request: "GET /v1/keys/k/positions?limit=1000001", status: 413, want: "too_large"},
 		refuse("keys/k/positions", `{"positions":[1]}`, 400, "missing_field at /bit"),
 		refuse("keys/k/positions", `{"bit":2}`, 400, "invalid_value at /bit"),
-		refuse("keys/k/positions", `{"bit":1,"positions":[1,4294967296]}`, 400, "invalid_offset at /positions/1"),
+		refuse("keys/k/positions", `{"bit":1,"positions":[1,9223372036854775808]}`, 400, "invalid_offset at /positions/1"),
 		refuse("keys/k/positions", `{"bit":1,"ranges":[{"start":2,"end":1}]}`, 400, "invalid_value at /ranges/0/end"),
 		refuse("keys/k/positions", `{"bit":1,"ranges":[{"end":1}]}`, 400, "missing_field at /ranges/0/start"),
 		refuse("keys/k/positions", `{"bit":1,"positions":`+list("1", 1e6)+`,"ranges":[{"start":1,"end":1}]}`, 413, "too_large at /ranges/0"),
@@ -96,7 +96,7 @@ func TestAKeyReadsAsAnArray(t *testing.T) {
 			`"min_text":"-9223372036854775808","max_text":"-9223372036854775807"}`},
 		step{request: "GET /v1/keys/k/fields", status: 400, want: "missing_field"},
 		step{request: "GET /v1/keys/k/stats?type=u64", status: 400, want: "invalid_type"},
-		step{request: "GET /v1/keys/k/stats?type=u1&index=1&count=4294967296", status: 400, want: "invalid_value"},
+		step{request: "GET /v1/keys/k/stats?type=u1&index=2&count=9223372036854775807", status: 400, want: "invalid_value"},
 		step{request: "GET /v1/keys/k/fields?type=u1&count=1000001", status: 413, want: "too_large"},
 	)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -27,12 +28,16 @@ type Options struct {
 	Access *access.Policy
 	// Collectors add their metrics to those at /metrics.
 	Collectors []prometheus.Collector
+	// WideOffsets lets /v1/command take bit offsets up to 2^63-1, as the JSON routes always
+	// do. Without it that route has Redis's limit of 2^32-1.
+	WideOffsets bool
 }
 
 type server struct {
-	store  *store.Store
-	log    *slog.Logger
-	policy *auth.Policy
+	store   *store.Store
+	log     *slog.Logger
+	policy  *auth.Policy
+	dialect command.Dialect
 }
 
 // New returns a router with the API's routes. A route that is added to it later is
@@ -40,6 +45,7 @@ type server struct {
 // New replaces any observer that was set with st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
+	s.dialect.WideOffsets = opts.WideOffsets
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -12,9 +13,16 @@ import (
 
 const maxSteps = 10_000
 
+// The fields of a step, as indexes into stepFields.
+const (
+	stepKey = iota
+	stepOps
+	stepTTL
+)
+
 var (
 	batchFields = []string{"steps"}
-	stepFields  = []string{"key", "ops"}
+	stepFields  = []string{stepKey: "key", stepOps: "ops", stepTTL: "ttl_ms"}
 )
 
 func (s *server) batch(w http.ResponseWriter, r *http.Request) error {
@@ -22,11 +30,7 @@ func (s *server) batch(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	cmd := store.Batch{Steps: make([]*store.Bitfield, len(steps))}
-	for i, step := range steps {
-		cmd.Steps[i] = &step.Bitfield
-	}
-	err = s.doIfAllowed(r, &cmd)
+	err = s.doIfAllowed(r, batchCommands(steps)...)
 	if failed, ok := errors.AsType[*store.CheckError](err); ok {
 		return steps[failed.Step].explain(failed).At("steps", strconv.Itoa(failed.Step))
 	} else if err != nil {
@@ -43,18 +47,29 @@ func (s *server) batch(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
+// batchCommands returns the commands that run steps, and then set their keys' expiries.
+func batchCommands(steps []*opList) []store.Command {
+	batch := &store.Batch{Steps: make([]*store.Bitfield, len(steps))}
+	commands := []store.Command{batch}
+	for i, step := range steps {
+		batch.Steps[i] = &step.Bitfield
+		commands = step.ttl.after(step.Key, commands...)
+	}
+	if len(commands) > 1 && !store.Writes(batch) {
+		// A check that always holds makes a guard of a batch that only gets fields. So a failed
+		// read sets no expiry, and a repeat with an Idempotency-Key gets the first results.
+		holds := engine.Op{Kind: engine.CheckGe, Type: engine.Bit}
+		batch.Steps = append(batch.Steps, &store.Bitfield{Key: steps[0].Key, Ops: []engine.Op{holds}})
+	}
+	return commands
+}
+
 func decodeSteps(r *http.Request) (steps []*opList, err error) {
 	var ops int
 	decodeStep := func(d *httpio.Decoder) error {
 		step := new(opList)
 		steps = append(steps, step)
-		err := d.WholeObject(stepFields, func(field int) (err error) {
-			if field == 0 {
-				step.Key, err = d.Key()
-				return err
-			}
-			return step.decode(d, false)
-		})
+		err := step.decodeStep(d)
 		ops += len(step.Ops) + len(step.modes)
 		if err == nil && ops > maxOps {
 			return problem.Errorf(problem.TooLarge, "a batch holds at most %d ops in all: split the request", maxOps)
@@ -67,4 +82,27 @@ func decodeSteps(r *http.Request) (steps []*opList, err error) {
 		})
 	})
 	return steps, err
+}
+
+func (l *opList) decodeStep(d *httpio.Decoder) error {
+	given, err := d.Object(stepFields, func(field int) (err error) {
+		switch field {
+		case stepKey:
+			l.Key, err = d.Key()
+		case stepOps:
+			err = l.decode(d, false)
+		case stepTTL:
+			l.ttl, err = decodeTTL(d)
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		return err
+	case !given.Has(stepKey):
+		return httpio.Missing("key")
+	case !given.Has(stepOps):
+		return httpio.Missing("ops")
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -21,7 +22,7 @@ type bitfieldCall struct {
 
 var (
 	bitfieldCalls  = sync.Pool{New: func() any { return new(bitfieldCall) }}
-	bitfieldFields = []string{"ops"}
+	bitfieldFields = []string{"ops", "ttl_ms"}
 )
 
 func (s *server) bitfield(w http.ResponseWriter, r *http.Request, key store.Key) error {
@@ -40,12 +41,16 @@ func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, r
 		if d.TakeAll(func(body []byte) bool { return call.fastDecode(body, readOnly) }) {
 			return nil
 		}
-		return d.WholeObject(bitfieldFields, func(int) error { return call.decode(d, readOnly) })
+		return call.decodeBody(d, readOnly)
 	})
 	if err != nil {
 		return err
 	}
-	if err := s.doOn(r, key, &call.Bitfield); err != nil {
+	commands := []store.Command{&call.Bitfield}
+	if call.ttl != 0 {
+		commands = batchCommands([]*opList{&call.opList})
+	}
+	if err := s.doOn(r, key, commands...); err != nil {
 		if failed, ok := errors.AsType[*store.CheckError](err); ok {
 			return call.explain(failed)
 		}
@@ -56,9 +61,27 @@ func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, r
 	return nil
 }
 
+// decodeBody reads the body of bitfield or bitfield_ro, in any form.
+func (l *opList) decodeBody(d *httpio.Decoder, readOnly bool) error {
+	given, err := d.Object(bitfieldFields, func(field int) (err error) {
+		switch {
+		case field == 0:
+			return l.decode(d, readOnly)
+		case readOnly:
+			return problem.Errorf(problem.UnknownField, `bitfield_ro only reads, so it sets no expiry: send "ttl_ms" to bitfield`)
+		}
+		l.ttl, err = decodeTTL(d)
+		return err
+	})
+	if err == nil && !given.Has(0) {
+		return httpio.Missing("ops")
+	}
+	return err
+}
+
 func (c *bitfieldCall) release() {
 	if cap(c.Ops)+cap(c.modes) <= maxPooledOps {
-		c.opList = opList{store.Bitfield{Ops: c.Ops[:0], Results: c.Results[:0]}, c.modes[:0]}
+		c.opList = opList{Bitfield: store.Bitfield{Ops: c.Ops[:0], Results: c.Results[:0]}, modes: c.modes[:0]}
 		bitfieldCalls.Put(c)
 	}
 }

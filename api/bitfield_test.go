@@ -56,7 +56,7 @@ func TestOneBadOpIsNamedAndNothingApplies(t *testing.T) {
 		`{"op":"get","type":"u64","offset":0}`:                          "invalid_type at /ops/1/type",
 		`{"op":"get","type":8,"offset":0}`:                              "invalid_value at /ops/1/type",
 		`{"op":"get","type":"u8","offset":-1}`:                          "invalid_offset at /ops/1/offset",
-		`{"op":"get","type":"u8","offset":4294967296}`:                  "invalid_offset at /ops/1/offset",
+		`{"op":"get","type":"u8","offset":9223372036854775801}`:         "invalid_offset at /ops/1/offset",
 		`{"op":"get","type":"u8","offset":"#2305843009213693952"}`:      "invalid_offset at /ops/1/offset",
 		`{"op":"get","type":"u8","offset":"#"}`:                         "invalid_offset at /ops/1/offset",
 		`{"op":"get","type":"u8"}`:                                      "missing_field at /ops/1/offset",

@@ -10,7 +10,7 @@ import (
 )
 
 func (s *server) getBit(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	bit, err := s.runBit(r, key, engine.Get, 0)
+	bit, err := s.runBit(r, key, engine.Get, 0, 0)
 	if err != nil {
 		return err
 	}
@@ -20,11 +20,16 @@ func (s *server) getBit(w http.ResponseWriter, r *http.Request, key store.Key) e
 func (s *server) setBit(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	var body struct {
 		Bit *int64 `json:"bit" validate:"required,oneof=0 1"`
+		TTL *int64 `json:"ttl_ms"`
 	}
 	if err := httpio.Decode(r, &body); err != nil {
 		return err
 	}
-	previous, err := s.runBit(r, key, engine.Set, *body.Bit)
+	lifetime, err := boundTTL(body.TTL)
+	if err != nil {
+		return err
+	}
+	previous, err := s.runBit(r, key, engine.Set, *body.Bit, lifetime)
 	if err != nil {
 		return err
 	}
@@ -32,7 +37,7 @@ func (s *server) setBit(w http.ResponseWriter, r *http.Request, key store.Key) e
 }
 
 // runBit runs one op on the bit at the route's {offset}.
-func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, value int64) (int64, error) {
+func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, value int64, lifetime ttl) (int64, error) {
 	text, err := httpio.Param(r, "offset")
 	if err != nil {
 		return 0, err
@@ -41,8 +46,9 @@ func (s *server) runBit(r *http.Request, key store.Key, kind engine.OpKind, valu
 	if !ok {
 		return 0, notABit([]byte(text))
 	}
-	cmd := store.Bitfield{Key: key, Ops: []engine.Op{{Kind: kind, Type: engine.Bit, Offset: offset, Value: value}}}
-	if err := s.doOn(r, key, &cmd); err != nil {
+	op := engine.Op{Kind: kind, Type: engine.Bit, Value: value}.WithOffset(offset)
+	cmd := store.Bitfield{Key: key, Ops: []engine.Op{op}}
+	if err := s.doOn(r, key, lifetime.after(key, &cmd)...); err != nil {
 		return 0, err
 	}
 	return cmd.Results[0].Value, nil
@@ -61,24 +67,25 @@ func (s *server) bitCount(w http.ResponseWriter, r *http.Request, key store.Key)
 	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
-	return httpio.Reply(w, map[string]int64{"count": cmd.Count})
+	return replyInt(w, "count", cmd.Count)
 }
 
 func (s *server) bitPos(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	var query struct {
-		Bit   *int64      `json:"bit" validate:"required,oneof=0 1"`
-		Start int64       `json:"start"`
-		End   *int64      `json:"end"`
-		Unit  httpio.Word `json:"unit" validate:"omitempty,oneof=byte bit"`
+		Bit     *int64      `json:"bit" validate:"required,oneof=0 1"`
+		Start   int64       `json:"start"`
+		End     *int64      `json:"end"`
+		Unit    httpio.Word `json:"unit" validate:"omitempty,oneof=byte bit"`
+		Reverse httpio.Word `json:"reverse" validate:"omitempty,oneof=true false"`
 	}
 	if err := httpio.Query(r, &query); err != nil {
 		return err
 	}
-	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit)}
+	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit), Reverse: query.Reverse == "true"}
 	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
-	return httpio.Reply(w, map[string]int64{"position": cmd.Position})
+	return replyInt(w, "position", cmd.Position)
 }
 
 func newRange(start int64, end *int64, unit httpio.Word) engine.Range {
@@ -93,6 +100,7 @@ func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) er
 	var body struct {
 		Op   httpio.Word `json:"op" validate:"required"`
 		Keys []store.Key `json:"keys" validate:"required,min=1" limit:"1024"`
+		TTL  *int64      `json:"ttl_ms"`
 	}
 	if err := httpio.Decode(r, &body); err != nil {
 		return err
@@ -104,9 +112,13 @@ func (s *server) bitOp(w http.ResponseWriter, r *http.Request, key store.Key) er
 	if err := checkOperands(operator, len(body.Keys), "key"); err != nil {
 		return problem.Within(err, "keys")
 	}
-	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
-	if err := s.doOn(r, key, &cmd); err != nil {
+	lifetime, err := boundTTL(body.TTL)
+	if err != nil {
 		return err
 	}
-	return httpio.Reply(w, map[string]int64{"length": cmd.Length})
+	cmd := store.BitOp{Dest: key, Operator: operator, Sources: body.Keys}
+	if err := s.doOn(r, key, lifetime.after(key, &cmd)...); err != nil {
+		return err
+	}
+	return replyInt(w, "length", cmd.Length)
 }

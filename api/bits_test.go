@@ -12,7 +12,7 @@ func TestSingleBits(t *testing.T) {
 		step{request: "GET /v1/keys/k/bits/7", want: `{"bit":1}`},
 		step{request: "PUT /v1/keys/k/bits/7", body: `{"bit":2}`, status: 400, want: "invalid_value at /bit", detail: "0 or 1"},
 		step{request: "PUT /v1/keys/k/bits/7", body: `{}`, status: 400, want: "missing_field at /bit"},
-		step{request: "PUT /v1/keys/k/bits/4294967296", body: `{"bit":1}`, status: 400, want: "invalid_offset"},
+		step{request: "PUT /v1/keys/k/bits/9223372036854775808", body: `{"bit":1}`, status: 400, want: "invalid_offset"},
 		get("k", "\x01"),
 		step{request: "PUT /v1/keys/k/bits/7", body: `{"BIT":"0"}`, want: `{"previous":1}`},
 		get("k", "\x00"),

@@ -20,7 +20,7 @@ import (
 )
 
 func (s *server) command(w http.ResponseWriter, r *http.Request) error {
-	call, err := readCommand(r)
+	call, err := s.readCommand(r)
 	if err != nil {
 		return redisProblem(err)
 	}
@@ -55,7 +55,7 @@ func (s *server) runCommand(r *http.Request, call command.Call, result command.W
 	return call.Reply(result, s.do(r, commands...))
 }
 
-func readCommand(r *http.Request) (call command.Call, err error) {
+func (s *server) readCommand(r *http.Request) (call command.Call, err error) {
 	text, err := httpio.ReadText(r)
 	if err != nil {
 		return call, err
@@ -72,7 +72,7 @@ func readCommand(r *http.Request) (call command.Call, err error) {
 	if err != nil {
 		return call, err
 	}
-	return command.Parse(args)
+	return s.dialect.Parse(args)
 }
 
 func countBlanks(text []byte) int {
@@ -114,7 +114,14 @@ type resultWriter struct {
 	left []int // items still to come in each open list, innermost last
 }
 
-func (w *resultWriter) Int(n int64) { w.item(strconv.FormatInt(n, 10)) }
+// Int gives a twin only to an integer that is the whole result.
+func (w *resultWriter) Int(n int64) {
+	alone := len(w.left) == 0
+	w.item(strconv.FormatInt(n, 10))
+	if alone && pastExact(n) {
+		w.write(`,"result_text":"` + twin(n) + `"`)
+	}
+}
 
 func (w *resultWriter) Null() { w.item("null") }
 

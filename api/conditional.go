@@ -46,14 +46,17 @@ func (c condition) matches(info store.Info) bool {
 	return info.Exists && (c.wildcard || slices.Contains(c.versions, info.Version))
 }
 
-// doOn is do for a request about one key. It runs cmd only if the key meets the request's
-// If-Match and If-None-Match, which are decided in the same step.
-func (s *server) doOn(r *http.Request, key store.Key, cmd store.Command) error {
+// doOn is do for a request about one key. It runs commands only if the key meets the
+// request's If-Match and If-None-Match, which are decided in the same step.
+func (s *server) doOn(r *http.Request, key store.Key, commands ...store.Command) error {
+	if !httpio.IsConditional(r) {
+		return s.do(r, commands...)
+	}
 	guards, err := s.preconditions(r, key)
 	if err != nil {
 		return err
 	}
-	return s.do(r, append(guards, cmd)...)
+	return s.do(r, append(guards, commands...)...)
 }
 
 // preconditions returns the guards that stand for the request's conditions on key.

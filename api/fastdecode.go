@@ -6,9 +6,9 @@ import (
 )
 
 // fastDecode is a fast path for the body that programs usually send: a valid
-// {"ops":[…]} with lower-case names, whole numbers and no escapes. For any other body
-// it leaves l empty and reports false. The full decoder then reads that body, so
-// fastDecode needs no error messages.
+// {"ops":[…]}, perhaps with a "ttl_ms" after the list, with lower-case names, whole numbers
+// and no escapes. For any other body it leaves l empty and reports false. The full decoder
+// then reads that body, so fastDecode needs no error messages.
 func (l *opList) fastDecode(body []byte, readOnly bool) bool {
 	s := fastScanner{text: body}
 	ok := s.skip('{') && string(s.name()) == "ops" && s.skip('[')
@@ -19,9 +19,14 @@ func (l *opList) fastDecode(body []byte, readOnly bool) bool {
 			break
 		}
 	}
-	ok = ok && s.skip(']') && s.skip('}') && s.peek() == 0 && s.at == len(body)
+	ok = ok && s.skip(']')
+	if ok && s.skip(',') {
+		l.ttl = s.ttl()
+		ok = l.ttl != 0 && !readOnly
+	}
+	ok = ok && s.skip('}') && s.peek() == 0 && s.at == len(body)
 	if !ok {
-		l.Ops, l.modes = l.Ops[:0], l.modes[:0]
+		l.Ops, l.modes, l.ttl = l.Ops[:0], l.modes[:0], 0
 	}
 	return ok
 }
@@ -93,6 +98,19 @@ func (s *fastScanner) numeral() []byte {
 		return nil
 	}
 	return s.text[start:s.at]
+}
+
+// ttl reads the field "ttl_ms" with a valid value, or returns zero.
+func (s *fastScanner) ttl() ttl {
+	if string(s.name()) != "ttl_ms" {
+		return 0
+	}
+	ms, ok := httpio.ParseInt(s.numeral())
+	t, err := newTTL(ms)
+	if !ok || err != nil {
+		return 0
+	}
+	return t
 }
 
 func (s *fastScanner) op(f *decodedOp) bool {

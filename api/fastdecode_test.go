@@ -15,6 +15,8 @@ var usualBodies = []string{
 	"{ \"ops\": [\r\n\t{\"offset\": 0, \"type\": \"i64\", \"op\": \"get\"} ] }\n",
 	`{"ops":[{"op":"overflow","overflow":"sat"},{"op":"set","type":"i8","offset":7,"value":"-300"},` +
 		`{"op":"set","type":"i8","offset":7,"value":-1,"overflow":"fail"},{"op":"check","type":"u1","offset":"1","is":"ge","value":0}]}`,
+	`{"ops":[{"op":"get","type":"u8","offset":9223372036854775800}], "ttl_ms": 1000000000000000}`,
+	`{"ops":[{"op":"set","type":"u2","offset":"#4503599627370496","value":1}],"ttl_ms":"1"}`,
 }
 
 func TestUsualBodiesTakeTheFastPath(t *testing.T) {
@@ -32,9 +34,9 @@ func FuzzFastDecodeAgreesWithTheDecoder(f *testing.F) {
 			return
 		}
 		err := httpio.ReadJSON(httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(body)), func(d *httpio.Decoder) error {
-			return d.WholeObject(bitfieldFields, func(int) error { return full.decode(d, readOnly) })
+			return full.decodeBody(d, readOnly)
 		})
-		if err != nil || !slices.Equal(fast.Ops, full.Ops) || !slices.Equal(fast.modes, full.modes) {
+		if err != nil || !slices.Equal(fast.Ops, full.Ops) || !slices.Equal(fast.modes, full.modes) || fast.ttl != full.ttl {
 			t.Errorf("%q: fastDecode gives %v, and the decoder %v, %v", body, fast.Ops, full.Ops, err)
 		}
 	}

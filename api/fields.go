@@ -1,6 +1,7 @@
 package api
 
 import (
+	"math"
 	"net/http"
 	"strconv"
 
@@ -31,16 +32,26 @@ func (s *server) withFieldRange(r *http.Request, key store.Key, read func(*store
 	if err != nil {
 		return err
 	}
-	width := int64(typ.Bits())
-	if most := (engine.MaxOffset + 1) / width; query.Index > most || query.Count != nil && *query.Count > most-query.Index {
+	most := wholeFields(typ, engine.MaxWideLength)
+	if uint64(query.Index) > most || query.Count != nil && uint64(*query.Count) > most-uint64(query.Index) {
 		return problem.Errorf(problem.InvalidValue, `a key holds at most %d fields of %s: lower "index" or "count"`, most, typ)
 	}
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
 		if query.Count != nil {
 			return read(value, fieldRange{typ, query.Index, *query.Count})
 		}
-		return read(value, fieldRange{typ, query.Index, max(value.Len()*8/width-query.Index, 0)})
+		held := wholeFields(typ, value.Len())
+		count := held - min(held, uint64(query.Index))
+		if count > math.MaxInt64 {
+			return problem.Errorf(problem.TooLarge, `the key holds %d fields of %s, which is too many to count: read it in parts, with "index" and "count"`, count, typ)
+		}
+		return read(value, fieldRange{typ, query.Index, int64(count)})
 	})
+}
+
+// wholeFields returns how many fields of a type fit in length bytes. That may be 2^63.
+func wholeFields(typ engine.Type, length int64) uint64 {
+	return uint64(length) * 8 / uint64(typ.Bits())
 }
 
 func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) error {
@@ -71,14 +82,27 @@ func (s *server) fields(w http.ResponseWriter, r *http.Request, key store.Key) e
 	})
 }
 
+func appendInts(b []byte, values []int64, quote string) []byte {
+	b = append(b, '[')
+	for i, n := range values {
+		if i > 0 {
+			b = append(b, ',')
+		}
+		b = appendInt(b, n, quote)
+	}
+	return append(b, ']')
+}
+
 type statsReply struct {
-	Count     int64   `json:"count"`
-	Sum       string  `json:"sum"`
-	Min       int64   `json:"min"`
-	Max       int64   `json:"max"`
-	MinText   string  `json:"min_text,omitempty"`
-	MaxText   string  `json:"max_text,omitempty"`
-	Histogram []int64 `json:"histogram,omitempty"`
+	Count         int64    `json:"count"`
+	CountText     string   `json:"count_text,omitempty"`
+	Sum           string   `json:"sum"`
+	Min           int64    `json:"min"`
+	Max           int64    `json:"max"`
+	MinText       string   `json:"min_text,omitempty"`
+	MaxText       string   `json:"max_text,omitempty"`
+	Histogram     []int64  `json:"histogram,omitempty"`
+	HistogramText []string `json:"histogram_text,omitempty"`
 }
 
 func (s *server) stats(w http.ResponseWriter, r *http.Request, key store.Key) error {
@@ -88,6 +112,7 @@ func (s *server) stats(w http.ResponseWriter, r *http.Request, key store.Key) er
 			return err
 		}
 		reply := statsReply{Count: sum.Count, Sum: sum.Sum.String(), Min: sum.Min, Max: sum.Max, Histogram: sum.Counts}
+		reply.CountText, reply.HistogramText = twin(sum.Count), listTwin(sum.Counts)
 		if f.typ.Bits() > exactBits {
 			reply.MinText, reply.MaxText = strconv.FormatInt(sum.Min, 10), strconv.FormatInt(sum.Max, 10)
 		}

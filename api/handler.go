@@ -56,21 +56,21 @@ func (s *server) do(r *http.Request, commands ...store.Command) error {
 	return idempotency.Do(r.Context(), s.store, commands...)
 }
 
-// doIfAllowed is do for a route that is open to readers. It requires Admin if cmd
-// writes. A query that stores its result may have conditions on that key.
-func (s *server) doIfAllowed(r *http.Request, cmd store.Command) error {
-	if store.Writes(cmd) {
+// doIfAllowed is do for a route that is open to readers. It requires Admin if the commands
+// write. A query that stores its result may have conditions on that key.
+func (s *server) doIfAllowed(r *http.Request, commands ...store.Command) error {
+	if store.Writes(commands...) {
 		if err := s.policy.Check(r, auth.Admin); err != nil {
 			return err
 		}
 	}
-	if query, ok := cmd.(*store.Query); ok && query.Store != "" {
-		return s.doOn(r, query.Store, cmd)
+	if query, ok := commands[0].(*store.Query); ok && query.Store != "" {
+		return s.doOn(r, query.Store, commands...)
 	}
 	if err := httpio.RefuseConditions(r); err != nil {
 		return err
 	}
-	return s.do(r, cmd)
+	return s.do(r, commands...)
 }
 
 // keyed is adapt for a route that has a {key}. h must honour If-Match and If-None-Match,

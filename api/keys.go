@@ -104,7 +104,9 @@ func nameCost(name string) int {
 
 type keyInfo struct {
 	Length      int64  `json:"length"`
+	LengthText  string `json:"length_text,omitempty"`
 	Count       int64  `json:"count"`
+	CountText   string `json:"count_text,omitempty"`
 	StoredBytes int64  `json:"stored_bytes"`
 	TTL         *int64 `json:"ttl_ms,omitempty"`
 	ExpiresAt   int64  `json:"expires_at_ms,omitempty"`
@@ -124,31 +126,9 @@ func (s *server) keyInfo(w http.ResponseWriter, r *http.Request, key store.Key) 
 		return err
 	}
 	info := keyInfo{Length: cmd.Info.Length, Count: cmd.Value.Count(), StoredBytes: stored, ExpiresAt: cmd.Info.ExpiresAt}
+	info.LengthText, info.CountText = twin(info.Length), twin(info.Count)
 	if info.ExpiresAt != 0 {
 		info.TTL = &cmd.Info.TTL
 	}
 	return httpio.Reply(w, info)
-}
-
-func (s *server) setExpiry(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	// The bound keeps expires_at_ms exact in JavaScript.
-	var body struct {
-		TTL *int64 `json:"ttl_ms" validate:"required,min=1,max=1000000000000000"`
-	}
-	if err := httpio.Decode(r, &body); err != nil {
-		return err
-	}
-	cmd := store.Expire{Key: key, Expiry: store.After(*body.TTL)}
-	if err := s.doOn(r, key, &cmd); err != nil {
-		return err
-	}
-	return noContent(w, key, cmd.Done)
-}
-
-func (s *server) clearExpiry(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	cmd := store.Persist{Key: key}
-	if err := s.doOn(r, key, &cmd); err != nil {
-		return err
-	}
-	return noContent(w, key, cmd.Exists)
 }

@@ -10,11 +10,7 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const (
-	maxOps = 100_000
-	// exactBits is the widest field that a JavaScript number holds exactly.
-	exactBits = 53
-)
+const maxOps = 100_000
 
 // The fields of an op, as indexes into opFields.
 const (
@@ -62,6 +58,7 @@ var (
 type opList struct {
 	store.Bitfield
 	modes []int // the indexes in the JSON list of the overflow ops, which are not in Ops
+	ttl   ttl
 }
 
 // decodedOp holds the fields of one op as they were read, before they are checked
@@ -119,13 +116,12 @@ func (l *opList) add(f *decodedOp, mode *engine.Overflow, readOnly bool) error {
 	if readOnly && op.Writes() {
 		return problem.Errorf(problem.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
 	}
-	var ok bool
-	op.Offset, ok = parseOffset(op.Type, f.offset)
+	offset, ok := parseOffset(op.Type, f.offset)
 	if !ok {
-		return problem.Errorf(problem.InvalidOffset, `%s is not an offset: use a bit from 0 to %d, or "#n" for the nth %s that starts in that range`,
-			problem.Quote(f.offset), uint32(engine.MaxOffset), op.Type).At("offset")
+		return problem.Errorf(problem.InvalidOffset, `%s is not an offset: use a bit, or "#n" for the nth %s, so that the field lies within bits 0 to %d`,
+			problem.Quote(f.offset), op.Type, int64(engine.MaxWideOffset)).At("offset")
 	}
-	l.Ops = append(l.Ops, op)
+	l.Ops = append(l.Ops, op.WithOffset(offset))
 	return nil
 }
 
@@ -138,7 +134,7 @@ func (l *opList) explain(failed *store.CheckError) *problem.Problem {
 		}
 	}
 	p := problem.Errorf(problem.CheckFailed, "the %s at bit %d holds %d, so the check %q %d is false and nothing was applied",
-		op.Type, op.Offset, failed.Value, comparisons[op.Kind-engine.CheckEq], op.Value)
+		op.Type, op.WideOffset(), failed.Value, comparisons[op.Kind-engine.CheckEq], op.Value)
 	p.ValueText = strconv.FormatInt(failed.Value, 10)
 	return p.At("ops", strconv.Itoa(place))
 }
@@ -171,13 +167,13 @@ func parseType(word []byte) (engine.Type, error) {
 	return t, nil
 }
 
-func parseOffset(t engine.Type, text []byte) (uint32, bool) {
+func parseOffset(t engine.Type, text []byte) (int64, bool) {
 	digits, indexed := bytes.CutPrefix(text, []byte("#"))
 	n, ok := httpio.ParseInt(digits)
 	if !ok {
 		return 0, false
 	}
-	offset, err := t.Offset(n, indexed)
+	offset, err := t.WideOffset(n, indexed)
 	return offset, err == nil
 }
 
@@ -218,7 +214,7 @@ func appendList(b []byte, results []engine.Result, quote string) []byte {
 			b = append(b, "null"...)
 			continue
 		}
-		b = append(strconv.AppendInt(append(b, quote...), result.Value, 10), quote...)
+		b = appendInt(b, result.Value, quote)
 	}
 	return append(b, ']')
 }

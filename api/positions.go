@@ -1,9 +1,8 @@
 package api
 
 import (
+	"context"
 	"net/http"
-	"slices"
-	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
@@ -12,16 +11,14 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const (
-	positionText = len("4294967295,")
-	// positionCost is the memory of a position on a page: its text, and its place
-	// in a list that is copied as it grows.
-	positionCost = positionText + 2*8
-)
+// positionCost is the memory of a position on a page: its place in a list that is copied as it
+// grows. Its text takes none, because an intReply sends that in parts.
+const positionCost = 3 * 8
 
 func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	query := struct {
-		Start int64 `json:"start" validate:"min=0,max=4294967295"`
+		Start int64 `json:"start" validate:"min=0"`
+		Skip  int64 `json:"skip" validate:"min=0"`
 		Limit int64 `json:"limit" validate:"min=1"`
 	}{Limit: defaultPageSize}
 	if err := httpio.Query(r, &query); err != nil {
@@ -34,12 +31,26 @@ func (s *server) listPositions(w http.ResponseWriter, r *http.Request, key store
 		if err := admission.Reserve(r.Context(), positionCost*int(min(query.Limit, value.Count()))); err != nil {
 			return err
 		}
-		page, err := value.Positions(r.Context(), query.Start, int(query.Limit))
-		if err == nil {
-			httpio.ReplyRaw(w, append(appendPage([]byte("{"), page), "}\n"...))
+		page, err := readPage(r.Context(), value, query.Start, query.Skip, int(query.Limit))
+		if err != nil {
+			return err
 		}
-		return err
+		reply := intReply{w: w}
+		writePage(&reply, page)
+		reply.end()
+		return nil
 	})
+}
+
+// readPage lists up to limit set bits from start on, without the first skip of them.
+func readPage(ctx context.Context, value *store.Snapshot, start, skip int64, limit int) (page store.Page, err error) {
+	if skip > 0 {
+		start, err = value.Nth(start, skip)
+		if err != nil || start < 0 {
+			return page, err
+		}
+	}
+	return value.Positions(ctx, start, limit)
 }
 
 func checkPageSize(n int64, items string) *problem.Problem {
@@ -59,36 +70,23 @@ func (s *server) withSnapshot(r *http.Request, key store.Key, read func(*store.S
 	return read(cmd.Value)
 }
 
-// appendPage appends the JSON fields of a page.
-func appendPage(b []byte, page store.Page) []byte {
-	b = slices.Grow(b, len(page.Positions)*positionText+64)
-	b = appendInts(append(b, `"positions":`...), page.Positions, "")
+func writePage(reply *intReply, page store.Page) {
+	reply.list("positions", page.Positions)
 	if page.Next != 0 {
-		b = strconv.AppendInt(append(b, `,"next":`...), page.Next, 10)
+		reply.int("next", page.Next)
 	}
-	return b
-}
-
-func appendInts(b []byte, values []int64, quote string) []byte {
-	b = append(b, '[')
-	for i, n := range values {
-		if i > 0 {
-			b = append(b, ',')
-		}
-		b = append(strconv.AppendInt(append(b, quote...), n, 10), quote...)
-	}
-	return append(b, ']')
 }
 
 var (
-	positionsFields = []string{"bit", "positions", "ranges"}
+	positionsFields = []string{"bit", "positions", "ranges", "ttl_ms"}
 	rangeFields     = []string{"start", "end"}
 )
 
 func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	cmd := store.SetBits{Key: key}
-	var runs []store.Run
-	decodeRuns := func(d *httpio.Decoder, decode func(*httpio.Decoder) (store.Run, error)) error {
+	var lifetime ttl
+	var runs []store.WideRun
+	decodeRuns := func(d *httpio.Decoder, decode func(*httpio.Decoder) (store.WideRun, error)) error {
 		return d.Array(httpio.MaxItems, func() error {
 			if len(runs) == httpio.MaxItems {
 				return problem.Errorf(problem.TooLarge, "a request holds at most %d positions and ranges in all: split it", httpio.MaxItems)
@@ -104,6 +102,9 @@ func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.
 			case "bit":
 				cmd.Bit, err = decodeBit(d)
 				return err
+			case "ttl_ms":
+				lifetime, err = decodeTTL(d)
+				return err
 			case "positions":
 				return decodeRuns(d, decodeSingle)
 			default:
@@ -118,11 +119,11 @@ func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.
 	if err != nil {
 		return err
 	}
-	cmd.Positions = store.NewPositions(runs)
-	if err := s.doOn(r, key, &cmd); err != nil {
+	cmd.Positions = store.NewWidePositions(runs)
+	if err := s.doOn(r, key, lifetime.after(key, &cmd)...); err != nil {
 		return err
 	}
-	return httpio.Reply(w, map[string]int64{"changed": cmd.Changed})
+	return replyInt(w, "changed", cmd.Changed)
 }
 
 func decodeBit(d *httpio.Decoder) (bool, error) {
@@ -133,35 +134,42 @@ func decodeBit(d *httpio.Decoder) (bool, error) {
 	return bit == 1, err
 }
 
-func decodePosition(d *httpio.Decoder) (uint32, error) {
+func decodePosition(d *httpio.Decoder) (int64, error) {
 	text, err := d.Numeral()
 	if err != nil {
 		return 0, err
 	}
 	n, ok := httpio.ParseInt(text)
-	if !ok || n < 0 || n > engine.MaxOffset {
+	if !ok || n < 0 {
 		return 0, notABit(text)
 	}
-	return uint32(n), nil
+	return n, nil
 }
 
 func notABit(text []byte) error {
-	return problem.Errorf(problem.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", problem.Quote(text), uint32(engine.MaxOffset))
+	return problem.Errorf(problem.InvalidOffset, "%s is not an offset: use a bit from 0 to %d", problem.Quote(text), int64(engine.MaxWideOffset))
 }
 
-func decodeSingle(d *httpio.Decoder) (store.Run, error) {
+func decodeSingle(d *httpio.Decoder) (store.WideRun, error) {
 	position, err := decodePosition(d)
-	return store.Run{First: position, Last: position}, err
+	return store.WideRun{First: position, Last: position}, err
 }
 
-func decodeRange(d *httpio.Decoder) (store.Run, error) {
-	var ends [2]uint32
+func decodeRange(d *httpio.Decoder) (store.WideRun, error) {
+	var ends [2]int64
 	err := d.WholeObject(rangeFields, func(field int) (err error) {
 		ends[field], err = decodePosition(d)
 		return err
 	})
-	if err == nil && ends[1] < ends[0] {
-		err = problem.Errorf(problem.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, ends[0]).At("end")
+	if err == nil {
+		err = checkEnds(ends[0], ends[1])
 	}
-	return store.Run{First: ends[0], Last: ends[1]}, err
+	return store.WideRun{First: ends[0], Last: ends[1]}, err
+}
+
+func checkEnds(start, end int64) error {
+	if end < start {
+		return problem.Errorf(problem.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, start).At("end")
+	}
+	return nil
 }

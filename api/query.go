@@ -2,7 +2,6 @@ package api
 
 import (
 	"net/http"
-	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
@@ -18,6 +17,7 @@ const (
 	queryStart
 	queryLimit
 	queryStore
+	queryTTL
 )
 
 const (
@@ -27,60 +27,68 @@ const (
 )
 
 var (
-	queryFields = []string{queryExpr: "expr", querySize: "size", queryStart: "start", queryLimit: "limit", queryStore: "store"}
+	queryFields = []string{queryExpr: "expr", querySize: "size", queryStart: "start", queryLimit: "limit", queryStore: "store", queryTTL: "ttl_ms"}
 	exprFields  = []string{exprKey: "key", exprOp: "op", exprArgs: "args"}
 )
 
 func (s *server) query(w http.ResponseWriter, r *http.Request) error {
 	var cmd store.Query
-	if err := httpio.ReadJSON(r, func(d *httpio.Decoder) error { return decodeQuery(d, &cmd) }); err != nil {
+	var lifetime ttl
+	err := httpio.ReadJSON(r, func(d *httpio.Decoder) (err error) {
+		lifetime, err = decodeQuery(d, &cmd)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	if err := admission.Reserve(r.Context(), positionCost*cmd.Limit); err != nil {
 		return err
 	}
-	if err := s.doIfAllowed(r, &cmd); err != nil {
+	if err := s.doIfAllowed(r, lifetime.after(cmd.Store, &cmd)...); err != nil {
 		return err
 	}
-	reply := strconv.AppendInt([]byte(`{"count":`), cmd.Count, 10)
+	reply := intReply{w: w}
+	reply.int("count", cmd.Count)
 	if cmd.Limit > 0 {
-		reply = appendPage(append(reply, ','), cmd.Page)
+		writePage(&reply, cmd.Page)
 	}
-	httpio.ReplyRaw(w, append(reply, "}\n"...))
+	reply.end()
 	return nil
 }
 
-func decodeQuery(d *httpio.Decoder, q *store.Query) error {
+func decodeQuery(d *httpio.Decoder, q *store.Query) (lifetime ttl, err error) {
 	given, err := d.Object(queryFields, func(field int) (err error) {
 		switch field {
 		case queryExpr:
 			err = decodeExpr(d, &q.Expr, 1, new(int))
 		case querySize:
 			q.Size, err = d.Int()
-			if err == nil && (q.Size < 0 || q.Size > engine.MaxOffset+1) {
-				err = problem.Errorf(problem.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxOffset+1), q.Size)
+			if err == nil && q.Size < 0 {
+				err = problem.Errorf(problem.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxWideOffset), q.Size)
 			}
 		case queryStart:
-			var start uint32
-			start, err = decodePosition(d)
-			q.Start = int64(start)
+			q.Start, err = decodePosition(d)
 		case queryLimit:
 			q.Limit, err = decodeLimit(d)
 		case queryStore:
 			q.Store, err = d.Key()
+		case queryTTL:
+			lifetime, err = decodeTTL(d)
 		}
 		return err
 	})
 	q.HasSize = given.Has(querySize)
 	switch {
 	case err != nil:
-		return err
+		return 0, err
 	case !given.Has(queryExpr):
-		return httpio.Missing("expr")
+		return 0, httpio.Missing("expr")
 	case given.Has(queryStart) && !given.Has(queryLimit):
-		return problem.Errorf(problem.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
+		return 0, problem.Errorf(problem.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
+	case given.Has(queryTTL) && !given.Has(queryStore):
+		return 0, problem.Errorf(problem.MissingField, `"ttl_ms" says when the stored result expires, so it needs a "store"`).At("store")
 	}
-	return nil
+	return lifetime, nil
 }
 
 func decodeLimit(d *httpio.Decoder) (int, error) {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/budget"
@@ -51,6 +52,10 @@ func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key)
 	}
 	var block []byte
 	if r.Method != http.MethodHead {
+		if to-from > command.MaxRead {
+			return problem.Errorf(problem.TooLarge, `%d bytes are too many to read at once: ask for up to 512 MiB at a time, `+
+				`as with "Range: bytes=0-1048575", or list the set bits with this key's /positions or /ids`, to-from)
+		}
 		block = make([]byte, min(to-from, blockSize))
 	}
 	body := io.NewSectionReader(cmd.Value, from, to-from)
@@ -103,15 +108,15 @@ func (s *server) patchValue(w http.ResponseWriter, r *http.Request, key store.Ke
 	if err := httpio.Query(r, &query); err != nil {
 		return err
 	}
-	room := max(engine.MaxLength-*query.Offset, 0)
+	room := max(engine.MaxWideLength-*query.Offset, 0)
 	if r.ContentLength > room {
-		return problem.Errorf(problem.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", engine.MaxLength)
+		return problem.Errorf(problem.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", int64(engine.MaxWideLength))
 	}
-	cmd := store.Patch{Key: key, Offset: *query.Offset}
-	if err := s.upload(w, r, key, room, &cmd.Data, &cmd); err != nil {
+	cmd := store.Patch{Key: key, Offset: *query.Offset, Wide: true}
+	if err := s.upload(w, r, key, min(room, engine.MaxLength), &cmd.Data, &cmd); err != nil {
 		return err
 	}
-	return httpio.Reply(w, map[string]int64{"length": cmd.Length})
+	return replyInt(w, "length", cmd.Length)
 }
 
 // upload stages the request's body and stores it in data, which is a field of cmd. It

@@ -36,7 +36,7 @@ func TestValuesKeepTheirBytes(t *testing.T) {
 		step{request: "PATCH /v1/keys/k?offset=12", body: "!", want: `{"length":13}`},
 		step{request: "PATCH /v1/keys/k", body: "!", status: 400, want: "missing_field"},
 		step{request: "PATCH /v1/keys/k?offset=-1", body: "!", status: 400, want: "invalid_value"},
-		step{request: "PATCH /v1/keys/k?offset=536870912", body: "!", status: 413, want: "too_large"},
+		step{request: "PATCH /v1/keys/k?offset=1152921504606846976", body: "!", status: 413, want: "too_large"},
 		step{request: "PATCH /v1/keys/k?offset=9223372036854775807", body: "!", status: 413, want: "too_large"},
 		step{request: "PUT /v1/keys/k?offset=1", body: "!", status: 400, want: "invalid_request", detail: "PATCH"},
 		step{request: "PUT /v1/keys/k", body: "!", header: headers{"Content-Range": "bytes 0-0/13"}, status: 400, want: "invalid_request"},

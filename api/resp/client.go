@@ -168,7 +168,7 @@ func (c *client) dispatch(args [][]byte) {
 func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var name string
 	var needs auth.Role
-	t.spec = command.Find(args[0])
+	t.spec = c.server.dialect.Find(args[0])
 	if t.spec == nil {
 		t.session, err = lookupSessionCommand(args)
 	}
@@ -178,7 +178,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	case t.session != nil:
 		name, needs = t.session.name, t.session.needs
 	case t.spec == nil:
-		_, err := command.Lookup(args) // only to get Redis's error for an unknown command
+		_, err := c.server.dialect.Lookup(args) // only to get Redis's error for an unknown command
 		return err
 	default:
 		if err := t.spec.Check(args); err != nil {

@@ -70,7 +70,7 @@ func (c *client) describe(spec command.Spec) {
 	case spec.Write:
 		c.out.set(1)
 		c.out.Status("write")
-	case command.Find([]byte(spec.Name)) != nil:
+	case c.server.dialect.Find([]byte(spec.Name)) != nil:
 		c.out.set(1)
 		c.out.Status("readonly")
 	default:

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
@@ -28,6 +29,9 @@ type Options struct {
 	MaxClients int
 	// Version is the version of the program, which INFO shows.
 	Version string
+	// WideOffsets lets commands take bit offsets up to 2^63-1, in place of Redis's limit of
+	// 2^32-1.
+	WideOffsets bool
 }
 
 // limits bound what one client can make the server hold. The store's budget bounds all clients.
@@ -60,6 +64,7 @@ type Server struct {
 	store   *store.Store
 	opts    Options
 	policy  *auth.Policy
+	dialect command.Dialect
 	limits  limits
 	budget  *budget.Budget
 	started time.Time
@@ -85,6 +90,7 @@ func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
 	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]struct{}{}}
+	s.dialect.WideOffsets = opts.WideOffsets
 	s.policy.LogTo(opts.Logger)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})

@@ -24,6 +24,8 @@ type serveCmd struct {
 	MaxWrite      byteSize `default:"1536MiB" placeholder:"SIZE" help:"The most bytes that one request may write to the database file. Default: ${default}."`
 	RequestMemory byteSize `placeholder:"SIZE" help:"Memory that the requests on both ports share. Default: 256MiB, or half of --cache-size if that is more."`
 
+	WideOffsets bool `help:"Let Redis commands take bit offsets up to 2^63-1, as the JSON routes do. Default: Redis's limit of 2^32-1."`
+
 	Access  accessFlags  `embed:""`
 	Cluster clusterFlags `embed:""`
 	TLS     tlsFlags     `embed:""`
@@ -44,7 +46,7 @@ func (cmd *serveCmd) Run(ctx context.Context, c console, build Build) error {
 	}
 	config := server.Config{
 		DataDir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Cluster: cmd.Cluster.config(),
-		MaxRead: int64(cmd.MaxRead), MaxWrite: int64(cmd.MaxWrite), RequestMemory: int64(cmd.RequestMemory),
+		MaxRead: int64(cmd.MaxRead), MaxWrite: int64(cmd.MaxWrite), RequestMemory: int64(cmd.RequestMemory), WideOffsets: cmd.WideOffsets,
 		Version: build.version(), Spec: build.Spec, Out: c.out, Logger: cmd.Log.logger(c.err),
 	}
 	var err error

@@ -141,7 +141,7 @@ func (im *importer) try(ctx context.Context, key string, now snapshot) error {
 	case len(key) == 0 || len(key) > store.MaxKeyLength:
 		im.report.fail(key, fmt.Sprintf("a key here is 1 to %d bytes long", store.MaxKeyLength))
 	case now.length > engine.MaxLength:
-		im.report.fail(key, fmt.Sprintf("a value here holds at most %d bytes", engine.MaxLength))
+		im.report.fail(key, fmt.Sprintf("an imported value holds at most %d bytes", engine.MaxLength))
 	default:
 		return im.copy(ctx, key, now)
 	}

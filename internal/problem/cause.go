@@ -26,6 +26,7 @@ var causes = []struct {
 	{store.ErrInvalidKey, InvalidKey, "", false},
 	{store.ErrInvalidCommand, InvalidRequest, "", false},
 	{store.ErrTooLarge, TooLarge, "", false},
+	{store.ErrTooFew, TooFewBits, "", false},
 	{store.ErrPrecondition, PreconditionFailed, "the key is not in the state that If-Match or If-None-Match asks for: read it again", false},
 	{store.ErrReused, IdempotencyKeyReused, "this Idempotency-Key was used for another request: send a new key, or the first request unchanged", false},
 	{store.ErrCorrupt, Corrupt, "the stored data is damaged: see the server's log", true},

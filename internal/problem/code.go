@@ -38,6 +38,7 @@ const (
 	Frozen               Code = "frozen"
 	WouldLosePixels      Code = "would_lose_pixels"
 	CheckFailed          Code = "check_failed"
+	TooFewBits           Code = "too_few_bits"
 	IdempotencyKeyReused Code = "idempotency_key_reused"
 	CoolingDown          Code = "cooling_down"
 	MethodNotAllowed     Code = "method_not_allowed"
@@ -82,6 +83,7 @@ var statuses = map[Code]int{
 	Frozen:               http.StatusConflict,
 	WouldLosePixels:      http.StatusConflict,
 	CheckFailed:          http.StatusConflict,
+	TooFewBits:           http.StatusConflict,
 	IdempotencyKeyReused: http.StatusUnprocessableEntity,
 	CoolingDown:          http.StatusTooManyRequests,
 	MethodNotAllowed:     http.StatusMethodNotAllowed,

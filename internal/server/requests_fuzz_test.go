@@ -63,8 +63,8 @@ func (z fuzzed) send(t testing.TB, route, query, body string, header http.Header
 	if err := json.Unmarshal(w.Body.Bytes(), &p); err != nil || p.Status != w.Code || p.Detail == "" || w.Code >= http.StatusInternalServerError {
 		t.Fatalf("%s: status %d: %s", route, w.Code, w.Body)
 	}
-	// Only the log can tell that a key is missing, or that a check is false.
-	if z.store.Cursor() != before && p.Code != problem.KeyNotFound && p.Code != problem.CheckFailed {
+	// Only the log can tell that a key is missing, that a check is false, or that a claim finds too few bits.
+	if z.store.Cursor() != before && p.Code != problem.KeyNotFound && p.Code != problem.CheckFailed && p.Code != problem.TooFewBits {
 		t.Fatalf("%s wrote, and then refused: %s", route, w.Body)
 	}
 	return w
@@ -92,7 +92,8 @@ func FuzzBodies(f *testing.F) {
 		{"POST /v1/keys/out/bitop", `{"op":"xor","keys":["k","\u00e9"]}`},
 		{"PUT /v1/keys/out/expiry", `{"ttl_ms":1e12}`},
 		{"POST /v1/keys/k/positions", `{"bit":0,"positions":[1,"9"],"ranges":[{"start":3,"end":12}]}`},
-		{"POST /v1/batch", `{"steps":[{"key":"k","ops":` + ops + `}]}`},
+		{"POST /v1/keys/seats/claim", `{"count":2,"start":"9007199254740991","end":9223372036854775807,"ttl_ms":1e12}`},
+		{"POST /v1/batch", `{"steps":[{"key":"k","ops":` + ops + `,"ttl_ms":1e12}]}`},
 		{"POST /v1/query", `{"expr":{"op":"or","args":[{"key":"k"},{"op":"not","args":[{"key":"b"}]}]},"size":99,"start":1,"limit":2,"store":"q"}`},
 		{"POST /v1/command", `BITFIELD_RO "k\x00" GET u4 #2`},
 		{"PUT /v1/canvases/other", fuzzedCanvas},
@@ -110,11 +111,11 @@ func FuzzQueryStrings(f *testing.F) {
 	z := newFuzzed(f)
 	fuzzRoutes(f, [][2]string{
 		{"GET /v1/keys", "prefix=%6B&cursor=AWE&limit=1"},
-		{"GET /v1/keys/k/bitpos", "bit=0&start=-9&end=70&unit=BIT"},
+		{"GET /v1/keys/k/bitpos", "bit=0&start=-9&end=70&unit=BIT&reverse=true"},
 		{"GET /v1/keys/k/bitcount", "start=1&end=-1&unit=byte"},
 		{"GET /v1/keys/k/fields", "type=i61&index=1&count=3"},
 		{"GET /v1/keys/k/stats", "type=u3&index=2&count=40"},
-		{"GET /v1/keys/k/positions", "start=7&limit=2"},
+		{"GET /v1/keys/k/positions", "start=7&limit=2&skip=3"},
 		{"PATCH /v1/keys/patched", "offset=12"},
 		{"GET /v1/canvases/c/board", "at=1"},
 		{"GET /v1/canvases/c/image.png", "at=9223372036854775806"},

@@ -40,6 +40,7 @@ var roles = map[auth.Role][]string{
 		"POST /v1/keys/{key}/bitfield_ro",
 		"GET /v1/keys/{key}/bitpos",
 		"GET /v1/keys/{key}/bits/{offset}",
+		"GET /v1/keys/{key}/ids",
 		"GET /v1/keys/{key}/info",
 		"GET /v1/keys/{key}/watch",
 	},
@@ -48,6 +49,8 @@ var roles = map[auth.Role][]string{
 		"PUT /v1/keys/{key}", "PATCH /v1/keys/{key}", "DELETE /v1/keys/{key}",
 		"POST /v1/keys/{key}/bitfield",
 		"POST /v1/keys/{key}/bitop",
+		"POST /v1/keys/{key}/claim",
+		"PUT /v1/keys/{key}/ids", "POST /v1/keys/{key}/ids",
 		"POST /v1/keys/{key}/positions",
 		"PUT /v1/keys/{key}/bits/{offset}",
 		"PUT /v1/keys/{key}/expiry", "DELETE /v1/keys/{key}/expiry",
@@ -141,6 +144,9 @@ func TestReadTokenChangesNothing(t *testing.T) {
 	}{
 		{"/v1/batch", `{"steps":[{"key":"k","ops":[{"op":"check","type":"u8","offset":0,"is":"gt","value":0}]}]}`, http.StatusOK},
 		{"/v1/batch", `{"steps":[{"key":"k","ops":[]},{"key":"k","ops":[{"op":"set","type":"u8","offset":0,"value":1}]}]}`, http.StatusForbidden},
+		{"/v1/batch", `{"steps":[{"key":"k","ops":[{"op":"get","type":"u8","offset":0}],"ttl_ms":1}]}`, http.StatusForbidden},
+		{"/v1/keys/k/bitfield_ro", `{"ops":[],"ttl_ms":1}`, http.StatusBadRequest},
+		{"/v1/query", `{"expr":{"key":"k"},"ttl_ms":1}`, http.StatusBadRequest},
 		{"/v1/query", `{"expr":{"key":"k"}}`, http.StatusOK},
 		{"/v1/query", `{"expr":{"key":"none"},"store":"k"}`, http.StatusForbidden},
 	} {

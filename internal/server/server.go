@@ -31,6 +31,8 @@ type Config struct {
 	// These are the store.Options of the same names.
 	MaxRead, MaxWrite, RequestMemory int64
 
+	WideOffsets bool // for Redis syntax, on both ports
+
 	Version string    // of the program
 	Spec    []byte    // the document served at /openapi.yaml
 	Out     io.Writer // receives the lines that announce the addresses

@@ -32,7 +32,9 @@ type service struct {
 func newService(c *Config, st *store.Store) (*service, error) {
 	var redis *resp.Server
 	if c.RESP != nil {
-		redis = resp.New(st, resp.Options{Logger: c.Logger, Access: c.Access, MaxClients: min(maxRedisClients, FileLimit()/8), Version: c.Version})
+		redis = resp.New(st, resp.Options{
+			Logger: c.Logger, Access: c.Access, MaxClients: min(maxRedisClients, FileLimit()/8), Version: c.Version, WideOffsets: c.WideOffsets,
+		})
 	}
 	router, site, err := newRouter(c, st, newCollector(c, budget.Of(st), redis))
 	if err != nil {
@@ -47,7 +49,7 @@ func newRouter(c *Config, st *store.Store, collectors ...prometheus.Collector) (
 	if err != nil {
 		return nil, nil, err
 	}
-	router := api.New(st, api.Options{Logger: c.Logger, Spec: c.Spec, Access: c.Access, Collectors: collectors})
+	router := api.New(st, api.Options{Logger: c.Logger, Spec: c.Spec, Access: c.Access, Collectors: collectors, WideOffsets: c.WideOffsets})
 	site.Mount(router)
 	return router, site, nil
 }

@@ -28,6 +28,9 @@ function raw(type: string, body: string) {
 
 const command = (line: string) => raw("text/plain", line);
 
+/** Passes a decimal string where the types want a number, which JavaScript would round. */
+const exact = (decimal: string) => decimal as unknown as number;
+
 async function keys() {
   const key = awkwardKey;
   const params = { path: { key } };
@@ -53,7 +56,6 @@ async function fields() {
   const key = `${awkwardKey}:fields`;
   const params = { path: { key } };
   const [low, high] = [String(-(2n ** 63n)), String(2n ** 63n - 1n)];
-  const exact = (decimal: string) => decimal as unknown as number;
   const ops: Schemas["Op"][] = [
     { op: "set", type: "i64", offset: "#0", value: exact(low) },
     { op: "incrby", type: "i64", offset: "#1", value: exact(high) },
@@ -138,6 +140,43 @@ async function bits() {
   same(found, { count: 3, positions: [0, 2, 20] });
 }
 
+async function wide() {
+  const path = { key: `${awkwardKey}:wide` };
+  const params = { path };
+  const withQuery = <const Q>(query: Q) => ({ params: { path, query } });
+  const [before, last] = [String(2n ** 63n - 2n), String(2n ** 63n - 1n)];
+  const set = { params: { path: { ...path, offset: exact(last) } }, body: { bit: 1 } };
+  same(await ok(api.PUT("/v1/keys/{key}/bits/{offset}", set)), { previous: 0 });
+  const claim = { params, body: { start: exact(before), ttl_ms: 3_600_000 } };
+  same((await ok(api.POST("/v1/keys/{key}/claim", claim))).positions_text, [before]);
+  same((await api.POST("/v1/keys/{key}/claim", claim)).error?.code, "too_few_bits");
+  same(await ok(api.POST("/v1/keys/{key}/claim", { params })), { positions: [0] });
+
+  const reverse = withQuery({ bit: 1, reverse: true });
+  same((await ok(api.GET("/v1/keys/{key}/bitpos", reverse))).position_text, last);
+  const page = await ok(api.GET("/v1/keys/{key}/positions", withQuery({ skip: 1, limit: 1 })));
+  same([page.positions_text, page.next_text], [[before], last]);
+  const rest = withQuery({ start: exact(last) });
+  same((await ok(api.GET("/v1/keys/{key}/positions", rest))).positions_text, [last]);
+  const info = await ok(api.GET("/v1/keys/{key}/info", { params }));
+  same(info.length_text, String(2n ** 60n));
+  assert.ok(info.ttl_ms);
+  const found = await ok(api.POST("/v1/command", command(`BITPOS "${path.key}" 1 -1`)));
+  same(found.result_text, before);
+}
+
+async function ids() {
+  const path = { key: `${awkwardKey}:ids` };
+  const last = String(2n ** 63n - 1n);
+  const file = (text: string) => raw("application/octet-stream", text);
+  const lines = { params: { path }, ...file(`${last}\n5\n`) };
+  same(await ok(api.PUT("/v1/keys/{key}/ids", lines)), { count: 2 });
+  const csv = { params: { path, query: { column: "user" } }, ...file("age,user\n30,7\n") };
+  same(await ok(api.POST("/v1/keys/{key}/ids", csv)), { count: 3 });
+  const exported = api.GET("/v1/keys/{key}/ids", { params: { path }, parseAs: "text" });
+  same(await ok(exported), `5\n7\n${last}\n`);
+}
+
 async function canvases() {
   const path = { name: "demo" };
   const params = { path };
@@ -192,5 +231,5 @@ async function server() {
   assert.ok((await ok(api.GET("/v1/backup", { parseAs: "arrayBuffer" }))).byteLength > 0);
 }
 
-for (const scenario of [keys, fields, errors, bits, canvases, server]) await scenario();
+for (const scenario of [keys, fields, errors, bits, wide, ids, canvases, server]) await scenario();
 console.log("passed");

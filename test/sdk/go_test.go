@@ -37,6 +37,8 @@ func TestGoClientCallsEveryOperation(t *testing.T) {
 	t.Run("fields", func(t *testing.T) { goClientFields(t, c) })
 	t.Run("errors", func(t *testing.T) { goClientErrors(t, c) })
 	t.Run("bits", func(t *testing.T) { goClientBits(t, c) })
+	t.Run("wide", func(t *testing.T) { goClientWide(t, c) })
+	t.Run("ids", func(t *testing.T) { goClientIDs(t, c) })
 	t.Run("canvases", func(t *testing.T) { goClientCanvases(t, c) })
 	t.Run("server", func(t *testing.T) {
 		ctx, anonymous := t.Context(), answered(client.NewClientWithResponses(url))
@@ -149,6 +151,32 @@ func goClientBits(t *testing.T, c *client.ClientWithResponses) {
 		{Op: client.OperatorNot, Args: []client.Expr{{Key: "inverse"}}},
 	}}}
 	check.Equal(t, answered(c.RunQueryWithResponse(ctx, nil, query)).JSON200, &client.QueryReply{Count: 3, Positions: []int64{0, 2, 20}})
+}
+
+func goClientWide(t *testing.T, c *client.ClientWithResponses) {
+	const key, last = awkwardKey + ":wide", int64(math.MaxInt64)
+	ctx := t.Context()
+	claim := client.ClaimRequest{Start: num(last - 1), TTLMs: num(3_600_000)}
+	check.Equal(t, answered(c.SetBitWithResponse(ctx, key, last, nil, client.BitValue{Bit: 1})).JSON200.Previous, 0)
+	check.Equal(t, answered(c.ClaimBitsWithResponse(ctx, key, nil, claim)).JSON200.Positions, []int64{last - 1})
+	check.Equal(t, answered(c.ClaimBitsWithResponse(ctx, key, nil, claim)).Problem409.Code, client.ErrorCodeTooFewBits)
+	check.Equal(t, answered(c.FindBitWithResponse(ctx, key, &client.FindBitParams{Bit: 1, Reverse: new(true)})).JSON200.Position, last)
+	check.Equal(t, answered(c.ListPositionsWithResponse(ctx, key, &client.ListPositionsParams{Skip: num(1)})).JSON200.Positions, []int64{last})
+	info := answered(c.GetKeyInfoWithResponse(ctx, key)).JSON200
+	check.Equal(t, []any{info.Length, info.TTLMs != nil}, []any{int64(1 << 60), true})
+	check.Equal(t, answered(c.GetValueWithResponse(ctx, key, nil)).Problem413.Code, client.ErrorCodeTooLarge)
+}
+
+func goClientIDs(t *testing.T, c *client.ClientWithResponses) {
+	const key, raw = awkwardKey + ":ids", "application/octet-stream"
+	ctx := t.Context()
+	replaced := answered(c.ReplaceIDsWithBodyWithResponse(ctx, key, nil, raw, strings.NewReader("9223372036854775807\n5\n")))
+	check.Equal(t, replaced.JSON200, &client.CountReply{Count: 2})
+	csv := &client.AddIDsParams{Format: new(client.IDFormatCsv), Column: new("user")}
+	added := answered(c.AddIDsWithBodyWithResponse(ctx, key, csv, raw, strings.NewReader("age,user\n30,7\n")))
+	check.Equal(t, added.JSON200, &client.CountReply{Count: 3})
+	exported := answered(c.ExportIDsWithResponse(ctx, key, &client.ExportIDsParams{Format: new(client.IDFormatJSON)}))
+	check.Equal(t, exported.JSON200, &[]int64{5, 7, math.MaxInt64})
 }
 
 func goClientCanvases(t *testing.T, c *client.ClientWithResponses) {

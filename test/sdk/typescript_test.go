@@ -17,5 +17,6 @@ func TestTypeScriptClientCallsEveryOperation(t *testing.T) {
 
 	compiled := filepath.Join("build", "js")
 	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "client.js"), startCheckingProxy(t), testkit.FullToken, awkwardKey), "passed\n")
-	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "build", "manual.js")), "visits: 1\n", "9223372036854775807n\n")
+	check.Contains(t, testkit.RunProgram(t, "", "node", filepath.Join(compiled, "build", "manual.js")),
+		"visits: 1\n", "field: 9223372036854775807n\n", "ids: [ 7n, 9223372036854775807n ]\n")
 }

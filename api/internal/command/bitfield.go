@@ -26,7 +26,7 @@ func newBitfield(key store.Key, n int) *store.Bitfield {
 }
 
 // BITFIELD key [GET type offset | SET type offset value | INCRBY type offset delta | OVERFLOW mode]...
-func parseBitfield(args [][]byte) (Call, error) {
+func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
 	key, err := parseKey(args[1])
 	if err != nil {
 		return Call{}, err
@@ -44,7 +44,7 @@ func parseBitfield(args [][]byte) (Call, error) {
 			continue
 		}
 		var op engine.Op
-		op, args, err = parseOp(args)
+		op, args, err = d.parseOp(args)
 		if err != nil {
 			return Call{}, err
 		}
@@ -57,8 +57,8 @@ func parseBitfield(args [][]byte) (Call, error) {
 	return Call{cmd: cmd}, nil
 }
 
-func parseBitfieldRO(args [][]byte) (Call, error) {
-	call, err := parseBitfield(args)
+func (d Dialect) parseBitfieldRO(args [][]byte) (Call, error) {
+	call, err := d.parseBitfield(args)
 	if err == nil && slices.ContainsFunc(call.cmd.(*store.Bitfield).Ops, engine.Op.Writes) {
 		return Call{}, errReadOnly
 	}
@@ -79,7 +79,7 @@ func parseOverflow(arg []byte) (engine.Overflow, error) {
 }
 
 // parseOp reads the GET, SET or INCRBY at the start of args.
-func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
+func (d Dialect) parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	switch {
 	case len(args) >= 3 && Is(args[0], "get"):
 		op.Kind = engine.Get
@@ -94,32 +94,21 @@ func parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
 	if err != nil {
 		return op, nil, errType
 	}
-	offset := args[2]
-	indexed := len(offset) > 0 && offset[0] == '#'
+	place := args[2]
+	indexed := len(place) > 0 && place[0] == '#'
 	if indexed {
-		offset = offset[1:]
+		place = place[1:]
 	}
-	op.Offset, err = parseOffset(op.Type, offset, indexed)
+	offset, err := d.parseOffset(op.Type, place, indexed)
 	if err != nil {
 		return op, nil, err
 	}
+	op = op.WithOffset(offset)
 	if !op.Writes() {
 		return op, args[3:], nil
 	}
 	op.Value, err = ParseInt(args[3])
 	return op, args[4:], err
-}
-
-func parseOffset(t engine.Type, arg []byte, indexed bool) (uint32, error) {
-	n, err := ParseInt(arg)
-	if err != nil {
-		return 0, errBitOffset
-	}
-	offset, err := t.Offset(n, indexed)
-	if err != nil {
-		return 0, errBitOffset
-	}
-	return offset, nil
 }
 
 func replyBitfield(c Call, w Writer) error {
@@ -136,23 +125,23 @@ func replyBitfield(c Call, w Writer) error {
 }
 
 // GETBIT key offset
-func parseGetBit(args [][]byte) (Call, error) {
+func (d Dialect) parseGetBit(args [][]byte) (Call, error) {
 	key, err := parseKey(args[1])
 	if err != nil {
 		return Call{}, err
 	}
-	offset, err := parseOffset(engine.Bit, args[2], false)
+	offset, err := d.parseOffset(engine.Bit, args[2], false)
 	if err != nil {
 		return Call{}, err
 	}
 	cmd := newBitfield(key, 1)
-	cmd.Ops = append(cmd.Ops, engine.Op{Kind: engine.Get, Type: engine.Bit, Offset: offset})
+	cmd.Ops = append(cmd.Ops, engine.Op{Kind: engine.Get, Type: engine.Bit}.WithOffset(offset))
 	return Call{cmd: cmd}, nil
 }
 
 // SETBIT key offset bit
-func parseSetBit(args [][]byte) (Call, error) {
-	call, err := parseGetBit(args)
+func (d Dialect) parseSetBit(args [][]byte) (Call, error) {
+	call, err := d.parseGetBit(args)
 	if err != nil {
 		return Call{}, err
 	}

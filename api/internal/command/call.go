@@ -45,6 +45,9 @@ func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
 	if c.walk != nil {
 		return c.Reply(w, c.walk.readPages(ctx, st))
 	}
+	if err := c.Precheck(ctx, st); err != nil {
+		return err
+	}
 	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
 }
 

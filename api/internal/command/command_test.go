@@ -16,6 +16,8 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
+var narrow, wide = Dialect{}, Dialect{WideOffsets: true}
+
 // reply is a Writer that spells a reply as testdata/cases.txt does.
 type reply struct {
 	strings.Builder
@@ -96,7 +98,7 @@ func split(t testing.TB, line string) [][]byte {
 
 func parse(t *testing.T, line string) Call {
 	t.Helper()
-	call, err := Parse(split(t, line))
+	call, err := narrow.Parse(split(t, line))
 	if err != nil {
 		t.Fatalf("%s: %v", line, err)
 	}
@@ -105,8 +107,13 @@ func parse(t *testing.T, line string) Call {
 
 func run(t *testing.T, st *store.Store, args [][]byte) string {
 	t.Helper()
+	return runIn(t, st, narrow, args)
+}
+
+func runIn(t *testing.T, st *store.Store, d Dialect, args [][]byte) string {
+	t.Helper()
 	var r reply
-	call, err := Parse(args)
+	call, err := d.Parse(args)
 	if err == nil {
 		err = Run(t.Context(), st, call, &r)
 	}
@@ -217,7 +224,7 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 }
 
 func TestAnOversizedStepIsNotBlamedOnTheValue(t *testing.T) {
-	call, err := Parse([][]byte{[]byte("APPEND"), []byte("k"), bytes.Repeat([]byte{1}, 65<<20)})
+	call, err := narrow.Parse([][]byte{[]byte("APPEND"), []byte("k"), bytes.Repeat([]byte{1}, 65<<20)})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -236,7 +243,7 @@ func TestACallOutlivesItsArguments(t *testing.T) {
 		{"KEYS [b]", `[{"base64":"Yg=="}]`},
 	} {
 		args := split(t, step[0])
-		call, err := Parse(args)
+		call, err := narrow.Parse(args)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -263,7 +270,7 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		call, err := Find(args[0]).ParseStaged(args, data)
+		call, err := narrow.Find(args[0]).ParseStaged(args, data)
 		if err == nil {
 			err = Run(t.Context(), st, call, &reply{})
 		}
@@ -315,7 +322,7 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 	} {
 		args, err := Split([]byte(line))
 		if err == nil {
-			_, err = Parse(args)
+			_, err = narrow.Parse(args)
 		}
 		if !errors.Is(err, want) {
 			t.Errorf("%.40s (%d bytes): got %v, want %v", line, len(line), err, want)
@@ -325,7 +332,7 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 
 func TestParsingOneOpAllocatesOnlyKeyAndCommand(t *testing.T) {
 	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
-	if allocs := testing.AllocsPerRun(100, func() { _, _ = Parse(args) }); allocs > 2 {
+	if allocs := testing.AllocsPerRun(100, func() { _, _ = narrow.Parse(args) }); allocs > 2 {
 		t.Errorf("%v allocations", allocs)
 	}
 }
@@ -336,7 +343,7 @@ func BenchmarkParse(b *testing.B) {
 		b.Run(fmt.Sprintf("ops=%d", ops), func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
-				if _, err := Parse(args); err != nil {
+				if _, err := narrow.Parse(args); err != nil {
 					b.Fatal(err)
 				}
 			}

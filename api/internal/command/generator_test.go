@@ -129,7 +129,7 @@ func (g generator) some(limit int, options ...string) (args []string) {
 func (g generator) command() []string {
 	key := pick(g, keys...)
 	with := func(tail []string, head ...string) []string { return append(head, tail...) }
-	switch name := pick(g, table...).Name; name {
+	switch name := pick(g, Specs()...).Name; name {
 	case "bitfield", "bitfield_ro":
 		if g.IntN(8) == 0 {
 			return with(g.ops("GET", "GET", "GET", "SET"), "BITFIELD_RO", key)

@@ -97,7 +97,7 @@ func toBytes(args []string) (converted [][]byte) {
 // differsOnPurpose reports whether args meets a documented difference from
 // Redis 7.0. The generator makes no #index whose product overflows.
 func differsOnPurpose(redis *redis, args []string) bool {
-	call, err := Parse(toBytes(args))
+	call, err := narrow.Parse(toBytes(args))
 	if errors.Is(err, store.ErrInvalidKey) {
 		return true
 	}
@@ -177,7 +177,7 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			refused++
 			continue
 		}
-		spec, _ := Lookup(toBytes(last))
+		spec, _ := narrow.Lookup(toBytes(last))
 		if !spec.Write || spec.FirstKey == 0 {
 			continue
 		}

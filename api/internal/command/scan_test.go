@@ -18,7 +18,7 @@ func runOn(t *testing.T, st *store.Store) func(...string) string {
 func runInStep(t *testing.T, st *store.Store) func(...string) string {
 	return func(args ...string) string {
 		var r reply
-		call, err := Parse(toBytes(args))
+		call, err := narrow.Parse(toBytes(args))
 		if err == nil {
 			err = call.Reply(&r, st.Do(t.Context(), call.AppendTo(nil)...))
 		}

@@ -56,7 +56,7 @@ func FuzzLine(f *testing.F) {
 	f.Fuzz(func(t *testing.T, line []byte) {
 		args, err := Split(line)
 		if err == nil {
-			_, err = Parse(args)
+			_, err = narrow.Parse(args)
 		}
 		if _, ok := errors.AsType[*Error](err); err != nil && !ok {
 			t.Fatalf("not a Redis error: %v", err)

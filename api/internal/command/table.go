@@ -2,7 +2,6 @@ package command
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/bitfield/bitfield/store"
 )
@@ -49,49 +48,51 @@ var (
 
 // table lists every command on data, in order of name. The Redis port and POST
 // /v1/command both serve it.
-var table = []Spec{
-	stores("append", 3, 2, parseAppend, replyAppend),
-	reads("bitcount", -2, oneKey, parseBitCount, replyBitCount),
-	writes("bitfield", -2, oneKey, parseBitfield, replyBitfield),
-	reads("bitfield_ro", -2, oneKey, parseBitfieldRO, replyBitfield),
-	writes("bitop", -4, keyPositions{2, -1, 1}, parseBitOp, replyBitOp),
-	reads("bitpos", -3, oneKey, parseBitPos, replyBitPos),
-	writes("copy", -3, twoKeys, parseCopy, replyCopy),
-	reads("dbsize", 1, noKeys, parseDBSize, replyDBSize),
-	writes("del", -2, allKeys, parseDel, replyDel),
-	reads("exists", -2, allKeys, parseExists, replyExists),
-	writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
-	writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
-	reads("expiretime", 2, oneKey, parseStat, unixSeconds.replyExpiry),
-	writes("flushall", -1, noKeys, parseFlush, replyOK),
-	writes("flushdb", -1, noKeys, parseFlush, replyOK),
-	reads("get", 2, oneKey, parseGet, replyGet),
-	reads("getbit", 3, oneKey, parseGetBit, replyBit),
-	writes("getdel", 2, oneKey, parseGetDel, replyGet),
-	reads("getrange", 4, oneKey, parseGetRange, replyGetRange),
-	stores("getset", 3, 2, parseGetSet, replyGet),
-	lists("keys", 2, parseKeysPattern, replyKeys),
-	reads("memory", -2, noKeys, parseMemory, replyMemory),
-	reads("mget", -2, allKeys, parseMGet, replyMGet),
-	writes("mset", -3, keyPositions{1, -1, 2}, parseMSet, replyOK),
-	writes("persist", 2, oneKey, parsePersist, replyPersist),
-	writes("pexpire", -3, oneKey, milliseconds.parseExpire, replyExpire),
-	writes("pexpireat", -3, oneKey, unixMillis.parseExpire, replyExpire),
-	reads("pexpiretime", 2, oneKey, parseStat, unixMillis.replyExpiry),
-	stores("psetex", 4, 3, milliseconds.parseSetEx, replyOK),
-	reads("pttl", 2, oneKey, parseStat, milliseconds.replyExpiry),
-	writes("rename", 3, twoKeys, parseRename, replyRename),
-	writes("renamenx", 3, twoKeys, parseRenameNX, replyRename),
-	lists("scan", -2, parseScan, replyScan),
-	stores("set", -3, 2, parseSet, replySet),
-	writes("setbit", 4, oneKey, parseSetBit, replyBit),
-	stores("setex", 4, 3, seconds.parseSetEx, replyOK),
-	stores("setnx", 3, 2, parseSetNX, replySetNX),
-	stores("setrange", 4, 3, parseSetRange, replySetRange),
-	reads("strlen", 2, oneKey, parseStat, replyStrlen),
-	reads("ttl", 2, oneKey, parseStat, seconds.replyExpiry),
-	reads("type", 2, oneKey, parseStat, replyType),
-	writes("unlink", -2, allKeys, parseDel, replyDel),
+func (d Dialect) table() []Spec {
+	return []Spec{
+		stores("append", 3, 2, d.parseAppend, replyAppend),
+		reads("bitcount", -2, oneKey, parseBitCount, replyBitCount),
+		writes("bitfield", -2, oneKey, d.parseBitfield, replyBitfield),
+		reads("bitfield_ro", -2, oneKey, d.parseBitfieldRO, replyBitfield),
+		writes("bitop", -4, keyPositions{2, -1, 1}, parseBitOp, replyBitOp),
+		reads("bitpos", -3, oneKey, parseBitPos, replyBitPos),
+		writes("copy", -3, twoKeys, parseCopy, replyCopy),
+		reads("dbsize", 1, noKeys, parseDBSize, replyDBSize),
+		writes("del", -2, allKeys, parseDel, replyDel),
+		reads("exists", -2, allKeys, parseExists, replyExists),
+		writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
+		writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
+		reads("expiretime", 2, oneKey, parseStat, unixSeconds.replyExpiry),
+		writes("flushall", -1, noKeys, parseFlush, replyOK),
+		writes("flushdb", -1, noKeys, parseFlush, replyOK),
+		reads("get", 2, oneKey, parseGet, replyGet),
+		reads("getbit", 3, oneKey, d.parseGetBit, replyBit),
+		writes("getdel", 2, oneKey, parseGetDel, replyGet),
+		reads("getrange", 4, oneKey, parseGetRange, replyGetRange),
+		stores("getset", 3, 2, parseGetSet, replyGet),
+		lists("keys", 2, parseKeysPattern, replyKeys),
+		reads("memory", -2, noKeys, parseMemory, replyMemory),
+		reads("mget", -2, allKeys, parseMGet, replyMGet),
+		writes("mset", -3, keyPositions{1, -1, 2}, parseMSet, replyOK),
+		writes("persist", 2, oneKey, parsePersist, replyPersist),
+		writes("pexpire", -3, oneKey, milliseconds.parseExpire, replyExpire),
+		writes("pexpireat", -3, oneKey, unixMillis.parseExpire, replyExpire),
+		reads("pexpiretime", 2, oneKey, parseStat, unixMillis.replyExpiry),
+		stores("psetex", 4, 3, milliseconds.parseSetEx, replyOK),
+		reads("pttl", 2, oneKey, parseStat, milliseconds.replyExpiry),
+		writes("rename", 3, twoKeys, parseRename, replyRename),
+		writes("renamenx", 3, twoKeys, parseRenameNX, replyRename),
+		lists("scan", -2, parseScan, replyScan),
+		stores("set", -3, 2, parseSet, replySet),
+		writes("setbit", 4, oneKey, d.parseSetBit, replyBit),
+		stores("setex", 4, 3, seconds.parseSetEx, replyOK),
+		stores("setnx", 3, 2, parseSetNX, replySetNX),
+		stores("setrange", 4, 3, d.parseSetRange, replySetRange),
+		reads("strlen", 2, oneKey, parseStat, replyStrlen),
+		reads("ttl", 2, oneKey, parseStat, seconds.replyExpiry),
+		reads("type", 2, oneKey, parseStat, replyType),
+		writes("unlink", -2, allKeys, parseDel, replyDel),
+	}
 }
 
 func reads(name string, arity int, keys keyPositions, parse parser, reply replier) Spec {
@@ -119,34 +120,39 @@ func lists(name string, arity int, parse parser, reply replier) Spec {
 	return spec
 }
 
-var byName = func() map[string]*Spec {
-	specs := make(map[string]*Spec, len(table))
-	for i := range table {
-		specs[table[i].Name] = &table[i]
+var narrowSpecs, wideSpecs = Dialect{}.byName(), Dialect{WideOffsets: true}.byName()
+
+func (d Dialect) byName() map[string]*Spec {
+	specs := map[string]*Spec{}
+	for _, spec := range d.table() {
+		specs[spec.Name] = &spec
 	}
 	return specs
-}()
+}
 
-// Specs returns every command, in order of name.
-func Specs() []Spec { return slices.Clone(table) }
+// Specs returns every command, in order of name. They parse in the zero Dialect.
+func Specs() []Spec { return Dialect{}.table() }
 
 // Find returns the command with the given name, in any letter case, or nil.
 // The Spec is shared and must not be changed.
-func Find(name []byte) *Spec {
+func (d Dialect) Find(name []byte) *Spec {
 	var folded [32]byte
 	n := copy(folded[:], name) // no command is this long, so a cut name matches none
 	for i, c := range folded[:n] {
 		folded[i] = lower(c)
 	}
-	return byName[string(folded[:n])]
+	if d.WideOffsets {
+		return wideSpecs[string(folded[:n])]
+	}
+	return narrowSpecs[string(folded[:n])]
 }
 
-// Lookup is [Find] for args[0], and then [Spec.Check].
-func Lookup(args [][]byte) (*Spec, error) {
+// Lookup is [Dialect.Find] for args[0], and then [Spec.Check].
+func (d Dialect) Lookup(args [][]byte) (*Spec, error) {
 	if len(args) == 0 {
 		return nil, errEmpty
 	}
-	spec := Find(args[0])
+	spec := d.Find(args[0])
 	if spec == nil {
 		return nil, unknownCommand(args)
 	}
@@ -168,9 +174,9 @@ func (s *Spec) Check(args [][]byte) error {
 	return nil
 }
 
-// Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
-func Parse(args [][]byte) (Call, error) {
-	spec, err := Lookup(args)
+// Parse is [Dialect.Lookup], and then [Spec.Parse]. Its error is an [*Error].
+func (d Dialect) Parse(args [][]byte) (Call, error) {
+	spec, err := d.Lookup(args)
 	if err != nil {
 		return Call{}, err
 	}

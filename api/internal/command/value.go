@@ -4,7 +4,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -14,7 +13,16 @@ func parseGet(args [][]byte) (Call, error) {
 	return Call{get: &store.Get{Key: key}}, err
 }
 
-func replyGet(c Call, w Writer) error { return writeValue(w, c.get) }
+func replyGet(c Call, w Writer) error {
+	err := checkRead(c.get.Info.Length)
+	switch {
+	case err == nil:
+		return writeValue(w, c.get)
+	case c.replacesValue():
+		return errLostValue
+	}
+	return err
+}
 
 func writeValue(w Writer, get *store.Get) error {
 	if !get.Info.Exists {
@@ -30,6 +38,11 @@ func parseMGet(args [][]byte) (Call, error) {
 }
 
 func replyMGet(c Call, w Writer) error {
+	for _, cmd := range c.more {
+		if err := checkRead(cmd.(*store.Get).Info.Length); err != nil {
+			return err
+		}
+	}
 	w.Array(len(c.more))
 	for _, cmd := range c.more {
 		if err := writeValue(w, cmd.(*store.Get)); err != nil {
@@ -57,6 +70,9 @@ func parseGetRange(args [][]byte) (Call, error) {
 
 func replyGetRange(c Call, w Writer) error {
 	from, to := c.span.ByteSpan(c.get.Value.Len())
+	if err := checkRead(to - from); err != nil {
+		return err
+	}
 	return w.Bulk(io.NewSectionReader(c.get.Value, from, to-from), to-from)
 }
 
@@ -151,7 +167,7 @@ func parseMSet(args [][]byte) (Call, error) {
 }
 
 // SETRANGE key offset value
-func parseSetRange(args [][]byte, value store.Data) (Call, error) {
+func (d Dialect) parseSetRange(args [][]byte, value store.Data) (Call, error) {
 	offset, err := ParseInt(args[2])
 	switch {
 	case err != nil:
@@ -160,27 +176,30 @@ func parseSetRange(args [][]byte, value store.Data) (Call, error) {
 		return Call{}, errOffset
 	case value.Len() == 0:
 		offset = 0 // writing nothing is allowed at any offset
-	case offset > engine.MaxLength-value.Len():
+	case offset > d.maxLength()-value.Len():
 		return Call{}, errTooLong
 	}
 	key, err := parseKey(args[1])
-	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: value}}, err
+	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: value, Wide: d.WideOffsets}}, err
 }
 
 func replySetRange(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Patch).Length) }
 
 // APPEND key value
-func parseAppend(args [][]byte, value store.Data) (Call, error) {
+func (d Dialect) parseAppend(args [][]byte, value store.Data) (Call, error) {
 	key, err := parseKey(args[1])
-	cmd := &store.Append{Key: key, Data: value}
+	cmd := &store.Append{Key: key, Data: value, Wide: d.WideOffsets}
 	return Call{cmd: &store.Stat{Key: key}, more: []store.Command{cmd}}, err
 }
 
 // appendsTooMuch reports whether c is an APPEND past the longest value. Redis
 // has a text for that, but none for the store's limit on the size of one step.
 func (c Call) appendsTooMuch() bool {
-	return c.spec.Name == "append" &&
-		c.cmd.(*store.Stat).Info.Length+c.more[0].(*store.Append).Data.Len() > engine.MaxLength
+	if c.spec.Name != "append" {
+		return false
+	}
+	cmd := c.more[0].(*store.Append)
+	return c.cmd.(*store.Stat).Info.Length+cmd.Data.Len() > Dialect{WideOffsets: cmd.Wide}.maxLength()
 }
 
 func replyAppend(c Call, w Writer) error { return writeInt(w, c.more[0].(*store.Append).Length) }
