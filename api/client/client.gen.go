@@ -1952,26 +1952,6 @@ type ClientInterface interface {
 	// Corresponds with PUT /v1/keys/{key}/bits/{offset} (the `SetBit` operationId).
 	SetBit(ctx context.Context, key Key, offset int64, params *SetBitParams, body SetBitJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// ClaimBitsWithBody Find the first clear bits and set them
-	//
-	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
-	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
-	//
-	// Takes any type of body and a specified content type.
-	//
-	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
-	ClaimBitsWithBody(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
-
-	// ClaimBits Find the first clear bits and set them
-	//
-	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
-	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
-	//
-	// Takes a body of the `application/json` content type.
-	//
-	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
-	ClaimBits(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
-
 	// ClearExpiry Keep a key for ever
 	//
 	// As PERSIST.
@@ -2004,34 +1984,6 @@ type ClientInterface interface {
 	//
 	// Corresponds with GET /v1/keys/{key}/fields (the `GetFields` operationId).
 	GetFields(ctx context.Context, key Key, params *GetFieldsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
-
-	// ExportIDs Download the set bits as a file of ids
-	//
-	// Streams the positions of all the set bits, in rising order, as they were at one moment. If
-	// a read fails midway, the connection breaks.
-	//
-	// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
-	ExportIDs(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
-
-	// AddIDsWithBody Add a file of ids to a key
-	//
-	// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
-	// whole or not at all.
-	//
-	// Takes any type of body and a specified content type.
-	//
-	// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
-	AddIDsWithBody(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
-
-	// ReplaceIDsWithBody Replace a key with a file of ids
-	//
-	// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
-	// whole or not at all.
-	//
-	// Takes any type of body and a specified content type.
-	//
-	// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
-	ReplaceIDsWithBody(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// GetKeyInfo Get a key's size, bit count and expiry
 	//
@@ -6824,26 +6776,6 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with PUT /v1/keys/{key}/bits/{offset} (the `SetBit` operationId).
 	SetBitWithResponse(ctx context.Context, key Key, offset int64, params *SetBitParams, body SetBitJSONRequestBody, reqEditors ...RequestEditorFn) (*SetBitResponse, error)
 
-	// ClaimBitsWithBodyWithResponse Find the first clear bits and set them
-	//
-	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
-	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
-	//
-	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
-	//
-	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
-	ClaimBitsWithBodyWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error)
-
-	// ClaimBitsWithResponse Find the first clear bits and set them
-	//
-	// Finds and sets the bits in one atomic step, so no two callers get the same one. Bits past
-	// the end of the value, or of a missing key, are clear. An empty body claims one bit.
-	//
-	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
-	//
-	// Corresponds with POST /v1/keys/{key}/claim (the `ClaimBits` operationId).
-	ClaimBitsWithResponse(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*ClaimBitsResponse, error)
-
 	// ClearExpiryWithResponse Keep a key for ever
 	//
 	// As PERSIST.
@@ -6880,36 +6812,6 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with GET /v1/keys/{key}/fields (the `GetFields` operationId).
 	GetFieldsWithResponse(ctx context.Context, key Key, params *GetFieldsParams, reqEditors ...RequestEditorFn) (*GetFieldsResponse, error)
-
-	// ExportIDsWithResponse Download the set bits as a file of ids
-	//
-	// Streams the positions of all the set bits, in rising order, as they were at one moment. If
-	// a read fails midway, the connection breaks.
-	//
-	// Returns a wrapper object for the known response body format(s).
-	//
-	// Corresponds with GET /v1/keys/{key}/ids (the `ExportIDs` operationId).
-	ExportIDsWithResponse(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*ExportIDsResponse, error)
-
-	// AddIDsWithBodyWithResponse Add a file of ids to a key
-	//
-	// Sets the bit of each id in the file, and leaves the other bits as they are. The load applies
-	// whole or not at all.
-	//
-	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
-	//
-	// Corresponds with POST /v1/keys/{key}/ids (the `AddIDs` operationId).
-	AddIDsWithBodyWithResponse(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*AddIDsResponse, error)
-
-	// ReplaceIDsWithBodyWithResponse Replace a key with a file of ids
-	//
-	// The key's set bits become the ids in the file, and any expiry is cleared. The load applies
-	// whole or not at all.
-	//
-	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
-	//
-	// Corresponds with PUT /v1/keys/{key}/ids (the `ReplaceIDs` operationId).
-	ReplaceIDsWithBodyWithResponse(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*ReplaceIDsResponse, error)
 
 	// GetKeyInfoWithResponse Get a key's size, bit count and expiry
 	//
@@ -13447,4 +13349,59 @@ func ParseRunQueryResponse(rsp *http.Response) (*RunQueryResponse, error) {
 	}
 
 	return response, nil
+}
+
+// ClaimBitsWithBody calls [Client.ClaimBitsWithBody], or that method of any other ClientInterface that has it.
+func (c *ClientWithResponses) ClaimBitsWithBody(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	next, ok := c.ClientInterface.(interface {
+		ClaimBitsWithBody(ctx context.Context, key Key, params *ClaimBitsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+	})
+	if !ok {
+		return nil, fmt.Errorf("%T has no method ClaimBitsWithBody", c.ClientInterface)
+	}
+	return next.ClaimBitsWithBody(ctx, key, params, contentType, body, reqEditors...)
+}
+
+// ClaimBits calls [Client.ClaimBits], or that method of any other ClientInterface that has it.
+func (c *ClientWithResponses) ClaimBits(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	next, ok := c.ClientInterface.(interface {
+		ClaimBits(ctx context.Context, key Key, params *ClaimBitsParams, body ClaimBitsJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
+	})
+	if !ok {
+		return nil, fmt.Errorf("%T has no method ClaimBits", c.ClientInterface)
+	}
+	return next.ClaimBits(ctx, key, params, body, reqEditors...)
+}
+
+// ExportIDs calls [Client.ExportIDs], or that method of any other ClientInterface that has it.
+func (c *ClientWithResponses) ExportIDs(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	next, ok := c.ClientInterface.(interface {
+		ExportIDs(ctx context.Context, key Key, params *ExportIDsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
+	})
+	if !ok {
+		return nil, fmt.Errorf("%T has no method ExportIDs", c.ClientInterface)
+	}
+	return next.ExportIDs(ctx, key, params, reqEditors...)
+}
+
+// AddIDsWithBody calls [Client.AddIDsWithBody], or that method of any other ClientInterface that has it.
+func (c *ClientWithResponses) AddIDsWithBody(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	next, ok := c.ClientInterface.(interface {
+		AddIDsWithBody(ctx context.Context, key Key, params *AddIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+	})
+	if !ok {
+		return nil, fmt.Errorf("%T has no method AddIDsWithBody", c.ClientInterface)
+	}
+	return next.AddIDsWithBody(ctx, key, params, contentType, body, reqEditors...)
+}
+
+// ReplaceIDsWithBody calls [Client.ReplaceIDsWithBody], or that method of any other ClientInterface that has it.
+func (c *ClientWithResponses) ReplaceIDsWithBody(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	next, ok := c.ClientInterface.(interface {
+		ReplaceIDsWithBody(ctx context.Context, key Key, params *ReplaceIDsParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+	})
+	if !ok {
+		return nil, fmt.Errorf("%T has no method ReplaceIDsWithBody", c.ClientInterface)
+	}
+	return next.ReplaceIDsWithBody(ctx, key, params, contentType, body, reqEditors...)
 }

@@ -7,6 +7,11 @@
 // Pass keys as they are: the client escapes them. The keys "." and ".." work
 // only in a body: in a path they would lead to another route or key. A nil
 // result is an op that overflowed under [OverflowFail].
+//
+// [ClientInterface] and [ClientWithResponsesInterface] never gain methods, so a type that
+// implements one keeps compiling. Later operations, such as [Client.ClaimBits], are methods of
+// [Client] and [ClientWithResponses] alone.
 package client
 
 //go:generate go run github.com/oapi-codegen/oapi-codegen/v2/cmd/oapi-codegen@v2.9.0 -config oapi-codegen.yaml ../../openapi.yaml
+//go:generate go run freeze.go AddIDs ClaimBits ExportIDs ReplaceIDs

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"math"
 	"net/http"
 	"strings"
@@ -49,6 +50,12 @@ func TestGoClientCallsEveryOperation(t *testing.T) {
 		_, err := store.VerifyBackup(bytes.NewReader(answered(c.GetBackupWithResponse(ctx)).Body))
 		testkit.Must(t, err)
 	})
+}
+
+func TestGoClientReportsAnOperationThatAMockLacks(t *testing.T) {
+	mocked := client.ClientWithResponses{ClientInterface: struct{ client.ClientInterface }{}}
+	_, err := mocked.ClaimBitsWithResponse(t.Context(), "k", nil, client.ClaimRequest{})
+	check.Contains(t, fmt.Sprint(err), "has no method ClaimBits")
 }
 
 func goClientKeys(t *testing.T, c *client.ClientWithResponses) {
