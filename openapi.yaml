@@ -587,6 +587,11 @@ paths:
       responses:
         "200":
           description: The ids, as `lines`, as `csv`, as `json`, or in either Roaring format.
+          headers:
+            Bitfield-Count:
+              description: How many ids the file has.
+              schema: {type: integer, format: int64}
+              example: 26
           content:
             text/plain:
               schema: {type: string}
@@ -2223,7 +2228,7 @@ components:
           example:
             status: 409
             code: too_few_bits
-            detail: "too few clear bits: the range has 2"
+            detail: "too few clear bits: the range has 2, not 3"
     IdempotencyKeyReused:
       description: The `Idempotency-Key` belongs to a different request, and nothing was applied.
       content:

@@ -10,8 +10,6 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-const maxClaim = 100_000
-
 // The fields of a claim, as indexes into claimFields.
 const (
 	claimCount = iota
@@ -80,8 +78,8 @@ func decodeClaimCount(d *httpio.Decoder) (int, error) {
 		return 0, err
 	case count < 1:
 		return 0, problem.Errorf(problem.InvalidValue, `"count" must be at least 1, not %d`, count)
-	case count > maxClaim:
-		return 0, problem.Errorf(problem.TooLarge, "a claim takes at most %d bits, not %d: split the request", maxClaim, count)
+	case count > store.MaxClaim:
+		return 0, problem.Errorf(problem.TooLarge, "a claim takes at most %d bits, not %d: split the request", store.MaxClaim, count)
 	}
 	return int(count), nil
 }

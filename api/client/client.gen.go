@@ -8477,6 +8477,11 @@ func (r GetFieldsResponse) StatusCode() int {
 	return 0
 }
 
+// ExportIDsResponse200Headers the declared response headers of an HTTP 200 response for ExportIDs
+type ExportIDsResponse200Headers struct {
+	BitfieldCount *int64
+}
+
 type ExportIDsResponse struct {
 	Body         []byte
 	HTTPResponse *http.Response
@@ -8490,6 +8495,8 @@ type ExportIDsResponse struct {
 	Problem403 *Forbidden
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
 	ProblemDefault *OtherError
+	// Headers200 the parsed response headers for an HTTP 200 response
+	Headers200 *ExportIDsResponse200Headers
 }
 
 // Status returns HTTPResponse.Status
@@ -12825,6 +12832,19 @@ func ParseExportIDsResponse(rsp *http.Response) (*ExportIDsResponse, error) {
 	case rsp.StatusCode == 200:
 		// Content-type (text/plain) unsupported
 
+	}
+
+	switch {
+	case rsp.StatusCode == 200:
+		var headers ExportIDsResponse200Headers
+		if values := rsp.Header.Values("Bitfield-Count"); len(values) > 0 {
+			var value int64
+			if err := runtime.BindStyledParameterWithOptions("simple", "Bitfield-Count", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "integer", Format: "int64"}); err != nil {
+				return nil, err
+			}
+			headers.BitfieldCount = &value
+		}
+		response.Headers200 = &headers
 	}
 
 	return response, nil

@@ -191,11 +191,12 @@ func liveObjects() int {
 	return int(stats.HeapObjects)
 }
 
-// The store remembers every open snapshot, so one that is not closed stays on the heap.
+// The store remembers each version of a value that has an open snapshot, so that version stays on the
+// heap until its snapshots are closed.
 func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 	const calls = 2000
 	st := openStore(t)
-	run(t, st, split(t, "SETRANGE k 200 value")) // A tiny value needs no pin, and so cannot leak.
+	run(t, st, split(t, "SET k "+strings.Repeat("value", 400))) // A tiny value needs no pin, and so cannot leak.
 	for name, c := range map[string]struct {
 		end   func(Call) error
 		want  error
@@ -208,11 +209,16 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 		"no end":       {end: func(Call) error { return nil }, leaks: true},
 	} {
 		before := liveObjects()
+		var pending []Call
+		var step []store.Command
 		for i := range calls {
-			call := parse(t, []string{"GET k", "MGET k k k"}[i%2])
-			if err := st.Do(t.Context(), call.AppendTo(nil)...); err != nil {
-				t.Fatal(err)
-			}
+			pending = append(pending, parse(t, []string{"GET k", "MGET k k k"}[i%2]))
+			step = pending[i].AppendTo(parse(t, "BITFIELD k INCRBY u8 0 1").AppendTo(step))
+		}
+		if err := st.Do(t.Context(), step...); err != nil {
+			t.Fatal(err)
+		}
+		for _, call := range pending {
 			if err := c.end(call); !errors.Is(err, c.want) {
 				t.Fatalf("%s: got %v, want %v", name, err, c.want)
 			}
