@@ -2081,7 +2081,7 @@ components:
     IdColumn:
       name: column
       in: query
-      description: The name of the CSV column that holds the ids, in any letter case.
+      description: The CSV column that holds the ids, by its name in any letter case or by its number from 1.
       schema: {type: string}
     FieldType:
       name: type

@@ -1331,7 +1331,7 @@ type AddIDsParams struct {
 	// Format The format of the file; if left out, the server tells it from the content.
 	Format *IDFileFormat `form:"format,omitempty" json:"format,omitempty"`
 
-	// Column The name of the CSV column that holds the ids, in any letter case.
+	// Column The CSV column that holds the ids, by its name in any letter case or by its number from 1.
 	Column *IDColumn `form:"column,omitempty" json:"column,omitempty"`
 
 	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
@@ -1353,7 +1353,7 @@ type ReplaceIDsParams struct {
 	// Format The format of the file; if left out, the server tells it from the content.
 	Format *IDFileFormat `form:"format,omitempty" json:"format,omitempty"`
 
-	// Column The name of the CSV column that holds the ids, in any letter case.
+	// Column The CSV column that holds the ids, by its name in any letter case or by its number from 1.
 	Column *IDColumn `form:"column,omitempty" json:"column,omitempty"`
 
 	// IdempotencyKey Makes a write safe to retry; use a fresh random value for each. For 24 hours, a repeat with
