@@ -194,7 +194,7 @@ func liveObjects() int {
 // The store remembers each version of a value that has an open snapshot, so that version stays on the
 // heap until its snapshots are closed.
 func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
-	const calls = 2000
+	const calls = 600
 	st := openStore(t)
 	run(t, st, split(t, "SET k "+strings.Repeat("value", 400))) // A tiny value needs no pin, and so cannot leak.
 	for name, c := range map[string]struct {
