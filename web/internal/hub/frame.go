@@ -37,24 +37,40 @@ func newFrame(from store.Cursor, c store.Change) *frame {
 	return f
 }
 
+// maxExact is the largest integer that JavaScript's numbers tell from its neighbours.
+const maxExact = 1<<53 - 1
+
 // encodeChange returns c as JSON. Nothing needs escaping, because cursors are URL-safe
 // and the data is base64.
 func encodeChange(c store.Change) []byte {
 	cursor := c.Cursor.String()
-	size := len(`{"type":"change","cursor":"","length":536870912,"patches":[]}`) + len(cursor)
+	integerSize := len(appendInteger(make([]byte, 0, 64), "length", c.Length)) // no offset takes more
+	size := len(`{"type":"change","cursor":"",,"patches":[]}`) + len(cursor) + integerSize
 	for _, p := range c.Patches {
-		size += len(`{"offset":536870912,"data":""},`) + base64.StdEncoding.EncodedLen(len(p.Data))
+		size += len(`{,"data":""},`) + integerSize + base64.StdEncoding.EncodedLen(len(p.Data))
 	}
-	b := fmt.Appendf(make([]byte, 0, size), `{"type":"change","cursor":"%s","length":%d,"patches":[`, cursor, c.Length)
+	b := fmt.Appendf(make([]byte, 0, size), `{"type":"change","cursor":"%s",`, cursor)
+	b = append(appendInteger(b, "length", c.Length), `,"patches":[`...)
 	for i, p := range c.Patches {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		b = strconv.AppendInt(append(b, `{"offset":`...), p.Offset, 10)
+		b = appendInteger(append(b, '{'), "offset", p.Offset)
 		b = base64.StdEncoding.AppendEncode(append(b, `,"data":"`...), p.Data)
 		b = append(b, `"}`...)
 	}
 	return append(b, "]}"...)
+}
+
+// appendInteger appends a JSON property. If JavaScript would round n, a second property
+// follows, whose name ends in "_text" and whose value is n as a string.
+func appendInteger(b []byte, name string, n int64) []byte {
+	b = append(append(append(b, '"'), name...), `":`...)
+	b = strconv.AppendInt(b, n, 10)
+	if n > maxExact {
+		b = fmt.Appendf(b, `,"%s_text":"%d"`, name, n)
+	}
+	return b
 }
 
 // encodeBinary takes about three bytes for a changed pixel, where JSON takes thirty.
