@@ -90,20 +90,21 @@ export class Board {
   }
 
   /**
-   * @param {number} length The key's new length.
+   * @param {bigint} length The key's new length, which may be far past the last pixel.
    * @param {Patch[]} patches
    */
   apply(length, patches) {
     const before = this.#length;
-    this.#length = Math.min(length, this.byteLength);
+    this.#length = length < this.byteLength ? Number(length) : this.byteLength;
     this.#bytes.fill(0, this.#length, before);
-    for (const { offset, bytes } of patches) {
-      if (offset < this.#length) this.#bytes.set(bytes.subarray(0, this.#length - offset), offset);
+    const onBoard = patches.filter(({ offset }) => offset < this.#length);
+    for (const { offset, bytes } of onBoard) {
+      this.#bytes.set(bytes.subarray(0, this.#length - Number(offset)), Number(offset));
     }
     // Listeners are called only after every patch is applied, since a field can span two patches.
     this.#announce(this.#length, before);
-    for (const { offset, bytes } of patches) {
-      this.#announce(offset, Math.min(offset + bytes.length, this.#length));
+    for (const { offset, bytes } of onBoard) {
+      this.#announce(Number(offset), Math.min(Number(offset) + bytes.length, this.#length));
     }
   }
 

@@ -4,6 +4,9 @@ import { writes } from "./field.js";
 /** @import { Op } from "./field.js" */
 /** @import { Aim } from "./lesson.js" */
 
+/** An offset with more characters than this gets a line of its own, so that all of it shows. */
+const SHORT_OFFSET = 10;
+
 /** The form that builds a list of ops. The current op is the one that last had the focus. */
 export class Builder {
   #list = byId("ops", HTMLElement);
@@ -40,6 +43,7 @@ export class Builder {
    */
   moveTo(offset) {
     control(this.#current, "offset").value = offset;
+    this.#arrange();
   }
 
   get #rows() {
@@ -71,6 +75,7 @@ export class Builder {
       const op = read(row);
       row.ariaLabel = `Op ${i + 1}`;
       row.classList.toggle("current", row === this.#current);
+      row.classList.toggle("long-offset", op.offset.length > SHORT_OFFSET);
       control(row, "remove").hidden = this.#rows.length === 1;
       for (const name of ["value", "overflow", "is"]) {
         control(row, name)

@@ -21,7 +21,7 @@ export function fromText(text) {
 }
 
 /** @param {Bytes} bytes */
-export function toArray(bytes) {
+function toArray(bytes) {
   return Uint8Array.from(bytes, (c) => c.charCodeAt(0));
 }
 

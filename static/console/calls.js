@@ -1,6 +1,7 @@
 /** The requests that the console sends, their curl lines, and their replies as text. */
 
 import { request } from "../lib/api.js";
+import { parseExact } from "../lib/json.js";
 import { quote, toPercent } from "./bytes.js";
 import { writes } from "./field.js";
 
@@ -9,7 +10,7 @@ import { writes } from "./field.js";
 
 /**
  * @typedef {{path: string, text: string}} Call A POST.
- * @typedef {bigint | string | null | {base64: string} | List} Result
+ * @typedef {number | bigint | string | null | {base64: string} | List} Result
  * @typedef {Result[]} List
  */
 
@@ -97,9 +98,7 @@ export async function send({ path, text }, token) {
   });
   const json = await new Response(reply.body?.pipeThrough(bounded)).text();
   if (size > LONGEST_REPLY) throw new LongReply();
-  // JSON.parse would round integers past 2^53. No string in these replies holds a quote.
-  const marked = json.replace(/"[^"]*"|(-?\d+)/g, (all, n) => (n ? `{"integer":"${n}"}` : all));
-  const body = JSON.parse(marked, (_, value) => (value?.integer ? BigInt(value.integer) : value));
+  const body = parseExact(json);
   return "result" in body ? body.result : (body.steps?.[0] ?? body).results;
 }
 
@@ -110,7 +109,7 @@ export async function send({ path, text }, token) {
  */
 export function formatResult(result) {
   if (result === null) return "(nil)";
-  if (typeof result === "bigint") return `(integer) ${result}`;
+  if (typeof result === "number" || typeof result === "bigint") return `(integer) ${result}`;
   if (typeof result === "string") return result;
   if (!Array.isArray(result)) return quote(atob(result.base64));
   const indent = `${result.length}) `.length;

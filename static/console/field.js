@@ -14,7 +14,9 @@
  * @property {string} [is]
  */
 
-export const LAST_BIT = 2 ** 32 - 1;
+export const LAST_BIT = 2n ** 63n - 1n;
+/** The last offset that Redis syntax takes, unless the server has --wide-offsets. */
+export const LAST_REDIS_BIT = 2n ** 32n - 1n;
 
 /** @param {Op} op */
 export const writes = ({ op }) => op === "set" || op === "incrby";
@@ -28,18 +30,24 @@ export function operand({ value = "" }) {
   return BigInt.asIntN(64, BigInt(value)) === BigInt(value) ? BigInt(value) : null;
 }
 
+/**
+ * Returns the last offset at which a field of some width fits.
+ * @param {number} width
+ */
+export const lastStart = (width) => LAST_BIT - BigInt(width - 1);
+
 /** An integer type at a bit offset. */
 export class Field {
   /**
    * @param {boolean} signed
    * @param {number} width
-   * @param {number} start
+   * @param {bigint} start
    */
   constructor(signed, width, start) {
     this.signed = signed;
     this.width = width;
     this.start = start;
-    this.last = start + width - 1;
+    this.last = start + BigInt(width - 1);
     this.type = `${signed ? "i" : "u"}${width}`;
     this.min = signed ? -(1n << BigInt(width - 1)) : 0n;
     this.max = this.min + (1n << BigInt(width)) - 1n;
@@ -56,11 +64,11 @@ export class Field {
       return "A type is i1 to i64 (signed) or u1 to u63 (unsigned).";
     }
     const [, indexed, count] = offset.match(/^(#?)(\d+)$/) ?? [];
-    const start = Number(count) * (indexed ? width : 1);
-    if (!count || start > LAST_BIT) {
-      return "An offset is a bit from 0 to 4294967295, or #n for n times the type's width.";
-    }
-    return new Field(sign === "i", width, start);
+    if (!count)
+      return `An offset is a bit from 0 to ${LAST_BIT}, or #n for n times the type's width.`;
+    const field = new Field(sign === "i", width, BigInt(count) * BigInt(indexed ? width : 1));
+    if (field.last <= LAST_BIT) return field;
+    return `A field must end by bit ${LAST_BIT}, so the last ${field.type} is at ${lastStart(width)}.`;
   }
 
   /**
@@ -73,12 +81,12 @@ export class Field {
 
   /**
    * @param {number[]} bits
-   * @param {number} base The offset of the first of them.
+   * @param {bigint} base The offset of the first of them.
    * @returns {bigint | null} Null unless they hold the whole field.
    */
   read(bits, base) {
-    if (this.start < base || this.last >= base + bits.length) return null;
-    const own = bits.slice(this.start - base, this.last - base + 1);
+    if (this.start < base || this.last >= base + BigInt(bits.length)) return null;
+    const own = bits.slice(Number(this.start - base), Number(this.last - base) + 1);
     return own.reduce((sum, bit, n) => sum + BigInt(bit) * this.weight(n), 0n);
   }
 
@@ -107,7 +115,7 @@ export class Field {
 /**
  * Returns a copy of some bits as the ops would leave them.
  * @param {number[]} bits
- * @param {number} base The offset of the first of them.
+ * @param {bigint} base The offset of the first of them.
  * @param {Op[]} ops Those that do not lie wholly within the bits are passed over.
  */
 export function afterOps(bits, base, ops) {
@@ -118,7 +126,8 @@ export function afterOps(bits, base, ops) {
     const old = field.read(copy, base);
     const stored =
       old === null ? null : field.fit(op.op === "set" ? value : old + value, op.overflow);
-    if (stored !== null) copy.splice(field.start - base, field.width, ...field.encode(stored));
+    if (stored === null) continue;
+    copy.splice(Number(field.start - base), field.width, ...field.encode(stored));
   }
   return copy;
 }

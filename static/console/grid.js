@@ -6,6 +6,9 @@ import { bitsOf, SLICE_BYTES } from "./slice.js";
 /** @import { Field } from "./field.js" */
 /** @import { Slice } from "./slice.js" */
 
+/** A caption has room for an offset of this many digits. */
+const CAPTION_DIGITS = 10;
+
 /** A key's name, its facts, and the bits in view. */
 export class Grid {
   #bytes = Array.from({ length: SLICE_BYTES }, () => ({
@@ -14,9 +17,10 @@ export class Grid {
     cells: Array.from({ length: 8 }, () => create("span", { className: "bit" })),
   }));
   #cells = this.#bytes.flatMap(({ cells }) => cells);
-  #base = 0;
+  #base = 0n;
+  #key = "";
 
-  /** @param {(offset: number) => void} onPick Called for a click on a bit. */
+  /** @param {(offset: bigint) => void} onPick Called for a click on a bit. */
   constructor(onPick) {
     const grid = byId("bits", HTMLElement);
     for (const { offset, hex, cells } of this.#bytes) {
@@ -24,39 +28,53 @@ export class Grid {
       grid.append(create("div", {}, caption, create("div", { className: "byte" }, ...cells)));
     }
     for (const [n, cell] of this.#cells.entries()) {
-      cell.addEventListener("click", () => onPick(this.#base + n));
+      cell.addEventListener("click", () => onPick(this.#base + BigInt(n)));
     }
   }
 
   /**
    * @param {Slice} slice
    * @param {Field | undefined} field
+   * @param {bigint | undefined} target The bit that the user went to.
    */
-  show(slice, field) {
+  show(slice, field, target) {
     const { base, bits, first, length } = slice;
     this.#base = base;
     setText(byId("key-name", HTMLElement), toLabel(slice.key));
-    setText(byId("key-facts", HTMLElement), describe(slice));
-    const last = first + SLICE_BYTES - 1;
-    setText(byId("view", HTMLElement), `Bytes ${first.toLocaleString()}–${last.toLocaleString()}`);
+    // The facts stay while other bytes of the same key load, so that the controls keep their places.
+    if (slice.loaded || slice.key !== this.#key)
+      setText(byId("key-facts", HTMLElement), describe(slice));
+    this.#key = slice.key;
+    setText(byId("view", HTMLElement), `Bits ${base}–${slice.lastBit}`);
 
     for (const [i, byte] of this.#bytes.entries()) {
-      setText(byte.offset, `bit ${base + i * 8}`);
-      setText(byte.hex, first + i < length ? `0x${hex(slice.bytes[i])}` : "");
+      setText(byte.offset, `bit ${shorten(base + BigInt(i * 8))}`);
+      setText(byte.hex, first + BigInt(i) < length ? `0x${hex(slice.bytes[i])}` : "");
     }
     const before = bitsOf(slice.before);
     for (const [n, cell] of this.#cells.entries()) {
-      const offset = base + n;
+      const offset = base + BigInt(n);
       setText(cell, slice.loaded ? `${bits[n]}` : "");
-      cell.title = `Bit ${offset}, in byte ${Math.floor(offset / 8)}`;
+      cell.title = `Bit ${offset}, in byte ${offset / 8n}`;
       cell.classList.toggle("one", bits[n] === 1);
-      cell.classList.toggle("absent", offset >= length * 8);
+      cell.classList.toggle("absent", offset >= length * 8n);
       cell.classList.toggle("changed", bits[n] !== before[n]);
       cell.classList.toggle("inside", !!field && offset >= field.start && offset <= field.last);
       cell.classList.toggle("first", offset === field?.start);
       cell.classList.toggle("last", offset === field?.last);
+      cell.classList.toggle("target", offset === target);
     }
   }
+}
+
+/**
+ * Returns an offset for a caption. Of a long one it keeps the last digits, which tell the bytes in
+ * view apart.
+ * @param {bigint} offset
+ */
+function shorten(offset) {
+  const digits = `${offset}`;
+  return digits.length > CAPTION_DIGITS ? `…${digits.slice(-6)}` : digits;
 }
 
 /** @param {Slice} slice */
@@ -74,9 +92,9 @@ function describe({ loaded, exists, length, info }) {
 }
 
 /**
- * @param {number} n
+ * @param {number | bigint} n
  * @param {string} noun
  */
 function counted(n, noun) {
-  return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
+  return `${n.toLocaleString()} ${noun}${BigInt(n) === 1n ? "" : "s"}`;
 }

@@ -1,18 +1,21 @@
 /** The panel that explains the current field: how its bits add up, and what the op would do. */
 
 import { byId, create, setText } from "../lib/dom.js";
-import { afterOps, Field, operand, writes } from "./field.js";
+import { afterOps, Field, LAST_REDIS_BIT, operand, writes } from "./field.js";
 
 /** @import { Op } from "./field.js" */
 /** @import { Slice } from "./slice.js" */
 
 /**
- * The op being built, and those that would run before it in the same request.
- * @typedef {{op: Op, earlier: Op[]}} Aim
+ * The op being built, and those that would run before it in the same request. `redis` is true if
+ * they are in Redis syntax.
+ * @typedef {{op: Op, earlier: Op[], redis?: boolean}} Aim
  */
 
 /** The most terms to write out as a sum. A longer sum is harder to read than the weights. */
 const MOST_TERMS = 8;
+
+const REDIS_LIMIT = `A Redis command takes offsets up to ${LAST_REDIS_BIT}, unless the server has --wide-offsets. “Build ops” has no such limit.`;
 
 const MODES = { wrap: "Wraps around", sat: "Stops at the limit", fail: "Refuses, replies nil" };
 
@@ -41,6 +44,10 @@ export function showLesson({ bits, base, loaded }, aim) {
   part("field-body").hidden = value === null;
   part("field-show").hidden = !away;
   setText(part("field-hint"), away ? "It lies outside the bytes in view." : valid ? "" : field);
+  setText(
+    part("field-limit"),
+    valid && aim?.redis && field.start > LAST_REDIS_BIT ? REDIS_LIMIT : "",
+  );
   setText(part("field-title"), valid ? `${field.type} at ${span(field)}` : "Field");
   setText(part("field-value"), value === null || !loaded ? "" : `${value}`);
   if (!aim || !valid || value === null) return;
@@ -72,7 +79,10 @@ function showWeights(field, value) {
       power < 13 ? [`${weight}`] : [weight < 0n ? "-2" : "2", create("sup", {}, `${power}`)];
     return create(
       "li",
-      { className: weight < 0n ? "sign" : "", title: `Bit ${field.start + n} weighs ${weight}` },
+      {
+        className: weight < 0n ? "sign" : "",
+        title: `Bit ${field.start + BigInt(n)} weighs ${weight}`,
+      },
       create("span", { className: bit ? "digit one" : "digit" }, `${bit}`),
       create("span", { className: "weight" }, ...label),
     );

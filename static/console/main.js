@@ -1,27 +1,29 @@
 /** The console page. It joins the panels around one selected key and one current field. */
 
 import { announceLatest } from "../lib/announce.js";
-import { reason } from "../lib/api.js";
 import { copyText } from "../lib/clipboard.js";
 import { byId, onClick, setText } from "../lib/dom.js";
 import { toast } from "../lib/toast.js";
 import { Builder } from "./builder.js";
 import { fromLabel, toLabel } from "./bytes.js";
 import { commandCall, curlLine, opsCall, send } from "./calls.js";
-import { Field, LAST_BIT } from "./field.js";
+import { Field, LAST_BIT, lastStart } from "./field.js";
+import { Finder } from "./finder.js";
 import { Grid } from "./grid.js";
 import { addressedKey, addressOf, KeyList } from "./keys.js";
 import { showLesson } from "./lesson.js";
 import { Prompt } from "./prompt.js";
 import { Session } from "./session.js";
-import { SLICE_BYTES, Slice } from "./slice.js";
+import { SLICE_SPAN, Slice } from "./slice.js";
 import { record } from "./transcript.js";
 
 /** @import { Bytes } from "./bytes.js" */
 
 const LONGEST_KEY = 1024;
 /** The view starts on a multiple of this, so that rows keep their places. */
-const ROW_BYTES = 4;
+const ROW_BYTES = 4n;
+/** A bit that is brought into view has about this many bytes before it. */
+const LEAD_BYTES = SLICE_SPAN / 4n;
 /** After a keystroke, the page waits this long before it opens another key or other bytes. */
 const SETTLE_MS = 200;
 /** The page polls this often, because no websocket reports new keys or changes of expiry. */
@@ -38,7 +40,7 @@ let slice;
 let settling = 0;
 
 const session = new Session(() => {
-  look("", 0);
+  look("", 0n);
   if (session.open) keys.refresh();
   openAddress();
 });
@@ -46,6 +48,11 @@ const keys = new KeyList(session);
 const builder = new Builder(onEdit);
 const prompt = new Prompt(onEdit);
 const grid = new Grid(moveField);
+const finder = new Finder(
+  session,
+  () => slice,
+  (offset) => slice && reveal(slice.key, offset, offset),
+);
 
 function currentAim() {
   if (!typing) return builder.aim;
@@ -73,23 +80,57 @@ function render() {
   part("curl-panel").hidden = !call.text;
   setText(part("curl"), curlLine(call, session.token !== ""));
   if (!slice) return;
-  grid.show(slice, currentField());
+  grid.show(slice, currentField(), finder.target);
   showLesson(slice, currentAim());
 }
 
 /**
  * Puts some bytes of a key in view.
  * @param {Bytes} key Empty for none.
- * @param {number} byte Where the view should start.
+ * @param {bigint} byte Where the view should start.
  */
 function look(key, byte) {
-  const within = Math.max(0, Math.min(byte, (LAST_BIT + 1) / 8 - ROW_BYTES));
+  const within = clamp(byte, (LAST_BIT + 1n) / 8n - SLICE_SPAN);
   const first = within - (within % ROW_BYTES);
   if (key === slice?.key && first === slice.first) return render();
-  slice?.close();
+  const old = slice;
+  old?.close();
   slice = key && session.open ? new Slice(key, first, session.token, render) : undefined;
+  if (slice && key === old?.key) slice.info = old.info;
+  else finder.clear();
   document.title = `${key ? `${toLabel(key)} · ` : ""}Bitfield console`;
   render();
+}
+
+/**
+ * Puts some bits of a key in view. The view moves only if it lacks them.
+ * @param {Bytes} key
+ * @param {bigint} start
+ * @param {bigint} last
+ */
+function reveal(key, start, last) {
+  const kept = keptByte(key);
+  const inView = start >= kept * 8n && last < (kept + SLICE_SPAN) * 8n;
+  look(key, inView ? kept : start / 8n - LEAD_BYTES);
+}
+
+/**
+ * Returns where a key's view starts if nothing moves it.
+ * @param {Bytes} key
+ */
+function keptByte(key) {
+  return key === slice?.key ? slice.first : 0n;
+}
+
+/**
+ * Returns the number from 0 to max that is nearest to n.
+ * @param {bigint} n
+ * @param {bigint} max
+ */
+function clamp(n, max) {
+  if (n < 0n) return 0n;
+  if (n > max) return max;
+  return n;
 }
 
 /**
@@ -106,9 +147,8 @@ function select(key) {
   keys.mark();
   const aim = typing ? prompt.aim : builder.aim;
   const field = typing && prompt.key !== key ? undefined : aim && currentField(aim);
-  const kept = key === slice?.key ? slice.first : 0;
-  const inView = !field || (field.start >= kept * 8 && field.last < (kept + SLICE_BYTES) * 8);
-  look(key, inView ? kept : Math.floor(field.start / 8) - SLICE_BYTES / 4);
+  if (field) reveal(key, field.start, field.last);
+  else look(key, keptByte(key));
 }
 
 function openAddress() {
@@ -140,9 +180,13 @@ function setTyping(value) {
   render();
 }
 
-/** @param {number} offset */
+/**
+ * Moves the builder's field to an offset, or as near to it as the field fits.
+ * @param {bigint} offset
+ */
 function moveField(offset) {
-  builder.moveTo(`${Math.max(0, Math.min(offset, LAST_BIT))}`);
+  const width = currentField({ op: { ...builder.aim.op, offset: "0" }, earlier: [] })?.width ?? 1;
+  builder.moveTo(`${clamp(offset, lastStart(width))}`);
   setTyping(false);
   follow();
   announceLatest(() => `${part("field-title").textContent}: ${part("field-value").textContent}`);
@@ -167,20 +211,6 @@ async function run() {
   slice?.refresh();
 }
 
-/** Moves the view to the first 1 after it. */
-async function findOne() {
-  const from = slice;
-  if (!from) return;
-  try {
-    const end = from.first + SLICE_BYTES;
-    const offset = end < from.length ? await from.findOne(end * 8) : -1;
-    if (offset < 0) toast("No bit is set after these bytes.");
-    else if (slice === from) look(from.key, Math.floor(offset / 8));
-  } catch (error) {
-    toast(`Could not search: ${reason(error)}.`);
-  }
-}
-
 for (const id of ["builder", "command-form"]) {
   part(id).addEventListener("submit", (event) => {
     event.preventDefault();
@@ -196,12 +226,12 @@ for (const example of part("examples").querySelectorAll("button")) {
   });
 }
 part("bits").addEventListener("keydown", (event) => {
-  const field = currentField() ?? new Field(false, 1, slice?.base ?? 0);
+  const field = currentField() ?? new Field(false, 1, slice?.base ?? 0n);
   const { width } = field;
   const step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -width, ArrowDown: width }[event.key];
   if (!step || event.altKey || event.metaKey) return;
   event.preventDefault();
-  moveField(field.start + step);
+  moveField(field.start + BigInt(step));
 });
 keyField.addEventListener("input", onEdit);
 onClick("use-builder", () => setTyping(false));
@@ -209,9 +239,8 @@ onClick("use-command", () => {
   setTyping(true);
   part("command").focus();
 });
-onClick("view-previous", () => slice && look(slice.key, slice.first - SLICE_BYTES));
-onClick("view-next", () => slice && look(slice.key, slice.first + SLICE_BYTES));
-onClick("view-find", findOne);
+onClick("view-previous", () => slice && look(slice.key, slice.first - SLICE_SPAN));
+onClick("view-next", () => slice && look(slice.key, slice.first + SLICE_SPAN));
 onClick("field-show", follow);
 onClick("curl-copy", () => copyText(part("curl"), "curl command"));
 window.addEventListener("hashchange", openAddress);

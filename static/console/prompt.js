@@ -56,7 +56,7 @@ export class Prompt {
     const found = opsIn(split(this.line));
     const passed = found.filter(({ at }, i) => i === 0 || at < reached).map(({ op }) => op);
     const op = passed.pop();
-    return op && { op, earlier: passed };
+    return op && { op, earlier: passed, redis: true };
   }
 
   /** Moves the typed line to the history, and reports whether there was one. */

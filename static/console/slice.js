@@ -1,16 +1,18 @@
 import { call, Problem, request } from "../lib/api.js";
 import { LiveKey } from "../lib/live.js";
 import { showState, showViewers } from "../lib/presence.js";
-import { quote, toArray } from "./bytes.js";
-import { commandCall, keyPath, send } from "./calls.js";
+import { quote } from "./bytes.js";
+import { commandCall, keyPath, opsCall, send } from "./calls.js";
 
 /** @import { Patch } from "../lib/live.js" */
 /** @import { Bytes } from "./bytes.js" */
 
-/** @typedef {{count: number, stored_bytes?: number, expires_at_ms?: number}} Info */
+/** @typedef {{count: number | bigint, stored_bytes?: number, expires_at_ms?: number}} Info */
 
 /** The bytes in view fill eight rows, and the rows are shorter on a phone. */
 export const SLICE_BYTES = matchMedia("(max-width: 600px)").matches ? 16 : 32;
+/** The same, for sums with offsets. */
+export const SLICE_SPAN = BigInt(SLICE_BYTES);
 
 /** A live copy of a few bytes of one key. The rest of the key is never downloaded. */
 export class Slice {
@@ -19,7 +21,7 @@ export class Slice {
   /** The bytes as they were before the last change to any of them. */
   before = this.bytes;
   /** The length of the whole key, in bytes. */
-  length = 0;
+  length = 0n;
   exists = false;
   loaded = false;
   /** @type {Info | undefined} */
@@ -35,7 +37,7 @@ export class Slice {
 
   /**
    * @param {Bytes} key
-   * @param {number} first The offset of the first byte.
+   * @param {bigint} first The offset of the first byte.
    * @param {string} token
    * @param {() => void} onChange
    */
@@ -64,11 +66,24 @@ export class Slice {
 
   /** The offset of the first bit. */
   get base() {
-    return this.first * 8;
+    return this.first * 8n;
+  }
+
+  /** The offset of the last bit. */
+  get lastBit() {
+    return (this.first + SLICE_SPAN) * 8n - 1n;
   }
 
   get bits() {
     return bitsOf(this.bytes);
+  }
+
+  /**
+   * Reports whether a bit is in view.
+   * @param {bigint} offset
+   */
+  holds(offset) {
+    return offset >= this.base && offset <= this.lastBit;
   }
 
   close() {
@@ -94,42 +109,38 @@ export class Slice {
     this.#asking = false;
   }
 
-  /**
-   * Returns the offset of the first 1 from a bit on, or -1.
-   * @param {number} start
-   */
-  async findOne(start) {
-    return Number(await this.#command("BITPOS", `1 ${start} -1 BIT`));
-  }
-
   async #askInfo() {
     return this.exists ? call("GET", `${this.#path}/info`, { token: this.#token }) : undefined;
   }
 
-  /** Reads a key by commands. This is for a key that no URL can name, which cannot be watched. */
+  /** Reads a key that no URL can name, and that therefore cannot be watched. */
   async #poll() {
-    const [range, length, count, expiry] = await Promise.all([
-      this.#command("GETRANGE", `${this.first} ${this.first + SLICE_BYTES - 1}`),
+    const ops = Array.from(this.bytes, (_, i) => ({
+      op: "get",
+      type: "u8",
+      offset: `#${this.first + BigInt(i)}`,
+    }));
+    const [bytes, length, count, expiry] = await Promise.all([
+      send(opsCall(this.key, ops), this.#token),
       ...["STRLEN", "BITCOUNT", "PEXPIRETIME"].map((name) => this.#command(name)),
     ]).catch((error) => {
       if (!this.#closed) showState("reconnecting");
       throw error;
     });
     if (this.#closed) return undefined;
-    const { base64 } = /** @type {{base64: string}} */ (range);
-    this.#store(toArray(atob(base64)), Number(length), expiry !== -2n);
+    this.#store(/** @type {number[]} */ (bytes), BigInt(`${length}`), expiry !== -2);
     showState("live");
-    return { count: Number(count), expires_at_ms: Math.max(0, Number(expiry)) };
+    return { count: BigInt(`${count}`), expires_at_ms: Math.max(0, Number(expiry)) };
   }
 
   /** @param {string} name */
-  #command(name, rest = "") {
-    return send(commandCall(`${name} ${quote(this.key)} ${rest}`), this.#token);
+  #command(name) {
+    return send(commandCall(`${name} ${quote(this.key)}`), this.#token);
   }
 
   /** @param {AbortSignal} signal */
   async #download(signal) {
-    const headers = { Range: `bytes=${this.first}-${this.first + SLICE_BYTES - 1}` };
+    const headers = { Range: `bytes=${this.first}-${this.lastBit / 8n}` };
     // A missing key and a range past the end still give a cursor.
     const accept = [404, 416];
     const reply = await request("GET", this.#path, { headers, accept, signal, token: this.#token });
@@ -137,22 +148,23 @@ export class Slice {
     if (!cursor) throw await Problem.from(reply);
     const body = new Uint8Array(await reply.arrayBuffer());
     signal.throwIfAborted();
-    const length = Number(reply.headers.get("Content-Range")?.split("/")[1] ?? 0);
+    const length = BigInt(reply.headers.get("Content-Range")?.split("/")[1] ?? 0);
     this.#store(reply.ok ? body : [], length, reply.status !== 404);
     this.refresh();
     return cursor;
   }
 
   /**
-   * @param {number} length
+   * @param {bigint} length
    * @param {Patch[]} patches
    */
   #patch(length, patches) {
-    const copy = this.bytes.slice().fill(0, Math.max(0, length - this.first));
+    const copy = this.bytes.map((byte, i) => (this.first + BigInt(i) < length ? byte : 0));
     for (const { offset, bytes } of patches) {
-      const at = offset - this.first;
-      if (at < SLICE_BYTES)
-        copy.set(bytes.subarray(Math.max(0, -at), SLICE_BYTES - at), Math.max(0, at));
+      const distance = offset - this.first;
+      if (distance >= SLICE_BYTES || distance <= -bytes.length) continue;
+      const at = Number(distance);
+      copy.set(bytes.subarray(Math.max(0, -at), SLICE_BYTES - at), Math.max(0, at));
     }
     this.#store(copy, length, true);
     this.refresh();
@@ -160,7 +172,7 @@ export class Slice {
 
   /**
    * @param {ArrayLike<number>} start The first of the bytes; the rest are zero.
-   * @param {number} length
+   * @param {bigint} length
    * @param {boolean} exists
    */
   #store(start, length, exists) {

@@ -1,5 +1,7 @@
 /** Calls to the server's HTTP API. */
 
+import { parseExact } from "./json.js";
+
 /** A reply that was not a success. The message is the server's own `detail`. */
 export class Problem extends Error {
   /**
@@ -56,14 +58,14 @@ export async function request(method, path, options = {}) {
 }
 
 /**
- * Like request, but returns the reply's JSON, if it has any.
+ * Like request, but returns the reply's JSON, if it has any. An integer past 2^53-1 is a bigint.
  * @param {string} method
  * @param {string} path
  * @param {Options} [options]
  */
 export async function call(method, path, options) {
   const reply = await request(method, path, options);
-  return reply.status === 204 ? undefined : reply.json();
+  return reply.status === 204 ? undefined : parseExact(await reply.text());
 }
 
 /**

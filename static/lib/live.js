@@ -2,7 +2,7 @@
  * In any state but "live", the listener's copy may be behind the server's.
  * @typedef {"loading" | "live" | "reconnecting"} State
  *
- * @typedef {{offset: number, bytes: Uint8Array}} Patch
+ * @typedef {{offset: bigint, bytes: Uint8Array}} Patch
  *
  * @typedef {object} Listener
  * @property {(cursor: string, signal: AbortSignal, onProgress: () => void) => Promise<string>} prepare
@@ -10,11 +10,11 @@
  *   copy if cursor is empty, and change nothing once signal is aborted.
  * @property {(version: string) => boolean} hasSettings Whether the listener has this version
  *   of the settings. If it does not, prepare runs again.
- * @property {(length: number, patches: Patch[]) => void} onChange Resize the copy, then patch it.
+ * @property {(length: bigint, patches: Patch[]) => void} onChange Resize the copy, then patch it.
  * @property {(state: State) => void} onState
  * @property {(viewers: number) => void} onViewers
  *
- * @typedef {{type: "change", cursor: string, length: number, patches: Patch[]}
+ * @typedef {{type: "change", cursor: string, length: bigint, patches: Patch[]}
  *   | {type: "reset"}
  *   | {type: "settings", version: string}
  *   | {type: "presence", viewers: number}} Message
@@ -206,7 +206,7 @@ export class LiveKey {
 }
 
 /**
- * Reads the binary form of a change.
+ * Reads the binary form of a change. Its length and offsets are bigints, as they may reach 2^60.
  * @param {ArrayBuffer} buffer
  * @returns {Message}
  */
@@ -214,24 +214,24 @@ function decodeChange(buffer) {
   const input = new DataView(buffer);
   let at = 0;
   function readVarint() {
-    for (let value = 0, scale = 1; ; scale *= 128) {
+    for (let value = 0n, shift = 0n; ; shift += 7n) {
       const byte = input.getUint8(at++);
-      value += (byte & 127) * scale;
+      value |= BigInt(byte & 127) << shift;
       if (byte < 128) return value;
     }
   }
   function readBytes() {
-    const size = readVarint();
+    const size = Number(readVarint());
     at += size;
     return new Uint8Array(buffer, at - size, size);
   }
   const cursor = new TextDecoder().decode(readBytes());
   const length = readVarint();
   const patches = [];
-  for (let end = 0; at < buffer.byteLength; ) {
+  for (let end = 0n; at < buffer.byteLength; ) {
     const patch = { offset: end + readVarint(), bytes: readBytes() };
     patches.push(patch);
-    end = patch.offset + patch.bytes.length;
+    end = patch.offset + BigInt(patch.bytes.length);
   }
   return { type: "change", cursor, length, patches };
 }

@@ -43,7 +43,7 @@ test("a board announces every changed pixel, at each field width and key length"
         const offset = random(length);
         const bytes = randomBytes(Math.min(1 + random(4), length - offset));
         value = Array.from({ length }, (_, i) => bytes[i - offset] ?? value[i] ?? 0);
-        board.apply(length, [{ offset, bytes: Uint8Array.from(bytes) }]);
+        board.apply(BigInt(length), [{ offset: BigInt(offset), bytes: Uint8Array.from(bytes) }]);
       }
       const want = Array.from({ length: 35 }, (_, index) => modelField(value, index, bits));
       assert.deepEqual(seen, want, `u${bits}, round ${round}`);
@@ -53,10 +53,24 @@ test("a board announces every changed pixel, at each field width and key length"
 
 test("a board holds 4096×4096 pixels and refuses more", () => {
   const board = new Board({ width: 4096, height: 4096, bits: 8 });
-  board.apply(2 ** 24, [{ offset: 2 ** 24 - 1, bytes: Uint8Array.of(200) }]);
+  board.apply(2n ** 24n, [{ offset: 2n ** 24n - 1n, bytes: Uint8Array.of(200) }]);
   assert.equal(board.get(board.indexOf({ x: 4095, y: 4095 })), 200);
   assert.throws(() => new Board({ width: 4097, height: 1, bits: 8 }), RangeError);
   assert.throws(() => new Board({ width: 1, height: 1, bits: 9 }), RangeError);
+});
+
+test("a board ignores the bytes of a wide key that lie past its last pixel", () => {
+  const board = new Board({ width: 2, height: 1, bits: 8 });
+  /** @type {number[][]} */
+  const announced = [];
+  board.subscribe((from, to) => announced.push([from, to]));
+  const offsets = [1n, 2n ** 32n, 2n ** 60n - 2n];
+  board.apply(
+    2n ** 60n,
+    offsets.map((offset) => ({ offset, bytes: Uint8Array.of(7, 9) })),
+  );
+  assert.deepEqual([board.get(0), board.get(1)], [0, 7]);
+  assert.deepEqual(announced, [[1, 2]]);
 });
 
 /** Returns an overlay on a one-pixel board, whose requests the test answers. */
@@ -74,7 +88,7 @@ function overlay() {
     requests,
     shown: () => pending.shown.get(0)?.color ?? board.get(0),
     stream: (/** @type {number} */ color) =>
-      board.apply(1, [{ offset: 0, bytes: Uint8Array.of(color) }]),
+      board.apply(1n, [{ offset: 0n, bytes: Uint8Array.of(color) }]),
   };
 }
 

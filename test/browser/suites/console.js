@@ -1,78 +1,10 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
-import { promisify } from "node:util";
 import { audit } from "../harness/audit.js";
 import { browserTest } from "../harness/browser.js";
+import { build, command, runCurl, runOps, STILL, shows } from "../harness/console.js";
 import { Server } from "../harness/server.js";
 
-/** @import { Page } from "playwright-core" */
-
 const [MIN, MAX] = ["-9223372036854775808", "9223372036854775807"];
-const REPLY = "#transcript > :first-child samp";
-const STILL = /** @type {const} */ ({ reducedMotion: "reduce" });
-
-/**
- * Waits until the texts of the matching elements, joined by |, are as expected.
- * @param {Page} page
- * @param {string} selector
- * @param {string | RegExp} expected
- */
-async function shows(page, selector, expected) {
-  for (
-    const deadline = Date.now() + 20_000;
-    ;
-    await page.evaluate("new Promise(requestAnimationFrame)")
-  ) {
-    const text = (await page.locator(selector).allTextContents()).join("|");
-    if (typeof expected === "string" ? text === expected : expected.test(text)) return;
-    assert.ok(Date.now() < deadline, `${selector} shows ${text}, not ${expected}`);
-  }
-}
-
-/**
- * @param {Page} page
- * @param {string} line
- * @param {string | RegExp} reply
- */
-async function command(page, line, reply) {
-  if (await page.isHidden("#command")) await page.click("#use-command");
-  await page.fill("#command", line);
-  await page.keyboard.press("Enter");
-  await shows(page, REPLY, reply);
-}
-
-/**
- * Fills in the builder's last op.
- * @param {Page} page
- * @param {Record<string, string>} fields
- */
-async function build(page, fields) {
-  for (const [name, value] of Object.entries(fields)) {
-    const control = page.locator(`.op:last-child [name=${name}]`);
-    await (["op", "overflow", "is"].includes(name)
-      ? control.selectOption(value)
-      : control.fill(value));
-  }
-}
-
-/**
- * @param {Page} page
- * @param {string | RegExp} reply
- */
-async function runOps(page, reply) {
-  await page.press(".op:last-child [name=type]", "Enter");
-  await shows(page, REPLY, reply);
-}
-
-/**
- * Runs the page's curl line in a shell, and returns what it prints.
- * @param {Page} page
- */
-async function runCurl(page, token = "") {
-  const env = { ...process.env, BITFIELD_TOKEN: token, no_proxy: "*" };
-  const line = await page.innerText("#curl");
-  return (await promisify(execFile)("sh", ["-c", line], { env })).stdout.trim();
-}
 
 browserTest("the console runs commands, and shows their bits live", async (fixture) => {
   const { server, newPage, allowError } = fixture;
@@ -192,11 +124,11 @@ browserTest("the console browses keys of any name and size", async (fixture) => 
   });
   await page.goto(`${server.url}/console#key=huge`);
   await shows(page, "#key-facts", /^536,870,912 bytes · 1 bit set/);
-  await page.click("#view-find");
+  await page.click("#find-next");
   await shows(page, '.one[title^="Bit 4294967295,"]', "1");
   await server.command("BITFIELD huge SET u8 0 255 SET u1 4294967290 1");
-  await shows(page, ".hex:not(:empty)", "0x00|0x00|0x00|0x21");
-  assert.deepEqual(sizes, ["32", "4"]);
+  await shows(page, ".hex:not(:empty)", `${"0x00|".repeat(11)}0x21`);
+  assert.deepEqual(sizes, ["32", "12"]);
   await command(page, "GET huge", /too long to show/);
 });
 

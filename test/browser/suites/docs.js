@@ -36,6 +36,15 @@ browserTest("the API reference runs the main call with a token", async (fixture)
   const counted = await query.locator(".live-responses-table .highlight-code code").innerText();
   assert.deepEqual(JSON.parse(counted), { count: 1 });
 
+  // Swagger UI by itself would show 9007199254740992.
+  const op = '{"op":"incrby","type":"i64","offset":64,"value":9007199254740993}';
+  await call.locator("textarea").fill(`{"ops":[${op}]}`);
+  await call.getByRole("button", { name: "Execute" }).click();
+  await call.locator(".live-responses-table").getByText("results_text").waitFor();
+  const wide = await call.locator(".live-responses-table .highlight-code code").innerText();
+  assert.match(wide, /"results": \[\s+9007199254740993\s+\]/);
+  assert.ok((await call.locator(".curl-command").innerText()).includes(op));
+
   assert.equal(await page.locator(".errors-wrapper").count(), 0);
   assert.deepEqual([...origins], [server.url]);
 });
