@@ -42,8 +42,7 @@ export class Grid {
     this.#base = base;
     setText(byId("key-name", HTMLElement), toLabel(slice.key));
     // The facts stay while other bytes of the same key load, so that the controls keep their places.
-    if (slice.loaded || slice.key !== this.#key)
-      setText(byId("key-facts", HTMLElement), describe(slice));
+    if (slice.loaded || slice.key !== this.#key) showFacts(describe(slice));
     this.#key = slice.key;
     setText(byId("view", HTMLElement), `Bits ${base}–${slice.lastBit}`);
 
@@ -77,10 +76,21 @@ function shorten(offset) {
   return digits.length > CAPTION_DIGITS ? `…${digits.slice(-6)}` : digits;
 }
 
+/**
+ * Gives each fact an element of its own, so that lines break between facts.
+ * @param {string[]} facts
+ */
+function showFacts(facts) {
+  const line = byId("key-facts", HTMLElement);
+  const texts = facts.map((fact, i) => (i < facts.length - 1 ? `${fact} · ` : fact));
+  if (line.textContent === texts.join("")) return;
+  line.replaceChildren(...texts.map((text) => create("span", {}, text)));
+}
+
 /** @param {Slice} slice */
 function describe({ loaded, exists, length, info }) {
-  if (!loaded) return "Loading…";
-  if (!exists) return "No such key. It reads as zeros, and a write creates it.";
+  if (!loaded) return ["Loading…"];
+  if (!exists) return ["No such key. It reads as zeros, and a write creates it."];
   const facts = [counted(length, "byte")];
   if (info) {
     const { count, stored_bytes: stored, expires_at_ms: expiry } = info;
@@ -88,7 +98,7 @@ function describe({ loaded, exists, length, info }) {
     if (stored !== undefined) facts.push(`${counted(stored, "byte")} stored`);
     facts.push(expiry ? `expires ${formatMoment(expiry)}` : "no expiry");
   }
-  return facts.join(" · ");
+  return facts;
 }
 
 /**

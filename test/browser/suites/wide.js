@@ -88,8 +88,8 @@ browserTest("the console finds, edits and follows the bits of a wide key", async
   await page.fill("#goto-offset", " 1,234,567,890,123,456,789 ");
   await page.keyboard.press("Enter");
   await shows(page, `.target${cell(1234567890123456789n)}`, "0");
-  await find(page, "previous", ODD + 2n);
-  await find(page, "previous", ODD);
+  await page.dblclick("#find-previous");
+  await shows(page, `.target${cell(ODD)}`, "1");
 
   // No URL can name this key, so the page reads and searches it by other routes.
   await setBits(server, "..", ODD, LAST - 8n);
