@@ -47,14 +47,7 @@ func (s *server) loadIDs(w http.ResponseWriter, r *http.Request, key store.Key) 
 	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}
-	reply := struct {
-		Count     int64  `json:"count"`
-		CountText string `json:"count_text,omitempty"`
-	}{Count: cmd.Count}
-	if cmd.Count >= 1<<53 {
-		reply.CountText = strconv.FormatInt(cmd.Count, 10)
-	}
-	return httpio.Reply(w, reply)
+	return replyInt(w, "count", cmd.Count)
 }
 
 func (s *server) exportIDs(w http.ResponseWriter, r *http.Request, key store.Key) error {

@@ -7,12 +7,19 @@ import (
 
 // Delete removes keys.
 type Delete struct {
-	Keys []Key
+	Keys       []Key
+	UnlessWide bool // as in Set
 
 	Count int64 // how many existed
 }
 
-func (d *Delete) effect() effect            { return logged(writes, kindDelete, d) }
+func (d *Delete) effect() effect {
+	if d.UnlessWide {
+		return logged(writes, kindDeleteUnlessWide, d)
+	}
+	return logged(writes, kindDelete, d)
+}
+
 func (*Delete) cost() cost                  { return cost{} }
 func (d *Delete) codeInputs(c *wire.Codec)  { codeKeys(c, &d.Keys) }
 func (d *Delete) codeOutputs(c *wire.Codec) { wire.Int(c, &d.Count) }
@@ -30,6 +37,9 @@ func (d *Delete) run(tx *txn) error {
 		e, err := tx.open(key)
 		if err != nil {
 			return err
+		}
+		if d.UnlessWide && isWide(e) {
+			return ErrWide
 		}
 		if e.Exists() {
 			tx.Keep(e)

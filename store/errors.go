@@ -22,6 +22,9 @@ var (
 	ErrInvalidCommand = errors.New("invalid command")
 	// ErrTooLarge reports a value or a write past its limit.
 	ErrTooLarge = errors.New("too large")
+	// ErrWide is the ErrTooLarge of a command with UnlessWide. It has found a value that is longer
+	// than Redis's offsets can make, which is engine.MaxLength and 8 bytes.
+	ErrWide = fmt.Errorf("%w: the value is wide", ErrTooLarge)
 	// ErrPrecondition reports a guard that does not hold.
 	ErrPrecondition = errors.New("the key is not in the required state")
 	// ErrTooFew reports a Claim that found fewer clear bits than it asked for.

@@ -65,6 +65,7 @@ func everyCommand(prefix string) []Command {
 		&Query{Expr: Expr{Operator: engine.And, Args: []Expr{{Key: k("far")}, {Operator: engine.Not, Args: []Expr{{Key: k("a")}}}}}, Size: 1<<43 + 20, HasSize: true, Store: k("cut")},
 		&stageBits{stagedBits, 0, wide}, &Load{Key: k("ids"), Bits: Bits{staged: Data{length: 300<<30*chunk.Size + 1, staged: stagedBits}}},
 		&Copy{From: k("ids"), To: k("more")}, &Load{Key: k("more"), Add: true, Bits: Bits{chunks: chunkList{}.append(7, chunk.Span(9))}},
+		&Set{Key: k("a"), UnlessWide: true}, &Delete{Keys: []Key{k("a")}, UnlessWide: true},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
 	}
 }

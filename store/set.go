@@ -1,6 +1,10 @@
 package store
 
-import "github.com/bitfield/bitfield/store/internal/wire"
+import (
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
 
 // Condition limits a write by whether its key exists.
 type Condition uint8
@@ -19,6 +23,7 @@ type Set struct {
 	If         Condition
 	Expiry     Expiry
 	KeepExpiry bool // instead of Expiry
+	UnlessWide bool // fail with ErrWide instead of replacing a value that is too long to read whole
 
 	Done    bool // false if the condition did not hold
 	Created bool
@@ -38,7 +43,7 @@ func (s *Set) codeInputs(c *wire.Codec) {
 	s.Data.code(c)
 	wire.Uint(c, &s.If)
 	s.Expiry.code(c)
-	wire.Flags(c, &s.KeepExpiry)
+	wire.Flags(c, &s.KeepExpiry, &s.UnlessWide)
 }
 
 func (s *Set) codeOutputs(c *wire.Codec) {
@@ -63,6 +68,9 @@ func (s *Set) run(tx *txn) error {
 	if (s.If == IfMissing && exists) || (s.If == IfExists && !exists) {
 		return nil
 	}
+	if s.UnlessWide && isWide(e) {
+		return ErrWide
+	}
 	tx.Keep(e) // Taking staged data looks up another key.
 	v, err := s.Data.take(tx)
 	if err != nil {
@@ -79,3 +87,5 @@ func (s *Set) run(tx *txn) error {
 	s.Done, s.Created, s.Version = true, !exists, tx.cursor()
 	return nil
 }
+
+func isWide(e *keyspace.Entry) bool { return e.Exists() && e.Value().Len() > value.MaxNarrowLength }

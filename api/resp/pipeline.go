@@ -90,11 +90,7 @@ func (c *client) runAlone(t *task) {
 func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Command) error {
 	step.Commands = step.Commands[:0]
 	for i := range tasks {
-		t := &tasks[i]
-		if t.usesStore() {
-			t.err = t.call.Precheck(c.ctx, c.server.store)
-		}
-		if t.usesStore() {
+		if t := &tasks[i]; t.usesStore() {
 			step.Commands = t.call.AppendTo(step.Commands)
 		}
 	}

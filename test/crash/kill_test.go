@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/chunk"
+
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/seed"
 )
@@ -22,7 +24,9 @@ func newLoad(t *testing.T, uploadSize int, args ...string) *load {
 		&appender{"journal"},
 		&uploader{"small-upload", 100 << 10},
 		&uploader{"large-upload", uploadSize},
+		&loader{"ids"},
 		newCounter("wide", 200, 0),
+		newCounter("far", 3, 1<<63-25*chunk.Bits),
 	}
 	for i := range int64(4) {
 		// The shared key's counters lie side by side, in the same chunks.

@@ -117,6 +117,42 @@ func (u *uploader) stored(t *testing.T, s *testkit.Server) int64 {
 	return n
 }
 
+// loader replaces a key with wide ids in one request, and adds more in the next.
+type loader struct{ key string }
+
+// ids returns the lines of request n, which are too many for one record of the log.
+func (l *loader) ids(n int64) (lines []string) {
+	for i := range int64(17_000) {
+		lines = append(lines, fmt.Sprintln(1<<62+n%2<<61+i<<40+n))
+	}
+	return lines
+}
+
+func (l *loader) write(c *testkit.Client, n int64) error {
+	lines := l.ids(n)
+	slices.Reverse(lines)
+	_, err := rest.Send(c, []string{http.MethodPost, http.MethodPut}[n%2], "/v1/keys/"+l.key+"/ids", strings.Join(lines, ""))
+	return err
+}
+
+func (l *loader) stored(t *testing.T, s *testkit.Server) (n int64) {
+	got := string(s.OK(http.MethodGet, "/v1/keys/"+l.key+"/ids", "").Body)
+	if got == "" {
+		return 0
+	}
+	_, err := fmt.Sscan(got, &n)
+	testkit.Must(t, err)
+	n %= 1 << 40
+	want := l.ids(n)
+	if n%2 == 0 {
+		want = append(want, l.ids(n-1)...)
+	}
+	if got != strings.Join(want, "") {
+		t.Fatalf("%s: its ids start as those of request %d, but are not", l.key, n)
+	}
+	return n
+}
+
 // appender adds its request's number to the end of a key, which thus records
 // any request that is lost, repeated or out of order.
 type appender struct{ key string }

@@ -3,6 +3,7 @@ package limits_test
 import (
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -51,15 +52,20 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		request      func(n int) request
 	}{
 		{"key", 1024, 400, func(n int) request { return request{line: "PUT /v1/keys/" + strings.Repeat("%FF", n)} }},
-		{"bit offset", 1<<32 - 1, 400, inLine("PUT /v1/keys/far/bits/%d", `{"bit":1}`)},
-		{"patched value", 512<<20 - 1, 413, inLine("PATCH /v1/keys/far?offset=%d", "x")},
+		{"bit offset, past 2^63-1", 0, 400, func(n int) request {
+			return request{line: fmt.Sprint("PUT /v1/keys/far/bits/", math.MaxInt64+uint64(n)), body: `{"bit":1}`}
+		}},
+		{"patched value", 1<<60 - 1, 413, inLine("PATCH /v1/keys/far?offset=%d", "x")},
 		{"JSON body", 16 << 20, 413, pad("POST /v1/batch", `{"steps":[]}`)},
 		{"command body", 16 << 20, 413, pad("POST /v1/command", "DBSIZE")},
 		{"steps", 10_000, 413, list("POST /v1/batch", `{"steps":%s}`, `{"key":"k","ops":[]}`)},
 		{"positions sent", 1e6, 413, list("POST /v1/keys/k/positions", `{"bit":1,"positions":%s}`, "1")},
 		{"positions listed", 1e6, 413, inLine("GET /v1/keys/k/positions?limit=%d", "")},
 		{"positions of a query", 1e6, 413, inBody("POST /v1/query", `{"expr":{"key":"k"},"limit":%d}`)},
-		{"size of a query", 1 << 32, 400, inBody("POST /v1/query", `{"expr":{"key":"k"},"size":%d}`)},
+		{"size of a query, past 2^63-1", 0, 400, func(n int) request {
+			return request{line: "POST /v1/query", body: fmt.Sprintf(`{"expr":{"key":"k"},"size":%d}`, math.MaxInt64+uint64(n))}
+		}},
+		{"bits claimed", 100_000, 413, inBody("POST /v1/keys/claimed/claim", `{"count":%d}`)},
 		{"fields", 1e6, 413, inLine("GET /v1/keys/k/fields?type=i64&count=%d", "")},
 		{"keys listed", 1e6, 413, inLine("GET /v1/keys?limit=%d", "")},
 		{"sources", 1024, 413, list("POST /v1/keys/out/bitop", `{"op":"or","keys":%s}`, `"none"`)},

@@ -34,7 +34,12 @@ func TestPipelinesAndTransactionsKeepAValueThatTheyCannotShow(t *testing.T) {
 		for _, reply := range replies {
 			all.WriteString(reply.String())
 		}
-		check.Equal(t, strings.Count(all.String(), "-ERR 1152921504606846976 bytes are too many"), 3)
+		check.Equal(t, strings.Count(all.String(), "-ERR the value has too many bytes"), 3)
 		check.Contains(t, all.String(), "+OK\r\n-ERR", ":9223372036854775807\r\n")
 	}
+
+	// What counts is the value that each command finds, and not the one before its transaction.
+	replies, err := wire.Dial(t, s.RESPAddr).Exchange("MULTI\r\nRENAME k moved\r\nSET moved v GET\r\nGETSET k v\r\nSTRLEN moved\r\nEXEC\r\n", 6)
+	testkit.Must(t, err)
+	check.Contains(t, replies[5].String(), "+OK\r\n-ERR the value has too many bytes", "$-1\r\n:1152921504606846976\r\n")
 }

@@ -45,9 +45,6 @@ func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
 	if c.walk != nil {
 		return c.Reply(w, c.walk.readPages(ctx, st))
 	}
-	if err := c.Precheck(ctx, st); err != nil {
-		return err
-	}
 	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
 }
 
@@ -94,6 +91,9 @@ func (c Call) Reply(w Writer, errs ...error) error {
 	for _, err := range errs {
 		if errors.Is(err, store.ErrTooLarge) && c.appendsTooMuch() {
 			return errTooLong
+		}
+		if errors.Is(err, store.ErrWide) {
+			return errLongRead
 		}
 		if err != nil {
 			return err

@@ -46,7 +46,6 @@ var (
 	errLongPattern = Errorf("a pattern may have at most %d bytes", maxPattern).wrap(store.ErrTooLarge)
 	errTooManyOps  = Errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
 	errTooManyArgs = Errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)
-	errLostValue   = Errorf("the command has run, but the old value had just grown past 512 MiB and cannot be shown").wrap(store.ErrTooLarge)
 )
 
 // oneLine keeps a user's text from ending an error reply early.

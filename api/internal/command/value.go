@@ -14,14 +14,10 @@ func parseGet(args [][]byte) (Call, error) {
 }
 
 func replyGet(c Call, w Writer) error {
-	err := checkRead(c.get.Info.Length)
-	switch {
-	case err == nil:
-		return writeValue(w, c.get)
-	case c.replacesValue():
-		return errLostValue
+	if err := checkRead(c.get.Info.Length); err != nil {
+		return err
 	}
-	return err
+	return writeValue(w, c.get)
 }
 
 func writeValue(w Writer, get *store.Get) error {
@@ -55,7 +51,7 @@ func replyMGet(c Call, w Writer) error {
 // GETDEL key
 func parseGetDel(args [][]byte) (Call, error) {
 	call, err := parseGet(args)
-	call.cmd = &store.Delete{Keys: []store.Key{call.get.Key}}
+	call.cmd = &store.Delete{Keys: []store.Key{call.get.Key}, UnlessWide: true}
 	return call, err
 }
 
@@ -95,7 +91,7 @@ func parseSet(args [][]byte, value store.Data) (Call, error) {
 		case Is(option, "xx") && set.If != store.IfMissing:
 			set.If = store.IfExists
 		case Is(option, "get"):
-			call.get = &store.Get{Key: key}
+			call.get, set.UnlessWide = &store.Get{Key: key}, true
 		case Is(option, "keepttl") && unit == nil:
 			set.KeepExpiry = true
 		default:
@@ -146,7 +142,7 @@ func replySetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Set)
 // GETSET key value
 func parseGetSet(args [][]byte, value store.Data) (Call, error) {
 	call, err := parseGet(args)
-	call.cmd = &store.Set{Key: call.get.Key, Data: value}
+	call.cmd = &store.Set{Key: call.get.Key, Data: value, UnlessWide: true}
 	return call, err
 }
 
