@@ -15,16 +15,9 @@ func (q *Query) estimate(e *estimator) {
 
 // estimateValid adds a query whose expression is well formed.
 func (q *Query) estimateValid(e *estimator) {
-	c := exprCost{sizes: make(map[Key]value.Size, len(q.Expr.Args))}
-	var sources value.Size // The runs of the result start and end only where theirs do.
-	q.Expr.eachKey(func(key Key) {
-		if _, seen := c.sizes[key]; !seen {
-			c.sizes[key] = e.source(key)
-			sources = sources.Plus(c.sizes[key])
-		}
-	})
+	c := exprCost{e: e, sizes: make(map[Key]value.Size, len(q.Expr.Args))}
 	_, filled := c.add(&q.Expr)
-	c.work += c.nodes / scanGroup * sources.Chunks * planWork
+	c.work += c.nodes / scanGroup * c.sources.Chunks * planWork
 
 	// Each goroutine of the scan has a copy of the expression, and a buffer for each chunk that it reads.
 	const nodeMemory = 512
@@ -34,7 +27,7 @@ func (q *Query) estimateValid(e *estimator) {
 	e.work += c.work
 	switch {
 	case q.Store != "":
-		result := q.boundResult(e, sources, c.inverts, filled)
+		result := q.boundResult(e, c.sources, c.inverts, filled)
 		e.build(result)
 		e.replace(q.Store, result)
 	case q.Limit > 0: // Listing goes through the expression again.
@@ -67,7 +60,9 @@ const scanGroup = 256
 
 // An exprCost adds up what evaluating an expression takes.
 type exprCost struct {
-	sizes map[Key]value.Size
+	e       *estimator
+	sizes   map[Key]value.Size
+	sources value.Size // of all the keys; the runs of the result start and end only where theirs do
 
 	nodes   int64
 	work    int64
@@ -75,12 +70,21 @@ type exprCost struct {
 	inverts bool
 }
 
+func (c *exprCost) source(key Key) value.Size {
+	size, seen := c.sizes[key]
+	if !seen {
+		size = c.e.source(key)
+		c.sizes[key], c.sources = size, c.sources.Plus(size)
+	}
+	return size
+}
+
 // add counts x. It returns a bound on the chunks of its result that must be computed, and whether
 // the other chunks are full.
 func (c *exprCost) add(x *Expr) (result value.Size, filled bool) {
 	c.nodes++
 	if x.Key != "" {
-		result = c.sizes[x.Key]
+		result = c.source(x.Key)
 		c.work += scan.Work(result)
 		c.memory += min(result.Mixed, 1)*chunk.Size + result.CursorWeight()
 		return result, false

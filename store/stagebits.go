@@ -7,6 +7,7 @@ import (
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/datadir"
+	"github.com/bitfield/bitfield/store/internal/fsutil"
 	"github.com/bitfield/bitfield/store/internal/runsort"
 	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
@@ -28,6 +29,7 @@ func (s *Store) StageBits(ctx context.Context, read func(add func(WideRun) error
 		Reserve:    func(n int64) error { return explainRefusal(account.Reserve(n)) },
 		CreateFile: s.db.Dir.CreateSpool,
 		CheckFile:  s.db.Space.CheckScratch,
+		FreePart:   fsutil.PunchHole,
 		Classify:   datadir.Classify,
 	})
 	defer sorter.Close()
@@ -53,8 +55,14 @@ func (s *Store) StageBits(ctx context.Context, read func(add func(WideRun) error
 	return w.bits, nil
 }
 
-// Discard frees staged bits that no command has used, as Data.Discard does.
-func (b Bits) Discard() { b.staged.Discard() }
+// Discard frees staged bits that no command has used, as Data.Discard does. It also gives back
+// the room that the disk needed while they were staged.
+func (b Bits) Discard() {
+	b.staged.Discard()
+	if b.staged.staged != "" && b.staged.store.db.Checkpoints.RunUnlessFailing() == nil {
+		b.staged.store.db.Space.Trim()
+	}
+}
 
 func (b *Bits) code(c *wire.Codec) {
 	b.staged.code(c)
@@ -94,6 +102,7 @@ type bitsWriter struct {
 	length  int64 // of the value with the part
 	count   int   // chunks in the part
 	sent    int64 // bytes of the earlier parts
+	saved   int64 // those that a checkpoint has stored
 }
 
 // maxPartChunks bounds the memory and the time that applying a part of small chunks takes.
@@ -145,7 +154,13 @@ func (w *bitsWriter) stage() error {
 	}
 	w.sent += int64(len(w.bits.chunks))
 	staged.length, w.bits.chunks, w.listed, w.count = w.length, w.bits.chunks[:0], 0, 0
-	return nil
+	// Small chunks take several times their size on the disk until they are saved, in the log and
+	// the reserve. The steps grow, because a checkpoint also saves the changes of all other keys.
+	if w.sent-w.saved < max(stagePart, w.sent/16) {
+		return nil
+	}
+	w.saved = w.sent
+	return staged.store.db.Checkpoints.RunUnlessFailing()
 }
 
 func (w *bitsWriter) close() error {

@@ -49,7 +49,7 @@ func wordAt(b []byte, i int) uint64 {
 	return be.Uint64(padded[:])
 }
 
-// setIn sets the bits of a list in buf. Like flipIn, it reads and writes whole words.
+// setIn sets the bits of a list in buf.
 func (c Chunk) setIn(buf *Buffer) {
 	if c.Form == Positions {
 		for list := c.Data; len(list) >= 2; list = list[2:] {
@@ -58,17 +58,49 @@ func (c Chunk) setIn(buf *Buffer) {
 		}
 		return
 	}
-	for list := c.Data; len(list) >= 4; list = list[4:] {
-		run := be.Uint32(list)
-		first, last := run>>16, run&0xFFFF
-		if first/64 != last/64 {
-			Fill(buf[:], true, int(first), int(last)+1)
-			continue
+	for list := c.Data; ; list = list[4:] {
+		list = setShortRuns(buf, list)
+		if len(list) < 4 {
+			return
 		}
-		word := buf[first/64*8:][:8]
-		binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)|bits.ReverseBytes64(mask(first%64, last%64)))
+		Fill(buf[:], true, int(be.Uint16(list)), int(be.Uint16(list[2:]))+1)
 	}
 }
+
+// setShortRuns sets runs for as long as each lies within two words, and returns the rest of
+// the list. It makes no call, so that its loop stays in registers.
+func setShortRuns(buf *Buffer, list []byte) []byte {
+	var i int
+	for ; i <= len(list)-4; i += 4 {
+		run := be.Uint32(list[i : i+4])
+		at, end := run>>22*8, run&0xFFFF/64*8
+		if end > Size-8 {
+			break
+		}
+		from, to := bitsFrom[run>>16%64], bitsTo[run%64]
+		if at != end {
+			if at+8 != end {
+				break
+			}
+			orWord(buf[end-8:end], from)
+			from = ^uint64(0)
+		}
+		orWord(buf[end:end+8], from&to)
+	}
+	return list[i:]
+}
+
+func orWord(b []byte, word uint64) {
+	binary.LittleEndian.PutUint64(b, binary.LittleEndian.Uint64(b)|word)
+}
+
+// bitsFrom and bitsTo have the little-endian words whose bits are set from, and up to, each position.
+var bitsFrom, bitsTo = func() (from, to [64]uint64) {
+	for i := range uint32(64) {
+		from[i], to[i] = bits.ReverseBytes64(mask(i, 63)), bits.ReverseBytes64(mask(0, i))
+	}
+	return from, to
+}()
 
 // flipIn inverts the bits of a list in buf.
 func (c Chunk) flipIn(buf *Buffer) {
@@ -81,4 +113,6 @@ func (c Chunk) flipIn(buf *Buffer) {
 }
 
 // mask returns a word with the bits from first to last set, counting from its top.
-func mask(first, last uint32) uint64 { return ^uint64(0) >> first & (^uint64(0) << (63 - last)) }
+func mask(first, last uint32) uint64 {
+	return ^uint64(0) >> (first % 64) & (^uint64(0) << ((63 - last) % 64))
+}

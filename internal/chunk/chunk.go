@@ -69,13 +69,18 @@ func (c Chunk) Bytes(buf *Buffer) []byte {
 		return ones
 	}
 	b := buf[:(c.End()+7)/8]
-	clear(buf[:(len(b)+7)&^7])
+	clear(b)
 	c.setIn(buf)
 	return b
 }
 
 // End returns the position after the last set bit, or 0 if there is none.
-func (c Chunk) End() int { return c.FindLast(true, 0, Bits) + 1 }
+func (c Chunk) End() int {
+	if c.Form != Raw && len(c.Data) > 0 {
+		return c.last(c.items()-1) + 1
+	}
+	return c.FindLast(true, 0, Bits) + 1
+}
 
 // A list is read as items, each with a first and a last position. In a list of positions the
 // two are the same, and neighbouring items may touch.

@@ -70,7 +70,7 @@ func (m *Combiner) Combine(op engine.Operator, inputs []Chunk, dst *Buffer) Chun
 		switch {
 		case c.Form == Raw:
 		case drawLists:
-			size = max(size, (c.End()+63)/64*8)
+			size = max(size, (c.End()+7)/8)
 			continue
 		default:
 			b = c.Bytes(m.buffer(expanded))

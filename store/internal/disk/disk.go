@@ -65,6 +65,7 @@ func Create(path string, state []byte) error {
 	if err != nil {
 		return err
 	}
+	db.AllocSize = 1 << 20
 	err = db.Update(func(tx *bolt.Tx) error {
 		if err := createBuckets(tx); err != nil {
 			return err
@@ -251,6 +252,7 @@ func (f *File) update(fn func(*bolt.Tx) error) error {
 	if f.db == nil {
 		return ErrClosed
 	}
+	f.db.AllocSize = int(min(max(f.Size()/8, 1<<20), 16<<20)) // The step by which the file grows, with a sync each time.
 	err := f.recoverFaults(func() error {
 		if err := fsutil.Step("commit", f.path, func() error { return f.db.Update(fn) }); err != nil {
 			return err

@@ -39,10 +39,11 @@ const (
 
 // Resources are what a Sorter needs from its caller. It returns their errors as they are.
 type Resources struct {
-	Reserve    func(bytes int64) error  // counts more memory, which the Sorter holds until Close
-	CreateFile func() (*os.File, error) // makes a scratch file
-	CheckFile  func(bytes int64) error  // allows that file to reach a size
-	Classify   func(error) error        // explains an error of that file
+	Reserve    func(bytes int64) error                     // counts more memory, which the Sorter holds until Close
+	CreateFile func() (*os.File, error)                    // makes a scratch file
+	CheckFile  func(bytes int64) error                     // allows that file to reach a size
+	FreePart   func(f *os.File, offset, bytes int64) error // gives a part of it back to the disk, if it can
+	Classify   func(error) error                           // explains an error of that file
 }
 
 // Sorter collects runs, and gives back their union.

@@ -21,6 +21,10 @@ func newSmallSorter(t *testing.T, dir string, fileLimit int64) *Sorter {
 			}
 			return nil
 		},
+		FreePart: func(f *os.File, offset, bytes int64) error {
+			_, err := f.WriteAt(make([]byte, bytes), offset)
+			return err
+		},
 		Classify: func(err error) error { return err },
 	})
 	s.most = minBatch
@@ -58,6 +62,30 @@ func TestRunsInAnyOrderComeBackJoined(t *testing.T) {
 		if left, _ := os.ReadDir(dir); err != nil || !slices.Equal(got, want) || len(left) > 0 {
 			t.Errorf("%d runs gave %v, and left %d files", n, err, len(left))
 		}
+	}
+}
+
+func TestLongBatchesAreFreedBehindTheirReaders(t *testing.T) {
+	const n, step = 100_000, 1 << 40
+	s := newSmallSorter(t, t.TempDir(), math.MaxInt64)
+	s.most = n / 2
+	for i := range int64(n) {
+		if err := s.Add(Run{(n - i) * step, (n - i) * step}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var seen int64
+	err := s.Each(func(r Run) error {
+		seen++
+		if r.First != seen*step || r.Last != r.First {
+			return fmt.Errorf("run %d is %v", seen, r)
+		}
+		return nil
+	})
+	start := make([]byte, 100)
+	_, readErr := s.scratch.file.ReadAt(start, 0)
+	if err := errors.Join(err, readErr); err != nil || seen != n || slices.Max(start) != 0 {
+		t.Errorf("%d runs, %v, and the file starts with %x", seen, err, start)
 	}
 }
 

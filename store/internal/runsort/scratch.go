@@ -53,6 +53,7 @@ func (s *Sorter) writeBatch() (err error) {
 		}
 		f.size, buf = f.size+int64(len(buf)), buf[:0]
 	}
+	b.end = f.size
 	f.batches, s.batch = append(f.batches, b), s.batch[:0]
 	return nil
 }
@@ -73,9 +74,9 @@ func addToSum(sum uint64, r Run) uint64 {
 
 // A batchReader reads one batch back.
 type batchReader struct {
-	start int64
-	left  int    // runs
-	sum   uint64 // of them all, as they were written
+	start, end int64
+	left       int    // runs
+	sum        uint64 // of them all, as they were written
 
 	in      *bufio.Reader
 	run     Run
@@ -104,13 +105,31 @@ func (b *batchReader) next() (bool, error) {
 	return true, err
 }
 
+// A section reads a part of the scratch file once, and frees what it has read.
+type section struct {
+	sorter         *Sorter
+	freed, at, end int64
+}
+
+func (s *section) Read(p []byte) (int, error) {
+	const freeStep = 256 << 10
+	file := s.sorter.scratch.file
+	n, err := io.NewSectionReader(file, s.at, s.end-s.at).Read(p)
+	s.at += int64(n)
+	if s.at-s.freed >= freeStep {
+		_ = s.sorter.FreePart(file, s.freed, s.at-s.freed) // If this fails, Close frees it.
+		s.freed = s.at
+	}
+	return n, err
+}
+
 var errChanged = errors.New("a scratch file did not read back as it was written")
 
 // merge visits the union of the batches.
 func (s *Sorter) merge(visit func(Run) error) error {
 	var readers batchHeap
 	for _, b := range s.scratch.batches {
-		b.in = bufio.NewReaderSize(io.NewSectionReader(s.scratch.file, b.start, s.scratch.size-b.start), readBuffer)
+		b.in = bufio.NewReaderSize(&section{sorter: s, freed: b.start, at: b.start, end: b.end}, readBuffer)
 		more, err := b.next()
 		if err != nil {
 			return s.Classify(err)

@@ -11,6 +11,7 @@ import (
 // chunk it first plans, using only the counts of set bits, and then reads the chunks
 // that the plan still needs.
 type evaluator struct {
+	walkState
 	root     *node
 	pace     *pacer
 	combiner chunk.Combiner
@@ -44,19 +45,17 @@ func (e *evaluator) buffer(slot int) *chunk.Buffer {
 // each other chunk that may have set bits, once that is planned. Either may return false to stop.
 func (e *evaluator) walk(from, to int64, fill func(from, to int64) (bool, error), visit func() (bool, error)) (err error) {
 	spannedChunks := int64(e.root.size / chunk.Bits)
-	for more := true; more && err == nil && from < to; {
+	for more := true; more && err == nil && e.err == nil && from < to; {
 		spanned, end := from < spannedChunks, to
 		if spanned {
 			end = min(to, spannedChunks)
 		}
 		if !e.started || e.spanned != spanned {
-			if err := e.root.err(); err != nil {
-				return err
-			}
 			e.started, e.spanned = true, spanned
 			e.root.reset(spanned)
 		}
-		e.at = min(e.root.seek(from, end), end)
+		e.end = end
+		e.at = min(e.root.seek(from, &e.walkState), end)
 		if e.root.background != 0 && from < e.at {
 			more, err = fill(from, e.at)
 		}
@@ -64,7 +63,7 @@ func (e *evaluator) walk(from, to int64, fill func(from, to int64) (bool, error)
 		if !more || err != nil || from == end {
 			continue
 		}
-		if e.root.plan(e.at, end) != 0 {
+		if e.root.plan(e.at, &e.walkState) != 0 {
 			more, err = visit()
 		}
 		if err == nil {
@@ -72,7 +71,7 @@ func (e *evaluator) walk(from, to int64, fill func(from, to int64) (bool, error)
 		}
 		from, e.work = from+1, 0
 	}
-	return cmp.Or(err, e.root.err())
+	return cmp.Or(err, e.err)
 }
 
 // count returns the number of set bits in the current chunk of n's result.

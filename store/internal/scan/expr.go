@@ -59,6 +59,9 @@ func Background(op engine.Operator, args []bool) bool {
 	if op == engine.Not && len(args) == 0 {
 		return true
 	}
+	if op != engine.Not && !slices.Contains(args, true) {
+		return false
+	}
 	inputs := make([][]byte, len(args))
 	for i, set := range args {
 		if set {

@@ -4,9 +4,8 @@ import (
 	"context"
 	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -76,11 +75,20 @@ func parallel(ctx context.Context, values []*value.Value, from, to int64, newWor
 	if workers == 1 {
 		return run(ctx)
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	for range workers {
-		group.Go(func() error { return run(ctx) })
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	runOrStop := func() {
+		if err := run(ctx); err != nil {
+			stop(err)
+		}
 	}
-	return group.Wait()
+	var others sync.WaitGroup
+	for range workers - 1 {
+		others.Go(runOrStop)
+	}
+	runOrStop() // Waking another thread takes as long as a small scan.
+	others.Wait()
+	return context.Cause(ctx)
 }
 
 // split returns how many goroutines to use, and the bounds of the parts. It cuts by the value

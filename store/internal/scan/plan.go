@@ -17,17 +17,22 @@ const (
 // visit. Each other chunk of its result is its background, which is either empty or full.
 type node struct {
 	*Expr
-	nodes  []*node
-	cursor value.Cursor // of a leaf
+	*operation // nil in a leaf
 
-	background int     // the count of such a chunk
-	fullArgs   int     // how many arguments have a full background
-	at         int64   // the result of the latest seek
-	groups     []int64 // the least at within each group of arguments
+	cursor     value.Cursor // of a leaf
+	background int          // the count of a chunk that is not worth a visit
+	at         int64        // the result of the latest seek
+	count      int          // of set bits in the current chunk, or unknown
+}
+
+// An operation is the rest of a node that is no leaf.
+type operation struct {
+	nodes    []*node
+	fullArgs int     // how many of them have a full background
+	groups   []int64 // the least at within each group of them
 
 	// The plan for the current chunk. Unless count decides it, the result is that of
 	// mixedOp on the mixed arguments, which invert may turn into its complement.
-	count   int // of set bits, or unknown
 	mixed   []*node
 	mixedOp engine.Operator
 	invert  bool
@@ -38,8 +43,8 @@ func newNodes(args []*Expr) []*node {
 	all, nodes := make([]node, len(args)), make([]*node, len(args))
 	for i, x := range args {
 		all[i].Expr, nodes[i] = x, &all[i]
-		if len(x.args) > 0 {
-			all[i].nodes, all[i].groups = newNodes(x.args), make([]int64, (len(x.args)+group-1)/group)
+		if n := len(x.args); x.value == nil {
+			all[i].operation = &operation{nodes: newNodes(x.args), groups: make([]int64, (n+group-1)/group), mixed: make([]*node, 0, n), inputs: make([]chunk.Chunk, 0, n)}
 		}
 	}
 	return nodes
@@ -48,10 +53,12 @@ func newNodes(args []*Expr) []*node {
 // reset moves n to before the first chunk. Spanned means that Not spans every chunk that will
 // be asked for, and otherwise it spans none of them whole.
 func (n *node) reset(spanned bool) {
-	n.at, n.background, n.fullArgs = -1, 0, 0
+	n.at, n.background = -1, 0
 	if n.value != nil {
 		n.cursor = n.value.Cursor()
+		return
 	}
+	n.fullArgs = 0
 	for g := range n.groups {
 		n.groups[g] = -1
 	}
@@ -64,50 +71,49 @@ func (n *node) reset(spanned bool) {
 	}
 }
 
-// err returns the first error of a cursor below n.
-func (n *node) err() error {
-	for _, arg := range n.nodes {
-		if err := arg.err(); err != nil {
-			return err
-		}
-	}
-	return n.cursor.Err()
+// walkState is what the nodes of one evaluator share.
+type walkState struct {
+	end int64 // of the chunks that are wanted now
+	err error // the first of any cursor
 }
 
 // seek returns a chunk number, not less than i, such that the chunks from i up to that one are
-// n's background. It does not look far past end. i must never decrease.
-func (n *node) seek(i, end int64) int64 {
+// n's background. It does not look far past w.end. i must never decrease.
+func (n *node) seek(i int64, w *walkState) int64 {
 	if n.at < i {
-		n.advance(i, end)
+		n.advance(i, w)
 	}
 	return n.at
 }
 
-func (n *node) advance(i, end int64) {
+func (n *node) advance(i int64, w *walkState) {
 	switch {
 	case n.value != nil:
 		n.at = n.cursor.SkipTo(i)
+		if n.at == value.NoChunk && w.err == nil {
+			w.err = n.cursor.Err()
+		}
 	case n.op == engine.Not:
 		n.at = int64(n.size / chunk.Bits)
 		if n.at < i {
 			n.at = value.NoChunk
 		}
 	case n.op == engine.Diff && n.nodes[0].background == 0:
-		n.at = n.nodes[0].seek(i, end)
+		n.at = n.nodes[0].seek(i, w)
 	case n.op == engine.And && n.background == 0:
-		n.at = n.seekAll(i, end)
+		n.at = n.seekAll(i, w)
 	default:
-		n.at = n.seekAny(i, end)
+		n.at = n.seekAny(i, w)
 	}
 }
 
 // seekAll finds a chunk that is not empty in any argument.
-func (n *node) seekAll(i, end int64) int64 {
-	for from := int64(-1); from != i && i < end; {
+func (n *node) seekAll(i int64, w *walkState) int64 {
+	for from := int64(-1); from != i && i < w.end; {
 		from = i
 		for _, arg := range n.nodes {
 			if arg.background == 0 {
-				i = arg.seek(i, end)
+				i = arg.seek(i, w)
 			}
 		}
 	}
@@ -115,13 +121,13 @@ func (n *node) seekAll(i, end int64) int64 {
 }
 
 // seekAny finds a chunk that is not the background in some argument.
-func (n *node) seekAny(i, end int64) int64 {
+func (n *node) seekAny(i int64, w *walkState) int64 {
 	first := int64(value.NoChunk)
 	for g, at := range n.groups {
 		if at < i {
 			at = value.NoChunk
 			for _, arg := range n.group(g) {
-				at = min(at, arg.seek(i, end))
+				at = min(at, arg.seek(i, w))
 			}
 			n.groups[g] = at
 		}
@@ -133,28 +139,37 @@ func (n *node) seekAny(i, end int64) int64 {
 func (n *node) group(g int) []*node { return n.nodes[g*group : min((g+1)*group, len(n.nodes))] }
 
 // plan decides as much of chunk i as the counts of set bits do, and returns n.count. It reads no chunk.
-func (n *node) plan(i, end int64) int {
-	n.mixed, n.mixedOp, n.invert = n.mixed[:0], n.op, false
-	switch {
-	case n.seek(i, end) != i:
-		n.count = n.background
-	case n.value != nil:
+func (n *node) plan(i int64, w *walkState) int {
+	if n.value == nil {
+		return n.planOperation(i, w)
+	}
+	n.count = 0
+	if n.seek(i, w) == i {
 		n.count = n.cursor.Count()
-	case n.op == engine.Not:
-		n.count = int(n.size % chunk.Bits)
-	case n.op == engine.And:
-		n.planAnd(i, end)
-	case n.op == engine.Diff:
-		n.planDiff(i, end)
-	default:
-		n.planAny(i, end)
 	}
 	return n.count
 }
 
-func (n *node) planAnd(i, end int64) {
+func (n *node) planOperation(i int64, w *walkState) int {
+	n.mixed, n.mixedOp, n.invert = n.mixed[:0], n.op, false
+	switch {
+	case n.seek(i, w) != i:
+		n.count = n.background
+	case n.op == engine.Not:
+		n.count = int(n.size % chunk.Bits)
+	case n.op == engine.And:
+		n.planAnd(i, w)
+	case n.op == engine.Diff:
+		n.planDiff(i, w)
+	default:
+		n.planAny(i, w)
+	}
+	return n.count
+}
+
+func (n *node) planAnd(i int64, w *walkState) {
 	for _, arg := range n.nodes {
-		switch arg.plan(i, end) {
+		switch arg.plan(i, w) {
 		case 0:
 			n.count = 0
 			return
@@ -167,9 +182,9 @@ func (n *node) planAnd(i, end int64) {
 	n.countMixed()
 }
 
-func (n *node) planDiff(i, end int64) {
+func (n *node) planDiff(i int64, w *walkState) {
 	a, b := n.nodes[0], n.nodes[1]
-	if a.plan(i, end) == 0 || b.plan(i, end) == chunk.Bits {
+	if a.plan(i, w) == 0 || b.plan(i, w) == chunk.Bits {
 		n.count = 0
 		return
 	}
@@ -184,7 +199,7 @@ func (n *node) planDiff(i, end int64) {
 }
 
 // planAny plans Or, Xor or One. Only the arguments that seekAny has found need a look.
-func (n *node) planAny(i, end int64) {
+func (n *node) planAny(i int64, w *walkState) {
 	full := n.fullArgs
 	for g, at := range n.groups {
 		if at != i {
@@ -195,7 +210,7 @@ func (n *node) planAny(i, end int64) {
 				continue
 			}
 			full -= arg.background / chunk.Bits
-			if count := arg.plan(i, end); count == chunk.Bits {
+			if count := arg.plan(i, w); count == chunk.Bits {
 				full++
 			} else if count != 0 {
 				n.mixed = append(n.mixed, arg)
@@ -231,7 +246,7 @@ func (n *node) countMixed() {
 
 // same returns the deepest node whose result in the current chunk is that of n.
 func (n *node) same() *node {
-	for n.count != 0 && len(n.mixed) == 1 && !n.invert {
+	for n.value == nil && n.count != 0 && len(n.mixed) == 1 && !n.invert {
 		n = n.mixed[0]
 	}
 	return n

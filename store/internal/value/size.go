@@ -35,7 +35,11 @@ type Size struct {
 
 // Size bounds v.
 func (v *Value) Size() Size {
-	t := v.root.sum()
+	t := v.totals.Load()
+	if t == nil {
+		t = new(v.root.sum())
+		v.totals.Store(t)
+	}
 	return Size{}.Plus(Size{Length: v.length, Chunks: t.chunks, Mixed: t.chunks - t.full, Spread: t.spread})
 }
 

@@ -29,6 +29,9 @@ func (v *Value) modifyInMemory(i int64, change leafChange) error {
 	if v.gen == 0 {
 		v.gen, v.root, v.pin = v.pool.gen.Add(1), v.root.clone(), nil
 	}
+	if v.totals.Load() != nil {
+		v.totals.Store(nil)
+	}
 	added, err := v.modifyBelow(v.root, i, true, change)
 	v.count += added
 	if v.root.height > 0 || v.root.overfull() {

@@ -1,6 +1,8 @@
 package value
 
 import (
+	"sync/atomic"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 )
@@ -17,7 +19,7 @@ const (
 	// NoChunk is a chunk number past the end of every value.
 	NoChunk = MaxLength/chunk.Size + 1
 
-	valueWeight = 48
+	valueWeight = 64 + totalsWeight
 )
 
 // Value is a string of bytes, most of which may be absent zeros.
@@ -32,6 +34,8 @@ type Value struct {
 	// pin is the pin that a frozen Value holds. In a live Value it is the latest pin, for
 	// as long as that shows the present contents.
 	pin *pin
+	// totals are those of the root, or nil if nobody has asked for them since it changed.
+	totals atomic.Pointer[totals]
 }
 
 var emptyRoot = new(node)
@@ -57,7 +61,11 @@ func (v *Value) Freeze() *Value {
 	if v.gen != 0 {
 		v.gen = 0
 	}
-	return &Value{pool: v.pool, root: v.root, length: v.length, count: v.count}
+	frozen := &Value{pool: v.pool, root: v.root, length: v.length, count: v.count}
+	if t := v.totals.Load(); t != nil {
+		frozen.totals.Store(t)
+	}
+	return frozen
 }
 
 // Clone returns a live copy of a live value. The two share all their blocks, in memory and in

@@ -12,7 +12,7 @@ import (
 )
 
 // The first segment is small, so that a store with few writes takes little disk space.
-// Each later one is twice as large, up to MaxSegment.
+// A later one is twice as large, up to MaxSegment, if segments fill faster than they are trimmed.
 const (
 	minSegment    = 512 << 10
 	MaxSegment    = 8 << 20
@@ -83,9 +83,19 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 	l.offset += size
 	l.next++
 	if l.spare == nil && !l.small && l.offset > l.header.size/2 {
-		l.prepareSpare(min(2*l.header.size, MaxSegment))
+		l.prepareSpare(l.nextSize())
 	}
 	return l.next - 1, nil
+}
+
+// nextSize returns the size for the segment after the one that is being filled.
+func (l *Log) nextSize() int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.firsts) > 2 {
+		return min(2*l.header.size, MaxSegment)
+	}
+	return min(l.header.size, MaxSegment)
 }
 
 func writeDurably(f *os.File, b []byte, offset int64) error {
