@@ -70,14 +70,16 @@ func (k kernel) combine(o Operator, dst, a, b []byte) {
 
 func (k kernel) combineCount(o Operator, a, b []byte) int {
 	n := k.vectorBytes(len(a))
-	switch tail := combineCountPortable(o, a[n:], b[n:]); {
+	aTail, bTail := a[n:], b[n:] // checks the lengths for the assembly
+	var count int
+	switch {
 	case n == 0:
-		return tail
 	case k == avx512:
-		return combineCountAVX512(o, &a[0], &b[0], n) + tail
+		count = combineCountAVX512(o, &a[0], &b[0], n)
 	default:
-		return combineCountAVX2(o, &a[0], &b[0], n) + tail
+		count = combineCountAVX2(o, &a[0], &b[0], n)
 	}
+	return count + combineCountPortable(o, aTail, bTail) // last, when the processor has prefetched it
 }
 
 //go:noescape

@@ -82,6 +82,10 @@ func (o Operator) Combine(dst []byte, srcs [][]byte) {
 // scratch, whose contents it leaves undefined. With one or two sources it makes
 // a single pass and stores nothing.
 func (o Operator) CombineCount(scratch []byte, srcs [][]byte) int {
+	if last := len(srcs) - 1; last > 1 && o <= Xor { // The last source is counted as it is read.
+		o.fold(scratch, srcs[:last])
+		return o.pairCount(scratch, cut(srcs[last], len(scratch)))
+	}
 	if len(srcs) > 2 {
 		o.Combine(scratch, srcs)
 		return Count(scratch)

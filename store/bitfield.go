@@ -91,25 +91,29 @@ func codeType(c *wire.Codec, t *engine.Type) {
 // prepare validates the ops and makes room for their results. It returns the length that
 // the writing ops need, which is 0 without any.
 func (b *Bitfield) prepare() (end int64, err error) {
-	for i, op := range b.Ops {
+	for i := range b.Ops {
+		op := &b.Ops[i]
 		if op.Type.Bits() == 0 || op.Kind > engine.CheckGe || op.Overflow > engine.Fail {
 			return 0, invalid("op %d has no valid type, kind or overflow", i)
 		}
-		if op.OffsetHigh != 0 && !isInRange(op) {
+		first, last := fieldBits(op)
+		if first < 0 || last < first {
 			return 0, invalid("the field of op %d ends past the last bit", i)
 		}
 		if op.Writes() {
-			end = max(end, op.End())
+			end = max(end, last/8+1)
 		}
 	}
 	b.Results = slices.Grow(b.Results[:0], len(b.Ops))[:len(b.Ops)]
 	return end, nil
 }
 
-func isInRange(op engine.Op) bool { return op.WideOffset() >= 0 && lastBit(op) >= op.WideOffset() }
-
-// lastBit returns the position at which op's field ends.
-func lastBit(op engine.Op) int64 { return op.WideOffset() + int64(op.Type.Bits()) - 1 }
+// fieldBits returns the positions at which op's field starts and ends. Unless 0 <= first <= last,
+// the field is out of range. Unlike the methods of Op, it does not copy op, which matters in a loop.
+func fieldBits(op *engine.Op) (first, last int64) {
+	first = int64(op.OffsetHigh)<<32 | int64(op.Offset)
+	return first, first + int64(op.Type.Bits()) - 1
+}
 
 func (b *Bitfield) estimate(e *estimator) {
 	e.outputs += maxOutput * int64(len(b.Ops))
@@ -123,11 +127,13 @@ func (b *Bitfield) estimate(e *estimator) {
 	}
 	const changeMemory = 64 // of a fieldChange in a growing list
 	var end, changes int64
-	for i, op := range b.Ops {
+	for i := range b.Ops {
 		if i%prefetchStep == 0 && len(b.Ops) > 1 && !edit.prefetch(b.Ops[i:min(i+prefetchStep, len(b.Ops))]) {
 			return
 		}
-		if !isInRange(op) { // The command will be refused.
+		op := &b.Ops[i]
+		first, last := fieldBits(op)
+		if first < 0 || last < first { // The command will be refused.
 			continue
 		}
 		if !op.Writes() {
@@ -136,11 +142,11 @@ func (b *Bitfield) estimate(e *estimator) {
 			continue
 		}
 		runs := int64(op.Type.Bits()+1) / 2
-		if first := op.WideOffset(); first/chunk.Bits != lastBit(op)/chunk.Bits {
+		if first/chunk.Bits != last/chunk.Bits {
 			edit.chunk(first, runs)
 		}
-		edit.chunk(lastBit(op), runs)
-		end, changes = max(end, op.End()), changes+1
+		edit.chunk(last, runs)
+		end, changes = max(end, last/8+1), changes+1
 	}
 	edit.end(end)
 	e.reserve(changes * changeMemory)
@@ -204,13 +210,13 @@ func (b *Bitfield) read(tx *txn, v *value.Value) error {
 
 // anyCold reports whether reading one of b's fields from v needs the disk.
 func (b *Bitfield) anyCold(v *value.Value) bool {
-	return slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, op) })
+	return slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, &op) })
 }
 
 // isCold reports whether reading op's field needs the disk.
-func isCold(v *value.Value, op engine.Op) bool {
-	first, last := op.WideOffset()/chunk.Bits, lastBit(op)/chunk.Bits
-	return v.Cold(first) || last != first && v.Cold(last)
+func isCold(v *value.Value, op *engine.Op) bool {
+	first, last := fieldBits(op)
+	return v.Cold(first/chunk.Bits) || last/chunk.Bits != first/chunk.Bits && v.Cold(last/chunk.Bits)
 }
 
 // A fieldChange is one field's move from old to new.
@@ -226,11 +232,13 @@ func (c fieldChange) extent() keyspace.Extent {
 
 // apply runs the ops on v until one fails, and appends the changes made.
 func (b *Bitfield) apply(v *value.Value, source value.Source, changes []fieldChange) ([]fieldChange, error) {
-	for i, op := range b.Ops {
+	for i := range b.Ops {
 		if i%prefetchStep == 0 && len(b.Ops) > 1 {
 			prefetchFields(v, b.Ops[i:min(i+prefetchStep, len(b.Ops))])
 		}
-		old, err := v.Field(op.Type, op.WideOffset(), source)
+		op := &b.Ops[i]
+		offset, _ := fieldBits(op)
+		old, err := v.Field(op.Type, offset, source)
 		if err != nil {
 			return changes, err
 		}
@@ -242,10 +250,10 @@ func (b *Bitfield) apply(v *value.Value, source value.Source, changes []fieldCha
 			}
 			continue
 		}
-		if err := v.SetField(op.Type, op.WideOffset(), old, stored); err != nil {
+		if err := v.SetField(op.Type, offset, old, stored); err != nil {
 			return changes, err
 		}
-		changes = append(changes, fieldChange{op.Type, op.WideOffset(), old, stored})
+		changes = append(changes, fieldChange{op.Type, offset, old, stored})
 	}
 	return changes, nil
 }

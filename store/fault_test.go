@@ -200,6 +200,11 @@ func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
 
 func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
 	t.Parallel()
+	unharmed := newSingleRig(t, smallCache)
+	for _, step := range lifeCycle {
+		unharmed.must(step(unharmed))
+	}
+	want := unharmed.describe()
 	for failing, reached := int32(1), true; reached; failing++ {
 		r := newSingleRig(t, smallCache)
 		var steps atomic.Int32
@@ -230,7 +235,10 @@ func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
 		r.crash()
 		r.open()
 		r.want("a", nil)
-		r.want("b", noise(3, 900))
+		r.want("b", nil)
+		if got := r.describe(); got != want {
+			t.Fatalf("the keys are\n%swant\n%s", got, want)
+		}
 		r.want("n", []byte{1}) // a write that failed is superseded by the next
 		r.want("m", []byte{1})
 		r.auditAndClose()

@@ -49,8 +49,9 @@ func (p *prefetcher) load(tx *txn, commands []Command) {
 // prefetchFields loads the fields of v that ops name.
 func prefetchFields(v *value.Value, ops []engine.Op) {
 	var sum byte
-	for _, op := range ops {
-		sum += v.Touch(op.WideOffset())
+	for i := range ops {
+		offset, _ := fieldBits(&ops[i])
+		sum += v.Touch(offset)
 	}
 	runtime.KeepAlive(sum)
 }

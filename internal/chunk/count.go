@@ -12,6 +12,9 @@ const maxMarked = 512
 
 // Count returns the number of set bits that Combine would give. It leaves scratch undefined.
 func (m *Combiner) Count(op engine.Operator, inputs []Chunk, scratch *Buffer) int {
+	if size, ok := m.allRaw(inputs); ok {
+		return op.CombineCount(scratch[:size], m.raw)
+	}
 	if len(inputs) > 2 {
 		if op == engine.Or && areFewPositions(inputs) {
 			return m.countUnion(inputs)
@@ -19,9 +22,6 @@ func (m *Combiner) Count(op engine.Operator, inputs []Chunk, scratch *Buffer) in
 		return int(m.Combine(op, inputs, scratch).Counted().Count)
 	}
 	a, b := &inputs[0], &inputs[1]
-	if a.Form == Raw && b.Form == Raw {
-		return op.CombineCount(scratch[:max(len(a.Data), len(b.Data))], [][]byte{a.Data, b.Data})
-	}
 	both := m.CountBoth(a, b)
 	switch op {
 	case engine.And:
@@ -32,6 +32,18 @@ func (m *Combiner) Count(op engine.Operator, inputs []Chunk, scratch *Buffer) in
 		return int(a.Counted().Count+b.Counted().Count) - both
 	}
 	return int(a.Counted().Count+b.Counted().Count) - 2*both
+}
+
+// allRaw puts the inputs in m.raw if all of them are raw, and returns the size of the longest.
+func (m *Combiner) allRaw(inputs []Chunk) (size int, ok bool) {
+	m.raw = m.raw[:0]
+	for i := range inputs {
+		if inputs[i].Form != Raw {
+			return 0, false
+		}
+		m.raw, size = append(m.raw, inputs[i].Data), max(size, len(inputs[i].Data))
+	}
+	return size, true
 }
 
 func areFewPositions(inputs []Chunk) bool {

@@ -60,6 +60,12 @@ func (c Chunk) Smallest() (form Form, size int) {
 	return form, size
 }
 
+// IsDense reports whether c is raw, and has more than so many runs and too many set bits for a list
+// of positions. It is much quicker than Smallest.
+func (c Chunk) IsDense(runs int) bool {
+	return c.Form == Raw && c.Count >= Size/2 && c.countRuns(runs) > runs
+}
+
 // countRuns counts the runs of set bits. It may give up once there are over limit.
 func (c Chunk) countRuns(limit int) (runs int) {
 	if c.Form != Raw {
@@ -73,12 +79,14 @@ func (c Chunk) countRuns(limit int) (runs int) {
 		return runs
 	}
 	var before uint64
-	for i := 0; i < len(c.Data) && runs <= limit; i += 8 {
-		w := wordAt(c.Data, i)
+	b := c.Data
+	for ; len(b) >= 8 && runs <= limit; b = b[8:] {
+		w := be.Uint64(b)
 		runs += bits.OnesCount64(w &^ (w>>1 | before<<63))
 		before = w
 	}
-	return runs
+	w := wordAt(b, 0)
+	return runs + bits.OnesCount64(w&^(w>>1|before<<63))
 }
 
 // AppendAs appends the data that c has in the given form.

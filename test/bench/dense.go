@@ -22,6 +22,7 @@ type denseCmd struct {
 	Baseline string        `required:"" type:"existingfile" placeholder:"FILE" help:"Another bitfield binary, such as an earlier release."`
 	Rounds   int           `default:"9" help:"Turns that each build takes at a scan."`
 	Duration time.Duration `default:"2s" help:"Length of a turn."`
+	Scans    bool          `help:"Time only the scans."`
 	Shrink   int           `default:"1" help:"Divide the sizes by this, for a quick check."`
 }
 
@@ -48,22 +49,23 @@ func (c *denseCmd) Run(ctx context.Context, out io.Writer) error {
 	binaries := []string{binary, c.Baseline}
 	_, _ = fmt.Fprintf(out, "%s. Medians of %d rounds. Above 1×, this build is ahead.\n\n", machine(), c.Rounds)
 	_, _ = fmt.Fprintln(out, "| Work | Ratio | This build | Baseline |\n|---|---|---|---|")
-	if err := c.compareScans(ctx, out, binaries); err != nil {
+	if err := c.compareScans(ctx, out, binaries); err != nil || c.Scans {
 		return err
 	}
+	_, _ = fmt.Fprintln(out, "\n| Disk | This build | Baseline |\n|---|---|---|")
 	for _, row := range []struct {
 		name    string
 		measure func(context.Context, string) (float64, error)
 	}{{"Disk that a COPY adds", c.copyCost}, {"Written for each random one-byte write", c.writeCost}} {
-		var kib [2]series
+		var kib [2]string
 		for i, binary := range binaries {
 			bytes, err := row.measure(ctx, binary)
 			if err != nil {
 				return fmt.Errorf("%s: %w", row.name, err)
 			}
-			kib[i] = series{bytes / 1024}
+			kib[i] = figure(bytes / 1024)
 		}
-		_, _ = fmt.Fprintf(out, "| %s | %s |\n", row.name, comparison(kibibytes, kib[0], kib[1]))
+		_, _ = fmt.Fprintf(out, "| %s | %s KiB | %s KiB |\n", row.name, kib[0], kib[1])
 	}
 	return nil
 }
@@ -124,7 +126,7 @@ func (c *denseCmd) copyCost(ctx context.Context, binary string) (float64, error)
 		return 0, err
 	}
 	var used [2]float64
-	for i, command := range []string{"PING", "COPY a b"} {
+	for i, command := range []string{"DBSIZE", "COPY a b"} {
 		_, err := s.call(ctx, http.MethodPost, "/v1/command", []byte(command))
 		if err := errors.Join(err, s.save(ctx)); err != nil {
 			return 0, err
@@ -137,7 +139,7 @@ func (c *denseCmd) copyCost(ctx context.Context, binary string) (float64, error)
 			return 0, err
 		}
 	}
-	return max(used[1]-used[0], 1), nil
+	return used[1] - used[0], nil
 }
 
 // writeCost returns the bytes that go to the disk for each write of 50 clients to a key that is

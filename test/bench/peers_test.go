@@ -68,7 +68,7 @@ func TestTheBenchmarksOfStorageGiveTheRightAnswers(t *testing.T) {
 	testkit.Must(t, (&roaringCmd{IDs: 500, Rounds: 1}).Run(t.Context(), &out))
 	testkit.Must(t, (&denseCmd{Baseline: binary, Rounds: 1, Shrink: 1024}).Run(t.Context(), &out))
 	testkit.Must(t, (&snowflakesCmd{IDs: 500}).Run(t.Context(), &out))
-	if rows := strings.Count(out.String(), "×** ("); rows != 4+len(denseScans)+2 || !strings.Contains(out.String(), "| 5,000 |") {
+	if rows := strings.Count(out.String(), "×** ("); rows != 4+len(denseScans) || !strings.Contains(out.String(), "one-byte write |") || !strings.Contains(out.String(), "| 5,000 |") {
 		t.Errorf("%d rows:\n%s", rows, &out)
 	}
 }

@@ -16,7 +16,7 @@ const (
 	// visitWork is what going to a chunk takes, apart from its bytes.
 	visitWork = 512
 	// partsPerWorker lets the workers finish together although the parts of a scan differ.
-	partsPerWorker = 8
+	partsPerWorker = 64
 )
 
 // workerSlots is a semaphore that all scans share. It lets only as many turns run at
@@ -105,7 +105,7 @@ func split(values []*value.Value, from, to int64) (workers int, bounds []int64, 
 	}
 	workers = Workers(total)
 	if workers > 1 {
-		bounds, err = heaviest.Splits(from, to, workers*partsPerWorker)
+		bounds, err = heaviest.Splits(from, to, int(min(total/turn, int64(workers*partsPerWorker))))
 	}
 	return min(workers, len(bounds)+1), slices.Concat([]int64{from}, bounds, []int64{to}), err
 }

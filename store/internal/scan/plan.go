@@ -180,6 +180,15 @@ func (n *node) planAnd(i int64, w *walkState) {
 	}
 	n.invert = len(n.mixed) == 0
 	n.countMixed()
+	if len(n.mixed) != 2 {
+		return
+	}
+	for kept, other := range []*node{n.mixed[1], n.mixed[0]} { // a AND NOT b needs no complement.
+		if other.value == nil && other.invert && len(other.mixed) == 1 {
+			n.mixedOp, n.mixed[0], n.mixed[1] = engine.Diff, n.mixed[kept], other.mixed[0]
+			return
+		}
+	}
 }
 
 func (n *node) planDiff(i int64, w *walkState) {

@@ -11,6 +11,9 @@ import (
 // A block is one version of a node or of a large chunk. It is dirty until it has been stored
 // in a blob, and it never changes after that. Whatever is below a stored node is stored too.
 type block struct {
+	used    atomic.Bool // read since eviction last passed it
+	counted uint32      // the estimate that last counted it: see Value.Edit
+
 	// One of these two is its content. That can be nil only after blob has been set.
 	chunk atomic.Pointer[chunk.Chunk]
 	node  atomic.Pointer[node]
@@ -31,9 +34,7 @@ type block struct {
 	nextBlob uint64 // the blob that is being written for it
 	size     int32  // of a chunk's blob
 
-	counted uint32      // the estimate that last counted it: see Value.Edit
-	used    atomic.Bool // read since eviction last passed it
-	shared  atomic.Bool // other live values may reach it
+	shared atomic.Bool // other live values may reach it
 }
 
 func (b *block) stored() bool { return b.blob.Load() != 0 }

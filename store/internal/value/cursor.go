@@ -1,6 +1,10 @@
 package value
 
-import "github.com/bitfield/bitfield/internal/chunk"
+import (
+	"runtime"
+
+	"github.com/bitfield/bitfield/internal/chunk"
+)
 
 // Cursor goes forward through the chunks of a value that does not change meanwhile. It caches
 // a chunk only if that evicts nothing.
@@ -28,6 +32,9 @@ func (c *Cursor) advance(i int64) {
 	switch slots := c.leaf.slots; {
 	case c.j+1 < len(slots) && slots[c.j+1].key >= i:
 		c.j++
+		if c.j%prefetchStep == 0 && c.leaf.blocks != nil {
+			prefetch(c.leaf.blocks[c.j:min(c.j+prefetchStep, len(slots))])
+		}
 	case len(slots) > 0 && slots[len(slots)-1].key >= i:
 		c.j, _ = c.leaf.find(i)
 	default:
@@ -38,6 +45,22 @@ func (c *Cursor) advance(i int64) {
 		}
 	}
 	c.at = c.leaf.slots[c.j].key
+}
+
+const prefetchStep = 16
+
+// prefetch loads what leads to some chunks into the processor's cache, so that those misses overlap.
+func prefetch(blocks []*block) {
+	var sum int
+	for _, b := range blocks {
+		if b == nil {
+			continue
+		}
+		if c := b.chunk.Load(); c != nil {
+			sum += len(c.Data)
+		}
+	}
+	runtime.KeepAlive(sum)
 }
 
 // Err returns the error that has ended the cursor early, if any.

@@ -74,6 +74,9 @@ func (v *Value) read(dst []byte, offset int64, source Source, buf *chunk.Buffer)
 func (v *Value) Field(t engine.Type, offset int64, source Source) (int64, error) {
 	if at := int(offset % chunk.Bits); at+t.Bits() <= chunk.Bits {
 		c, err := v.chunk(offset/chunk.Bits, source, nil)
+		if c.Form == chunk.Raw { // This spares the usual case a call.
+			return t.Get(c.Data, uint64(at)), err
+		}
 		return c.Field(t, at), err
 	}
 	var window [9]byte
@@ -113,12 +116,23 @@ func (p *Pool) verifyIndex(n *node, from, to int64) error {
 // called in a tight loop the cache misses overlap, whereas the commands that follow
 // would wait for each miss in turn.
 func (v *Value) Touch(offset int64) byte {
-	c, _ := v.chunk(offset/chunk.Bits, MemoryOnly, nil) // A cold chunk comes back empty.
-	at := int(offset % chunk.Bits / 8)
-	if c.Form != chunk.Raw {
-		at = 0
+	i, at := offset/chunk.Bits, uint64(offset)%chunk.Bits/8
+	n := v.root
+	for n.height > 0 {
+		n = n.blocks[max(n.floor(i), 0)].node.Load()
+		if n == nil {
+			return 0
+		}
 	}
-	if at < len(c.Data) {
+	j := n.floor(i)
+	if j < 0 {
+		return 0
+	}
+	b := n.block(j)
+	if b == nil {
+		return n.data[n.slots[j].offset]
+	}
+	if c := b.chunk.Load(); c != nil && at < uint64(len(c.Data)) {
 		return c.Data[at]
 	}
 	return 0

@@ -172,7 +172,11 @@ func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
 		cost.New = true
 		return cost
 	}
-	again, b := spread(n.count(j), n.chunkSize(j)), n.block(j)
+	b := n.block(j)
+	if b != nil && b.counted == estimate {
+		return cost
+	}
+	again := spread(n.count(j), n.chunkSize(j))
 	if b == nil {
 		if n.slots[j].form == chunk.Raw && offset%chunk.Bits/8 >= maxInline { // A far bit may change its form.
 			cost.Maybe = again
@@ -180,11 +184,10 @@ func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
 		}
 		return cost
 	}
-	switch c := b.chunk.Load(); { // first, because a spill may store b and drop its content
-	case b.counted == estimate:
-	case v.owns(b) && c.Form == chunk.Raw: // Its present room counts as unsaved.
+	c := b.chunk.Load()                   // first, because a spill may store b and drop its content
+	if v.owns(b) && c.Form == chunk.Raw { // Its present room counts as unsaved.
 		cost.Disk += max(again-int64(cap(c.Data)), 0)
-	default:
+	} else {
 		cost.Disk += again
 		cost.Work, cost.Cold = cost.Work+chunk.Size, c == nil
 	}

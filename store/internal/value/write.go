@@ -1,6 +1,7 @@
 package value
 
 import (
+	"bytes"
 	"math/bits"
 
 	"github.com/bitfield/bitfield/engine"
@@ -78,21 +79,28 @@ func (v *Value) putDirty(leaf *node, i int64, c chunk.Chunk) int64 {
 	return added
 }
 
-// putSmallest stores a copy of c in its smallest form. c must not lie in the leaf.
+// putSmallest stores a copy of c in its smallest form, or leaves that to the checkpoint if c is
+// dense. c must not lie in the leaf.
 func (v *Value) putSmallest(leaf *node, i int64, c chunk.Chunk) int64 {
+	if c.IsDense(maxInline / 4) {
+		c.Data = bytes.Clone(chunk.TrimZeros(c.Data))
+		return v.putDirty(leaf, i, c)
+	}
 	form, size := c.Smallest()
 	smallest := chunk.Chunk{Count: c.Count, Form: form}
 	switch {
-	case size > maxInline:
-		smallest.Data = c.AppendAs(make([]byte, 0, size), form)
-		return v.putDirty(leaf, i, smallest)
-	case form == c.Form && size == len(c.Data):
-		return v.putInline(leaf, i, c)
+	case form == chunk.Raw && c.Form == chunk.Raw, form == c.Form && size == len(c.Data):
+		smallest.Data = c.Data[:size]
+	default:
+		buf := chunk.NewBuffer()
+		defer buf.Release()
+		smallest.Data = c.AppendAs(buf[:0], form)
 	}
-	buf := chunk.NewBuffer()
-	defer buf.Release()
-	smallest.Data = c.AppendAs(buf[:0], form)
-	return v.putInline(leaf, i, smallest)
+	if size <= maxInline {
+		return v.putInline(leaf, i, smallest)
+	}
+	smallest.Data = bytes.Clone(smallest.Data)
+	return v.putDirty(leaf, i, smallest)
 }
 
 // A rawChange may rewrite the bytes of a chunk. It returns how many set bits it has added, which
@@ -172,7 +180,16 @@ func (v *Value) SetField(t engine.Type, offset, old, field int64) error {
 	}
 	size := (at + t.Bits() + 7) / 8
 	return v.modify(i, func(leaf *node) (int64, error) {
-		if list, ok := leaf.sparseChunk(i, size); ok {
+		put := func(b []byte) int {
+			t.Put(b, uint64(at), field)
+			spare := 64 - t.Bits()
+			return bits.OnesCount64(uint64(field)<<spare) - bits.OnesCount64(uint64(old)<<spare)
+		}
+		j, found := leaf.find(i)
+		if found && leaf.block(j) != nil {
+			return v.editBlock(leaf, j, size, put)
+		}
+		if list, ok := leaf.sparseChunk(j, found, size); ok {
 			buf := chunk.NewBuffer()
 			defer buf.Release()
 			list = list.WithField(buf[:0], t, at, field)
@@ -181,21 +198,17 @@ func (v *Value) SetField(t engine.Type, offset, old, field int64) error {
 			}
 			return v.putInline(leaf, i, list), nil
 		}
-		return v.editRaw(leaf, i, size, func(b []byte) int {
-			t.Put(b, uint64(at), field)
-			spare := 64 - t.Bits()
-			return bits.OnesCount64(uint64(field)<<spare) - bits.OnesCount64(uint64(old)<<spare)
-		})
+		return v.editRaw(leaf, i, size, put)
 	})
 }
 
-// sparseChunk returns chunk i as a list, if an edit of its first size bytes should keep it one.
-func (n *node) sparseChunk(i int64, size int) (list chunk.Chunk, ok bool) {
-	j, found := n.find(i)
+// sparseChunk returns a missing chunk, or the inline one of slot j, as a list, if an edit of its
+// first size bytes should keep it one.
+func (n *node) sparseChunk(j int, found bool, size int) (list chunk.Chunk, ok bool) {
 	if !found {
 		return chunk.Chunk{Form: chunk.Positions}, size > TinyLength
 	}
-	if n.block(j) != nil || n.slots[j].form == chunk.Raw {
+	if n.slots[j].form == chunk.Raw {
 		return list, false
 	}
 	list = n.inline(j)
