@@ -59,6 +59,15 @@ func (d *edit) before() (size value.Size) {
 	return d.e.sizes.of(d.key, size)
 }
 
+// length is the Length of before, which is quicker to find.
+func (d *edit) length() int64 {
+	var size value.Size
+	if d.value != nil {
+		size.Length = d.value.Len()
+	}
+	return d.e.sizes.of(d.key, size).Length
+}
+
 // chunk adds a change that ends at a bit offset, lies within one chunk, and starts up to so many
 // runs of set bits.
 func (d *edit) chunk(offset, runs int64) {
@@ -88,7 +97,7 @@ func (d *edit) anywhere(chunks, runs int64) {
 	before := d.before()
 	d.e.work += chunks*lookupWork + min(chunks*chunk.Size, before.Work())
 	d.e.blocks = true
-	d.maybe += chunks * value.MaxEdit
+	d.maybe += chunks * before.MaxEdit()
 	d.added.Chunks += chunks
 	d.added.Mixed += chunks
 	d.added.Spread += 4 * runs
@@ -130,7 +139,7 @@ func (d *edit) end(length int64) {
 		d.addRewrites(added)
 	}
 	if unedited := e.sizes.unedited[d.key]; unedited > 0 { // The chunks that are changed are not those of d.value.
-		again := min(unedited, added.Chunks*value.MaxEdit)
+		again := min(unedited, added.Chunks*e.sizes.replaced[d.key].MaxEdit())
 		e.disk, e.blocks = e.disk+again, true
 		e.sizes.unedited[d.key] -= again
 	}
@@ -149,7 +158,7 @@ func (d *edit) addRewrites(added value.Size) {
 	e.work += min(d.cleared, before.Chunks) * lookupWork
 	if e.pinned[d.key] { // The pin keeps the blocks as they were, however often they have been counted.
 		after := before.Plus(added)
-		again := min(added.Chunks*value.MaxEdit, after.MaxEdits())
+		again := min(added.Chunks*after.MaxEdit(), after.MaxEdits())
 		e.disk += again
 		e.work += again
 		e.reserve(after.Weight() + pinMemory)

@@ -51,7 +51,7 @@ func (l *Load) estimate(e *estimator) {
 	if !ok {
 		return
 	}
-	if edit.before().Length == 0 {
+	if edit.length() == 0 {
 		e.replace(l.Key, size)
 		return
 	}

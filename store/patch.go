@@ -112,7 +112,7 @@ func (e *estimator) patch(key Key, offset int64, data *Data) {
 		return
 	}
 	if offset == atEnd {
-		offset = edit.before().Length
+		offset = edit.length()
 	}
 	if size.Length == 0 || offset > engine.MaxWideLength-size.Length {
 		edit.end(0)

@@ -21,7 +21,10 @@ func (q *Query) estimateValid(e *estimator) {
 
 	// Each goroutine of the scan has a copy of the expression, and a buffer for each chunk that it reads.
 	const nodeMemory = 512
-	workers := int64(scan.Workers(c.work))
+	workers := int64(1)
+	if q.Store == "" {
+		workers = int64(scan.Workers(c.work))
+	}
 	e.reserve(c.nodes*nodeMemory*(1+workers) + c.memory*workers)
 	e.outputs += maxOutput * int64(min(q.Limit, engine.MaxOffset))
 	e.work += c.work
@@ -75,6 +78,7 @@ func (c *exprCost) source(key Key) value.Size {
 	if !seen {
 		size = c.e.source(key)
 		c.sizes[key], c.sources = size, c.sources.Plus(size)
+		c.memory += size.CursorWeight()
 	}
 	return size
 }
@@ -86,7 +90,7 @@ func (c *exprCost) add(x *Expr) (result value.Size, filled bool) {
 	if x.Key != "" {
 		result = c.source(x.Key)
 		c.work += scan.Work(result)
-		c.memory += min(result.Mixed, 1)*chunk.Size + result.CursorWeight()
+		c.memory += min(result.Mixed, 1)*chunk.Size
 		return result, false
 	}
 	backgrounds := make([]bool, len(x.Args))
@@ -98,6 +102,6 @@ func (c *exprCost) add(x *Expr) (result value.Size, filled bool) {
 		}
 	}
 	c.inverts = c.inverts || x.Operator == engine.Not
-	c.memory += min(result.Mixed, 2) * chunk.Size
+	c.memory += min(result.Mixed, 1) * chunk.Size
 	return result, scan.Background(x.Operator, backgrounds)
 }

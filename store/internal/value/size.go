@@ -142,8 +142,14 @@ type Edit struct {
 	Cold  bool  // something must come from the file
 }
 
-// MaxEdit bounds Edit.Disk, for a value of up to a TiB.
-const MaxEdit = 3*maxNodeSize + chunk.Size + 256
+// MaxEdit bounds Edit.Disk for any chunk of the value. It takes each node to be half full.
+func (s Size) MaxEdit() int64 {
+	disk := DiskSize(1 + min(s.Length, chunk.Size))
+	for nodes := s.Chunks / (maxLeafData / maxInline / 2); nodes > 1; nodes /= maxSlots / 2 {
+		disk += s.RootSize()
+	}
+	return disk
+}
 
 // MaxEdits bounds the bytes of the file that storing all of a value again takes.
 func (s Size) MaxEdits() int64 { return s.Disk + s.Chunks*slotSize }
