@@ -12,6 +12,7 @@ type edit struct {
 	e     *estimator
 	key   Key
 	value *value.Value // nil for a missing key
+	mark  value.Mark
 	added value.Size
 	// The chunks that it replaces whole.
 	filled, cleared int64
@@ -27,7 +28,16 @@ func (e *estimator) edit(key Key) (edit, bool) {
 		return edit{}, false
 	}
 	e.keep(key, entry)
-	return edit{e: e, key: key, value: entry.Value(), last: -1}, true
+	d := edit{e: e, key: key, last: -1}
+	d.setValue(entry.Value())
+	return d, true
+}
+
+func (d *edit) setValue(v *value.Value) {
+	if v != nil && v != d.value {
+		d.mark = v.Mark(d.e.serial)
+	}
+	d.value = v
 }
 
 // prefetch loads the fields of ops. In a long list of ops it also lets others take the lock
@@ -46,7 +56,7 @@ func (d *edit) prefetch(ops []engine.Op) bool {
 func (d *edit) refresh() bool {
 	entry := d.e.look(d.key)
 	if entry != nil {
-		d.value = entry.Value()
+		d.setValue(entry.Value())
 	}
 	return entry != nil
 }
@@ -75,7 +85,7 @@ func (d *edit) chunk(offset, runs int64) {
 	d.added.Spread += 4 * runs
 	cost := value.Edit{New: true}
 	if d.value != nil {
-		cost = d.value.Edit(offset, d.e.serial)
+		cost = d.value.Edit(offset, d.mark)
 	}
 	d.e.disk += cost.Disk
 	d.maybe += cost.Maybe
@@ -154,7 +164,14 @@ func (d *edit) end(length int64) {
 // addRewrites adds the costs that depend on the size of the whole value.
 func (d *edit) addRewrites(added value.Size) {
 	e, before := d.e, d.before()
-	e.disk += min(d.maybe, before.MaxEdits())
+	if again := min(d.maybe, before.MaxEdits()-e.rewritten[d.key]); again > 0 {
+		if e.rewritten == nil {
+			e.rewritten = map[Key]int64{}
+		}
+		e.rewritten[d.key] += again
+		e.disk += again
+		e.work += again
+	}
 	e.work += min(d.cleared, before.Chunks) * lookupWork
 	if e.pinned[d.key] { // The pin keeps the blocks as they were, however often they have been counted.
 		after := before.Plus(added)

@@ -24,16 +24,17 @@ type stepState struct {
 
 	account *budget.Account
 	err     error  // why the step is refused
-	serial  uint32 // see value.Value.Edit
+	serial  uint32 // see value.Value.Mark
 	writes  bool
 	alone   bool  // the step is a single command
 	outputs int64 // the bytes of its results that grow with its inputs, as a Once encodes them
 	note    int   // the bytes of its Note
 
-	roots    map[*value.Value]bool // the heavy ones that it has pinned
-	pinned   map[Key]bool          // only in a step that writes
-	journals map[Key]int64         // the journals that it sets, each with the bytes that it records
-	lists    map[listQuery]listCost
+	roots     map[*value.Value]bool // the heavy ones that it has pinned
+	pinned    map[Key]bool          // only in a step that writes
+	rewritten map[Key]int64         // what it has counted of each key's value.Edit.Maybe
+	journals  map[Key]int64         // the journals that it sets, each with the bytes that it records
+	lists     map[listQuery]listCost
 }
 
 var estimatorPool = sync.Pool{New: func() any {

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"slices"
@@ -64,6 +65,33 @@ func TestCopiesAndOperatorsShareTheChunksThatTheyDoNotChange(t *testing.T) {
 	}
 	if left := r.usedAfterCheckpoint() - empty; left > 8*disk.PageSize {
 		t.Errorf("%d bytes are left", left)
+	}
+}
+
+func TestEstimatesFollowWhatEditsWriteToSharedColdAndScatteredKeys(t *testing.T) {
+	t.Parallel()
+	const chunks, copies = 300, 5
+	r := newSingleRig(t, 0)
+	r.set("0", noise(1, chunks*chunk.Size))
+	r.loadRuns(key("ids"), false, scatteredRuns(1, 5000))
+	eachCopy, oneKey := &Batch{}, &Batch{}
+	for c := range copies {
+		r.do(&Copy{From: key("0"), To: key(fmt.Sprint(c))})
+		for i := range uint32(chunks) {
+			eachCopy.Steps = append(eachCopy.Steps, incr(fmt.Sprint(c), "u8", i*chunk.Bits, 1))
+			oneKey.Steps = append(oneKey.Steps, incr("0", "u8", i*chunk.Bits, 1))
+		}
+	}
+	r.must(r.Checkpoint())
+	if got := r.estimateOf(eachCopy).disk; got < copies*chunks*chunk.Size {
+		t.Errorf("changing every chunk of every copy counts as %d bytes", got)
+	}
+	r.reopen()
+	if got := r.estimateOf(oneKey).disk; got < chunks*chunk.Size || got > 2*chunks*chunk.Size {
+		t.Errorf("changing every chunk of a cold key repeatedly counts as %d bytes", got)
+	}
+	if got := r.estimateOf(&SetBits{Key: key("ids"), Bit: true, Positions: NewWidePositions(scatteredRuns(2, 200))}).disk; got > 5000*60 {
+		t.Errorf("adding scattered bits counts as %d bytes", got)
 	}
 }
 
@@ -136,6 +164,12 @@ func TestWorkThatWouldFollowALengthIsRefusedEvenOnceItIsLogged(t *testing.T) {
 	t.Parallel()
 	r := newSingleRig(t, 0)
 	r.loadRuns(key("wide"), false, []WideRun{{1 << 62, 1 << 62}})
+	_, err := r.StageBits(t.Context(), func(add func(WideRun) error) error {
+		return errors.Join(add(WideRun{0, 9 * chunk.Bits}), add(WideRun{1 << 62, 1<<62 + maxFilled*chunk.Bits}))
+	})
+	if !errors.Is(err, ErrTooLarge) {
+		t.Errorf("staging long runs gave %v", err)
+	}
 	for _, c := range []Command{
 		invert("wide", "k"),
 		&SetBits{Key: key("k"), Bit: true, Positions: NewWidePositions([]WideRun{{0, 1 << 62}})},

@@ -101,6 +101,7 @@ type bitsWriter struct {
 	listed  int64 // the last chunk of the part
 	length  int64 // of the value with the part
 	count   int   // chunks in the part
+	filled  int64 // chunks within the runs so far
 	sent    int64 // bytes of the earlier parts
 	saved   int64 // those that a checkpoint has stored
 }
@@ -109,7 +110,9 @@ type bitsWriter struct {
 const maxPartChunks = 16 << 10
 
 func (w *bitsWriter) add(r runsort.Run) error {
-	if from, to := innerChunks(r); to-from > maxFilled {
+	from, to := innerChunks(r)
+	w.filled += to - from
+	if w.filled > maxFilled {
 		return errFillsTooMuch
 	}
 	for i := r.First / chunk.Bits; i <= r.Last/chunk.Bits; i++ {

@@ -38,7 +38,7 @@ type scratch struct {
 
 func newScratch() *scratch { return &scratch{prefetch: newPrefetcher()} }
 
-// nextEstimate returns a number for value.Value.Edit.
+// nextEstimate returns a number for value.Value.Mark.
 func (s *scratch) nextEstimate() uint32 {
 	s.estimates = max(s.estimates+1, 1)
 	return s.estimates

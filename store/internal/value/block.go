@@ -12,7 +12,7 @@ import (
 // in a blob, and it never changes after that. Whatever is below a stored node is stored too.
 type block struct {
 	used    atomic.Bool // read since eviction last passed it
-	counted uint32      // the estimate that last counted it: see Value.Edit
+	counted Mark        // of the estimate that last counted it: see Value.Edit
 
 	// One of these two is its content. That can be nil only after blob has been set.
 	chunk atomic.Pointer[chunk.Chunk]

@@ -2,6 +2,7 @@ package value
 
 import (
 	"bytes"
+	"cmp"
 
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/disk"
@@ -72,9 +73,9 @@ func walkFormat1(index []byte, read func(id uint64) []byte, visit func(oldChunk)
 	return length, pages.Finish() == nil
 }
 
-func (p *Pool) loadFormat1(index []byte) (*Value, error) {
-	v := p.New()
-	var err error
+// loadFormat1 builds nothing until it has verified the whole index. That matters for a damaged key
+// which a migration has left, because readers must not add to the pool's dirty blocks.
+func (p *Pool) loadFormat1(index []byte) (v *Value, err error) {
 	read := func(id uint64) (page []byte) {
 		err = p.file.Blob(id, func(b []byte) error {
 			page = bytes.Clone(b)
@@ -82,18 +83,21 @@ func (p *Pool) loadFormat1(index []byte) (*Value, error) {
 		})
 		return page
 	}
+	var chunks []oldChunk
 	length, whole := walkFormat1(index, read, func(old oldChunk) bool {
-		return v.modifyInMemory(old.number, func(leaf *node) (int64, error) { return v.putOld(leaf, old) }) == nil
+		chunks = append(chunks, old)
+		c, malformed := chunk.Decode(old.inline)
+		return old.blob != 0 || malformed == nil && c.Count == old.count
 	})
-	if whole {
-		v.SetLen(length)
-		return v, nil
+	if !whole {
+		return nil, cmp.Or(err, p.file.Corrupt("an index of chunks is malformed"))
 	}
-	v.Retire()
-	if err == nil {
-		err = p.file.Corrupt("an index of chunks is malformed")
+	v = p.New()
+	v.SetLen(length)
+	for i := 0; i < len(chunks) && err == nil; i++ {
+		err = v.modifyInMemory(chunks[i].number, func(leaf *node) (int64, error) { return v.putOld(leaf, chunks[i]) })
 	}
-	return nil, err
+	return v, err
 }
 
 func (v *Value) putOld(leaf *node, old oldChunk) (added int64, err error) {
@@ -103,8 +107,8 @@ func (v *Value) putOld(leaf *node, old oldChunk) (added int64, err error) {
 		return v.putBlock(leaf, old.number, b, old.count), nil
 	}
 	c, err := chunk.Decode(old.inline)
-	if err != nil || c.Count != old.count {
-		return 0, chunk.ErrMalformed
+	if err != nil {
+		return 0, err
 	}
 	return v.putSmallest(leaf, old.number, c), nil
 }

@@ -1,6 +1,8 @@
 package value
 
 import (
+	"hash/maphash"
+
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
@@ -134,7 +136,7 @@ func (v *Value) RootSize() int64 {
 // An Edit is what a change to one chunk costs, apart from the bits that it adds.
 type Edit struct {
 	Disk int64 // the chunk and the nodes above it are stored again
-	// Maybe is more of the same, which other edits may have counted too. However many there
+	// Maybe is more of both Disk and Work, which other edits may have counted too. However many there
 	// are, it adds up to no more than MaxEdits.
 	Maybe int64
 	Work  int64 // the bytes that are copied first
@@ -152,26 +154,41 @@ func (s Size) MaxEdit() int64 {
 }
 
 // MaxEdits bounds the bytes of the file that storing all of a value again takes.
-func (s Size) MaxEdits() int64 { return s.Disk + s.Chunks*slotSize }
+func (s Size) MaxEdits() int64 {
+	const minBlobSpread = 256 // so there are at most so many slots with a block
+	return s.Disk + min(s.Chunks, s.Spread/minBlobSpread)*slotSize
+}
+
+// A Mark stands for one value within one estimate. Values that share a block each store their own
+// version of it, so each must count it.
+type Mark uint32
+
+var markSeed = maphash.MakeSeed()
+
+// Mark returns that of v in the estimate with the given number.
+func (v *Value) Mark(estimate uint32) Mark {
+	if v.root.blocks == nil {
+		return 0
+	}
+	return Mark(uint32(maphash.Comparable(markSeed, v)) + estimate)
+}
 
 // Edit returns the cost of a change that reaches to a bit offset, in that offset's chunk. A block
-// costs something only the first time that it is asked about with the same estimate, which is any
-// number but zero. The caller must hold the lock of the live values.
-func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
+// costs something only the first time that it is asked about with the same Mark. The caller must hold the lock of the live values.
+func (v *Value) Edit(offset int64, mark Mark) (cost Edit) {
 	i, n := offset/chunk.Bits, v.root
 	for n.height > 0 {
 		b := n.blocks[max(n.floor(i), 0)]
 		child := b.node.Load()
 		if child == nil {
-			cost.Maybe = b.sum().maxEdit(n.height)
-			cost.Work, cost.New, cost.Cold = cost.Work+maxNodeWeight+chunk.Size, true, true
+			cost.Maybe, cost.New, cost.Cold = b.sum().maxEdit(n.height), true, true
 			return cost
 		}
-		if b.counted != estimate && !v.owns(b) {
+		if b.counted != mark && !v.owns(b) {
 			cost.Disk += child.diskSize()
 			cost.Work += child.weight()
 		}
-		b.counted, n = estimate, child
+		b.counted, n = mark, child
 	}
 	j, found := n.find(i)
 	if !found {
@@ -179,14 +196,13 @@ func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
 		return cost
 	}
 	b := n.block(j)
-	if b != nil && b.counted == estimate {
+	if b != nil && b.counted == mark {
 		return cost
 	}
 	again := spread(n.count(j), n.chunkSize(j))
 	if b == nil {
 		if n.slots[j].form == chunk.Raw && offset%chunk.Bits/8 >= maxInline { // A far bit may change its form.
 			cost.Maybe = again
-			cost.Work += chunk.Size
 		}
 		return cost
 	}
@@ -197,7 +213,7 @@ func (v *Value) Edit(offset int64, estimate uint32) (cost Edit) {
 		cost.Disk += again
 		cost.Work, cost.Cold = cost.Work+chunk.Size, c == nil
 	}
-	b.counted = estimate
+	b.counted = mark
 	return cost
 }
 
