@@ -173,7 +173,7 @@ func (d *edit) addRewrites(added value.Size) {
 		e.work += again
 	}
 	e.work += min(d.cleared, before.Chunks) * lookupWork
-	if e.pinned[d.key] { // The pin keeps the blocks as they were, however often they have been counted.
+	if e.pinned[d.key] { // The pin or the copy keeps the blocks as they were, however often they have been counted.
 		after := before.Plus(added)
 		again := min(added.Chunks*after.MaxEdit(), after.MaxEdits())
 		e.disk += again

@@ -189,6 +189,26 @@ func TestWritesThatWaitTogetherAreEstimatedInTheirOrder(t *testing.T) {
 	}
 }
 
+func TestAnEditCountsTheChunksThatACopyInItsCommitBatchKeeps(t *testing.T) {
+	t.Parallel()
+	r := newSingleRig(t, 0)
+	release, err := r.db.Checkpoints.RunAndHold() // The chunks stay dirty, and so are free to edit.
+	r.must(err)
+	defer release()
+	r.set("d", noise(1, 3*chunk.Size))
+	tx := newTxn(r.keys, r.log.Now(), r.scratch)
+	e := newEstimator(&tx, limits{})
+	defer e.close()
+	var disk []int64
+	for _, c := range []Command{incr("d", "u8", 0, 1), &Copy{From: key("d"), To: key("e")}, incr("d", "u8", 0, 1)} {
+		r.must(tx.Inspect(func() error { return tx.prepare(e, []Command{c}) }))
+		disk = append(disk, tx.estimate.disk)
+	}
+	if disk[0] > chunk.Size/2 || disk[2] < chunk.Size {
+		t.Errorf("the estimates are %v", disk)
+	}
+}
+
 func TestARequestCountsEachRootOnceAndGivesItBack(t *testing.T) {
 	t.Parallel()
 	r := newSingleRig(t, 0)

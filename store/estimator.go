@@ -15,6 +15,7 @@ type estimator struct {
 	tx     *txn
 	limits limits
 	sizes  sizes
+	pinned map[Key]bool // the keys whose blocks a write so far may have pinned or shared
 	visit  func(keyUse) // use, made once so that asking a command allocates nothing
 }
 
@@ -31,7 +32,6 @@ type stepState struct {
 	note    int   // the bytes of its Note
 
 	roots     map[*value.Value]bool // the heavy ones that it has pinned
-	pinned    map[Key]bool          // only in a step that writes
 	rewritten map[Key]int64         // what it has counted of each key's value.Edit.Maybe
 	journals  map[Key]int64         // the journals that it sets, each with the bytes that it records
 	lists     map[listQuery]listCost

@@ -11,9 +11,9 @@ import (
 const (
 	changedKeyMemory = 512 // its entry, its image in a view, and its part of a checkpoint
 	pinMemory        = 256
-	heavyRoot        = 4 << 10 // the weight from which a root that is pinned repeatedly counts only once
-	pendingOverhead  = 32      // of its update, if a checkpoint leaves that pending
-	editOverhead     = 40      // of an edit in a journal
+	heavyRoot        = 384 // the weight from which a root that is pinned repeatedly counts only once
+	pendingOverhead  = 32  // of its update, if a checkpoint leaves that pending
+	editOverhead     = 40  // of an edit in a journal
 )
 
 // use adds the look-up of a key, and the change of its entry if it is written. That includes

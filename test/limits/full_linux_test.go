@@ -106,7 +106,7 @@ func TestResultsThatDoNotFitOnTheDiskAreRefusedBeforeTheLog(t *testing.T) {
 	c := wire.Dial(t, s.RESPAddr)
 	check.Contains(t, send(t, c, transaction(numbered(40, "BITOP NOT c# d")...)...), "-MISCONF ", "full")
 	// These fit only once the server has released the space that it set aside for them.
-	check.Equal(t, send(t, c, transaction(numbered(8, "BITOP NOT c# d")...)...), "*8\r\n"+strings.Repeat(":1\r\n", 8))
+	check.Equal(t, send(t, c, transaction(numbered(8, "BITOP NOT c# d")...)...), "*8\r\n"+strings.Repeat(":16777216\r\n", 8))
 	s.Restart()
 	check.Equal(t, string(s.OK(http.MethodPost, "/v1/query", `{"expr":{"op":"xor","args":[{"key":"d"},{"key":"c7"}]}}`).Body), `{"count":134217728}`+"\n")
 }
