@@ -145,6 +145,9 @@ func (d *edit) end(length int64) {
 	// A blob may take twice its size in the file.
 	added.Spread = min(2*(added.Spread+added.Chunks*value.DiskSize(0)), added.Chunks*value.DiskSize(chunk.Size))
 	e.disk += added.Spread
+	if d.maybe <= 2*chunk.Size { // So little is not worth finding the value's size for.
+		e.disk, e.work, d.maybe = e.disk+d.maybe, e.work+d.maybe, 0
+	}
 	if d.maybe > 0 || d.cleared > 0 || e.pinned[d.key] {
 		d.addRewrites(added)
 	}

@@ -57,7 +57,7 @@ const MaxFieldGrowth = 4 * 33
 // result has the same form, and its data is appended to dst.
 func (c Chunk) WithField(dst []byte, t engine.Type, at int, field int64) Chunk {
 	end, start := at+t.Bits(), len(dst)
-	count := int(c.Count) - c.CountRange(at, end)
+	count := int(c.Count)
 	add := func(first, last int) {
 		if n := len(dst); c.Form == Runs && n > start && int(be.Uint16(dst[n-2:]))+1 == first {
 			be.PutUint16(dst[n-2:], uint16(last))
@@ -78,7 +78,12 @@ func (c Chunk) WithField(dst []byte, t engine.Type, at int, field int64) Chunk {
 		add(at+zeros, at+zeros+n-1)
 		at, word = at+zeros+n, word<<(zeros+n)
 	}
-	i = c.search(end)
+	for from := end - t.Bits(); i < c.items() && c.first(i) < end; i++ { // These items had bits of the field.
+		count -= min(c.last(i)+1, end) - max(c.first(i), from)
+		if c.last(i) >= end {
+			break
+		}
+	}
 	if i < c.items() {
 		add(max(c.first(i), end), c.last(i))
 		dst = append(dst, c.Data[(i+1)<<c.Form:]...)

@@ -93,13 +93,11 @@ func (c Chunk) last(i int) int { return int(be.Uint16(c.Data[(i+1)<<c.Form-2:]))
 
 // search returns the first item that ends at or after a position, or the number of items.
 func (c Chunk) search(position int) int {
-	lo, hi := 0, c.items()
-	for lo < hi {
-		if mid := (lo + hi) / 2; c.last(mid) < position {
-			lo = mid + 1
-		} else {
-			hi = mid
-		}
+	// The loop has no branch on the data, which would be mispredicted half of the time.
+	var lo int
+	for n := c.items(); n > 0; n /= 2 {
+		before := (c.last(lo+n/2) - position) >> 63
+		lo += (n - n/2) & before
 	}
 	return lo
 }

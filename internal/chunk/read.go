@@ -25,9 +25,13 @@ func (c Chunk) Field(t engine.Type, at int) int64 {
 	if c.Form == Raw {
 		return t.Get(c.Data, uint64(at))
 	}
+	var word uint64
+	for i, end := c.search(at), at+t.Bits(); i < c.items() && c.first(i) < end; i++ {
+		word |= mask(uint32(max(c.first(i)-at, 0)), uint32(min(c.last(i)-at, 63)))
+	}
 	var window [9]byte
-	c.Read(window[:(at%8+t.Bits()+7)/8], at/8)
-	return t.Get(window[:], uint64(at%8))
+	be.PutUint64(window[:], word)
+	return t.Get(window[:], 0)
 }
 
 // CountRange returns the number of set bits in [from, to).

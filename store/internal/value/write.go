@@ -190,16 +190,20 @@ func (v *Value) SetField(t engine.Type, offset, old, field int64) error {
 			return v.editBlock(leaf, j, size, put)
 		}
 		if list, ok := leaf.sparseChunk(j, found, size); ok {
-			buf := chunk.NewBuffer()
-			defer buf.Release()
-			list = list.WithField(buf[:0], t, at, field)
-			if len(list.Data) > maxInline {
-				return v.putSmallest(leaf, i, list), nil
-			}
-			return v.putInline(leaf, i, list), nil
+			return v.putField(leaf, i, list, t, at, field), nil
 		}
 		return v.editRaw(leaf, i, size, put)
 	})
+}
+
+// putField makes chunk i a short list with a new value in one field.
+func (v *Value) putField(leaf *node, i int64, list chunk.Chunk, t engine.Type, at int, field int64) int64 {
+	var buf [maxInline + chunk.MaxFieldGrowth]byte
+	c := list.WithField(buf[:0], t, at, field)
+	if len(c.Data) <= maxInline {
+		return v.putInline(leaf, i, c)
+	}
+	return v.putSmallest(leaf, i, chunk.Chunk{Data: bytes.Clone(c.Data), Count: c.Count, Form: c.Form}) // The copy keeps buf on the stack.
 }
 
 // sparseChunk returns a missing chunk, or the inline one of slot j, as a list, if an edit of its
