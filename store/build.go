@@ -79,6 +79,6 @@ func (e *estimator) build(result value.Size) {
 // refuseFill refuses a step with a command that would fill more than maxFilled chunks.
 func (e *estimator) refuseFill(chunks int64) {
 	if e.err == nil {
-		e.err = &budget.LimitError{Action: "fill with set bits", Need: chunks * chunk.Size, Limit: maxFilled * chunk.Size}
+		e.err = &budget.LimitError{Action: "set, by a NOT or by ranges,", Need: chunks * chunk.Size, Limit: maxFilled * chunk.Size}
 	}
 }

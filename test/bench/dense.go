@@ -156,7 +156,7 @@ func (c *denseCmd) writeCost(ctx context.Context, binary string) (float64, error
 	}
 	client := redis.NewClient(&redis.Options{Addr: testkit.RESPAddr(s.Process), Protocol: 2, PoolSize: clients, ReadTimeout: time.Minute, MaxRetries: -1})
 	defer func() { _ = client.Close() }()
-	each := max(2000/c.Shrink, 1)
+	each := max(1000/c.Shrink, 1)
 	var written [2]int64
 	for pass := range written {
 		var writers errgroup.Group

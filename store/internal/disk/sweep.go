@@ -57,13 +57,11 @@ func (f *File) Sweep(s Sweep, layout Layout) error {
 // findLoose returns one step of loose blobs, from an id down, and those of them that are stillCounted.
 func findLoose(tx *bolt.Tx, after, from uint64, kept map[uint64]bool) (ids, counted []uint64) {
 	c := tx.Bucket(looseBucket).Cursor()
-	key, mark := c.Seek(blobKey(from + 1))
-	if key == nil {
-		key, mark = c.Last()
-	} else {
-		key, mark = c.Prev()
+	start := c.Prev
+	if above, _ := c.Seek(blobKey(from + 1)); above == nil {
+		start = c.Last
 	}
-	for ; key != nil && len(ids) < deleteStep && len(counted) < releaseStep; key, mark = c.Prev() {
+	for key, mark := start(); key != nil && len(ids) < deleteStep && len(counted) < releaseStep; key, mark = c.Prev() {
 		id := be.Uint64(key)
 		if id <= after {
 			break
