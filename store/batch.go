@@ -35,6 +35,7 @@ func (b *Batch) codeOutputs(c *wire.Codec) {
 }
 
 func (b *Batch) estimate(e *estimator) {
+	e.alone = e.alone && len(b.Steps) == 1
 	for _, step := range b.Steps {
 		step.estimate(e)
 	}

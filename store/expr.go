@@ -73,9 +73,12 @@ func (x *Expr) eachKey(visit func(Key)) {
 	}
 }
 
-func (x *Expr) bind(values map[Key]*value.Value, size uint64) *scan.Expr {
+// bind consumes a value for each key that eachKey visits.
+func (x *Expr) bind(values *[]*value.Value, size uint64) *scan.Expr {
 	if x.Key != "" {
-		return scan.Leaf(values[x.Key])
+		v := (*values)[0]
+		*values = (*values)[1:]
+		return scan.Leaf(v)
 	}
 	args := make([]*scan.Expr, len(x.Args))
 	for i := range x.Args {

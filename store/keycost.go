@@ -80,7 +80,7 @@ func (e *estimator) pin(key Key) *keyspace.Entry {
 	if !e.roots[v] {
 		e.reserve(v.Weight())
 	}
-	if v.Weight() > heavyRoot {
+	if !e.alone && v.Weight() > heavyRoot { // One command asks about each of its keys once.
 		if e.roots == nil {
 			e.roots = map[*value.Value]bool{}
 		}

@@ -125,27 +125,27 @@ func (q *Query) run(tx *txn) error {
 	return nil
 }
 
-// bind looks up the keys, and passes each one's value through hold.
-func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Expr, values map[Key]*value.Value, err error) {
-	values = make(map[Key]*value.Value, len(q.Expr.Args))
+// bind looks up the keys, and passes each one's value through hold. It also returns those results.
+func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Expr, values []*value.Value, err error) {
+	values = make([]*value.Value, 0, len(q.Expr.Args))
 	var longest int64
 	q.Expr.eachKey(func(key Key) {
-		if err != nil || values[key] != nil {
-			return
-		}
 		var v *value.Value
-		v, err = tx.findValue(key)
 		if err == nil {
-			values[key], longest = hold(v), max(longest, v.Len())
+			v, err = tx.findValue(key)
+		}
+		if err == nil {
+			values, longest = append(values, hold(v)), max(longest, v.Len())
 		}
 	})
 	if err != nil {
 		return nil, nil, err
 	}
+	size := uint64(longest) * 8
 	if q.HasSize {
-		return q.Expr.bind(values, uint64(q.Size)), values, nil
+		size = uint64(q.Size)
 	}
-	return q.Expr.bind(values, uint64(longest)*8), values, nil
+	return q.Expr.bind(new(values), size), values, nil
 }
 
 // store builds the result, and replaces q.Store with it.

@@ -89,8 +89,8 @@ func (c *exprCost) add(x *Expr) (result value.Size, filled bool) {
 	c.nodes++
 	if x.Key != "" {
 		result = c.source(x.Key)
-		c.work += scan.Work(result)
-		c.memory += min(result.Mixed, 1)*chunk.Size
+		c.work += lookupWork + scan.Work(result)
+		c.memory += min(result.Mixed, 1) * chunk.Size
 		return result, false
 	}
 	backgrounds := make([]bool, len(x.Args))

@@ -24,6 +24,8 @@ func DiskSize(n int64) int64 {
 	return refSize + disk.BlobSize(min(n, chunk.Size+1))
 }
 
+var maxChunkDisk = DiskSize(chunk.Size)
+
 // Size bounds a value, or one that is yet to be built.
 type Size struct {
 	Length int64 // in bytes
@@ -49,7 +51,7 @@ func (v *Value) Size() Size {
 // other bytes are zero.
 func RawSize(length, n int64) Size {
 	whole, rest := n/chunk.Size, n%chunk.Size
-	s := Size{Length: length, Chunks: whole, Disk: whole * DiskSize(chunk.Size)}
+	s := Size{Length: length, Chunks: whole, Disk: whole * maxChunkDisk}
 	s.Spread = s.Disk
 	if rest > 0 {
 		s.Chunks++
@@ -78,8 +80,8 @@ func (s Size) Plus(t Size) Size {
 	sum.Chunks = min(s.Chunks+t.Chunks, Chunks(sum.Length), maxChunks)
 	sum.Mixed = min(s.Mixed+t.Mixed, sum.Chunks)
 	// Small chunks end up in some blob, but that is at most twice as large.
-	sum.Spread = min(s.Spread+t.Spread, sum.Chunks*refSize+sum.Mixed*DiskSize(chunk.Size))
-	sum.Disk = min(2*sum.Spread, sum.Chunks*2*refSize+sum.Mixed*(DiskSize(chunk.Size)-refSize))
+	sum.Spread = min(s.Spread+t.Spread, sum.Chunks*refSize+sum.Mixed*maxChunkDisk)
+	sum.Disk = min(2*sum.Spread, sum.Chunks*2*refSize+sum.Mixed*(maxChunkDisk-refSize))
 	return sum
 }
 
@@ -220,5 +222,5 @@ func (v *Value) Edit(offset int64, mark Mark) (cost Edit) {
 // maxEdit bounds Edit.Disk for a chunk that is so many levels below the slot with these totals.
 func (t *totals) maxEdit(levels uint8) int64 {
 	nodes := int64(levels) * min(maxNodeSize, t.chunks*slotSize+2*t.bytes)
-	return nodes + min(t.spread, DiskSize(chunk.Size))
+	return nodes + min(t.spread, maxChunkDisk)
 }
