@@ -13,7 +13,7 @@ type task struct {
 	// These fields are set for a command on data.
 	spec   *command.Spec
 	call   command.Call
-	err    error // set if parsing or the precheck failed; call then does not run
+	err    error // set instead of call if parsing failed
 	upload *upload
 
 	// These fields are set for a session command.
@@ -90,8 +90,8 @@ func (c *client) runAlone(t *task) {
 func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Command) error {
 	step.Commands = step.Commands[:0]
 	for i := range tasks {
-		if t := &tasks[i]; t.usesStore() {
-			step.Commands = t.call.AppendTo(step.Commands)
+		if tasks[i].usesStore() {
+			step.Commands = tasks[i].call.AppendTo(step.Commands)
 		}
 	}
 	return c.server.store.Do(c.ctx, append(guards, step)...)
