@@ -260,18 +260,22 @@ func (w *walk) follow(name string) {
 	}
 }
 
-func (w *walk) disturb(string) {
-	switch w.rand.IntN(5) {
+func (w *walk) disturb(string) { w.reopenOrCheckpoint(w.rand, w.releaseHeld) }
+
+// reopenOrCheckpoint restarts the store, crashes it or takes a checkpoint, at random.
+// It calls release before the store closes.
+func (r *rig) reopenOrCheckpoint(random *rand.Rand, release func()) {
+	switch random.IntN(5) {
 	case 0:
-		w.releaseHeld()
-		w.auditAndClose()
-		w.open()
+		release()
+		r.auditAndClose()
+		r.open()
 	case 1:
-		w.releaseHeld()
-		w.crash()
-		w.open()
+		release()
+		r.crash()
+		r.open()
 	default:
-		w.must(w.Checkpoint())
+		r.must(r.Checkpoint())
 	}
 }
 

@@ -367,20 +367,7 @@ func (w *wideWalk) follow(k Key) {
 	}
 }
 
-func (w *wideWalk) disturb(Key) {
-	switch w.rand.IntN(5) {
-	case 0:
-		w.releaseHeld()
-		w.auditAndClose()
-		w.open()
-	case 1:
-		w.releaseHeld()
-		w.crash()
-		w.open()
-	default:
-		w.must(w.Checkpoint())
-	}
-}
+func (w *wideWalk) disturb(Key) { w.reopenOrCheckpoint(w.rand, w.releaseHeld) }
 
 func (w *wideWalk) restoreOwnBackup() {
 	backup := w.backup()
