@@ -15,7 +15,8 @@ var layers = [][]string{
 
 	{"api", "api/resp", "api/client", "web"},
 	{"api/internal/command", "web/internal/canvas", "static"},
-	{"web/internal/hub"},
+	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "web/internal/hub"},
+	{"api/internal/reply"},
 
 	{"internal/auth", "internal/ids"},
 	{"access"},
