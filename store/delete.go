@@ -56,31 +56,3 @@ func (d *Delete) run(tx *txn) error {
 	}
 	return nil
 }
-
-// Flush removes every key from ParseKey, at once however many there are. Their
-// space is freed in the background.
-type Flush struct{}
-
-func (f *Flush) effect() effect        { return logged(writes, kindFlush, f) }
-func (*Flush) cost() cost              { return cost{} }
-func (*Flush) codeInputs(*wire.Codec)  {}
-func (*Flush) codeOutputs(*wire.Codec) {}
-
-func (*Flush) keys(visit func(keyUse)) {
-	visit(keyUse{key: everyKey, prefix: true, writes: true})
-}
-
-func (*Flush) estimate(e *estimator) {
-	for _, key := range e.tx.JournaledKeys() {
-		e.use(writing(external(key)))
-	}
-}
-
-func (*Flush) run(tx *txn) error {
-	journaled := &Delete{Keys: fromInternal(tx.JournaledKeys())}
-	if err := journaled.run(tx); err != nil {
-		return err
-	}
-	tx.Flush()
-	return nil
-}

@@ -67,6 +67,7 @@ func everyCommand(prefix string) []Command {
 		&Copy{From: k("ids"), To: k("more")}, &Load{Key: k("more"), Add: true, Bits: Bits{chunks: chunkList{}.append(7, chunk.Span(9))}},
 		&Set{Key: k("a"), UnlessWide: true}, &Delete{Keys: []Key{k("a")}, UnlessWide: true},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
+		&FlushDatabase{Database: 15},
 	}
 }
 

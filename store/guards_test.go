@@ -128,7 +128,7 @@ func TestKeysAndTheirExpiriesAreCounted(t *testing.T) {
 		r := newRig(t, 0)
 		count := &CountKeys{}
 		r.do(&Set{Key: key("a"), Expiry: After(100)}, &Set{Key: key("b"), Expiry: After(300)}, &Set{Key: key("c")}, &Set{Key: PrivateKey("d")}, count)
-		if want := (CountKeys{3, 2, 200}); *count != want {
+		if want := (CountKeys{Keys: 3, Expiring: 2, MeanTTL: 200}); *count != want {
 			t.Errorf("got %+v, want %+v", *count, want)
 		}
 	})

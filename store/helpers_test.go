@@ -131,7 +131,9 @@ func (r *rig) storedStateWithLiveCounts() keyspace.State {
 	st, tx := r.storedState(), r.keys.Begin(0)
 	st.Flushed = r.keys.Stats().FlushedKeys
 	_ = tx.Inspect(func() error {
-		st.Counts = tx.Counts()
+		for n := range st.Databases {
+			st.Databases[n].Counts = tx.Database(n).Counts
+		}
 		return nil
 	})
 	return st
@@ -187,7 +189,7 @@ func (r *rig) eventually(what string, done func() bool) {
 	}
 }
 
-func key(name string) Key { return everyKey + Key(name) }
+func key(name string) Key { return external(keyspace.Public + name) }
 
 func fieldType(name string) engine.Type {
 	t, err := engine.ParseType(name)

@@ -8,8 +8,15 @@ import (
 // MaxKeyLength is the most bytes in a key's name.
 const MaxKeyLength = keyspace.MaxNameLength
 
-// Key names a value. Make one with ParseKey or PrivateKey. A Key that was converted from a
-// string is refused with ErrInvalidKey.
+// Databases is how many separate sets of keys a store has. They are numbered from 0.
+const Databases = keyspace.Databases
+
+var errNoDatabase = invalid("a database has a number from 0 to %d", Databases-1)
+
+func isDatabase(n int) bool { return n >= 0 && n < Databases }
+
+// Key names a value. Make one with ParseKey, ParseKeyIn or PrivateKey. A Key that was converted
+// from a string is refused with ErrInvalidKey.
 type Key string
 
 // keyMark starts every Key, before its internal form. It is no part of any UTF-8 text, so a
@@ -19,15 +26,26 @@ const keyMark = "\xff"
 // notAKey is the internal form of a Key that lacks the mark. It lies in no space.
 const notAKey = "?"
 
-// everyKey is the prefix of the keys from ParseKey.
-const everyKey Key = keyMark + keyspace.Public
+// ParseKey returns the key of database 0 with the given name, which may hold any bytes.
+func ParseKey[S string | []byte](name S) (Key, error) { return ParseKeyIn(0, name) }
 
-// ParseKey returns the key with the given name, which may hold any bytes.
-func ParseKey[S string | []byte](name S) (Key, error) {
-	if len(name) == 0 || len(name) > MaxKeyLength {
+// ParseKeyIn is ParseKey for any database.
+func ParseKeyIn[S string | []byte](database int, name S) (Key, error) {
+	switch {
+	case !isDatabase(database):
+		return "", errNoDatabase
+	case len(name) == 0 || len(name) > MaxKeyLength:
 		return "", ErrInvalidKey
 	}
-	return everyKey + Key(name), nil
+	return keyMark + Key(keyspace.Space(database)) + Key(name), nil
+}
+
+// everyKeyIn returns the use of all the keys of a database.
+func everyKeyIn(database int) keyUse {
+	if !isDatabase(database) { // The command will be refused.
+		database = 0
+	}
+	return keyUse{key: external(keyspace.Space(database)), prefix: true}
 }
 
 // PrivateKey returns a key that users cannot name, list or flush.
@@ -35,6 +53,14 @@ func PrivateKey(name string) Key { return Key(keyMark + keyspace.Private + name)
 
 // Name returns the name from which k was made.
 func (k Key) Name() string { return k.internal().Name() }
+
+// Database returns the number of k's database. It is -1 for a key that lies in none.
+func (k Key) Database() int {
+	if internal := k.internal(); internal != "" && internal.IsPublic() {
+		return internal.Database()
+	}
+	return -1
+}
 
 // internal returns k as the packages below this one know it, and as the log holds it. Key is
 // not an alias of their type, because that would publish all of its methods.

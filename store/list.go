@@ -13,10 +13,11 @@ const maxSkipped = 10_000
 // List returns one page of keys, in byte order. A key that exists throughout
 // a walk of the pages appears exactly once.
 type List struct {
-	Prefix  string
-	After   string // the previous page's Next
-	Limit   int
-	Private bool // list keys from PrivateKey instead
+	Prefix   string
+	After    string // the previous page's Next
+	Limit    int
+	Private  bool // list keys from PrivateKey instead
+	Database int
 
 	Keys []Key  // may be fewer than Limit before the last page
 	Next string // empty on the last page
@@ -33,7 +34,7 @@ func (l *List) space() string {
 	if l.Private {
 		return keyspace.Private
 	}
-	return keyspace.Public
+	return string(everyKeyIn(l.Database).key.internal())
 }
 
 // estimate counts nothing for a lone short page. Callers read many such pages in one request,
@@ -55,6 +56,9 @@ func (l *List) query() listQuery {
 func (l *List) run(tx *txn) error {
 	if l.Limit < 1 {
 		return invalid("the limit is not positive")
+	}
+	if !isDatabase(l.Database) {
+		return errNoDatabase
 	}
 	l.Keys = nil
 	next, err := l.query().walk(tx, func(key keyspace.Key, gone bool) bool {
@@ -123,21 +127,26 @@ func (e *estimator) list(q listQuery, perKey int64) {
 	e.reserve(found.memory)
 }
 
-// CountKeys counts the keys from ParseKey. One that has expired counts until it
+// CountKeys counts the keys of a database. One that has expired counts until it
 // is read or freed, for about a second.
 type CountKeys struct {
+	Database int
+
 	Keys     int64
 	Expiring int64 // how many of them have an expiry
 	MeanTTL  int64 // of those, in milliseconds
 }
 
-func (*CountKeys) effect() effect          { return readOnly }
-func (*CountKeys) keys(visit func(keyUse)) { visit(keyUse{key: everyKey, prefix: true}) }
-func (*CountKeys) cost() cost              { return cost{} }
+func (*CountKeys) effect() effect            { return readOnly }
+func (k *CountKeys) keys(visit func(keyUse)) { visit(everyKeyIn(k.Database)) }
+func (*CountKeys) cost() cost                { return cost{} }
 
 func (k *CountKeys) run(tx *txn) error {
-	counts := tx.Counts()
-	*k = CountKeys{Keys: counts.Keys, Expiring: counts.Expiring}
+	if !isDatabase(k.Database) {
+		return errNoDatabase
+	}
+	counts := tx.Database(k.Database).Counts
+	k.Keys, k.Expiring, k.MeanTTL = counts.Keys, counts.Expiring, 0
 	if counts.Expiring > 0 {
 		k.MeanTTL = max(counts.MeanExpiry()-tx.Now(), 0)
 	}

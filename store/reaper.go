@@ -95,15 +95,17 @@ func (s *Store) reapExpired(ctx context.Context) error {
 }
 
 func (s *Store) reapFlushed(ctx context.Context) error {
-	for from := keyspace.Key(keyspace.Public); from != ""; {
-		hidden, next, err := s.keys.FindFlushed(from, reapStep)
-		if err == nil && len(hidden) > 0 {
-			err = s.reap(ctx, hidden)
+	for database := range Databases {
+		for from := keyspace.Space(database); from != ""; {
+			hidden, next, err := s.keys.FindFlushed(from, reapStep)
+			if err == nil && len(hidden) > 0 {
+				err = s.reap(ctx, hidden)
+			}
+			if err != nil || ctx.Err() != nil {
+				return err
+			}
+			from = next
 		}
-		if err != nil || ctx.Err() != nil {
-			return err
-		}
-		from = next
 	}
 	return nil
 }

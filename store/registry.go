@@ -41,6 +41,7 @@ var (
 	kindStageBits        = register[stageBits](31)
 	kindLoad             = register[Load](32)
 	kindDeleteUnlessWide = registerWith(33, Delete{UnlessWide: true})
+	kindFlushDatabase    = register[FlushDatabase](34)
 )
 
 // blankCommands makes a command of each kind, for decoding into.

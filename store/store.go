@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/attach"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/cluster"
 	"github.com/bitfield/bitfield/store/internal/commit"
@@ -54,6 +55,7 @@ func (o Options) database() datadir.Options {
 // Store is an open data directory. It is safe for concurrent use.
 type Store struct {
 	budgetOwner
+	attachPoint
 	limits  limits
 	db      *datadir.Database
 	keys    *keyspace.Keyspace // those of db
@@ -76,6 +78,9 @@ type Store struct {
 
 // budgetOwner lets the servers find a store's budget with budget.Of.
 type budgetOwner = budget.Owner
+
+// attachPoint lets the servers share their own state with attach.Of.
+type attachPoint = attach.Point
 
 // newStore returns a store that has yet to be started.
 func newStore(opts Options) *Store {

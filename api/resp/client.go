@@ -26,6 +26,7 @@ type client struct {
 	ctx     context.Context // has account
 
 	id       int64
+	dialect  command.Dialect // has the selected database
 	name     string
 	role     auth.Role // Visitor until it has authenticated
 	quitting bool
@@ -53,7 +54,7 @@ func (u *upload) discard() {
 }
 
 func newClient(s *Server, socket net.Conn, id int64) *client {
-	c := &client{server: s, id: id}
+	c := &client{server: s, id: id, dialect: command.Dialect{WideOffsets: s.opts.WideOffsets}}
 	c.account.Init(s.budget)
 	c.ctx = budget.WithAccount(s.ctx, &c.account)
 	c.conn.init(s, socket)
@@ -156,7 +157,7 @@ func (c *client) dispatch(args [][]byte) {
 		c.runPipeline()
 		c.answer(t.session.run(c, args))
 	default:
-		t.parse(args)
+		t.parse(c.dialect, args)
 		c.addToPipeline(t)
 		if c.in.memory.size > budget.Allowance { // The parser gives that memory back when it goes on.
 			c.runPipeline()
@@ -168,7 +169,7 @@ func (c *client) dispatch(args [][]byte) {
 func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var name string
 	var needs auth.Role
-	t.spec = c.server.dialect.Find(args[0])
+	t.spec = command.Find(args[0])
 	if t.spec == nil {
 		t.session, err = lookupSessionCommand(args)
 	}
@@ -178,7 +179,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	case t.session != nil:
 		name, needs = t.session.name, t.session.needs
 	case t.spec == nil:
-		_, err := c.server.dialect.Lookup(args) // only to get Redis's error for an unknown command
+		_, err := command.Lookup(args) // only to get Redis's error for an unknown command
 		return err
 	default:
 		if err := t.spec.Check(args); err != nil {

@@ -1,7 +1,6 @@
 package resp
 
 import (
-	"math"
 	"slices"
 
 	"github.com/bitfield/bitfield/api/internal/command"
@@ -127,20 +126,17 @@ func (c *client) quit([][]byte) error {
 func (c *client) reset([][]byte) error {
 	c.tx.reset()
 	c.signOut()
-	c.name, c.out.resp3 = "", false
+	c.name, c.out.resp3, c.dialect.Database = "", false, 0
 	c.out.Status("RESET")
 	return nil
 }
 
 func (c *client) selectDB(args [][]byte) error {
-	switch db, err := command.ParseInt(args[1]); {
-	case err != nil:
+	database, err := command.ParseDatabase(args[1])
+	if err != nil {
 		return err
-	case db < math.MinInt32 || db > math.MaxInt32:
-		return command.Errorf("value is out of range, value must between %d and %d", math.MinInt32, math.MaxInt32)
-	case db != 0:
-		return command.Errorf("DB index is out of range")
 	}
+	c.dialect.Database = database
 	return c.ok()
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store"
 )
 
 // allCommands describes the commands on data and the session commands, in order of
@@ -70,7 +71,7 @@ func (c *client) describe(spec command.Spec) {
 	case spec.Write:
 		c.out.set(1)
 		c.out.Status("write")
-	case c.server.dialect.Find([]byte(spec.Name)) != nil:
+	case command.Find([]byte(spec.Name)) != nil:
 		c.out.set(1)
 		c.out.Status("readonly")
 	default:
@@ -90,7 +91,7 @@ func (c *client) configGet(args [][]byte) error {
 	for _, setting := range [][2]string{
 		{"appendfsync", "always"},
 		{"appendonly", "yes"},
-		{"databases", "1"},
+		{"databases", strconv.Itoa(store.Databases)},
 		{"maxclients", strconv.Itoa(c.server.opts.MaxClients)},
 		{"maxmemory", "0"},
 		{"maxmemory-policy", "noeviction"},

@@ -21,11 +21,11 @@ type task struct {
 	args    [][]byte
 }
 
-func (t *task) parse(args [][]byte) {
+func (t *task) parse(d command.Dialect, args [][]byte) {
 	if t.upload != nil {
-		t.call, t.err = t.spec.ParseStaged(args, t.upload.data)
+		t.call, t.err = t.spec.ParseStaged(d, args, t.upload.data)
 	} else {
-		t.call, t.err = t.spec.Parse(args)
+		t.call, t.err = t.spec.Parse(d, args)
 	}
 }
 

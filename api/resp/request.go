@@ -208,7 +208,7 @@ func (p *parser) atValue() bool {
 	if len(p.args) == 0 {
 		return false
 	}
-	spec := command.Dialect{}.Find(p.args[0]) // the value has the same place in every dialect
+	spec := command.Find(p.args[0])
 	return spec != nil && spec.Value == len(p.args)
 }
 

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/access"
-	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
@@ -64,7 +63,6 @@ type Server struct {
 	store   *store.Store
 	opts    Options
 	policy  *auth.Policy
-	dialect command.Dialect
 	limits  limits
 	budget  *budget.Budget
 	started time.Time
@@ -90,7 +88,6 @@ func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
 	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]struct{}{}}
-	s.dialect.WideOffsets = opts.WideOffsets
 	s.policy.LogTo(opts.Logger)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})

@@ -20,8 +20,9 @@ type transaction struct {
 	open    bool
 	aborted bool // a command was refused, so EXEC will be refused too
 	tasks   []task
-	size    int         // of tasks, in bytes
-	queued  reservation // for tasks
+	dialect command.Dialect // in which the next command will run
+	size    int             // of tasks, in bytes
+	queued  reservation     // for tasks
 	watches map[store.Key]*store.Watch
 	watched reservation // for watches
 }
@@ -70,8 +71,9 @@ func (c *client) enqueue(t task, args [][]byte) {
 	}
 	if !tx.aborted && err == nil {
 		if t.session == nil {
-			t.parse(args)
+			t.parse(tx.dialect, args)
 		} else {
+			tx.follow(t.session, args)
 			for _, arg := range args {
 				t.args = append(t.args, bytes.Clone(arg))
 			}
@@ -87,11 +89,21 @@ func (c *client) enqueue(t task, args [][]byte) {
 	c.out.Status("QUEUED")
 }
 
+// follow has the commands after a queued SELECT parsed for the database that it will select.
+func (tx *transaction) follow(cmd *sessionCommand, args [][]byte) {
+	if cmd.name != "select" {
+		return
+	}
+	if database, err := command.ParseDatabase(args[1]); err == nil {
+		tx.dialect.Database = database
+	}
+}
+
 func (c *client) multi([][]byte) error {
 	if c.tx.open {
 		return command.Errorf("MULTI calls can not be nested")
 	}
-	c.tx.open = true
+	c.tx.open, c.tx.dialect = true, c.dialect
 	return c.ok()
 }
 
@@ -146,7 +158,7 @@ func (c *client) watch(args [][]byte) error {
 		tx.watches = map[store.Key]*store.Watch{}
 	}
 	for _, name := range args[1:] {
-		key, err := store.ParseKey(name)
+		key, err := store.ParseKeyIn(c.dialect.Database, name)
 		switch {
 		case err != nil || tx.watches[key] != nil: // a key that cannot exist cannot change
 			continue

@@ -34,7 +34,7 @@ var layers = [][]string{
 	{"store/internal/value"},
 	{"store/internal/jetlog", "store/internal/wal"},
 	{"store/internal/disk", "internal/chunk"},
-	{"internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},
+	{"internal/attach", "internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},
 	{"engine"},
 }
 

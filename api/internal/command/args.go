@@ -64,19 +64,19 @@ func ParseInt(arg []byte) (int64, error) {
 	return int64(n), nil
 }
 
-func parseKey(arg []byte) (store.Key, error) {
-	key, err := store.ParseKey(arg)
+func (d Dialect) parseKey(arg []byte) (store.Key, error) {
+	key, err := store.ParseKeyIn(d.Database, arg)
 	if err != nil {
 		return key, errKey
 	}
 	return key, nil
 }
 
-func parseKeys(args [][]byte) ([]store.Key, error) {
+func (d Dialect) parseKeys(args [][]byte) ([]store.Key, error) {
 	keys := make([]store.Key, len(args))
 	for i, arg := range args {
 		var err error
-		keys[i], err = parseKey(arg)
+		keys[i], err = d.parseKey(arg)
 		if err != nil {
 			return nil, err
 		}
@@ -92,4 +92,18 @@ func parseAtLeast(arg []byte, least int64) (int64, error) {
 		return 0, errSyntax
 	}
 	return n, err
+}
+
+// ParseDatabase reads the number of a database.
+func ParseDatabase(arg []byte) (int, error) {
+	switch n, err := ParseInt(arg); {
+	case err != nil:
+		return 0, err
+	case n < math.MinInt32 || n > math.MaxInt32:
+		return 0, errInt32
+	case n < 0 || n >= store.Databases:
+		return 0, errDatabase
+	default:
+		return int(n), nil
+	}
 }

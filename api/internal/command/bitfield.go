@@ -27,7 +27,7 @@ func newBitfield(key store.Key, n int) *store.Bitfield {
 
 // BITFIELD key [GET type offset | SET type offset value | INCRBY type offset delta | OVERFLOW mode]...
 func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	if err != nil {
 		return Call{}, err
 	}
@@ -126,7 +126,7 @@ func replyBitfield(c Call, w Writer) error {
 
 // GETBIT key offset
 func (d Dialect) parseGetBit(args [][]byte) (Call, error) {
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	if err != nil {
 		return Call{}, err
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // BITCOUNT key [start end [BYTE|BIT]]
-func parseBitCount(args [][]byte) (Call, error) {
+func (d Dialect) parseBitCount(args [][]byte) (Call, error) {
 	if len(args) == 3 || len(args) > 5 {
 		return Call{}, errSyntax
 	}
@@ -22,14 +22,14 @@ func parseBitCount(args [][]byte) (Call, error) {
 			return Call{}, err
 		}
 	}
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.BitCount{Key: key, Range: span}}, err
 }
 
 func replyBitCount(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitCount).Count) }
 
 // BITPOS key bit [start [end [BYTE|BIT]]]
-func parseBitPos(args [][]byte) (Call, error) {
+func (d Dialect) parseBitPos(args [][]byte) (Call, error) {
 	bit, err := ParseInt(args[2])
 	switch {
 	case err != nil:
@@ -56,7 +56,7 @@ func parseBitPos(args [][]byte) (Call, error) {
 		return Call{}, err
 	}
 	span.Bits = inBits
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.BitPos{Key: key, Bit: bit == 1, Range: span}}, err
 }
 
@@ -83,7 +83,7 @@ func parseUnit(arg []byte) (inBits bool, err error) {
 }
 
 // BITOP operator destination source...
-func parseBitOp(args [][]byte) (Call, error) {
+func (d Dialect) parseBitOp(args [][]byte) (Call, error) {
 	operator, ok := engine.ParseOperator(string(cString(args[1])))
 	if !ok {
 		return Call{}, errSyntax
@@ -94,7 +94,7 @@ func parseBitOp(args [][]byte) (Call, error) {
 		}
 		return Call{}, Errorf("BITOP %s must be called with at least two source keys.", strings.ToUpper(operator.String()))
 	}
-	keys, err := parseKeys(args[2:])
+	keys, err := d.parseKeys(args[2:])
 	if err != nil {
 		return Call{}, err
 	}

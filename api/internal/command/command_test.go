@@ -276,7 +276,7 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		call, err := narrow.Find(args[0]).ParseStaged(args, data)
+		call, err := Find(args[0]).ParseStaged(narrow, args, data)
 		if err == nil {
 			err = Run(t.Context(), st, call, &reply{})
 		}

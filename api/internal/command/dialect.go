@@ -2,8 +2,10 @@ package command
 
 import "github.com/bitfield/bitfield/engine"
 
-// A Dialect says how far the commands reach into a value. The zero Dialect has Redis's limits.
+// A Dialect says which keys the commands name, and how far they reach into a value. The zero
+// Dialect has database 0 and Redis's limits.
 type Dialect struct {
+	Database int
 	// WideOffsets lets bit offsets go up to [engine.MaxWideOffset], and lets SETRANGE and
 	// APPEND write up to [engine.MaxWideLength].
 	WideOffsets bool

@@ -1,7 +1,7 @@
 // Package command turns Redis commands into store commands, and their outcomes
 // into Redis replies. It is as strict as Redis and uses Redis's error texts.
 //
-// [Parse] validates a command without touching data, and [Run] runs it. To make
+// [Dialect.Parse] validates a command without touching data, and [Run] runs it. To make
 // several calls one atomic step, collect their commands with [Call.AppendTo],
 // run those under one [store.Each], and give each call its errors with [Call.Reply].
 package command

@@ -54,7 +54,7 @@ func (u *timeUnit) parse(arg []byte, least int64, command []byte) (store.Expiry,
 }
 
 // EXPIRE|PEXPIRE|EXPIREAT|PEXPIREAT key time [NX|XX|GT|LT]...
-func (u *timeUnit) parseExpire(args [][]byte) (Call, error) {
+func (u *timeUnit) parseExpire(d Dialect, args [][]byte) (Call, error) {
 	cmd := &store.Expire{}
 	for _, option := range args[3:] {
 		switch {
@@ -81,15 +81,15 @@ func (u *timeUnit) parseExpire(args [][]byte) (Call, error) {
 	if err != nil {
 		return Call{}, err
 	}
-	cmd.Key, err = parseKey(args[1])
+	cmd.Key, err = d.parseKey(args[1])
 	return Call{cmd: cmd}, err
 }
 
 func replyExpire(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Expire).Done) }
 
 // PERSIST key
-func parsePersist(args [][]byte) (Call, error) {
-	key, err := parseKey(args[1])
+func (d Dialect) parsePersist(args [][]byte) (Call, error) {
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.Persist{Key: key}}, err
 }
 

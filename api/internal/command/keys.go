@@ -3,16 +3,16 @@ package command
 import "github.com/bitfield/bitfield/store"
 
 // parseStat reads a command that asks about its only argument, a key.
-func parseStat(args [][]byte) (Call, error) {
-	key, err := parseKey(args[1])
+func (d Dialect) parseStat(args [][]byte) (Call, error) {
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.Stat{Key: key}}, err
 }
 
 // forEachKey makes a call of one store command for each key in args.
-func forEachKey(args [][]byte, command func(store.Key) store.Command) (Call, error) {
+func (d Dialect) forEachKey(args [][]byte, command func(store.Key) store.Command) (Call, error) {
 	cmds := make([]store.Command, len(args))
 	for i, arg := range args {
-		key, err := parseKey(arg)
+		key, err := d.parseKey(arg)
 		if err != nil {
 			return Call{}, err
 		}
@@ -31,8 +31,8 @@ func replyType(c Call, w Writer) error {
 }
 
 // EXISTS key...
-func parseExists(args [][]byte) (Call, error) {
-	return forEachKey(args[1:], func(key store.Key) store.Command { return &store.Stat{Key: key} })
+func (d Dialect) parseExists(args [][]byte) (Call, error) {
+	return d.forEachKey(args[1:], func(key store.Key) store.Command { return &store.Stat{Key: key} })
 }
 
 func replyExists(c Call, w Writer) error {
@@ -46,22 +46,34 @@ func replyExists(c Call, w Writer) error {
 }
 
 // DEL|UNLINK key...
-func parseDel(args [][]byte) (Call, error) {
-	keys, err := parseKeys(args[1:])
+func (d Dialect) parseDel(args [][]byte) (Call, error) {
+	keys, err := d.parseKeys(args[1:])
 	return Call{cmd: &store.Delete{Keys: keys}}, err
 }
 
 func replyDel(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Delete).Count) }
 
-// FLUSHALL|FLUSHDB [SYNC|ASYNC], which mean the same here.
-func parseFlush(args [][]byte) (Call, error) {
-	if len(args) > 2 || len(args) == 2 && !Is(args[1], "sync") && !Is(args[1], "async") {
-		return Call{}, errSyntax
+// FLUSHALL [SYNC|ASYNC]
+func (Dialect) parseFlushAll(args [][]byte) (Call, error) {
+	return Call{cmd: &store.Flush{}}, checkFlushMode(args[1:])
+}
+
+// FLUSHDB [SYNC|ASYNC]
+func (d Dialect) parseFlushDB(args [][]byte) (Call, error) {
+	return Call{cmd: &store.FlushDatabase{Database: d.Database}}, checkFlushMode(args[1:])
+}
+
+// checkFlushMode accepts SYNC and ASYNC, which mean the same here.
+func checkFlushMode(args [][]byte) error {
+	if len(args) > 1 || len(args) == 1 && !Is(args[0], "sync") && !Is(args[0], "async") {
+		return errSyntax
 	}
-	return Call{cmd: &store.Flush{}}, nil
+	return nil
 }
 
 // DBSIZE
-func parseDBSize([][]byte) (Call, error) { return Call{cmd: &store.CountKeys{}}, nil }
+func (d Dialect) parseDBSize([][]byte) (Call, error) {
+	return Call{cmd: &store.CountKeys{Database: d.Database}}, nil
+}
 
 func replyDBSize(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.CountKeys).Keys) }

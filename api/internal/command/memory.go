@@ -25,7 +25,7 @@ func checkMemorySubcommand(args [][]byte) error {
 }
 
 // MEMORY USAGE key [SAMPLES count]... | MEMORY HELP
-func parseMemory(args [][]byte) (Call, error) {
+func (d Dialect) parseMemory(args [][]byte) (Call, error) {
 	if Is(args[1], "help") {
 		return Call{}, nil
 	}
@@ -37,7 +37,7 @@ func parseMemory(args [][]byte) (Call, error) {
 			return Call{}, err
 		}
 	}
-	return parseGet(args[1:])
+	return d.parseGet(args[1:])
 }
 
 func replyMemory(c Call, w Writer) error {

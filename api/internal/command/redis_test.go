@@ -177,7 +177,7 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			refused++
 			continue
 		}
-		spec, _ := narrow.Lookup(toBytes(last))
+		spec, _ := Lookup(toBytes(last))
 		if !spec.Write || spec.FirstKey == 0 {
 			continue
 		}

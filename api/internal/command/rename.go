@@ -2,13 +2,12 @@ package command
 
 import (
 	"bytes"
-	"math"
 
 	"github.com/bitfield/bitfield/store"
 )
 
-func parseTransfer(args [][]byte, replace bool) (*store.Rename, error) {
-	keys, err := parseKeys(args[1:3])
+func (d Dialect) parseTransfer(args [][]byte, replace bool) (*store.Rename, error) {
+	keys, err := d.parseKeys(args[1:3])
 	if err != nil {
 		return nil, err
 	}
@@ -16,14 +15,14 @@ func parseTransfer(args [][]byte, replace bool) (*store.Rename, error) {
 }
 
 // RENAME source destination
-func parseRename(args [][]byte) (Call, error) {
-	cmd, err := parseTransfer(args, true)
+func (d Dialect) parseRename(args [][]byte) (Call, error) {
+	cmd, err := d.parseTransfer(args, true)
 	return Call{cmd: cmd}, err
 }
 
 // RENAMENX source destination
-func parseRenameNX(args [][]byte) (Call, error) {
-	cmd, err := parseTransfer(args, false)
+func (d Dialect) parseRenameNX(args [][]byte) (Call, error) {
+	cmd, err := d.parseTransfer(args, false)
 	return Call{cmd: cmd}, err
 }
 
@@ -38,40 +37,34 @@ func replyRename(c Call, w Writer) error {
 	}
 }
 
-// COPY source destination [DB 0] [REPLACE]
-func parseCopy(args [][]byte) (Call, error) {
-	var replace bool
+// COPY source destination [DB database] [REPLACE]
+func (d Dialect) parseCopy(args [][]byte) (Call, error) {
+	var cmd store.Copy
+	var err error
+	target := d
 	for rest := args[3:]; len(rest) > 0; rest = rest[1:] {
 		switch {
 		case Is(rest[0], "replace"):
-			replace = true
+			cmd.Replace = true
 		case Is(rest[0], "db") && len(rest) >= 2:
 			rest = rest[1:]
-			if err := checkDatabase(rest[0]); err != nil {
+			target.Database, err = ParseDatabase(rest[0])
+			if err != nil {
 				return Call{}, err
 			}
 		default:
 			return Call{}, errSyntax
 		}
 	}
-	if bytes.Equal(args[1], args[2]) {
+	if target == d && bytes.Equal(args[1], args[2]) {
 		return Call{}, errSameKey
 	}
-	cmd, err := parseTransfer(args, replace)
-	return Call{cmd: (*store.Copy)(cmd)}, err
-}
-
-func checkDatabase(arg []byte) error {
-	switch n, err := ParseInt(arg); {
-	case err != nil:
-		return err
-	case n < math.MinInt32 || n > math.MaxInt32:
-		return errInt32
-	case n != 0:
-		return errDatabase
-	default:
-		return nil
+	cmd.From, err = d.parseKey(args[1])
+	if err != nil {
+		return Call{}, err
 	}
+	cmd.To, err = target.parseKey(args[2])
+	return Call{cmd: &cmd}, err
 }
 
 func replyCopy(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Copy).Done) }

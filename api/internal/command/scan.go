@@ -28,12 +28,12 @@ type walk struct {
 }
 
 // newWalk returns a call that examines up to count keys from cursor on.
-func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
+func (d Dialect) newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
 	if len(pattern) > maxPattern {
 		return Call{}, errLongPattern
 	}
 	w := &walk{
-		list:    store.List{Prefix: literalPrefix(pattern), Limit: int(min(count, math.MaxInt))},
+		list:    store.List{Database: d.Database, Prefix: literalPrefix(pattern), Limit: int(min(count, math.MaxInt))},
 		pattern: bytes.Clone(pattern),
 	}
 	if cursor != 0 && cursor <= maxCursor {
@@ -50,7 +50,7 @@ func newWalk(pattern []byte, cursor uint64, count int64) (Call, error) {
 func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 	page := w.list
 	if w.lost != 0 {
-		page.After, err = findCursor(ctx, st, page.Prefix, w.lost)
+		page.After, err = findCursor(ctx, st, page, w.lost)
 		if err != nil {
 			return err
 		}
@@ -75,8 +75,8 @@ func (w *walk) readPages(ctx context.Context, st *store.Store) (err error) {
 
 // findCursor returns the name that has the given cursor. If that key is gone it
 // returns "", and the walk starts again: SCAN may repeat keys, but not miss any.
-func findCursor(ctx context.Context, st *store.Store, prefix string, cursor uint64) (string, error) {
-	for page := (store.List{Prefix: prefix, Limit: pageKeys}); ; page.After = page.Next {
+func findCursor(ctx context.Context, st *store.Store, page store.List, cursor uint64) (string, error) {
+	for page.Limit = pageKeys; ; page.After = page.Next {
 		if err := st.Do(ctx, &page); err != nil {
 			return "", err
 		}
@@ -115,12 +115,14 @@ func (w *walk) writeKeys(out Writer) error {
 }
 
 // KEYS pattern
-func parseKeysPattern(args [][]byte) (Call, error) { return newWalk(args[1], 0, math.MaxInt64) }
+func (d Dialect) parseKeysPattern(args [][]byte) (Call, error) {
+	return d.newWalk(args[1], 0, math.MaxInt64)
+}
 
 func replyKeys(c Call, w Writer) error { return c.walk.writeKeys(w) }
 
 // SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
-func parseScan(args [][]byte) (Call, error) {
+func (d Dialect) parseScan(args [][]byte) (Call, error) {
 	cursor, err := parseCursor(args[1])
 	if err != nil {
 		return Call{}, err
@@ -146,7 +148,7 @@ func parseScan(args [][]byte) (Call, error) {
 	if !wantsStrings {
 		pattern = nil // fits no key
 	}
-	return newWalk(pattern, cursor, count)
+	return d.newWalk(pattern, cursor, count)
 }
 
 func replyScan(c Call, w Writer) error {

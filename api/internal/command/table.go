@@ -32,8 +32,8 @@ type Spec struct {
 }
 
 type (
-	parser      func(args [][]byte) (Call, error)
-	valueParser func(args [][]byte, value store.Data) (Call, error)
+	parser      func(d Dialect, args [][]byte) (Call, error)
+	valueParser func(d Dialect, args [][]byte, value store.Data) (Call, error)
 	replier     func(Call, Writer) error
 
 	keyPositions struct{ first, last, step int }
@@ -48,50 +48,50 @@ var (
 
 // table lists every command on data, in order of name. The Redis port and POST
 // /v1/command both serve it.
-func (d Dialect) table() []Spec {
+func table() []Spec {
 	return []Spec{
-		stores("append", 3, 2, d.parseAppend, replyAppend),
-		reads("bitcount", -2, oneKey, parseBitCount, replyBitCount),
-		writes("bitfield", -2, oneKey, d.parseBitfield, replyBitfield),
-		reads("bitfield_ro", -2, oneKey, d.parseBitfieldRO, replyBitfield),
-		writes("bitop", -4, keyPositions{2, -1, 1}, parseBitOp, replyBitOp),
-		reads("bitpos", -3, oneKey, parseBitPos, replyBitPos),
-		writes("copy", -3, twoKeys, parseCopy, replyCopy),
-		reads("dbsize", 1, noKeys, parseDBSize, replyDBSize),
-		writes("del", -2, allKeys, parseDel, replyDel),
-		reads("exists", -2, allKeys, parseExists, replyExists),
+		stores("append", 3, 2, Dialect.parseAppend, replyAppend),
+		reads("bitcount", -2, oneKey, Dialect.parseBitCount, replyBitCount),
+		writes("bitfield", -2, oneKey, Dialect.parseBitfield, replyBitfield),
+		reads("bitfield_ro", -2, oneKey, Dialect.parseBitfieldRO, replyBitfield),
+		writes("bitop", -4, keyPositions{2, -1, 1}, Dialect.parseBitOp, replyBitOp),
+		reads("bitpos", -3, oneKey, Dialect.parseBitPos, replyBitPos),
+		writes("copy", -3, twoKeys, Dialect.parseCopy, replyCopy),
+		reads("dbsize", 1, noKeys, Dialect.parseDBSize, replyDBSize),
+		writes("del", -2, allKeys, Dialect.parseDel, replyDel),
+		reads("exists", -2, allKeys, Dialect.parseExists, replyExists),
 		writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
 		writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
-		reads("expiretime", 2, oneKey, parseStat, unixSeconds.replyExpiry),
-		writes("flushall", -1, noKeys, parseFlush, replyOK),
-		writes("flushdb", -1, noKeys, parseFlush, replyOK),
-		reads("get", 2, oneKey, parseGet, replyGet),
-		reads("getbit", 3, oneKey, d.parseGetBit, replyBit),
-		writes("getdel", 2, oneKey, parseGetDel, replyGet),
-		reads("getrange", 4, oneKey, parseGetRange, replyGetRange),
-		stores("getset", 3, 2, parseGetSet, replyGet),
-		lists("keys", 2, parseKeysPattern, replyKeys),
-		reads("memory", -2, noKeys, parseMemory, replyMemory),
-		reads("mget", -2, allKeys, parseMGet, replyMGet),
-		writes("mset", -3, keyPositions{1, -1, 2}, parseMSet, replyOK),
-		writes("persist", 2, oneKey, parsePersist, replyPersist),
+		reads("expiretime", 2, oneKey, Dialect.parseStat, unixSeconds.replyExpiry),
+		writes("flushall", -1, noKeys, Dialect.parseFlushAll, replyOK),
+		writes("flushdb", -1, noKeys, Dialect.parseFlushDB, replyOK),
+		reads("get", 2, oneKey, Dialect.parseGet, replyGet),
+		reads("getbit", 3, oneKey, Dialect.parseGetBit, replyBit),
+		writes("getdel", 2, oneKey, Dialect.parseGetDel, replyGet),
+		reads("getrange", 4, oneKey, Dialect.parseGetRange, replyGetRange),
+		stores("getset", 3, 2, Dialect.parseGetSet, replyGet),
+		lists("keys", 2, Dialect.parseKeysPattern, replyKeys),
+		reads("memory", -2, noKeys, Dialect.parseMemory, replyMemory),
+		reads("mget", -2, allKeys, Dialect.parseMGet, replyMGet),
+		writes("mset", -3, keyPositions{1, -1, 2}, Dialect.parseMSet, replyOK),
+		writes("persist", 2, oneKey, Dialect.parsePersist, replyPersist),
 		writes("pexpire", -3, oneKey, milliseconds.parseExpire, replyExpire),
 		writes("pexpireat", -3, oneKey, unixMillis.parseExpire, replyExpire),
-		reads("pexpiretime", 2, oneKey, parseStat, unixMillis.replyExpiry),
+		reads("pexpiretime", 2, oneKey, Dialect.parseStat, unixMillis.replyExpiry),
 		stores("psetex", 4, 3, milliseconds.parseSetEx, replyOK),
-		reads("pttl", 2, oneKey, parseStat, milliseconds.replyExpiry),
-		writes("rename", 3, twoKeys, parseRename, replyRename),
-		writes("renamenx", 3, twoKeys, parseRenameNX, replyRename),
-		lists("scan", -2, parseScan, replyScan),
-		stores("set", -3, 2, parseSet, replySet),
-		writes("setbit", 4, oneKey, d.parseSetBit, replyBit),
+		reads("pttl", 2, oneKey, Dialect.parseStat, milliseconds.replyExpiry),
+		writes("rename", 3, twoKeys, Dialect.parseRename, replyRename),
+		writes("renamenx", 3, twoKeys, Dialect.parseRenameNX, replyRename),
+		lists("scan", -2, Dialect.parseScan, replyScan),
+		stores("set", -3, 2, Dialect.parseSet, replySet),
+		writes("setbit", 4, oneKey, Dialect.parseSetBit, replyBit),
 		stores("setex", 4, 3, seconds.parseSetEx, replyOK),
-		stores("setnx", 3, 2, parseSetNX, replySetNX),
-		stores("setrange", 4, 3, d.parseSetRange, replySetRange),
-		reads("strlen", 2, oneKey, parseStat, replyStrlen),
-		reads("ttl", 2, oneKey, parseStat, seconds.replyExpiry),
-		reads("type", 2, oneKey, parseStat, replyType),
-		writes("unlink", -2, allKeys, parseDel, replyDel),
+		stores("setnx", 3, 2, Dialect.parseSetNX, replySetNX),
+		stores("setrange", 4, 3, Dialect.parseSetRange, replySetRange),
+		reads("strlen", 2, oneKey, Dialect.parseStat, replyStrlen),
+		reads("ttl", 2, oneKey, Dialect.parseStat, seconds.replyExpiry),
+		reads("type", 2, oneKey, Dialect.parseStat, replyType),
+		writes("unlink", -2, allKeys, Dialect.parseDel, replyDel),
 	}
 }
 
@@ -120,39 +120,36 @@ func lists(name string, arity int, parse parser, reply replier) Spec {
 	return spec
 }
 
-var narrowSpecs, wideSpecs = Dialect{}.byName(), Dialect{WideOffsets: true}.byName()
+var specsByName = map[string]*Spec{}
 
-func (d Dialect) byName() map[string]*Spec {
-	specs := map[string]*Spec{}
-	for _, spec := range d.table() {
-		specs[spec.Name] = &spec
+// The map is filled in init because scripts look commands up, which would be an initialization
+// cycle.
+func init() {
+	for _, spec := range table() {
+		specsByName[spec.Name] = &spec
 	}
-	return specs
 }
 
-// Specs returns every command, in order of name. They parse in the zero Dialect.
-func Specs() []Spec { return Dialect{}.table() }
+// Specs returns every command, in order of name.
+func Specs() []Spec { return table() }
 
 // Find returns the command with the given name, in any letter case, or nil.
 // The Spec is shared and must not be changed.
-func (d Dialect) Find(name []byte) *Spec {
+func Find(name []byte) *Spec {
 	var folded [32]byte
 	n := copy(folded[:], name) // no command is this long, so a cut name matches none
 	for i, c := range folded[:n] {
 		folded[i] = lower(c)
 	}
-	if d.WideOffsets {
-		return wideSpecs[string(folded[:n])]
-	}
-	return narrowSpecs[string(folded[:n])]
+	return specsByName[string(folded[:n])]
 }
 
-// Lookup is [Dialect.Find] for args[0], and then [Spec.Check].
-func (d Dialect) Lookup(args [][]byte) (*Spec, error) {
+// Lookup is [Find] for args[0], and then [Spec.Check].
+func Lookup(args [][]byte) (*Spec, error) {
 	if len(args) == 0 {
 		return nil, errEmpty
 	}
-	spec := d.Find(args[0])
+	spec := Find(args[0])
 	if spec == nil {
 		return nil, unknownCommand(args)
 	}
@@ -174,27 +171,27 @@ func (s *Spec) Check(args [][]byte) error {
 	return nil
 }
 
-// Parse is [Dialect.Lookup], and then [Spec.Parse]. Its error is an [*Error].
+// Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
 func (d Dialect) Parse(args [][]byte) (Call, error) {
-	spec, err := d.Lookup(args)
+	spec, err := Lookup(args)
 	if err != nil {
 		return Call{}, err
 	}
-	return spec.Parse(args)
+	return spec.Parse(d, args)
 }
 
 // Parse validates args, which have passed Check. The Call shares no memory with them.
-func (s *Spec) Parse(args [][]byte) (Call, error) {
+func (s *Spec) Parse(d Dialect, args [][]byte) (Call, error) {
 	if s.Value == 0 {
-		return s.attach(s.parse(args))
+		return s.attach(s.parse(d, args))
 	}
-	return s.ParseStaged(args, cloneValue(args[s.Value]))
+	return s.ParseStaged(d, args, cloneValue(args[s.Value]))
 }
 
 // ParseStaged is Parse with value in place of the argument at s.Value, which
 // must not be 0. The caller discards value once the call has ended.
-func (s *Spec) ParseStaged(args [][]byte, value store.Data) (Call, error) {
-	return s.attach(s.parseValue(args, value))
+func (s *Spec) ParseStaged(d Dialect, args [][]byte, value store.Data) (Call, error) {
+	return s.attach(s.parseValue(d, args, value))
 }
 
 // attach records s in the call that one of its parsers returned.

@@ -8,8 +8,8 @@ import (
 )
 
 // GET key
-func parseGet(args [][]byte) (Call, error) {
-	key, err := parseKey(args[1])
+func (d Dialect) parseGet(args [][]byte) (Call, error) {
+	key, err := d.parseKey(args[1])
 	return Call{get: &store.Get{Key: key}}, err
 }
 
@@ -29,8 +29,8 @@ func writeValue(w Writer, get *store.Get) error {
 }
 
 // MGET key...
-func parseMGet(args [][]byte) (Call, error) {
-	return forEachKey(args[1:], func(key store.Key) store.Command { return &store.Get{Key: key} })
+func (d Dialect) parseMGet(args [][]byte) (Call, error) {
+	return d.forEachKey(args[1:], func(key store.Key) store.Command { return &store.Get{Key: key} })
 }
 
 func replyMGet(c Call, w Writer) error {
@@ -49,15 +49,15 @@ func replyMGet(c Call, w Writer) error {
 }
 
 // GETDEL key
-func parseGetDel(args [][]byte) (Call, error) {
-	call, err := parseGet(args)
+func (d Dialect) parseGetDel(args [][]byte) (Call, error) {
+	call, err := d.parseGet(args)
 	call.cmd = &store.Delete{Keys: []store.Key{call.get.Key}, UnlessWide: true}
 	return call, err
 }
 
 // GETRANGE key start end
-func parseGetRange(args [][]byte) (Call, error) {
-	call, err := parseGet(args)
+func (d Dialect) parseGetRange(args [][]byte) (Call, error) {
+	call, err := d.parseGet(args)
 	if err == nil {
 		call.span, err = parseRange(args[2:])
 	}
@@ -75,8 +75,8 @@ func replyGetRange(c Call, w Writer) error {
 // SET key value [NX|XX] [GET] [EX seconds|PX ms|EXAT seconds|PXAT ms|KEEPTTL]
 //
 // An option may be repeated, but not combined with another option of the same group.
-func parseSet(args [][]byte, value store.Data) (Call, error) {
-	key, err := parseKey(args[1])
+func (d Dialect) parseSet(args [][]byte, value store.Data) (Call, error) {
+	key, err := d.parseKey(args[1])
 	if err != nil {
 		return Call{}, err
 	}
@@ -122,38 +122,38 @@ func replySet(c Call, w Writer) error {
 }
 
 // SETEX|PSETEX key time value
-func (u *timeUnit) parseSetEx(args [][]byte, value store.Data) (Call, error) {
+func (u *timeUnit) parseSetEx(d Dialect, args [][]byte, value store.Data) (Call, error) {
 	expiry, err := u.parse(args[2], 1, args[0])
 	if err != nil {
 		return Call{}, err
 	}
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.Set{Key: key, Data: value, Expiry: expiry}}, err
 }
 
 // SETNX key value
-func parseSetNX(args [][]byte, value store.Data) (Call, error) {
-	key, err := parseKey(args[1])
+func (d Dialect) parseSetNX(args [][]byte, value store.Data) (Call, error) {
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.Set{Key: key, Data: value, If: store.IfMissing}}, err
 }
 
 func replySetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Set).Done) }
 
 // GETSET key value
-func parseGetSet(args [][]byte, value store.Data) (Call, error) {
-	call, err := parseGet(args)
+func (d Dialect) parseGetSet(args [][]byte, value store.Data) (Call, error) {
+	call, err := d.parseGet(args)
 	call.cmd = &store.Set{Key: call.get.Key, Data: value, UnlessWide: true}
 	return call, err
 }
 
 // MSET key value [key value]...
-func parseMSet(args [][]byte) (Call, error) {
+func (d Dialect) parseMSet(args [][]byte) (Call, error) {
 	if len(args)%2 == 0 {
 		return Call{}, wrongArity("mset")
 	}
 	cmds := make([]store.Command, 0, len(args)/2)
 	for pair := range slices.Chunk(args[1:], 2) {
-		key, err := parseKey(pair[0])
+		key, err := d.parseKey(pair[0])
 		if err != nil {
 			return Call{}, err
 		}
@@ -175,7 +175,7 @@ func (d Dialect) parseSetRange(args [][]byte, value store.Data) (Call, error) {
 	case offset > d.maxLength()-value.Len():
 		return Call{}, errTooLong
 	}
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: value, Wide: d.WideOffsets}}, err
 }
 
@@ -183,7 +183,7 @@ func replySetRange(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Pa
 
 // APPEND key value
 func (d Dialect) parseAppend(args [][]byte, value store.Data) (Call, error) {
-	key, err := parseKey(args[1])
+	key, err := d.parseKey(args[1])
 	cmd := &store.Append{Key: key, Data: value, Wide: d.WideOffsets}
 	return Call{cmd: &store.Stat{Key: key}, more: []store.Command{cmd}}, err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/bitfield/bitfield/internal/chunk"
-
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
@@ -16,15 +15,11 @@ func Audit(ctx context.Context, file *disk.File, st keyspace.State, progress fun
 	if err != nil {
 		return contents, err
 	}
-	var found keyspace.Counts
-	var flushed int64
+	found := st
+	found.ResetCounts()
 	err = keyspace.EachRecord(file, func(key keyspace.Key, r disk.Record) error {
 		version, index := keyspace.SplitRecord(r.Body)
-		if st.Hides(key, version) {
-			flushed++
-		} else if key.IsPublic() {
-			found.Add(r.ExpiresAt)
-		}
+		found.Count(key, version, r.ExpiresAt)
 		v, err := pool.Load(index)
 		if err == nil {
 			err = v.EachVerified(func(int64, chunk.Chunk) error { return ctx.Err() })
@@ -41,9 +36,9 @@ func Audit(ctx context.Context, file *disk.File, st keyspace.State, progress fun
 	if err != nil {
 		return contents, err
 	}
-	if found != st.Counts || flushed != st.Flushed {
-		return contents, file.Corrupt("its %d keys disagree with the count of %d", found.Keys+flushed, st.Counts.Keys+st.Flushed)
+	if found.Databases != st.Databases || found.Flushed != st.Flushed {
+		return contents, file.Corrupt("its %d keys disagree with the count of %d", found.Keys()+found.Flushed, st.Keys()+st.Flushed)
 	}
-	contents.Keys = found.Keys
+	contents.Keys = found.Keys()
 	return contents, file.Audit(keyspace.Layout{})
 }

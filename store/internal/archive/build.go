@@ -7,7 +7,6 @@ import (
 	"os"
 
 	"github.com/bitfield/bitfield/internal/chunk"
-
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/disk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
@@ -29,7 +28,7 @@ func Build(ctx context.Context, dir *datadir.Dir, r io.Reader, adjust func(*keys
 		return Contents{}, err
 	}
 	b := builder{state: archive.state}
-	b.state.Counts, b.state.Flushed = keyspace.Counts{}, 0
+	b.state.ResetCounts()
 	if err := adjust(&b.state); err != nil {
 		return Contents{}, err
 	}
@@ -85,9 +84,7 @@ func (b *builder) addKey(archive *reader) error {
 		return Damaged("it has a key that was flushed")
 	}
 	v.SetLen(h.length)
-	if h.key.IsPublic() {
-		b.state.Counts.Add(h.expiresAt)
-	}
+	b.state.Count(h.key, h.version, h.expiresAt)
 	committed := archive.contents.Bytes
 	err := archive.chunks(func(i int64, c chunk.Chunk) error {
 		if err := v.SetChunk(i, c); err != nil || archive.contents.Bytes-committed < buildStep {

@@ -38,7 +38,7 @@ func convertRecords(dir *Dir, st keyspace.State, logger *slog.Logger) error {
 		return err
 	}
 	var done int64
-	total, start := st.Counts.Keys+st.Flushed, time.Now()
+	total, start := st.Keys()+st.Flushed, time.Now()
 	filler, reported := keyspace.NewFiller(dir.File, pool, &st), start
 	logger.Info("migrating the data directory", "format", disk.Format, "keys", total)
 	err = keyspace.EachRecord(dir.File, func(key keyspace.Key, r disk.Record) error {

@@ -46,7 +46,7 @@ func (tx *Tx) collectChanges(key Key, id, seq uint64) (Changes, error) {
 	}
 	st := tx.state()
 	changes := Changes{ID: st.ID, Seq: st.Seq}
-	if id != st.ID || seq > st.Seq || seq < st.FlushedAt {
+	if id != st.ID || seq > st.Seq || st.Hides(key, seq) {
 		changes.Reset = true
 		return changes, nil
 	}

@@ -19,10 +19,10 @@ func (n *Counts) code(c *wire.Codec) {
 	wire.Uint(c, &n.low)
 }
 
-// Add counts a key that expires at the given time, or never if that is 0.
-func (n *Counts) Add(expiresAt int64) { n.adjust(expiresAt, 1) }
+// add counts a key that expires at the given time, or never if that is 0.
+func (n *Counts) add(expiresAt int64) { n.adjust(expiresAt, 1) }
 
-// remove undoes Add.
+// remove undoes add.
 func (n *Counts) remove(expiresAt int64) { n.adjust(expiresAt, -1) }
 
 func (n *Counts) adjust(expiresAt, sign int64) {

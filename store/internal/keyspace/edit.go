@@ -43,13 +43,17 @@ func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
 func (tx *Tx) assign(e *Entry, v *value.Value) {
 	tx.Keep(e)
 	if st := &tx.ks.state; e.key.IsPublic() {
-		if e.value != nil && st.Hides(e.key, e.version) {
+		db, hidden := st.DatabaseOf(e.key), e.value != nil && st.Hides(e.key, e.version)
+		if listed := e.value != nil && !hidden && !tx.hasExpired(e.expiresAt); listed != (v != nil) {
+			db.ListVersion = st.Seq
+		}
+		if hidden {
 			st.Flushed--
 		} else if e.value != nil {
-			st.Counts.remove(e.expiresAt)
+			db.Counts.remove(e.expiresAt)
 		}
 		if v != nil {
-			st.Counts.Add(0)
+			db.Counts.add(0)
 		} else if e.value != nil {
 			st.deletions.add(e.key, e.version)
 		}
@@ -119,8 +123,9 @@ func (tx *Tx) SetExpiry(e *Entry, at int64) {
 	tx.MarkChanged(e, sameBytes)
 	tx.touch(e)
 	if e.key.IsPublic() {
-		tx.ks.state.Counts.remove(e.expiresAt)
-		tx.ks.state.Counts.Add(at)
+		counts := &tx.ks.state.DatabaseOf(e.key).Counts
+		counts.remove(e.expiresAt)
+		counts.add(at)
 	}
 	e.expiresAt = at
 }
@@ -132,14 +137,15 @@ func (tx *Tx) CountChanges(e *Entry, n int) {
 	}
 }
 
-// Flush hides every public key at once. Open deletes each of them later. A journal would
+// Flush hides every key of a database at once. Open deletes each of them later. A journal would
 // record that deletion too late, so delete the JournaledKeys first.
-func (tx *Tx) Flush() {
+func (tx *Tx) Flush(database int) {
 	st := &tx.ks.state
-	tx.ks.changes += uint64(st.Counts.Keys)
-	st.Flushed += st.Counts.Keys
-	st.FlushedAt, st.Counts = st.Seq, Counts{}
+	keys := st.Databases[database].Counts.Keys
+	tx.ks.changes += uint64(keys)
+	st.Flushed += keys
+	st.Databases[database] = Database{FlushedAt: st.Seq, ListVersion: st.Seq}
 	if tx.mode != longWrite {
-		tx.ks.feed.notifyFlush()
+		tx.ks.feed.notifyFlush(database)
 	}
 }

@@ -127,7 +127,7 @@ func (ks *Keyspace) Stats() Stats {
 	defer ks.mu.Unlock()
 	cached, dirty := ks.pool.Usage()
 	return Stats{
-		Keys:        ks.visibleState().Counts.Keys,
+		Keys:        ks.visibleState().Keys(),
 		FlushedKeys: ks.state.Flushed,
 		NewKeys:     ks.cache.created.Len(),
 		CacheBytes:  cached + ks.cache.weight,
@@ -157,25 +157,27 @@ func (ks *Keyspace) Unsaved() Unsaved {
 	return Unsaved{Log: ks.unsavedLog.Load(), Entries: ks.cache.unsavedWeight.Load(), Names: ks.cache.unsavedNames.Load(), Chunks: chunks}
 }
 
-// FindFlushed examines up to limit keys, starting at from, and returns those that a
-// flush has hidden. Next is where to go on, or empty if no more can be found.
+// FindFlushed examines up to limit keys of one database, starting at from, and returns those
+// that a flush has hidden. Next is where to go on, or empty if no more can be found.
 func (ks *Keyspace) FindFlushed(from Key, limit int) (hidden []Key, next Key, err error) {
 	tx := ks.Begin(0)
 	err = tx.Inspect(func() error {
-		if tx.state().Flushed == 0 {
+		if st := tx.state(); st.Flushed == 0 || st.DatabaseOf(from).FlushedAt == 0 {
 			return nil
 		}
 		var seen int
 		return tx.scan(from, limit+1, func(l listing) bool {
 			seen++
-			if seen > limit {
+			switch {
+			case l.key[0] != from[0]:
+				return false
+			case seen > limit:
 				next = l.key
 				return false
-			}
-			if tx.state().Hides(l.key, l.version) {
+			case tx.state().Hides(l.key, l.version):
 				hidden = append(hidden, l.key)
 			}
-			return l.key.IsPublic()
+			return true
 		})
 	})
 	return hidden, next, err

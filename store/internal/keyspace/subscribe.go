@@ -13,7 +13,7 @@ type subscriber struct {
 }
 
 // Subscribe returns a channel that is signalled after key changes, until cancel. With
-// wantFlushes, every flush signals it too, whether or not the key existed.
+// wantFlushes, every flush of its database signals it too, whether or not the key existed.
 func (ks *Keyspace) Subscribe(key Key, wantFlushes bool) (changed <-chan struct{}, cancel func()) {
 	sub := subscriber{make(chan struct{}, 1), wantFlushes}
 	ks.mu.Lock()
@@ -36,10 +36,10 @@ func (f *feed) notify(key Key) {
 	}
 }
 
-func (f *feed) notifyFlush() {
+func (f *feed) notifyFlush(database int) {
 	for key, subs := range f.subscribers {
 		for _, sub := range subs {
-			if sub.wantFlushes && key.IsPublic() {
+			if sub.wantFlushes && key.IsPublic() && key.Database() == database {
 				job.Signal(sub.signal)
 			}
 		}
@@ -50,8 +50,10 @@ func (f *feed) notifyFlush() {
 // seen only the view before it.
 func (tx *Tx) notifyAtEnd(before *view) {
 	ks := tx.ks
-	if ks.state.FlushedAt != before.state.FlushedAt {
-		ks.feed.notifyFlush()
+	for database := range Databases {
+		if ks.state.Databases[database].FlushedAt != before.state.Databases[database].FlushedAt {
+			ks.feed.notifyFlush(database)
+		}
 	}
 	notify := func(key Key) {
 		// An entry that has changed is dirty, and so is in the cache.

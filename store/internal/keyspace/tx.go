@@ -94,8 +94,8 @@ func (tx *Tx) ID() uint64 { return tx.ks.state.ID }
 // Seq returns the number of the latest writing command, which may be the running one.
 func (tx *Tx) Seq() uint64 { return tx.state().Seq }
 
-// Counts returns the counts of the public keys.
-func (tx *Tx) Counts() Counts { return tx.state().Counts }
+// Database returns the state of a database.
+func (tx *Tx) Database(n int) Database { return tx.state().Databases[n] }
 
 // Pool returns the pool from which new values come.
 func (tx *Tx) Pool() *value.Pool { return tx.ks.pool }
