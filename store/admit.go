@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/commit"
@@ -48,8 +49,10 @@ func (l admittingLog) appendLong(batch []*commit.Write, long *longBatch) error {
 	return cmp.Or(err, l.Append([]*commit.Write{&w.queued}))
 }
 
-// admit returns the writes of a batch that may go on, and ends the others.
+// admit returns the writes of a batch that may go on. It ends the others, or leaves them to wait
+// for a lock.
 func (s *Store) admit(batch []*commit.Write) []*commit.Write {
+	batch = slices.DeleteFunc(batch, func(queued *commit.Write) bool { return s.scratch.locks.holdBack(queued.Step.(*write)) })
 	s.estimateBatch(batch)
 	admitted, checkpointed := batch[:0], false
 	for _, queued := range batch {

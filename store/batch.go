@@ -64,7 +64,7 @@ type fieldEdits struct {
 func (tx *txn) runFields(steps []*Bitfield) error {
 	f := &fieldEdits{} // Reads make no edits, and may run beside a write.
 	if tx.role == writes {
-		f = &tx.scratch.fields
+		f = tx.fields
 	}
 	defer f.reset()
 	for i, step := range steps {

@@ -29,6 +29,10 @@ var (
 	ErrPrecondition = errors.New("the key is not in the required state")
 	// ErrTooFew reports a Claim that found fewer clear bits than it asked for.
 	ErrTooFew = errors.New("too few clear bits")
+	// ErrReadOnly reports a command that writes, in the function of a View.
+	ErrReadOnly = errors.New("a command that writes cannot run in a View")
+	// ErrTimeLimit reports a function of View or Update that has run for too long.
+	ErrTimeLimit = fmt.Errorf("the time limit of %v has passed", maxTxTime)
 	// ErrOverloaded reports that too many writes are waiting for the disk.
 	ErrOverloaded = commit.ErrOverloaded
 	// ErrDiskFull reports that there is no room for a write.

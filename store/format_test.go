@@ -68,6 +68,7 @@ func everyCommand(prefix string) []Command {
 		&Set{Key: k("a"), UnlessWide: true}, &Delete{Keys: []Key{k("a")}, UnlessWide: true},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
 		&FlushDatabase{Database: 15},
+		&transaction{time: 1_800_000_000_000, reads: []keyVersion{{k("drafted"), 0}}, records: [][]Command{{add("drafted")}}, lock: 7, lease: 1000},
 	}
 }
 

@@ -27,6 +27,7 @@ type rig struct {
 	opts    Options
 	cluster *Cluster     // nil for a single server
 	clock   atomic.Int64 // Unix milliseconds
+	tx      *Tx          // if set, commands run in it
 }
 
 // A rigMaker opens an empty store on one kind of log.
@@ -141,7 +142,14 @@ func (r *rig) storedStateWithLiveCounts() keyspace.State {
 
 func (r *rig) do(commands ...Command) {
 	r.t.Helper()
-	r.must(r.Do(context.Background(), commands...))
+	r.must(r.try(commands...))
+}
+
+func (r *rig) try(commands ...Command) error {
+	if r.tx != nil {
+		return r.tx.Do(commands...)
+	}
+	return r.Do(context.Background(), commands...)
 }
 
 func (r *rig) set(name string, b []byte) {

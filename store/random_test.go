@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -38,6 +37,7 @@ func TestRandomCommandsAgreeWithAPlainModel(t *testing.T) {
 				steps := []func(string){
 					w.fields, w.fields, w.fields, w.fields, w.fields, w.fields, w.replace, w.patch, w.patch, w.bitOp,
 					w.scan, w.scan, w.remove, w.expire, w.list, w.hold, w.follow, w.follow, w.follow, w.move, w.setBits, w.batch, w.disturb,
+					w.update,
 				}
 				for range 800 {
 					name := walkKeys[w.rand.IntN(len(walkKeys))]
@@ -326,10 +326,7 @@ func (w *walk) setBits(name string) {
 
 // batch runs steps on several keys, with a check that is false one time in three.
 func (w *walk) batch(string) {
-	after := map[string]*plain{}
-	for name, p := range w.model {
-		after[name] = &plain{slices.Clone(p.bytes), p.expiresAt}
-	}
+	after := cloneModel(w.model)
 	cmd, failing := &Batch{}, w.rand.IntN(12)
 	var want [][]engine.Result
 	for i := range 4 {
@@ -346,7 +343,7 @@ func (w *walk) batch(string) {
 		cmd.Steps = append(cmd.Steps, step, &Bitfield{Key: step.Key, Ops: []engine.Op{check}})
 		want = append(want, []engine.Result{result}, []engine.Result{result})
 	}
-	err := w.Do(context.Background(), cmd)
+	err := w.try(cmd)
 	if failed, ok := errors.AsType[*CheckError](err); failing < 4 && (!ok || failed.Step != 2*failing+1) {
 		w.t.Fatalf("got %v, want step %d to fail", err, 2*failing+1)
 	} else if failing >= 4 {
@@ -355,6 +352,44 @@ func (w *walk) batch(string) {
 		if !slices.EqualFunc(cmd.Steps, want, func(b *Bitfield, r []engine.Result) bool { return slices.Equal(b.Results, r) }) {
 			w.t.Fatalf("a batch did not give %v", want)
 		}
+	}
+	for _, name := range walkKeys {
+		w.compare(name)
+	}
+}
+
+func cloneModel(model map[string]*plain) map[string]*plain {
+	clone := map[string]*plain{}
+	for name, p := range model {
+		clone[name] = &plain{slices.Clone(p.bytes), p.expiresAt}
+	}
+	return clone
+}
+
+// update takes several steps in one Update, beside a checkpoint, and sometimes gives them up.
+func (w *walk) update(string) {
+	before, outer, seed := w.model, w.rand, w.rand.Uint64()
+	outcome := []error{nil, nil, errors.New("given up")}[w.rand.IntN(3)]
+	steps := []func(string){w.fields, w.fields, w.replace, w.patch, w.bitOp, w.scan, w.remove, w.list, w.move, w.setBits, w.batch}
+	// The guard keeps the function on this goroutine.
+	err := w.Update(w.t.Context(), func(tx *Tx) error {
+		w.tx, w.model, w.rand = tx, cloneModel(before), rand.New(rand.NewPCG(seed, 2))
+		for i := range 4 {
+			name := walkKeys[w.rand.IntN(len(walkKeys))]
+			steps[w.rand.IntN(len(steps))](name)
+			if i == 1 && seed%4 == 0 {
+				w.must(w.Checkpoint())
+			}
+			w.compare(name)
+		}
+		return outcome
+	}, &Require{Key: key("never")})
+	w.tx, w.rand = nil, outer
+	if !errors.Is(err, outcome) {
+		w.t.Fatalf("got %v, want %v", err, outcome)
+	}
+	if err != nil {
+		w.model = before
 	}
 	for _, name := range walkKeys {
 		w.compare(name)

@@ -28,10 +28,14 @@ func encodeCommands(c *wire.Codec, commands []Command) {
 	wire.Uint(c, &n)
 	for _, command := range commands {
 		if e := command.effect(); e.role != reads {
-			wire.Uint(c, &e.kind)
-			e.command.codeInputs(c)
+			encodeCommand(c, e)
 		}
 	}
+}
+
+func encodeCommand(c *wire.Codec, e effect) {
+	wire.Uint(c, &e.kind)
+	e.command.codeInputs(c)
 }
 
 func decodeCommands(c *wire.Codec) (commands []Command) {

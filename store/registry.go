@@ -42,6 +42,7 @@ var (
 	kindLoad             = register[Load](32)
 	kindDeleteUnlessWide = registerWith(33, Delete{UnlessWide: true})
 	kindFlushDatabase    = register[FlushDatabase](34)
+	kindTransaction      = register[transaction](35)
 )
 
 // blankCommands makes a command of each kind, for decoding into.

@@ -67,6 +67,8 @@ type Store struct {
 	localReads bool                // see Cluster.LocalReads
 	peers      *cluster.PeerCounts // nil on a single server
 
+	updates    updateQueue
+	longTxs    longTxs
 	submitted  submittedSteps
 	longBatch  atomic.Pointer[longBatch] // the one that is in the log now, if any
 	abandoned  abandonedUploads
@@ -85,7 +87,10 @@ type attachPoint = attach.Point
 // newStore returns a store that has yet to be started.
 func newStore(opts Options) *Store {
 	memory := cmp.Or(opts.RequestMemory, budget.DefaultSize(opts.CacheSize))
-	return &Store{budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite}, scratch: newScratch()}
+	return &Store{
+		budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite},
+		scratch: newScratch(), longTxs: newLongTxs(),
+	}
 }
 
 // Open opens or creates the store in opts.Dir, and replays its log.
@@ -116,6 +121,7 @@ func Open(opts Options) (*Store, error) {
 func (s *Store) start(applier *commit.Applier, log commit.Log) {
 	s.db, s.keys, s.syncs = applier.DB, applier.DB.Keys, &applier.Syncs
 	s.log, s.queue = log, commit.NewQueue(admittingLog{log, s})
+	s.scratch.locks.start()
 	s.db.Checkpoints.Start()
 	ctx, stop := context.WithCancel(context.Background())
 	s.stopReaper = stop
@@ -126,6 +132,7 @@ func (s *Store) start(applier *commit.Applier, log commit.Log) {
 // log. If it fails, the log still has them for the next Open.
 func (s *Store) Close() error {
 	s.closing.Do(func() {
+		s.scratch.locks.stop()
 		s.submitted.close()
 		s.stopReaper()
 		s.reaper.Wait()

@@ -14,8 +14,9 @@ import (
 type txn struct {
 	keyspace.Tx
 	scratch  *scratch
-	commands []Command // of a step that only reads
-	role     role      // of the innermost command that is running
+	fields   *fieldEdits // storage for its writes
+	commands []Command   // of a step that only reads
+	role     role        // of the innermost command that is running
 
 	estimate estimate
 	account  *budget.Account // of the request; nil if nothing is counted
@@ -27,9 +28,10 @@ type txn struct {
 	readErr  error
 }
 
-// scratch is storage that all the steps of a store reuse.
+// scratch is what all the steps of a store share, apart from the keys.
 type scratch struct {
 	fields fieldEdits // belongs to the write that is running
+	locks  keyLocks
 
 	// The keyspace's lock guards the rest.
 	prefetch  *prefetcher
@@ -51,7 +53,7 @@ type deferred struct {
 }
 
 func newTxn(keys *keyspace.Keyspace, now int64, scratch *scratch) txn {
-	return txn{Tx: keys.Begin(now), scratch: scratch}
+	return txn{Tx: keys.Begin(now), scratch: scratch, fields: &scratch.fields}
 }
 
 // charge has the step's memory counted against ctx's request.

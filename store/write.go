@@ -30,6 +30,7 @@ type write struct {
 	cost    cost
 	tiny    bool  // estimateTiny has given it its estimate
 	limited bool  // it may be refused for its cost, or for want of room
+	waited  bool  // it has waited for a lock on its keys
 	refusal error // why it was
 
 	done    func(error) // the callback of Submit; nil if a goroutine waits on applied

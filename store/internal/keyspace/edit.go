@@ -26,12 +26,12 @@ func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
 	if old == nil && v == nil {
 		return nil
 	}
-	flushed := old != nil && tx.ks.state.Hides(e.key, e.version)
+	flushed := old != nil && tx.state().Hides(e.key, e.version)
 	if !flushed {
 		tx.MarkChanged(e, replaced)
 	}
 	tx.assign(e, v)
-	if flushed && v == nil { // The key was gone already, so its subscribers see no change.
+	if flushed && v == nil && tx.draft == nil { // The key was gone already, so its subscribers see no change.
 		tx.ks.cache.weigh(e)
 	} else {
 		tx.touch(e)
@@ -42,7 +42,7 @@ func (tx *Tx) SwapUnjournaled(e *Entry, v *value.Value) (old *value.Value) {
 // assign sets e's value, clears its expiry and keeps the counts of keys.
 func (tx *Tx) assign(e *Entry, v *value.Value) {
 	tx.Keep(e)
-	if st := &tx.ks.state; e.key.IsPublic() {
+	if st := tx.state(); e.key.IsPublic() {
 		db, hidden := st.DatabaseOf(e.key), e.value != nil && st.Hides(e.key, e.version)
 		if listed := e.value != nil && !hidden && !tx.hasExpired(e.expiresAt); listed != (v != nil) {
 			db.ListVersion = st.Seq
@@ -68,14 +68,18 @@ func (tx *Tx) assign(e *Entry, v *value.Value) {
 // missing. After the change, call MarkChanged for each extent, and then Edited.
 func (tx *Tx) Editable(e *Entry) *value.Value {
 	if e.value == nil {
-		return tx.ks.pool.New()
+		return tx.Pool().New()
 	}
 	tx.Keep(e) // Even an edit that is undone moves chunks.
 	return e.value
 }
 
 // MarkChanged tells the feed that the running command has changed some bytes of e.
-func (tx *Tx) MarkChanged(e *Entry, where Extent) { tx.ks.feed.add(e, tx.ks.state.Seq, where) }
+func (tx *Tx) MarkChanged(e *Entry, where Extent) {
+	if tx.draft == nil {
+		tx.ks.feed.add(e, tx.ks.state.Seq, where)
+	}
+}
 
 // MarkResized tells the feed to report e's length, although no byte has changed.
 func (tx *Tx) MarkResized(e *Entry) { tx.MarkChanged(e, grown) }
@@ -100,7 +104,10 @@ func (tx *Tx) Edited(e *Entry, v *value.Value, length int64) {
 func (tx *Tx) touch(e *Entry) {
 	tx.Keep(e)
 	if e.value != nil {
-		e.version = tx.ks.state.Seq
+		e.version = tx.state().Seq
+	}
+	if tx.draft != nil {
+		return
 	}
 	tx.ks.cache.weigh(e)
 	e.touched = tx.ks.state.Seq
@@ -123,7 +130,7 @@ func (tx *Tx) SetExpiry(e *Entry, at int64) {
 	tx.MarkChanged(e, sameBytes)
 	tx.touch(e)
 	if e.key.IsPublic() {
-		counts := &tx.ks.state.DatabaseOf(e.key).Counts
+		counts := &tx.state().DatabaseOf(e.key).Counts
 		counts.remove(e.expiresAt)
 		counts.add(at)
 	}
@@ -132,7 +139,7 @@ func (tx *Tx) SetExpiry(e *Entry, at int64) {
 
 // CountChanges adds n changes of e to Stats.Changes, if its key is public.
 func (tx *Tx) CountChanges(e *Entry, n int) {
-	if e.key.IsPublic() {
+	if e.key.IsPublic() && tx.draft == nil {
 		tx.ks.changes += uint64(n)
 	}
 }
@@ -140,11 +147,14 @@ func (tx *Tx) CountChanges(e *Entry, n int) {
 // Flush hides every key of a database at once. Open deletes each of them later. A journal would
 // record that deletion too late, so delete the JournaledKeys first.
 func (tx *Tx) Flush(database int) {
-	st := &tx.ks.state
+	st := tx.state()
 	keys := st.Databases[database].Counts.Keys
-	tx.ks.changes += uint64(keys)
 	st.Flushed += keys
 	st.Databases[database] = Database{FlushedAt: st.Seq, ListVersion: st.Seq}
+	if tx.draft != nil {
+		return
+	}
+	tx.ks.changes += uint64(keys)
 	if tx.mode != longWrite {
 		tx.ks.feed.notifyFlush(database)
 	}

@@ -53,7 +53,7 @@ func (tx *Tx) JournaledKeys() []Key {
 // applies to the edits already made, and a retention of zero deletes the journal.
 func (tx *Tx) SetJournal(key Key, generation uint32, bytes, retention int64) error {
 	// Open deletes a flushed value now, so that the journal does not record that later.
-	if _, err := tx.Open(key); err != nil {
+	if _, err := tx.Open(key); err != nil || tx.draft != nil {
 		return err
 	}
 	journals := tx.ks.state.journals
@@ -106,8 +106,8 @@ func (tx *Tx) retainSegments(key Key, retention int64) error {
 // SetNote attaches text to the journal entries of the step's later commands.
 func (tx *Tx) SetNote(text []byte) { tx.note = text }
 
-// HasJournal reports whether changes to e are recorded.
-func (tx *Tx) HasJournal(e *Entry) bool { return tx.ks.state.journals[e.key] != nil }
+// HasJournal reports whether changes to e are recorded. Those on a draft never are.
+func (tx *Tx) HasJournal(e *Entry) bool { return tx.draft == nil && tx.ks.state.journals[e.key] != nil }
 
 // JournalOf returns how many bytes of key are recorded, and for how long. Both are zero if
 // it has no journal.
@@ -138,7 +138,7 @@ func (tx *Tx) BeforeEdit(e *Entry, v *value.Value) *value.Value {
 // journal. Either value may be nil for a missing key.
 func (tx *Tx) JournalBytes(e *Entry, before, after *value.Value, from, to int64) {
 	j := tx.ks.state.journals[e.key]
-	if j == nil {
+	if j == nil || tx.draft != nil {
 		return
 	}
 	var flips, part [JournalRegion]byte

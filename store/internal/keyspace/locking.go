@@ -8,6 +8,7 @@ const (
 	reading                // it may release the lock, and goes on seeing one moment
 	shortWrite             // it holds the lock throughout
 	longWrite              // it may release the lock, and readers see the moment before it
+	drafting               // it is reading, but may change the entries of its draft
 )
 
 const (

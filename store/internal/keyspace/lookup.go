@@ -28,7 +28,7 @@ func (tx *Tx) FindEvenIfExpired(key Key) (*Entry, error) {
 // to Keep. So may Unlocked, and the methods that write to a journal.
 func (tx *Tx) Open(key Key) (*Entry, error) {
 	e, err := tx.get(key)
-	if err == nil && e.value != nil && (tx.ks.state.Hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
+	if err == nil && e.value != nil && (tx.state().Hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
 		tx.Replace(e, nil)
 	}
 	return e, err
@@ -37,6 +37,10 @@ func (tx *Tx) Open(key Key) (*Entry, error) {
 // Keep readies an entry from Open for a change. It stops the entry's eviction, and gives
 // the open views an image of it. The methods that change an entry call it themselves.
 func (tx *Tx) Keep(e *Entry) {
+	if tx.draft != nil {
+		e.dirty = true
+		return
+	}
 	tx.ks.views.preserve(e, tx.now)
 	tx.ks.cache.markDirty(e)
 }
@@ -44,6 +48,13 @@ func (tx *Tx) Keep(e *Entry) {
 // Peek returns key's entry, although its value may have expired or been flushed. Loaded
 // reports whether the entry had to come from the file.
 func (tx *Tx) Peek(key Key) (e *Entry, loaded bool, err error) {
+	if tx.draft != nil {
+		return tx.draft.peek(tx, key)
+	}
+	return tx.peek(key)
+}
+
+func (tx *Tx) peek(key Key) (e *Entry, loaded bool, err error) {
 	tx.Yield()
 	for {
 		if e := tx.seen().image(key); e != nil {

@@ -3,6 +3,8 @@ package keyspace
 import (
 	"slices"
 
+	"github.com/tidwall/btree"
+
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
@@ -28,6 +30,9 @@ func (tx *Tx) Scan(from Key, expected int, visit func(key Key, gone bool) bool) 
 // scan is Scan, with each key's version and expiry. It works in steps. Each one reads some
 // records from the file without the lock, and then merges them with what memory knows.
 func (tx *Tx) scan(from Key, expected int, visit func(listing) bool) error {
+	if err := tx.draft.list(from); err != nil {
+		return err
+	}
 	var stored []listing
 	for step := min(max(expected, 2), maxScanStep); from != ""; step = min(2*step, maxScanStep) {
 		saves := tx.ks.cache.saves
@@ -75,7 +80,10 @@ func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bo
 		if step == 0 {
 			return l.key
 		}
-		e := view.image(l.key)
+		e := tx.draft.entry(l.key)
+		if e == nil {
+			e = view.image(l.key)
+		}
 		if e == nil {
 			e = tx.ks.cache.entries[l.key]
 		}
@@ -100,11 +108,17 @@ func (tx *Tx) unstoredKeys(from Key, limit int) (keys []Key) {
 	if view == nil {
 		return keys
 	}
-	limit += len(keys)
-	view.images.Ascend(from, func(key Key, _ *Entry) bool {
-		keys = append(keys, key)
-		return len(keys) < limit
-	})
+	add := func(entries *btree.Map[Key, *Entry]) {
+		end := len(keys) + limit
+		entries.Ascend(from, func(key Key, _ *Entry) bool {
+			keys = append(keys, key)
+			return len(keys) < end
+		})
+	}
+	add(&view.images)
+	if tx.draft != nil {
+		add(&tx.draft.entries)
+	}
 	slices.Sort(keys)
 	return slices.Compact(keys)
 }

@@ -12,7 +12,7 @@ import (
 
 // Tx is one atomic step: commands that run together, at one time. There is no rollback, so
 // a command checks all that can fail before it changes anything. Apart from Now and Expired,
-// the methods of a Tx may be called only within Read, Write or Inspect.
+// the methods of a Tx may be called only within Read, Write, Inspect or Draft.Run.
 //
 // Commands run under the lock, but any look-up of a key may release it for a while, as
 // Unlocked does. A reader must therefore be done with one live value, or have pinned it,
@@ -25,6 +25,8 @@ type Tx struct {
 
 	scope Scope // of a read
 	view  *view // that a read sees; nil while it has held the lock throughout
+
+	draft *Draft // that it runs on, if any
 
 	note    []byte // for the journal entries of the commands to come
 	expired []Key
@@ -44,7 +46,7 @@ type Outcome struct {
 // BeginCommand comes before each command, which must not run if it fails.
 func (tx *Tx) BeginCommand(writes bool) error {
 	if writes && tx.ks.halted == nil {
-		tx.ks.state.Seq++
+		tx.state().Seq++
 	}
 	return tx.ks.halted
 }
@@ -55,7 +57,7 @@ func (tx *Tx) BeginCommand(writes bool) error {
 // within its memory, since a replay with room on the disk would finish it.
 func (tx *Tx) EndCommand(logged bool, err error) error {
 	err = cmp.Or(tx.ks.halted, err)
-	if !logged {
+	if !logged || tx.draft != nil {
 		return err
 	}
 	if err != nil && errors.Is(err, fsutil.ErrCorrupt) {
@@ -72,7 +74,12 @@ func (tx *Tx) EndCommand(logged bool, err error) error {
 
 // Abandon halts the keyspace after a failure that has left a command half done, and
 // returns the reason. No checkpoint stores that state, so a restart replays the log.
+// On a draft it breaks only the draft.
 func (tx *Tx) Abandon(err error) error {
+	if tx.draft != nil {
+		tx.draft.broken = err
+		return err
+	}
 	tx.ks.halted = fmt.Errorf("the store has stopped in the middle of a write: %w", err)
 	tx.ks.logger.Error("stopped serving", "error", tx.ks.halted)
 	return tx.ks.halted
@@ -83,6 +90,9 @@ func (tx *Tx) Halted() error { return tx.ks.halted }
 
 // Now returns the step's time in Unix milliseconds.
 func (tx *Tx) Now() int64 { return tx.now }
+
+// SetNow changes the time for the commands to come.
+func (tx *Tx) SetNow(now int64) { tx.now = now }
 
 // Expired returns the keys that the step read as missing because their time had passed.
 // They are still there, since only a logged command may delete them.
@@ -95,7 +105,15 @@ func (tx *Tx) ID() uint64 { return tx.ks.state.ID }
 func (tx *Tx) Seq() uint64 { return tx.state().Seq }
 
 // Database returns the state of a database.
-func (tx *Tx) Database(n int) Database { return tx.state().Databases[n] }
+func (tx *Tx) Database(n int) Database {
+	_ = tx.draft.list(Space(n)) // It fails only for private keys.
+	return tx.state().Databases[n]
+}
 
 // Pool returns the pool from which new values come.
-func (tx *Tx) Pool() *value.Pool { return tx.ks.pool }
+func (tx *Tx) Pool() *value.Pool {
+	if tx.draft != nil {
+		return tx.draft.pool
+	}
+	return tx.ks.pool
+}

@@ -149,6 +149,9 @@ func (tx *Tx) seen() *view {
 
 // state returns the state that tx sees.
 func (tx *Tx) state() *State {
+	if tx.draft != nil {
+		return tx.draft.state
+	}
 	if v := tx.seen(); v != nil {
 		return &v.state
 	}

@@ -22,7 +22,7 @@ type pin struct {
 // v must be live, or pinned itself.
 func (v *Value) Pin() *Value {
 	held := v.Freeze()
-	if v.root.blocks == nil {
+	if v.root.blocks == nil || v.pool.draft != nil {
 		return held
 	}
 	if v.pin == nil {

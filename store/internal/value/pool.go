@@ -12,6 +12,12 @@ import (
 // stay within its limit. When dirty blocks fill half of the limit, it writes them to
 // disk without waiting for a checkpoint.
 type Pool struct {
+	*sharedPool
+	draft *draft // set only in a pool from Draft
+}
+
+// A sharedPool is the part of a Pool that its drafts have too.
+type sharedPool struct {
 	file   *disk.File
 	layout disk.Layout
 	limit  int64
@@ -36,10 +42,10 @@ type Pool struct {
 // NewPool returns a pool of limit bytes over file, whose records have the given layout.
 func NewPool(file *disk.File, layout disk.Layout, limit int64) (*Pool, error) {
 	last, err := file.LastBlob()
-	p := &Pool{
+	p := &Pool{sharedPool: &sharedPool{
 		file: file, layout: layout, limit: limit, lastBlob: last, sweepable: last,
 		byBlob: map[uint64]*block{}, pins: map[*pin]struct{}{}, holds: map[*uint64]struct{}{},
-	}
+	}}
 	p.spills.retry = func(write func() error) error { return write() }
 	p.dirty.init()
 	p.clean.init()
@@ -127,6 +133,10 @@ func (p *Pool) replace(old, new *block) {
 	if old == nil && new == nil {
 		return
 	}
+	if p.draft != nil {
+		p.draft.replace(old, new)
+		return
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
@@ -145,6 +155,10 @@ func (p *Pool) replace(old, new *block) {
 
 // reweigh follows a change to a dirty node, by its owner.
 func (p *Pool) reweigh(b *block) {
+	if p.draft != nil {
+		p.draft.reweigh(b)
+		return
+	}
 	weight := b.contentWeight()
 	if weight == b.weight {
 		return

@@ -49,7 +49,7 @@ func (p *Pool) PauseSpills(paused bool) { p.spills.paused = paused }
 // should finish. The next checkpoint reports the failure. Spill returns ErrCannotSpill only
 // once those blocks are maxExcess past the limit.
 func (p *Pool) Spill() error {
-	for !p.spills.paused {
+	for p.draft == nil && !p.spills.paused {
 		dirty, maybePinned := p.dirty.bytes.Load(), p.spills.maybePinned.Load()
 		store := (*Pool).storeOldest
 		if maybePinned > max(p.limit/4, minPinnedSpill) {

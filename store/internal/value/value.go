@@ -78,7 +78,7 @@ func (v *Value) Clone() *Value {
 // Retire says that a live value is no longer needed, so that its unsaved blocks are not
 // written. Frozen copies stay readable.
 func (v *Value) Retire() {
-	if v.root.blocks == nil {
+	if v.root.blocks == nil || v.pool.draft != nil {
 		return
 	}
 	v.pool.mu.Lock()

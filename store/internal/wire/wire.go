@@ -29,6 +29,9 @@ func (c *Codec) Decoding() bool { return c.decoding }
 // Buffer returns what an encoder has produced, or what a decoder has left.
 func (c *Codec) Buffer() []byte { return c.buf }
 
+// Len returns the length of Buffer.
+func (c *Codec) Len() int { return len(c.buf) }
+
 // Require makes decoding fail unless ok.
 func (c *Codec) Require(ok bool) {
 	if !ok && c.decoding {

@@ -1,0 +1,155 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+
+	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
+	"github.com/bitfield/bitfield/store/internal/wire"
+)
+
+// maxTxRecord bounds the encoded writes of one Tx, well within maxRecord.
+const maxTxRecord = 32 << 20
+
+var errTxWritesTooMuch = fmt.Errorf("%w: the writes of a script or a transaction may have %d MiB", ErrTooLarge, maxTxRecord>>20)
+
+// Tx runs commands for the function of a View or an Update, and is valid only within that call.
+// The commands see the keys at one moment and time, together with the writes before them.
+type Tx struct {
+	store    *Store
+	ctx      context.Context
+	account  *budget.Account
+	draft    *keyspace.Draft
+	writable bool
+	pace     pace
+
+	step   txn
+	fields fieldEdits
+	memory int64 // the draft's Memory when it was last counted
+
+	record   wire.Codec // the writes so far
+	writes   int
+	failures int // among those
+
+	err error // why the function must end
+}
+
+// Do is Store.Do within the Tx, but nothing is written until the function has returned. The
+// commands may be reused at once. Versions and cursors in their outputs are not those that the
+// keys will get, and a Snapshot must be closed before the function returns.
+//
+// An error may concern only the commands, or end the Tx. Err tells which.
+func (t *Tx) Do(commands ...Command) error {
+	writes := Writes(commands...)
+	if writes && !t.writable && t.err == nil {
+		t.err = ErrReadOnly
+	}
+	if t.err != nil {
+		return t.err
+	}
+	tx := &t.step
+	*tx = txn{scratch: t.store.scratch, fields: &t.fields, built: tx.built, account: t.account, mark: t.account.Mark()}
+	err := t.draft.Run(&tx.Tx, writes, func() error { return t.run(commands, writes) })
+	// The memory of a write stays counted, since it is needed again to apply the write.
+	tx.estimate.outlives = writes
+	err = tx.finish(t.ctx, err)
+	t.end(t.draft.Broken())
+	if t.record.Len() > maxTxRecord {
+		t.end(errTxWritesTooMuch)
+	}
+	t.countMemory()
+	t.end(t.pace.add(t.ctx, commandWork+tx.estimate.work))
+	if t.err == nil {
+		return err
+	}
+	for _, v := range tx.pinned {
+		v.Unpin()
+	}
+	return t.err
+}
+
+// run is the part of Do that needs the keyspace's lock.
+func (t *Tx) run(commands []Command, writing bool) error {
+	tx := &t.step
+	e := newEstimator(tx, t.store.limits)
+	err := tx.prepare(e, commands)
+	e.close()
+	if err != nil {
+		return err
+	}
+	if !t.pace.allows(tx.estimate.work) {
+		t.end(errLong)
+		return errLong
+	}
+	if !writing {
+		return tx.run(commands)
+	}
+	// What a write would store stays in memory here. It is counted exactly afterwards.
+	if err := t.account.Reserve(tx.estimate.disk); err != nil {
+		return explainRefusal(err)
+	}
+	defer t.account.Release(tx.estimate.disk)
+	for i, c := range commands {
+		err := tx.run(commands[i : i+1])
+		if e := c.effect(); e.role == writes {
+			encodeCommand(&t.record, e)
+			t.writes++
+			if err != nil {
+				t.failures++
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// countMemory reserves what the draft and the record have grown by.
+func (t *Tx) countMemory() {
+	const copies = 4 // of the record: growing, decoded, and on its way to the log
+	if more := t.draft.Memory() + copies*int64(t.record.Len()) - t.memory; more > 0 {
+		t.end(explainRefusal(t.account.Reserve(more)))
+		t.memory += more
+	}
+}
+
+// Poll returns Err, after it has checked the limits on time and memory. A function that computes
+// for long between commands must call it every few dozen microseconds.
+func (t *Tx) Poll() error {
+	if t.err == nil {
+		t.end(t.pace.add(t.ctx, pollWork))
+		t.countMemory()
+	}
+	return t.err
+}
+
+// Err returns the reason why the function must return, or nil. Whatever it then returns is ignored.
+func (t *Tx) Err() error { return t.err }
+
+// end makes the function's later calls fail with err, unless that is nil.
+func (t *Tx) end(err error) {
+	if t.err == nil {
+		t.err = err
+	}
+}
+
+// call runs fn. It turns a panic into an error, since fn may run on the goroutine of other callers.
+func (t *Tx) call(fn func(*Tx) error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			t.writes++ // The draft may be in any state.
+		}
+		if t.err != nil {
+			err = t.err
+		}
+		t.end(errTxEnded)
+	}()
+	return fn(t)
+}
+
+var errTxEnded = errors.New("the Tx was used after its function had returned")
