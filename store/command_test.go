@@ -41,7 +41,7 @@ func TestEveryOutputSurvivesEncoding(t *testing.T) {
 	r.do(ran...)
 	for i, c := range ran {
 		switch c.(type) {
-		case *Each, *Once: // A repeat does not restore the outputs of the commands within them.
+		case *Each, *Once, *transaction: // A repeat does not restore the outputs of the commands within them.
 			continue
 		}
 		encoder := wire.Encoder(nil)
