@@ -16,6 +16,8 @@ var layers = [][]string{
 	{"api", "api/resp", "api/client", "web"},
 	{"api/internal/command", "web/internal/canvas", "static"},
 	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "web/internal/hub"},
+	{"api/internal/lua/compile", "api/internal/lua/pattern"},
+	{"api/internal/lua/number"},
 	{"api/internal/reply"},
 
 	{"internal/auth", "internal/ids"},
