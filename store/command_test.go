@@ -77,7 +77,7 @@ func TestCommandsDeclareTheKeysThatTheyUse(t *testing.T) {
 		return append(everyCommand(""),
 			&Stat{Key: key("raw")}, &Get{Key: key("raw")}, &BitCount{Key: key("runs")}, &BitPos{Key: key("sparse")},
 			&Query{Expr: Expr{Args: []Expr{{Key: key("runs")}, {Key: key("text")}}}},
-			&Recall{Key: PrivateKey("once"), Request: []byte("r")}, &List{Limit: 100}, &CountKeys{}, &Flush{})
+			&Recall{Key: PrivateKey("once"), Request: []byte("r")}, &List{Limit: 100}, &CountKeys{}, &RandomKey{}, &Flush{})
 	}
 	r := newSingleRig(t, 0)
 	// A first run finds the keys to watch, without relying on what the commands declare.

@@ -38,6 +38,8 @@ type Expire struct {
 	// Conditions on the present expiry. Having none counts as the latest time.
 	IfNone, IfSome, IfLater, IfEarlier bool
 
+	UnlessWide bool // as in Set
+
 	Done bool // false if the key is missing or a condition does not hold
 }
 
@@ -49,7 +51,7 @@ func (x *Expire) codeOutputs(c *wire.Codec) { wire.Flags(c, &x.Done) }
 func (x *Expire) codeInputs(c *wire.Codec) {
 	x.Key.code(c)
 	x.Expiry.code(c)
-	wire.Flags(c, &x.IfNone, &x.IfSome, &x.IfLater, &x.IfEarlier)
+	wire.Flags(c, &x.IfNone, &x.IfSome, &x.IfLater, &x.IfEarlier, &x.UnlessWide)
 }
 
 func (x *Expire) estimate(e *estimator) {
@@ -69,6 +71,9 @@ func (x *Expire) run(tx *txn) error {
 	if err != nil || !e.Exists() {
 		return err
 	}
+	if x.UnlessWide && isWide(e) {
+		return ErrWide
+	}
 	at, some := x.Expiry.at(tx.Now()), e.ExpiresAt() != 0
 	refused := (x.IfNone && some) || (x.IfSome && !some) ||
 		(x.IfLater && (!some || at <= e.ExpiresAt())) || (x.IfEarlier && some && at >= e.ExpiresAt())
@@ -82,13 +87,20 @@ func (x *Expire) run(tx *txn) error {
 
 // Persist removes a key's expiry.
 type Persist struct {
-	Key Key
+	Key        Key
+	UnlessWide bool // as in Set
 
 	Done   bool // false if it had none
 	Exists bool
 }
 
-func (p *Persist) effect() effect            { return logged(writes, kindPersist, p) }
+func (p *Persist) effect() effect {
+	if p.UnlessWide {
+		return logged(writes, kindPersistUnlessWide, p)
+	}
+	return logged(writes, kindPersist, p)
+}
+
 func (p *Persist) keys(visit func(keyUse))   { visit(writing(p.Key)) }
 func (*Persist) cost() cost                  { return cost{grows: true} }
 func (p *Persist) codeInputs(c *wire.Codec)  { p.Key.code(c) }
@@ -100,6 +112,9 @@ func (p *Persist) run(tx *txn) error {
 	e, err := tx.open(p.Key)
 	if err != nil {
 		return err
+	}
+	if p.UnlessWide && isWide(e) {
+		return ErrWide
 	}
 	p.Exists, p.Done = e.Exists(), e.ExpiresAt() != 0
 	if p.Done {

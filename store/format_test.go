@@ -67,6 +67,8 @@ func everyCommand(prefix string) []Command {
 		&Copy{From: k("ids"), To: k("more")}, &Load{Key: k("more"), Add: true, Bits: Bits{chunks: chunkList{}.append(7, chunk.Span(9))}},
 		&Set{Key: k("a"), UnlessWide: true}, &Delete{Keys: []Key{k("a")}, UnlessWide: true},
 		&Delete{Keys: []Key{k("a")}}, &reap{[]Key{k("a")}},
+		&Increment{Key: k("count"), By: -10}, &Create{Keys: []Key{k("one"), k("two")}, Values: [][]byte{[]byte("1"), []byte("2\x00")}},
+		&Expire{Key: k("one"), Expiry: After(hour), UnlessWide: true}, &Persist{Key: k("one"), UnlessWide: true},
 		&FlushDatabase{Database: 15},
 		&transaction{time: 1_800_000_000_000, reads: []keyVersion{{k("drafted"), 0}}, records: [][]Command{{add("drafted")}}, lock: 7, lease: 1000},
 	}

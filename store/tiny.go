@@ -21,14 +21,23 @@ func estimateTiny(keys *keyspace.Keyspace, commands []Command, sum *estimate) bo
 			if slices.ContainsFunc(c.Ops, reachesPastTiny) || !keys.IsTiny(c.Key.internal()) {
 				return false
 			}
-			sum.work += int64(1+len(c.Ops)) * lookupWork
-			// The key may have a journal, which then records each op.
-			sum.disk += int64(pendingOverhead+len(c.Key)+len(c.Ops)*editOverhead) + value.DiskSize(value.TinyLength+1)
+			sum.addTiny(c.Key, len(c.Ops))
+		case *Increment:
+			if !keys.IsTiny(c.Key.internal()) {
+				return false
+			}
+			sum.addTiny(c.Key, 1)
 		default:
 			return false
 		}
 	}
 	return !sum.long()
+}
+
+// addTiny adds so many edits of a tiny key. The key may have a journal, which then records each.
+func (e *estimate) addTiny(key Key, edits int) {
+	e.work += int64(1+edits) * lookupWork
+	e.disk += int64(pendingOverhead+len(key)+edits*editOverhead) + value.DiskSize(value.TinyLength+1)
 }
 
 func reachesPastTiny(op engine.Op) bool { return op.OffsetHigh != 0 || op.End() > value.TinyLength }

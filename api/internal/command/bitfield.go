@@ -7,9 +7,6 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// maxOps is the most operations that one BITFIELD may have.
-const maxOps = 100_000
-
 // newBitfield returns a command with room for n ops. In the usual case of one op, the
 // command, the op and its result take a single allocation.
 func newBitfield(key store.Key, n int) *store.Bitfield {
@@ -32,7 +29,7 @@ func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
 		return Call{}, err
 	}
 	args = args[2:]
-	cmd := newBitfield(key, min(len(args)/3, maxOps))
+	cmd := newBitfield(key, len(args)/3)
 	mode := engine.Wrap
 	for len(args) > 0 {
 		if len(args) >= 2 && Is(args[0], "overflow") {
@@ -47,9 +44,6 @@ func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
 		op, args, err = d.parseOp(args)
 		if err != nil {
 			return Call{}, err
-		}
-		if len(cmd.Ops) == maxOps {
-			return Call{}, errTooManyOps
 		}
 		op.Overflow = mode
 		cmd.Ops = append(cmd.Ops, op)

@@ -36,6 +36,8 @@ type Call struct {
 
 	span engine.Range // the part of get's value that GETRANGE shows
 	walk *walk        // what KEYS or SCAN looks for
+	// mistake is an error in the arguments that Redis reports only after it has looked at the key.
+	mistake error
 }
 
 // Run runs c and writes its reply. An error is an [*Error] where Redis has one,

@@ -312,14 +312,14 @@ func TestTTLRoundsToTheNearestSecond(t *testing.T) {
 }
 
 func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
-	ops := "BITFIELD k" + strings.Repeat(" GET u1 0", maxOps)
+	ops := "BITFIELD k" + strings.Repeat(" GET u1 0", (maxArgs-2)/3)
 	key := "GET " + strings.Repeat("k", store.MaxKeyLength)
 	for line, want := range map[string]error{
 		ops:                                   nil,
 		ops + " GET u1 0":                     store.ErrTooLarge,
 		key:                                   nil,
 		key + "k":                             store.ErrInvalidKey,
-		`DEL a ""`:                            store.ErrInvalidKey,
+		`MGET a ""`:                           store.ErrInvalidKey,
 		"DEL" + strings.Repeat(" k", maxArgs): store.ErrTooLarge,
 		"SETRANGE k 9223372036854775807 abc":  store.ErrTooLarge,
 		"KEYS " + strings.Repeat("?", maxPattern):  nil,

@@ -22,6 +22,8 @@ func (e *Error) Unwrap() error { return e.cause }
 var (
 	errSyntax      = Errorf("syntax error")
 	errInteger     = Errorf("value is not an integer or out of range")
+	errIncrement   = Errorf("increment or decrement would overflow")
+	errDecrement   = Errorf("decrement would overflow")
 	errBitOffset   = Errorf("bit offset is not an integer or out of range")
 	errBit         = Errorf("bit is not an integer or out of range")
 	errBitArgument = Errorf("The bit argument must be 1 or 0.")
@@ -44,7 +46,6 @@ var (
 	errEmpty       = Errorf("empty command")
 	errKey         = Errorf("a key must be 1 to %d bytes long", store.MaxKeyLength).wrap(store.ErrInvalidKey)
 	errLongPattern = Errorf("a pattern may have at most %d bytes", maxPattern).wrap(store.ErrTooLarge)
-	errTooManyOps  = Errorf("a command may have at most %d BITFIELD operations", maxOps).wrap(store.ErrTooLarge)
 	errTooManyArgs = Errorf("a command may have at most %d arguments", maxArgs).wrap(store.ErrTooLarge)
 )
 

@@ -53,6 +53,27 @@ func (u *timeUnit) parse(arg []byte, least int64, command []byte) (store.Expiry,
 	}
 }
 
+// An expiryOption is the EX, PX, EXAT or PXAT of a SET or a GETEX.
+type expiryOption struct {
+	unit *timeUnit // nil if there is none
+	time []byte
+}
+
+// take reports whether args start with such an option and its time, and then keeps those. It
+// refuses an option that differs from an earlier one.
+func (o *expiryOption) take(args [][]byte) bool {
+	unit := findTimeUnit(args[0])
+	if unit == nil || o.unit != nil && o.unit != unit || len(args) < 2 {
+		return false
+	}
+	o.unit, o.time = unit, args[1]
+	return true
+}
+
+func (o *expiryOption) parse(command []byte) (store.Expiry, error) {
+	return o.unit.parse(o.time, 1, command)
+}
+
 // EXPIRE|PEXPIRE|EXPIREAT|PEXPIREAT key time [NX|XX|GT|LT]...
 func (u *timeUnit) parseExpire(d Dialect, args [][]byte) (Call, error) {
 	cmd := &store.Expire{}

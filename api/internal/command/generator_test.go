@@ -18,6 +18,8 @@ type generator struct{ *rand.Rand }
 
 var keys = []string{"a", "b", "c", "d\x00\xff"}
 
+var databases = []int{0, 1, 15}
+
 // wrongArgs are the arguments that a mistake puts in a command. Each is either
 // harmless as an offset or too large to be one.
 var wrongArgs = []string{
@@ -50,7 +52,15 @@ func (g generator) bitRange() []string {
 	return []string{g.rangeEnd(1), g.rangeEnd(1), "byte"}[:g.IntN(4)]
 }
 
+// integer returns a number near one at which the digits, a dump's form or an int64 run out.
+func (g generator) integer() string {
+	return number(pick(g, int64(1), -1)*pick[int64](g, 0, 10, 1<<7, 1<<15, 1<<31, math.MaxInt64) + g.Int64N(3) - 1)
+}
+
 func (g generator) value() string {
+	if g.IntN(3) == 0 {
+		return pick(g, g.integer(), g.integer(), g.integer(), pick(g, wrongArgs...))
+	}
 	b := make([]byte, pick(g, 0, g.IntN(20), g.near(1)))
 	fill := pick(g, -1, 0, 0xff) // -1 is random
 	for i := range b {
@@ -103,9 +113,9 @@ var unitOf = map[string]*timeUnit{
 	"setex": seconds, "psetex": milliseconds,
 }
 
-func (g generator) setOptions() (args []string) {
-	for range g.IntN(4) {
-		option := pick(g, "NX", "xx", "GET", "get", "KeepTTL", "EX", "PX", "EXAT", "PXAT")
+// expiryOptions returns up to limit options, each of which sets an expiry or is one of the others.
+func (g generator) expiryOptions(limit int, others ...string) (args []string) {
+	for _, option := range g.some(limit, append(others, "EX", "PX", "EXAT", "PXAT")...) {
 		args = append(args, option)
 		if unit := findTimeUnit([]byte(option)); unit != nil {
 			args = append(args, g.moment(unit))
@@ -146,30 +156,36 @@ func (g generator) command() []string {
 	case "setbit":
 		return []string{name, key, number(g.near(8)), pick(g, "0", "1")}
 	case "set":
-		return with(g.setOptions(), name, key, g.value())
-	case "getrange":
+		return with(g.expiryOptions(3, "NX", "xx", "GET", "get", "KeepTTL"), name, key, g.value())
+	case "getex":
+		return with(g.expiryOptions(2, "Persist"), name, key)
+	case "incrby", "decrby":
+		return []string{name, key, g.integer()}
+	case "move":
+		return []string{name, key, number(pick(g, databases...))}
+	case "getrange", "substr":
 		return []string{name, key, g.rangeEnd(1), g.rangeEnd(1)}
 	case "setrange":
 		return []string{name, key, number(g.near(1)), g.value()}
 	case "setex", "psetex":
 		return []string{name, key, g.moment(unitOf[name]), g.value()}
-	case "mset":
+	case "mset", "msetnx":
 		return []string{name, key, g.value(), pick(g, keys...), g.value()}[:pick(g, 3, 5)]
 	case "rename", "renamenx":
 		return []string{name, key, pick(g, keys...)}
 	case "copy":
-		return with(g.options("REPLACE", "replace", "DB 0", "db 0", "DB 1"), name, key, pick(g, keys...))
+		return with(g.options("REPLACE", "replace", "DB 0", "db 1", "DB 15", "DB 16"), name, key, pick(g, keys...))
 	case "keys":
 		return []string{name, pick(g, "*", "?", "d*", "[^b]*", key)}
 	case "scan":
 		return with(g.options("MATCH ?", "match d*", "MATCH [a-b]", "COUNT 1", "count 2", "TYPE String", "type hash"), name, "0")
 	case "memory":
 		return with(g.options("SAMPLES 0", "samples 5"), name, "Usage", key)
-	case "dbsize":
+	case "dbsize", "randomkey":
 		return []string{name}
 	case "append", "setnx", "getset":
 		return []string{name, key, g.value()}
-	case "del", "unlink", "exists", "mget":
+	case "del", "unlink", "exists", "touch", "mget":
 		return with(g.some(2, keys...), name, key)
 	case "expire", "pexpire", "expireat", "pexpireat":
 		return with(g.some(2, "NX", "xx", "GT", "lt"), name, key, g.moment(unitOf[name]))
@@ -178,7 +194,7 @@ func (g generator) command() []string {
 			return g.command()
 		}
 		return with(g.some(1, "sync", "ASYNC"), name)
-	case "get", "getdel", "strlen", "type", "ttl", "pttl", "expiretime", "pexpiretime", "persist":
+	case "get", "getdel", "strlen", "type", "ttl", "pttl", "expiretime", "pexpiretime", "persist", "incr", "decr":
 		return []string{name, key}
 	default:
 		panic(fmt.Sprintf("the generator does not know %s", name))

@@ -8,17 +8,25 @@ func (d Dialect) parseStat(args [][]byte) (Call, error) {
 	return Call{cmd: &store.Stat{Key: key}}, err
 }
 
-// forEachKey makes a call of one store command for each key in args.
-func (d Dialect) forEachKey(args [][]byte, command func(store.Key) store.Command) (Call, error) {
-	cmds := make([]store.Command, len(args))
-	for i, arg := range args {
-		key, err := d.parseKey(arg)
-		if err != nil {
-			return Call{}, err
+// possibleKeys returns the keys that args name. It leaves out the names that no key can have,
+// so that those count as missing.
+func (d Dialect) possibleKeys(args [][]byte) []store.Key {
+	keys := make([]store.Key, 0, len(args))
+	for _, arg := range args {
+		if key, err := d.parseKey(arg); err == nil {
+			keys = append(keys, key)
 		}
+	}
+	return keys
+}
+
+// forEachKey makes a call of one store command for each key.
+func forEachKey(keys []store.Key, command func(store.Key) store.Command) Call {
+	cmds := make([]store.Command, len(keys))
+	for i, key := range keys {
 		cmds[i] = command(key)
 	}
-	return Call{more: cmds}, nil
+	return Call{more: cmds}
 }
 
 func replyType(c Call, w Writer) error {
@@ -30,9 +38,9 @@ func replyType(c Call, w Writer) error {
 	return nil
 }
 
-// EXISTS key...
+// EXISTS|TOUCH key...
 func (d Dialect) parseExists(args [][]byte) (Call, error) {
-	return d.forEachKey(args[1:], func(key store.Key) store.Command { return &store.Stat{Key: key} })
+	return forEachKey(d.possibleKeys(args[1:]), func(key store.Key) store.Command { return &store.Stat{Key: key} }), nil
 }
 
 func replyExists(c Call, w Writer) error {
@@ -47,8 +55,7 @@ func replyExists(c Call, w Writer) error {
 
 // DEL|UNLINK key...
 func (d Dialect) parseDel(args [][]byte) (Call, error) {
-	keys, err := d.parseKeys(args[1:])
-	return Call{cmd: &store.Delete{Keys: keys}}, err
+	return Call{cmd: &store.Delete{Keys: d.possibleKeys(args[1:])}}, nil
 }
 
 func replyDel(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Delete).Count) }
@@ -77,3 +84,17 @@ func (d Dialect) parseDBSize([][]byte) (Call, error) {
 }
 
 func replyDBSize(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.CountKeys).Keys) }
+
+// RANDOMKEY
+func (d Dialect) parseRandomKey([][]byte) (Call, error) {
+	return Call{cmd: &store.RandomKey{Database: d.Database}}, nil
+}
+
+func replyRandomKey(c Call, w Writer) error {
+	key := c.cmd.(*store.RandomKey).Key
+	if key == "" {
+		w.Null()
+		return nil
+	}
+	return writeString(w, key.Name())
+}

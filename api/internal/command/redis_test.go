@@ -34,7 +34,7 @@ type redis struct {
 
 // dialRedis starts a server. The reference is Redis 7.0; later versions differ in details.
 func dialRedis(t *testing.T) *redis {
-	conn, err := net.Dial("tcp", testkit.Redis(t, "--databases", "1"))
+	conn, err := net.Dial("tcp", testkit.Redis(t))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -128,6 +128,8 @@ func agree(name, a, b string) bool {
 		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100
 	case "pttl", "pexpiretime":
 		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100_000
+	case "randomkey":
+		return a == b || a[0] == '{' && b[0] == '{'
 	case "memory":
 		return a == b || errX == nil && errY == nil
 	default:
@@ -155,8 +157,14 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 	redis, st := dialRedis(t), openStore(t)
 	g := generator{rand.New(rand.NewPCG(*seed, 0))}
 	var last []string
+	var dialect Dialect
+	ours := func(args ...string) string { return runIn(t, st, dialect, toBytes(args)) }
+	use := func(database int) {
+		dialect.Database = database
+		redis.do("SELECT", number(database))
+	}
 	compare := func(args ...string) string {
-		got, want := inOrder(t, runOn(t, st), args), inOrder(t, redis.do, args)
+		got, want := inOrder(t, ours, args), inOrder(t, redis.do, args)
 		if !agree(args[0], got, want) {
 			t.Fatalf("seed %d, last random command %.40q\n%.40q\n  got %.300s\nRedis %.300s", *seed, last, args, got, want)
 		}
@@ -164,6 +172,9 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 	}
 	compared, refused := 0, 0
 	for range *steps {
+		if g.IntN(20) == 0 {
+			use(pick(g, databases...))
+		}
 		last = g.command()
 		mistaken := g.IntN(3) == 0
 		if mistaken {
@@ -178,14 +189,14 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			continue
 		}
 		spec, _ := Lookup(toBytes(last))
-		if !spec.Write || spec.FirstKey == 0 {
+		if !spec.Write || spec.FirstKey == 0 || last[spec.FirstKey] == "" {
 			continue
 		}
 		key := last[spec.FirstKey]
-		if mistaken && (spec.Name == "set" || unitOf[spec.Name] != nil) {
+		if mistaken && (spec.Name == "set" || spec.Name == "getex" || unitOf[spec.Name] != nil) {
 			// The key may be about to expire, at a different moment on each side.
 			redis.do("DEL", key)
-			run(t, st, toBytes([]string{"DEL", key}))
+			ours("DEL", key)
 		}
 		if len(compare("strlen", key)) > 6 { // a stray offset has made it too long to fetch after each step
 			compare("bitpos", key, "1")
@@ -199,8 +210,13 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			compare("pttl", last[2])
 		}
 	}
-	for _, key := range keys {
-		compare("get", key)
+	for database := range store.Databases {
+		use(database)
+		compare("keys", "*")
+		for _, key := range keys {
+			compare("get", key)
+			compare("ttl", key)
+		}
 	}
 	if compared < *steps*8/10 || refused < compared/10 || refused > compared/2 {
 		t.Errorf("a poor mix: of %d commands, %d were compared and %d of those refused", *steps, compared, refused)
@@ -242,6 +258,10 @@ func TestCornersOfTheKeyCommandsAgreeWithRedis(t *testing.T) {
 		`SCAN 0 MATCH ""`, "SCAN 0 TYPE none", "SCAN 0 TYPE hash TYPE string", `KEYS ""`,
 		"MEMORY", "MEMORY nothing", "MEMORY Usage", "MEMORY help x", "MEMORY USAGE b", "MEMORY USAGE b SAMPLES -1",
 		"MEMORY USAGE b SAMPLES x", "MEMORY USAGE b SAMPLES", "FLUSHDB now", "DBSIZE x",
+		"GETEX a EX 0", "GETEX b EX 0", "GETEX b EX x", "GETEX b KEEPTTL", "GETEX a PXAT 1", "GETEX a PERSIST EX 1", "GETEX a EX",
+		"MSETNX c 1 c 2", "GET c", "MSETNX d 1 a 2", "GET d", "MSETNX d 1 e", "MOVE a 0", "MOVE b 0", "MOVE a 16", "MOVE a 2147483648",
+		"DECRBY a -9223372036854775808", "INCRBY n -9223372036854775808", "DECR n", "INCRBY n 9223372036854775807", "INCR n", "GET n",
+		`DEL "" a`, `UNLINK ""`, `EXISTS ""`, "TOUCH a a " + strings.Repeat("k", store.MaxKeyLength+1),
 	} {
 		var args []string
 		for _, arg := range split(t, line) {

@@ -68,3 +68,23 @@ func (d Dialect) parseCopy(args [][]byte) (Call, error) {
 }
 
 func replyCopy(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Copy).Done) }
+
+// MOVE key database
+func (d Dialect) parseMove(args [][]byte) (Call, error) {
+	database, err := ParseDatabase(args[2])
+	switch {
+	case err != nil:
+		return Call{}, err
+	case database == d.Database:
+		return Call{}, errSameKey
+	}
+	var cmd store.Rename
+	cmd.From, err = d.parseKey(args[1])
+	if err != nil {
+		return Call{}, err
+	}
+	cmd.To, err = Dialect{Database: database}.parseKey(args[1])
+	return Call{cmd: &cmd}, err
+}
+
+func replyMove(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Rename).Done) }

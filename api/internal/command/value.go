@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"io"
 	"slices"
 
@@ -30,7 +31,8 @@ func writeValue(w Writer, get *store.Get) error {
 
 // MGET key...
 func (d Dialect) parseMGet(args [][]byte) (Call, error) {
-	return d.forEachKey(args[1:], func(key store.Key) store.Command { return &store.Get{Key: key} })
+	keys, err := d.parseKeys(args[1:])
+	return forEachKey(keys, func(key store.Key) store.Command { return &store.Get{Key: key} }), err
 }
 
 func replyMGet(c Call, w Writer) error {
@@ -55,7 +57,43 @@ func (d Dialect) parseGetDel(args [][]byte) (Call, error) {
 	return call, err
 }
 
-// GETRANGE key start end
+// GETEX key [EX seconds|PX ms|EXAT seconds|PXAT ms|PERSIST]
+//
+// An option may be repeated, but not combined with another.
+func (d Dialect) parseGetEx(args [][]byte) (Call, error) {
+	var persist bool
+	var expiry expiryOption
+	for rest := args[2:]; len(rest) > 0; rest = rest[1:] {
+		switch {
+		case Is(rest[0], "persist") && expiry.unit == nil:
+			persist = true
+		case !persist && expiry.take(rest):
+			rest = rest[1:]
+		default:
+			return Call{}, errSyntax
+		}
+	}
+	call, err := d.parseGet(args)
+	if persist {
+		call.cmd = &store.Persist{Key: call.get.Key, UnlessWide: true}
+	} else if expiry.unit != nil {
+		cmd := &store.Expire{Key: call.get.Key, UnlessWide: true}
+		cmd.Expiry, call.mistake = expiry.parse(args[0])
+		if call.mistake == nil {
+			call.cmd = cmd
+		}
+	}
+	return call, err
+}
+
+func replyGetEx(c Call, w Writer) error {
+	if c.mistake != nil && c.get.Info.Exists {
+		return c.mistake
+	}
+	return replyGet(c, w)
+}
+
+// GETRANGE|SUBSTR key start end
 func (d Dialect) parseGetRange(args [][]byte) (Call, error) {
 	call, err := d.parseGet(args)
 	if err == nil {
@@ -82,8 +120,7 @@ func (d Dialect) parseSet(args [][]byte, value store.Data) (Call, error) {
 	}
 	set := &store.Set{Key: key, Data: value}
 	call := Call{cmd: set}
-	var unit *timeUnit
-	var when []byte
+	var expiry expiryOption
 	for rest := args[3:]; len(rest) > 0; rest = rest[1:] {
 		switch option := rest[0]; {
 		case Is(option, "nx") && set.If != store.IfExists:
@@ -92,19 +129,16 @@ func (d Dialect) parseSet(args [][]byte, value store.Data) (Call, error) {
 			set.If = store.IfExists
 		case Is(option, "get"):
 			call.get, set.UnlessWide = &store.Get{Key: key}, true
-		case Is(option, "keepttl") && unit == nil:
+		case Is(option, "keepttl") && expiry.unit == nil:
 			set.KeepExpiry = true
-		default:
-			named := findTimeUnit(option)
-			if named == nil || unit != nil && unit != named || set.KeepExpiry || len(rest) < 2 {
-				return Call{}, errSyntax
-			}
+		case !set.KeepExpiry && expiry.take(rest):
 			rest = rest[1:]
-			unit, when = named, rest[0]
+		default:
+			return Call{}, errSyntax
 		}
 	}
-	if unit != nil {
-		set.Expiry, err = unit.parse(when, 1, args[0])
+	if expiry.unit != nil {
+		set.Expiry, err = expiry.parse(args[0])
 	}
 	return call, err
 }
@@ -161,6 +195,24 @@ func (d Dialect) parseMSet(args [][]byte) (Call, error) {
 	}
 	return Call{more: cmds}, nil
 }
+
+// MSETNX key value [key value]...
+func (d Dialect) parseMSetNX(args [][]byte) (Call, error) {
+	if len(args)%2 == 0 {
+		return Call{}, wrongArity("msetnx")
+	}
+	cmd := &store.Create{Keys: make([]store.Key, 0, len(args)/2), Values: make([][]byte, 0, len(args)/2)}
+	for pair := range slices.Chunk(args[1:], 2) {
+		key, err := d.parseKey(pair[0])
+		if err != nil {
+			return Call{}, err
+		}
+		cmd.Keys, cmd.Values = append(cmd.Keys, key), append(cmd.Values, bytes.Clone(pair[1]))
+	}
+	return Call{cmd: cmd}, nil
+}
+
+func replyMSetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Create).Done) }
 
 // SETRANGE key offset value
 func (d Dialect) parseSetRange(args [][]byte, value store.Data) (Call, error) {
