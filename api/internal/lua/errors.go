@@ -88,7 +88,7 @@ func (m *machine) operand(i int) compile.Variable {
 // rethrow takes over an error that gopher-lua has raised and left on the stack.
 func (m *machine) rethrow(state *glua.LState) {
 	text := state.Get(-1).String()
-	state.Pop(1)
+	state.SetTop(max(state.GetTop()-1, 0))
 	_, text, _ = strings.Cut(text, " ") // The position ends at the first space.
 	if text == "registry overflow" {
 		text = "stack overflow"

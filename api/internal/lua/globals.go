@@ -7,13 +7,6 @@ import (
 	glua "github.com/yuin/gopher-lua"
 )
 
-var (
-	// directGlobals are the only globals that differ between runs.
-	directGlobals = []string{"KEYS", "ARGV"}
-	// reflectiveGlobals are those through which a script can reach setfenv.
-	reflectiveGlobals = []string{"_G", "getfenv", "setfenv", "load", "loadstring"}
-)
-
 // These tables are shared by all machines.
 var (
 	sharedGlobals    *table
@@ -61,18 +54,14 @@ func init() {
 	})
 }
 
-// newGlobals returns a machine's _G.
-func newGlobals() *table {
+// setGlobals gives a new machine its _G, and the table from which code reads KEYS and ARGV.
+func (m *machine) setGlobals() {
 	g := &table{readOnly: true, meta: globalsMetatable, index: sharedGlobals.index, entries: slices.Clone(sharedGlobals.entries)}
-	g.entries[g.find(str("_G"))].value = g
-	return g
-}
-
-// setArguments sets KEYS and ARGV. They sort first among the globals, with ARGV before KEYS.
-func (m *machine) setArguments(keys, args value) {
-	m.globals.entries[0].value, m.globals.entries[1].value = args, keys
-	m.env.RawSetString("KEYS", keys)
-	m.env.RawSetString("ARGV", args)
+	m.globals, m.env = g, &glua.LTable{Metatable: null}
+	for name, t := range map[string]*table{"_G": g, "KEYS": &m.keys, "ARGV": &m.arguments} {
+		g.entries[g.find(str(name))].value = t
+		m.env.RawSetString(name, t)
+	}
 }
 
 func missingGlobal(m *machine) int {

@@ -20,7 +20,6 @@ func baseLibrary() library {
 		"collectgarbage": baseCollectGarbage,
 		"error":          baseError,
 		"gcinfo":         func(m *machine) int { return m.give(num(m.used >> 10)) },
-		"getfenv":        baseGetfenv,
 		"getmetatable":   baseGetMetatable,
 		"ipairs":         func(m *machine) int { return m.give(nextItemFunction, m.tableArg(1), integer(0)) },
 		"load":           baseLoad,
@@ -31,7 +30,6 @@ func baseLibrary() library {
 		"rawget":         func(m *machine) int { return m.give(m.tableArg(1).get(m.anyArg(2))) },
 		"rawset":         func(m *machine) int { m.set(m.tableArg(1), m.anyArg(2), m.anyArg(3)); return m.give(m.arg(1)) },
 		"select":         baseSelect,
-		"setfenv":        baseSetfenv,
 		"setmetatable":   baseSetMetatable,
 		"tonumber":       baseToNumber,
 		"tostring":       baseToString,
@@ -101,6 +99,7 @@ func baseCollectGarbage(m *machine) int {
 		return m.give(num(m.used) / 1024)
 	case "collect":
 		m.collect()
+		m.reserve()
 	case "step":
 		return m.give(glua.LTrue)
 	case "setpause", "setstepmul":

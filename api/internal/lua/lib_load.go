@@ -8,42 +8,6 @@ import (
 	"github.com/bitfield/bitfield/api/internal/lua/compile"
 )
 
-// envSize is the size of a function's Env, which only holds its table of globals, as Metatable.
-const envSize = 112
-
-// envOwner returns the function that the first argument names, itself or by its level.
-func (m *machine) envOwner(level int) *glua.LFunction {
-	if f, ok := m.arg(1).(*glua.LFunction); ok {
-		return f
-	}
-	level = m.optionalInt(1, level)
-	if level < 0 {
-		m.failArg(1, "level must be non-negative")
-	}
-	f := m.caller(level)
-	if f == nil {
-		m.failArg(1, "invalid level")
-	}
-	return f.Fn
-}
-
-func baseGetfenv(m *machine) int {
-	if f := m.envOwner(1); !f.IsG {
-		return m.give(f.Env.Metatable)
-	}
-	return m.give(m.globals)
-}
-
-func baseSetfenv(m *machine) int {
-	globals, f := m.tableArg(2), m.envOwner(-1)
-	if f.IsG {
-		m.fail("'setfenv' cannot change environment of given object")
-	}
-	m.charge(envSize)
-	f.Env = &glua.LTable{Metatable: globals}
-	return m.give(f)
-}
-
 func baseLoadString(m *machine) int {
 	source := m.textArg(1)
 	return m.load(source, m.optionalText(2, source))
@@ -75,7 +39,7 @@ func baseLoad(m *machine) int {
 func (m *machine) load(source, name string) int {
 	m.charge(compile.Scratch(source))
 	m.poll()
-	chunk, err := compile.Compile(source, compile.Options{Name: chunkName(name), Operators: &operators})
+	chunk, err := compileChunk(source, chunkName(name))
 	if err != nil {
 		return m.give(null, m.adopt(err.Error()))
 	}

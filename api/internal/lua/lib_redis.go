@@ -14,6 +14,9 @@ import (
 const (
 	logWarning   = 3
 	replicateAll = 3
+
+	// maxKeptArguments is the most memory that a machine keeps for the next command.
+	maxKeptArguments = 4 << 10
 )
 
 var redisConstants = map[string]value{
@@ -62,7 +65,7 @@ func (m *machine) command(raise bool) int {
 	m.inHost = true
 	r, err := m.host.Call(m.argv)
 	m.afterHost(err)
-	if cap(m.argBytes) > minThreshold {
+	if cap(m.argBytes)+cap(m.argv)*slotSize > maxKeptArguments {
 		m.argv, m.argBytes = nil, nil
 	}
 	result := m.fromReply(&r, 0)
@@ -167,7 +170,7 @@ func redisSetResp(m *machine) int {
 
 func redisSetRepl(m *machine) int {
 	if len(m.args()) != 1 {
-		m.refuse("redis.set_repl() requires one argument.")
+		m.refuse("redis.set_repl() requires two arguments.")
 	}
 	switch flags := m.looseInt(m.arg(1)); {
 	case flags&^replicateAll != 0:

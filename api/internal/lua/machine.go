@@ -16,9 +16,6 @@ const (
 
 	pollFuel     = 1000 // fuel between two polls; an instruction burns at least 1
 	bytesPerFuel = 256  // bytes that are copied or scanned for one unit
-
-	// maxPooled is the most memory that a run may have reserved if its machine is to be reused.
-	maxPooled = 1 << 20
 )
 
 // A machine runs one script at a time. It is the context of its gopher-lua states, which is how
@@ -30,9 +27,12 @@ type machine struct {
 
 	main    *thread
 	globals *table
-	env     *glua.LTable // stands for globals, and has KEYS and ARGV for direct reading
+	env     *glua.LTable // has KEYS and ARGV, for the virtual machine to read directly
 	entry   glua.LFunction
 	seeds   *rand.ChaCha8
+
+	keys, arguments table   // KEYS and ARGV
+	firstStack      []value // the main thread's, before it grew
 
 	argv     [][]byte // the arguments of a command, which point into argBytes
 	argBytes []byte
@@ -42,6 +42,7 @@ type machine struct {
 type runState struct {
 	host   Host
 	script *Script
+	broken bool // a panic has ended the run
 	inHost bool // a panic comes from the Host, and is not the script's fault
 
 	fuel int
@@ -58,9 +59,10 @@ type runState struct {
 var machines = sync.Pool{New: func() any {
 	var seed [32]byte
 	crand.Read(seed[:])
-	m := &machine{Context: context.Background(), seeds: rand.NewChaCha8(seed), globals: newGlobals()}
+	m := &machine{Context: context.Background(), seeds: rand.NewChaCha8(seed)}
 	m.main = newThread(m, maxCalls)
-	m.env = &glua.LTable{Metatable: m.globals}
+	m.firstStack = m.main.values.array
+	m.setGlobals()
 	return m
 }}
 
@@ -72,7 +74,7 @@ func (m *machine) start(s *Script, host Host) {
 	m.entry = glua.LFunction{Env: m.env, Proto: s.chunk.Main}
 }
 
-// finish releases all but keep bytes, and returns the machine to the pool if it is still small.
+// finish releases all but keep bytes, and returns the machine to the pool unless it is broken.
 func (m *machine) finish(keep int64) {
 	for _, c := range m.coroutines {
 		c.stop()
@@ -80,14 +82,14 @@ func (m *machine) finish(keep int64) {
 	if m.reserved > keep {
 		m.host.Release(m.reserved - keep)
 	}
-	if m.peak > maxPooled || len(m.main.values.array) > firstSlots {
+	if m.broken {
 		return
 	}
-	m.main.unwind(0, 0)
-	m.main.forgetReturned()
-	m.main.nested = 0
-	clear(m.main.values.array)
-	m.setArguments(glua.LFalse, glua.LFalse)
+	m.unwind(0, 0)
+	m.forgetReturned()
+	clear(m.firstStack)
+	m.values.array, m.counted, m.deepest = m.firstStack, firstSlots, 0
+	m.keys, m.arguments = table{}, table{}
 	m.runState, m.entry = runState{}, glua.LFunction{}
 	machines.Put(m)
 }
@@ -131,6 +133,12 @@ func (m *machine) setCost() { m.cost = 1 + m.longest/4096 + len(m.values.array)/
 
 func (m *machine) push(v value) { m.state.Push(v) }
 
+func (m *machine) pop() value {
+	v := m.state.Get(-1)
+	m.state.Pop(1)
+	return v
+}
+
 // give pushes the results of a library function, and returns their number.
 func (m *machine) give(results ...value) int {
 	for _, v := range results {
@@ -147,6 +155,7 @@ func (m *machine) callStacked(args, results int) {
 	}
 	m.fresh = 0
 	m.burn(m.cost)
+	m.chargeDepth(4 * m.nested)
 	m.nested++
 	m.state.Call(args, results)
 	m.nested--
@@ -156,9 +165,7 @@ func (m *machine) callStacked(args, results int) {
 func (m *machine) call(fn value, args ...value) value {
 	m.push(fn)
 	m.callStacked(m.give(args...), 1)
-	result := m.state.Get(-1)
-	m.state.Pop(1)
-	return result
+	return m.pop()
 }
 
 // A builtin is a library function. It pushes its results and returns their number.

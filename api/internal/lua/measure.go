@@ -27,9 +27,8 @@ func (m *machine) measure() int64 {
 	c := census{m: m, seen: map[unsafe.Pointer]struct{}{}}
 	c.isNew(unsafe.Pointer(m.script.chunk)) // The cache of scripts pays for this one.
 	c.total = int64(cap(m.argBytes) + cap(m.argv)*slotSize)
-	for _, name := range directGlobals {
-		c.reach(m.env.RawGetString(name))
-	}
+	c.reach(&m.keys)
+	c.reach(&m.arguments)
 	c.visitThread(m.main)
 	for co := m.running; co != nil; co = co.resumer {
 		c.reach(co)
@@ -131,10 +130,6 @@ func (c *census) visitFunction(f *glua.LFunction) {
 	if f.IsG {
 		return
 	}
-	if f.Env != c.m.env {
-		c.total += envSize
-		c.reach(f.Env.Metatable)
-	}
 	if chunk := compile.Of(f.Proto); c.isNew(unsafe.Pointer(chunk)) {
 		c.total += int64(chunk.Weight)
 		c.longest = max(c.longest, chunk.Longest)
@@ -146,7 +141,7 @@ func (c *census) visitThread(t *thread) {
 	for _, f := range t.calls.array[:t.calls.sp] {
 		c.reach(f.Fn)
 	}
-	c.total += int64((t.counted - firstSlots) * slotSize)
+	c.total += int64((t.counted-firstSlots)*slotSize + t.deepest*levelSize)
 	for _, v := range t.values.array {
 		if v != nil {
 			c.reachLoose(v)

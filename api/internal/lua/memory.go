@@ -15,13 +15,15 @@ const (
 	stringSize   = 16  // beyond its bytes, for the allocator's rounding
 	functionSize = 128 // with its share of the set that a measurement keeps
 	upvalueSize  = 128
-	numberPage   = 256 // what a number keeps alive until it is detached
-	replySize    = 64  // a reply.Value
+	numberPage   = 256  // what a number keeps alive until it is detached
+	levelSize    = 1024 // the Go stack for a level of recursion
+	replySize    = 64   // a reply.Value
 )
 
 const (
 	minThreshold = 48 << 10 // charges below which nothing is measured
 	reserveStep  = 2 << 10
+	freeDepth    = 16 // levels of recursion that are not charged
 	maxString    = 512 << 20
 )
 
@@ -31,7 +33,6 @@ type memory struct {
 	fresh     int64 // charged in this instruction, and perhaps not reachable yet
 	threshold int64 // the value of used at which to measure again
 	reserved  int64 // with the Host
-	peak      int64 // of reserved
 	longest   int   // the length of the longest string that may be alive
 	epoch     uint32
 }
@@ -57,14 +58,13 @@ func (m *machine) reserve() {
 	m.inHost = true
 	m.afterHost(m.host.Reserve(more))
 	m.reserved += more
-	m.peak = max(m.peak, m.reserved)
 }
 
 // collect forgives the charges for what is no longer reachable.
 func (m *machine) collect() {
 	m.threshold = 1 << 62 // A measurement polls, and a poll can charge.
 	live := m.measure()
-	m.used = min(m.used, live) + m.fresh
+	m.used = live + m.fresh
 	m.threshold = max(minThreshold, 2*live+m.fresh)
 	if spare := m.reserved - m.threshold; spare > minThreshold {
 		m.reserved -= spare
@@ -79,6 +79,15 @@ func (m *machine) chargeStack() {
 	if grown := len(m.values.array) - m.counted; grown > 0 {
 		m.counted += grown
 		m.charge(grown * slotSize)
+	}
+}
+
+// chargeDepth counts the goroutine's stack for Go code that has recursed so deep. The stack stays
+// that large afterwards, which matters because each coroutine has its own.
+func (m *machine) chargeDepth(depth int) {
+	if deeper := depth - freeDepth - m.deepest; deeper > 0 {
+		m.deepest += deeper
+		m.charge(deeper * levelSize)
 	}
 }
 
@@ -146,6 +155,7 @@ func (b *buffer) grow(n int) {
 }
 
 func (b *buffer) add(s string) {
+	b.m.scan(len(s))
 	b.grow(len(s))
 	b.b = append(b.b, s...)
 }

@@ -26,8 +26,8 @@ func init() {
 	operators = compile.Operators{
 		Index:     operator(opIndex),
 		SetIndex:  operator(func(m *machine) int { m.setIndex(m.arg(1), m.arg(2), m.arg(3)); return 0 }),
-		Global:    operator(func(m *machine) int { return m.give(m.index(m.callerEnv(), m.arg(1))) }),
-		SetGlobal: operator(func(m *machine) int { m.setIndex(m.callerEnv(), m.arg(1), m.arg(2)); return 0 }),
+		Global:    operator(func(m *machine) int { return m.give(m.index(m.globals, m.arg(1))) }),
+		SetGlobal: operator(func(m *machine) int { m.setIndex(m.globals, m.arg(1), m.arg(2)); return 0 }),
 		Concat:    operator(opConcat),
 		Modulo:    arithmetic("__mod", modulo),
 		Power:     arithmetic("__pow", number.Pow),
@@ -39,9 +39,6 @@ func init() {
 		Group:     operator(opGroup),
 	}
 }
-
-// callerEnv returns the table of globals of the function that an operator works for.
-func (m *machine) callerEnv() value { return (*m.current).Parent.Fn.Env.Metatable }
 
 func opIndex(m *machine) int {
 	args := m.args()

@@ -61,10 +61,7 @@ func Compile(source []byte) (*Script, error) {
 		source = source[end:] // The newline stays, so that lines keep their numbers.
 	}
 	var err error
-	s.chunk, err = compile.Compile(string(source), compile.Options{
-		Name: scriptName, Operators: &operators,
-		Constant: constantGlobal, Direct: directGlobals, Reflective: reflectiveGlobals,
-	})
+	s.chunk, err = compileChunk(string(source), scriptName)
 	if err != nil {
 		return nil, errors.New(failed + oneLine(err.Error()))
 	}
@@ -72,6 +69,12 @@ func Compile(source []byte) (*Script, error) {
 }
 
 const scriptName = "user_script"
+
+func compileChunk(source, name string) (*compile.Chunk, error) {
+	return compile.Compile(source, compile.Options{
+		Name: name, Operators: &operators, Constant: constantGlobal, Direct: []string{"KEYS", "ARGV"},
+	})
+}
 
 func sha1Hex(data []byte) string {
 	sum := sha1.Sum(data)
@@ -117,9 +120,9 @@ func (s *Script) Run(host Host, keys, args [][]byte) (result reply.Value, err er
 	var kept int64
 	defer func() {
 		if m.inHost { // The Host's panic goes on, and the machine is not reused.
-			m.peak = maxPooled + 1
+			m.broken = true
 		} else if p := recover(); p != nil {
-			m.peak = maxPooled + 1
+			m.broken = true
 			if stop, ok := p.(abort); ok {
 				err = stop.err
 			} else {
@@ -128,7 +131,8 @@ func (s *Script) Run(host Host, keys, args [][]byte) (result reply.Value, err er
 		}
 		m.finish(kept)
 	}()
-	m.setArguments(m.newArguments(keys), m.newArguments(args))
+	m.setArguments(&m.keys, keys)
+	m.setArguments(&m.arguments, args)
 	m.push(&m.entry)
 	out := exporter{m: m}
 	if caught := m.protect(0, 1); caught != nil {
@@ -143,10 +147,11 @@ func (s *Script) Run(host Host, keys, args [][]byte) (result reply.Value, err er
 // internalError starts the reply to a script that has made the interpreter panic.
 const internalError = "ERR the Lua interpreter failed: "
 
-// newArguments returns KEYS or ARGV. The short strings share one allocation, unless there are so
+// setArguments fills KEYS or ARGV. The short strings share one allocation, unless there are so
 // many that one survivor would keep much alive.
-func (m *machine) newArguments(args [][]byte) *table {
-	t := m.newTable(len(args), 0)
+func (m *machine) setArguments(t *table, args [][]byte) {
+	m.charge(len(args) * slotSize)
+	t.array = make([]value, 0, len(args))
 	short := 0
 	for _, arg := range args {
 		m.chargeString(len(arg))
@@ -167,5 +172,4 @@ func (m *machine) newArguments(args [][]byte) *table {
 			t.array = append(t.array, str(arg))
 		}
 	}
-	return t
 }

@@ -132,6 +132,10 @@ func (m *machine) set(t *table, key, v value) {
 	} else if isNull(key) {
 		m.failHere("table index is nil")
 	}
+	m.setEntry(t, key, v)
+}
+
+func (m *machine) setEntry(t *table, key, v value) {
 	if i := t.find(key); i >= 0 {
 		t.entries[i].value = v
 	} else if !isNull(v) {
@@ -186,18 +190,15 @@ func (m *machine) dissolve(t *table) bool {
 	if used > len(t.array)/16 {
 		return false
 	}
-	old, start := t.array, slices.IndexFunc(t.array, isNull)
-	m.charge(start * slotSize)
-	t.array = slices.Clone(old[:start:start])
-	if start == 0 {
-		t.array = nil
-	}
-	for i := start; i < len(old); i++ {
+	start := slices.IndexFunc(t.array, isNull)
+	for i := start; i < len(t.array); i++ {
 		m.burn(1)
-		if !isNull(old[i]) {
-			m.set(t, num(i+1), old[i])
+		if !isNull(t.array[i]) {
+			m.setEntry(t, num(i+1), t.array[i])
 		}
 	}
+	m.charge(start * slotSize)
+	t.array = append(make([]value, 0, start), t.array[:start]...)
 	return true
 }
 

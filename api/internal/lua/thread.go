@@ -69,6 +69,7 @@ type thread struct {
 	open    **upvalue // the upvalues that still point into values, from the bottom up
 
 	counted int // the slots of values that have been charged
+	deepest int // the levels of recursion that have been charged
 	nested  int // the calls in progress that Go code has made
 }
 

@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	glua "github.com/yuin/gopher-lua"
-	"github.com/yuin/gopher-lua/parse"
 )
 
 // MaxSource is the length of the longest source, in bytes.
@@ -67,14 +66,10 @@ type Options struct {
 	Operators *Operators
 
 	// Constant returns the table or function that a global always holds, or that a field of it
-	// does if field is not empty. It returns nil for anything else. Constant may be nil.
-	//
-	// Constant and Direct apply only to a chunk that uses none of the globals in Reflective.
+	// does if field is not empty. It returns nil for anything else.
 	Constant func(global, field string) glua.LValue
 	// Direct lists the globals that the virtual machine reads from a function's own Env.
 	Direct []string
-	// Reflective lists the globals through which a chunk could change its environment.
-	Reflective []string
 }
 
 // A Chunk is compiled source. It never changes, so many states may run it at once.
@@ -133,11 +128,6 @@ func Compile(source string, o Options) (chunk *Chunk, err error) {
 	}
 	r := newRewriter(o)
 	tree := r.block(parseSource(source))
-	if r.reflective {
-		o.Constant, o.Direct = nil, nil
-		r = newRewriter(o)
-		tree = r.block(parseSource(source))
-	}
 	main, err := glua.Compile(tree, "")
 	if bad := (*glua.CompileError)(nil); errors.As(err, &bad) {
 		panic(refusal{max(r.sites[bad.Line].Line, 1), bad.Message})
@@ -174,28 +164,4 @@ func (c *Chunk) link(p *glua.FunctionProto, linked map[string]glua.LValue) {
 	for _, inner := range p.FunctionPrototypes {
 		c.link(inner, linked)
 	}
-}
-
-// syntaxError words a parser's error as Lua does, as far as the parser tells what went wrong.
-func syntaxError(source string, e *parse.Error) refusal {
-	line, near := e.Pos.Line, e.Token
-	if line == parse.EOF {
-		line, near = 1+strings.Count(source, "\n"), "<eof>"
-	}
-	text := e.Message
-	switch text {
-	case "syntax error", "Invalid token", "Invalid '~' token":
-		text = "unexpected symbol"
-	case "parse error":
-		text = "'=' expected"
-	case "unterminated string":
-		text = "unfinished string"
-	case "unterminated multiline string":
-		text = "unfinished long string"
-	case "invalid multiline comment":
-		text = "unfinished long comment"
-	case "illegal hexadecimal number":
-		text = "malformed number"
-	}
-	return refusal{line, fmt.Sprintf("%s near '%.80s'", text, near)}
 }

@@ -116,7 +116,6 @@ func (r *rewriter) name(e *ast.IdentExpr) ast.Expr {
 	if r.kindOf(e.Value) != "global" {
 		return e
 	}
-	r.reflective = r.reflective || slices.Contains(r.Reflective, e.Value)
 	if slices.Contains(r.Direct, e.Value) {
 		r.constant(e.Value)
 		return e
@@ -130,7 +129,7 @@ func (r *rewriter) name(e *ast.IdentExpr) ast.Expr {
 // known returns the constant that e or its field is, or nil.
 func (r *rewriter) known(e ast.Expr, field string) glua.LValue {
 	name, ok := e.(*ast.IdentExpr)
-	if !ok || r.Constant == nil || r.kindOf(name.Value) != "global" || slices.Contains(r.Reflective, name.Value) {
+	if !ok || r.kindOf(name.Value) != "global" {
 		return nil
 	}
 	return r.Constant(name.Value, field)

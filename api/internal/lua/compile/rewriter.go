@@ -1,23 +1,19 @@
 package compile
 
 import (
-	"errors"
 	"slices"
 	"strconv"
-	"strings"
 
 	glua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/ast"
-	"github.com/yuin/gopher-lua/parse"
 )
 
 // A rewriter rewrites one syntax tree in place, and refuses it if it passes a limit.
 type rewriter struct {
 	Options
-	sites      []Site
-	linked     map[string]glua.LValue // by placeholder
-	names      map[glua.LValue]string // the placeholders
-	reflective bool                   // the chunk uses a global in Options.Reflective
+	sites  []Site
+	linked map[string]glua.LValue // by placeholder
+	names  map[glua.LValue]string // the placeholders
 
 	locals []string // in scope, with the innermost last
 	fn     *function
@@ -46,17 +42,6 @@ func newRewriter(o Options) *rewriter {
 	}
 }
 
-func parseSource(source string) []ast.Stmt {
-	// The space keeps the parser from taking the last token for the end of the source.
-	tree, err := parse.Parse(strings.NewReader(source+" "), "")
-	if bad := (*parse.Error)(nil); errors.As(err, &bad) {
-		panic(syntaxError(source, bad))
-	} else if err != nil {
-		panic(refusal{1, err.Error()})
-	}
-	return tree
-}
-
 func (r *rewriter) refuse(text string) { panic(refusal{r.line, text}) }
 
 // enter starts on a node. The caller must call leave when it is done with the node.
@@ -66,7 +51,7 @@ func (r *rewriter) enter(node ast.PositionHolder) {
 	node.SetLastLine(0)
 	r.depth++
 	if r.depth > maxDepth {
-		r.refuse("chunk has too many syntax levels")
+		r.refuse(tooDeep)
 	}
 }
 

@@ -73,6 +73,40 @@ func Parse(s string) (float64, bool) {
 	return math.Copysign(f, sign), err == nil || errors.Is(err, strconv.ErrRange)
 }
 
+// Prefix returns the length of the numeral that s starts with, which may be 0.
+func Prefix(s string) int {
+	s = s[:min(len(s), MaxText+1)]
+	// span returns the end of the run of up to most bytes from set that starts at i.
+	span := func(i, most int, set string) int {
+		for ; most > 0 && i < len(s) && strings.IndexByte(set, s[i]) >= 0; most-- {
+			i++
+		}
+		return i
+	}
+	const decimal, hexadecimal = "0123456789", "0123456789abcdefABCDEF"
+	start := span(0, 1, "+-")
+	for _, word := range []string{"infinity", "inf", "nan"} {
+		if end := start + len(word); end <= len(s) && strings.EqualFold(s[start:end], word) {
+			return end
+		}
+	}
+	digits, exponent := decimal, "eE"
+	if span(span(start, 1, "0"), 1, "xX") == start+2 && span(start+2, 1, hexadecimal) > start+2 {
+		start, digits, exponent = start+2, hexadecimal, "pP"
+	}
+	end := span(span(span(start, len(s), digits), 1, "."), len(s), digits)
+	if s[start:end] == "" || s[start:end] == "." {
+		return 0
+	}
+	if mark := span(end, 1, exponent); mark > end {
+		sign := span(mark, 1, "+-")
+		if last := span(sign, len(s), decimal); last > sign {
+			return last
+		}
+	}
+	return end
+}
+
 // Int truncates f as a cast in C does on x86-64, where all that does not fit becomes the
 // lowest integer. Go leaves that case to the processor.
 func Int(f float64) int64 {
