@@ -48,8 +48,11 @@ func (s *server) runCommand(r *http.Request, call command.Call, result command.W
 	if !call.Spec().Write || !idempotency.HasKey(r.Context()) {
 		return command.Run(r.Context(), s.store, call, result)
 	}
+	if err := call.Prepare(r.Context(), s.store); err != nil {
+		return err
+	}
 	commands := call.AppendTo(nil)
-	if _, showsValue := commands[0].(*store.Get); showsValue {
+	if _, showsValue := commands[0].(*store.Get); showsValue && store.Writes(commands...) {
 		return problem.Errorf(problem.InvalidRequest, "the old value that this command returns cannot be kept for a repeat: send it without an Idempotency-Key")
 	}
 	return call.Reply(result, s.do(r, commands...))

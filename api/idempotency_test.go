@@ -22,6 +22,10 @@ func TestRepeatGetsTheFirstReplyAndAppliesNothing(t *testing.T) {
 		post("query", `{"expr":{"key":"k"},"store":"q","limit":1}`, `{"count":3,"positions":[0],"next":1}`),
 		post("keys/q/bitop", `{"op":"not","keys":["k"]}`, `{"length":1}`),
 		post("command", "APPEND k x", `{"result":2}`),
+		post("command", "INCRBY n 5", `{"result":5}`),
+		post("command", "MSETNX m 1", `{"result":1}`),
+		post("command", "MOVE m 1", `{"result":1}`),
+		post("command", `RESTORE q 0 "\x00\xc0\x01\n\x00&x\xe7\xb6\xd1\x01\x11\xfc" REPLACE`, `{"result":"OK"}`),
 		{request: "PATCH /v1/keys/k?offset=2", body: "y", want: `{"length":3}`},
 		{request: "PUT /v1/keys/k/expiry", body: `{"ttl_ms":100000}`, status: 204},
 		{request: "DELETE /v1/keys/k", status: 204},
@@ -50,6 +54,7 @@ func TestIdempotencyKeyServesOneRequest(t *testing.T) {
 		under("", refuse("keys/k/bitfield", add, 400, "invalid_request")),
 		under(strings.Repeat("x", 256), refuse("keys/k/bitfield", add, 400, "invalid_request")),
 		under("b", refuse("command", "GETDEL k", 400, "invalid_request")),
+		under("b", refuse("command", "GETEX k PXAT 1", 400, "invalid_request")),
 		get("k", "\x01"), absent("other"),
 	)
 }

@@ -43,7 +43,7 @@ type client struct {
 // An upload is a value that was streamed to the store, or the error that prevented
 // that.
 type upload struct {
-	data store.Data
+	data command.Staged
 	err  error
 }
 
@@ -136,7 +136,7 @@ func (c *client) stage(value io.Reader) {
 	defer staging.release()
 	c.upload.err = staging.grow(budget.Staging)
 	if c.upload.err == nil {
-		c.upload.data, c.upload.err = c.server.store.Stage(c.ctx, value)
+		c.upload.data, c.upload.err = command.Find(c.in.args[0]).Stage(c.ctx, c.server.store, value)
 	}
 }
 

@@ -91,6 +91,9 @@ func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Com
 	step.Commands = step.Commands[:0]
 	for i := range tasks {
 		if tasks[i].usesStore() {
+			if err := tasks[i].call.Prepare(c.ctx, c.server.store); err != nil {
+				return err
+			}
 			step.Commands = tasks[i].call.AppendTo(step.Commands)
 		}
 	}
@@ -136,5 +139,6 @@ func (c *client) answerFailedStep(tasks []task, err error) {
 func discardUploads(tasks []task) {
 	for i := range tasks {
 		tasks[i].upload.discard()
+		tasks[i].call.Release()
 	}
 }

@@ -66,6 +66,10 @@ func normalize(args []string, f wire.Frame) string {
 				f.Items[i+1].Head = f.Items[i+1].Head[:1]
 			}
 		}
+	case "DUMP", "RANDOMKEY":
+		if _, text, _ := strings.Cut(f.Head, "\r\n"); text != "" {
+			return "some bytes"
+		}
 	case "TIME":
 		for i := range f.Items {
 			f.Items[i].Head = f.Items[i].Head[:1]
@@ -154,7 +158,7 @@ func TestRandomSessionsGetTheRepliesOfRedis(t *testing.T) {
 	for stream, protocol := range []string{"2", "3"} {
 		t.Run("RESP"+protocol, func(t *testing.T) {
 			t.Parallel()
-			theirs, ours := testkit.Redis(t, "--databases", "1"), testkit.StartRESP(t).RESPAddr
+			theirs, ours := testkit.Redis(t), testkit.StartRESP(t).RESPAddr
 			g := generator{seed.Rand(stream), protocol}
 			r := newTranscript()
 			connect := func() *connPair {
@@ -175,15 +179,16 @@ func TestRandomSessionsGetTheRepliesOfRedis(t *testing.T) {
 				default:
 					// Another client sends commands between two random parts of a transaction.
 					parts := [][][]string{
-						g.expand("WATCH <key> <other>?"), g.commands(g.IntN(2)), g.expand("MULTI"),
-						g.commands(g.IntN(4)), g.commands(g.IntN(3)), g.expand("EXEC|EXEC|EXEC|EXEC|DISCARD"),
+						g.expand("WATCH <key> <other>?"), g.commands(g.IntN(2)), g.expand(oneOf(g, "MULTI", "SELECT <database>; MULTI")),
+						g.commands(g.IntN(4)), g.expand(oneOf(g, "PING", "SELECT <database>")), g.commands(g.IntN(3)),
+						g.expand("EXEC|EXEC|EXEC|EXEC|DISCARD"),
 					}
 					cut := g.IntN(len(parts))
 					client.send(g.encode, slices.Concat(parts[:cut]...)...)
 					other.send(g.encode, append(g.commands(g.IntN(5)), []string{"EXEC"})...)
 					client.send(g.encode, slices.Concat(parts[cut:]...)...)
 				}
-				observer.send(g.encode, g.expand("INFO persistence; GET <key>; PTTL <key>")...)
+				observer.send(g.encode, g.expand("INFO persistence; SELECT <database>; DBSIZE; GET <key>; PTTL <key>")...)
 			}
 			t.Logf("seed %d: transactions %v", seed.Value(), r.outcomes)
 			if len(r.outcomes) < 3 {
@@ -234,5 +239,22 @@ func TestLargeValuesGetTheRepliesOfRedis(t *testing.T) {
 			}
 			return wire.Multibulk(args...)
 		}, g.expand(pipeline)...)
+	}
+}
+
+// These are too rare among the random sessions.
+func TestAWatchSeesOnlyItsOwnDatabaseAsInRedis(t *testing.T) {
+	theirs, ours, r := testkit.Redis(t), testkit.StartRESP(t).RESPAddr, newTranscript()
+	client, other := dialPair(t, ours, theirs, r), dialPair(t, ours, theirs, r)
+	g := generator{seed.Rand(0), "2"}
+	for _, write := range []string{
+		"INCR a", "INCR b", "INCR text", "FLUSHDB", "FLUSHALL", "MOVE a 1", "MOVE b 1", "MOVE a 2", "COPY a b DB 1", "COPY a a DB 1 REPLACE",
+		"MSETNX b 1 c 1", "MSETNX b 1 a 1", "GETEX a", "GETEX a PERSIST", "GETEX a EX 9000", "RESTORE a 0 <payload>", "RESTORE b 0 <payload>",
+	} {
+		for _, database := range []string{"0", "1"} {
+			client.send(g.encode, g.expand("FLUSHALL; MSET a 1 b 2; SELECT 1; MSET a 10 text x; WATCH a b text; SELECT 2")...)
+			other.send(g.encode, g.expand("SELECT "+database+"; "+write)...)
+			client.send(g.encode, g.expand("MULTI; DBSIZE; SELECT 1; MGET a b; EXEC; DBSIZE; SELECT 0; MGET a b")...)
+		}
 	}
 }

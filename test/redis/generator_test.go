@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/test/internal/wire"
 )
 
@@ -31,17 +32,26 @@ var (
 		"GET|GETDEL|STRLEN|TYPE <key>",
 		"GETSET|SETNX <key> <value>",
 		"SETEX|PSETEX <key> <life> <value>",
-		"MGET|EXISTS <key> <other>? <other>?",
+		"SET <key> <int> KEEPTTL?",
+		"INCR|DECR <key>",
+		"INCRBY|DECRBY <key> <int>",
+		"GETEX <key> PERSIST?",
+		"GETEX <key> EX|px <life>",
+		"GETEX <key> EXAT|PXAT <future>|<future>|1000",
+		"MOVE <key> <database>",
+		"DUMP <key>",
+		"RANDOMKEY",
+		"MGET|EXISTS|TOUCH <key> <other>? <other>?",
 		"SET <key> <value> NX|XX? GET? KEEPTTL?",
 		"SET <key> <value> EX|PX <life> nx|xx? get?",
 		"SET <key> <value> EXAT|PXAT <future>",
-		"GETRANGE <key> <end> <end>",
+		"GETRANGE|SUBSTR <key> <end> <end>",
 		"SETRANGE <key> <byte> <value>",
 		"APPEND <key> <value>",
 		"DEL|UNLINK <key> <other>?",
 		"RENAME|RENAMENX <key> <other>",
 		"COPY <key> <other> REPLACE?",
-		"COPY <key> <other> DB 0|1 replace?",
+		"COPY <key> <other> DB <database> replace?",
 		"EXPIRE|PEXPIRE <key> <life>|<life>|<life>|0|-5 NX|XX|GT|LT? xx|gt?",
 		"EXPIREAT|PEXPIREAT <key> <future>|<future>|1000 NX|XX|GT|LT?",
 		"TTL|PTTL|EXPIRETIME|PEXPIRETIME <key>",
@@ -55,7 +65,14 @@ var (
 	// exactTemplates are sent without mistakes, because a random mistake in one could hit a
 	// documented difference from Redis.
 	exactTemplates = []string{
-		"MSET <key> <value> <other> <value>?",
+		"MSET|MSETNX <key> <value> <other> <value>?",
+		"DEL <key>; MSETNX <key> <value> <other> <value>; DECR <key>",
+		"RESTORE <key> 0|<life>|-1 <payload>|<payload>|<value> REPLACE? IDLETIME|FREQ? 7?",
+		"RESTORE <key> <future> <payload> ABSTTL replace?",
+		"SETBIT <key> 3 1; APPEND <key> v; RESTORE <key> 1000 <payload> ABSTTL REPLACE",
+		"DEL|UNLINK|EXISTS|TOUCH <impossible> <key>?",
+		"SELECT <database>",
+		"SELECT <database>; WATCH <key>; SELECT <database>",
 		"BITCOUNT <key>",
 		"BITCOUNT <key> <end> <end> BIT|byte?",
 		"BITPOS <key> 0|1 <end>?",
@@ -70,7 +87,7 @@ var (
 		"MEMORY USAGE <key> SAMPLES|bogus 0|5|x|-1?",
 		"MEMORY|CLIENT|CONFIG|FUNCTION|COMMAND bogus",
 		"MEMORY|CLIENT|CONFIG|FUNCTION|SELECT|AUTH|WATCH",
-		"SELECT 0|0|1|-1|x|4294967296",
+		"SELECT 0|0|16|-1|x|4294967296",
 		"AUTH default|nobody? secret",
 		"AUTH a b c",
 		"HELLO",
@@ -103,6 +120,16 @@ var (
 		"nx", "XX", "gt", "keepttl", "replace", "not", "a\r\nb", "%s%d",
 	}
 
+	// Database 0 is the likeliest, so that clients often meet.
+	databases = []string{"0", "0", "1", "15"}
+
+	// payloads are dumps that Redis 7.0 made of a text, an integer and a value that it compressed.
+	payloads = []string{
+		"\x00\x04\x74\x65\x78\x74\x0a\x00\x7c\xf3\x26\x6d\xca\xb5\xa5\x31",
+		"\x00\xc1\xd4\xfe\x0a\x00\xc6\xc4\x86\x23\xfe\xbe\xde\x2e",
+		"\x00\xc3\x0a\x40\x50\x02\x61\x62\x61\xe0\x42\x01\x01\x61\x62\x0a\x00\x94\x9d\x5f\x0e\xb1\xde\xa4\x45",
+	}
+
 	// closingInputs are inputs that make a server close the connection.
 	closingInputs = []string{
 		"QUIT\r\nPING\r\n", "*2\r\n$4\r\nquit\r\n$1\r\nx\r\n", "*x\r\n", "*01\r\n", "*+1\r\n", "*2147483648\r\n", "*\r\n",
@@ -129,6 +156,12 @@ func (g generator) fill(word, key string) string {
 		return key
 	case "<other>":
 		return g.key()
+	case "<impossible>":
+		return oneOf(g, "", strings.Repeat("k", store.MaxKeyLength+1))
+	case "<database>":
+		return oneOf(g, databases...)
+	case "<payload>":
+		return oneOf(g, payloads...)
 	case "<protocol>":
 		return g.protocol
 	case "<byte>":
@@ -193,7 +226,7 @@ func (g generator) addMistake(args []string) []string {
 // from Redis. That is so if args might name an empty or overlong key, or SET a negative
 // value under SAT.
 func hitsKnownDifference(args []string) bool {
-	if len(args) > 1 && args[0] != "PING" && args[0] != "ECHO" && (args[1] == "" || len(args[1]) > 1024) {
+	if len(args) > 1 && args[0] != "PING" && args[0] != "ECHO" && (args[1] == "" || len(args[1]) > store.MaxKeyLength) {
 		return true
 	}
 	saturates := false
@@ -240,7 +273,8 @@ func (g generator) encode(args []string) string {
 	if g.IntN(20) == 0 {
 		request = oneOf(g, "\r\n", "\n", "  \r\n", "*0\r\n", "*-1\r\n")
 	}
-	if g.IntN(4) > 0 {
+	// A name that is too long for a key would not fit an inline command.
+	if g.IntN(4) > 0 || len(args) > 1 && len(args[1]) > store.MaxKeyLength {
 		return request + wire.Multibulk(args...)
 	}
 	for _, arg := range args {

@@ -23,8 +23,8 @@ type Writer interface {
 // ArgumentMemory is the memory that an argument takes besides its text, until its call ends.
 const ArgumentMemory = 160
 
-// Call is a valid command, to be run once. After its commands have gone to the
-// store, it must end with [Call.Reply] or [Call.Release].
+// Call is a valid command, to be run once. After [Call.Prepare], or after its commands have gone to
+// the store, it must end with [Call.Reply] or [Call.Release].
 type Call struct {
 	spec *Spec
 
@@ -34,8 +34,9 @@ type Call struct {
 	cmd  store.Command
 	more []store.Command
 
-	span engine.Range // the part of get's value that GETRANGE shows
-	walk *walk        // what KEYS or SCAN looks for
+	span      engine.Range // the part of get's value that GETRANGE shows
+	walk      *walk        // what KEYS or SCAN looks for
+	expansion *expansion   // what Prepare does for RESTORE
 	// mistake is an error in the arguments that Redis reports only after it has looked at the key.
 	mistake error
 }
@@ -46,6 +47,9 @@ type Call struct {
 func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
 	if c.walk != nil {
 		return c.Reply(w, c.walk.readPages(ctx, st))
+	}
+	if err := c.Prepare(ctx, st); err != nil {
+		return err
 	}
 	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
 }
@@ -72,6 +76,18 @@ func (c Call) Builds() int {
 		n += store.Builds(c.cmd)
 	}
 	return n
+}
+
+// Prepare must succeed before c's store commands run. [Run] calls it, and repeating it is harmless.
+//
+// Only RESTORE has anything to do: it expands its payload. A long value is staged in st. A short one
+// is held in memory, and stays counted in ctx's account until the caller restores that. St may be
+// nil, and a value of over 8 MiB then gives an [*Error].
+func (c Call) Prepare(ctx context.Context, st *store.Store) error {
+	if c.expansion == nil || c.expansion.payload == nil {
+		return nil
+	}
+	return c.expansion.fill(ctx, st, c.cmd.(*store.Set))
 }
 
 // AppendTo appends c's store commands, which must run in order in one step.
@@ -104,9 +120,10 @@ func (c Call) Reply(w Writer, errs ...error) error {
 	return c.spec.reply(c, w)
 }
 
-// Release ends a call without a reply, and frees the snapshots it may hold.
-// It does nothing to a call that has ended or never ran.
+// Release ends a call without a reply, and frees the snapshots and staged data that it may hold.
+// It does nothing to a call that has ended or never began.
 func (c Call) Release() {
+	c.expansion.discard()
 	release(c.get)
 	for _, cmd := range c.more {
 		if get, ok := cmd.(*store.Get); ok {

@@ -267,12 +267,12 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 	st := openStore(t)
 	value := bytes.Repeat([]byte("staged"), 100*chunkBytes/6)
 	for _, spec := range Specs() {
-		if spec.Value == 0 {
+		if spec.parseValue == nil {
 			continue
 		}
 		args := split(t, spec.Name+" "+spec.Name+" 100000 value")[:spec.Value+1]
 		args[spec.Value] = nil
-		data, err := st.Stage(t.Context(), bytes.NewReader(value))
+		data, err := spec.Stage(t.Context(), st, bytes.NewReader(value))
 		if err != nil {
 			t.Fatal(err)
 		}

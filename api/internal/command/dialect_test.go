@@ -53,7 +53,7 @@ func TestLongValueIsNeitherShownNorLost(t *testing.T) {
 	for _, bit := range []int64{8 * MaxRead, 1 << 53, math.MaxInt64} {
 		length := fmt.Sprint(bit/8 + 1)
 		expect(t, st, wide, fmt.Sprintf("SETBIT k %d 1", bit), "0")
-		for _, line := range []string{"GET k", "MGET none k", "GETRANGE k 0 -1", "GETSET k v", "GETDEL k", "SET k v GET", "SET k v NX GET", "GETEX k PXAT 1", "GETEX k PERSIST"} {
+		for _, line := range []string{"GET k", "MGET none k", "GETRANGE k 0 -1", "GETSET k v", "GETDEL k", "SET k v GET", "SET k v NX GET", "GETEX k PXAT 1", "GETEX k PERSIST", "DUMP k"} {
 			expect(t, st, narrow, line, "! ERR the value has too many bytes to read at once...", "STRLEN k", length)
 		}
 		expect(t, st, narrow, "GETRANGE k 0 0", `{"base64":"AA=="}`)

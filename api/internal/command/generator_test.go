@@ -29,7 +29,7 @@ var wrongArgs = []string{
 	"u8", "U8", "u64", "i64", "i65", "u0", "i", "u08", "u8\x00x", "get", "SET", "incrby", "overflow", "sat", "sat\x00x",
 	"bit", "BYTE", "bits", "nx", "XX", "gt", "lt", "ex", "px", "exat", "pxat", "keepttl", "persist", "not", "and",
 	"async", "a\r\nb\n", "\u017fet", "\u212aeepttl", "%s%d",
-	"db", "replace", "match", "count", "type", "samples", "usage", "*", "2147483648", "-2147483649", "18446744073709551616",
+	"absttl", "idletime", "freq", "256", "db", "replace", "match", "count", "type", "samples", "usage", "*", "2147483648", "-2147483649", "18446744073709551616",
 }
 
 func pick[T any](g generator, options ...T) T { return options[g.IntN(len(options))] }
@@ -159,6 +159,12 @@ func (g generator) command() []string {
 		return with(g.expiryOptions(3, "NX", "xx", "GET", "get", "KeepTTL"), name, key, g.value())
 	case "getex":
 		return with(g.expiryOptions(2, "Persist"), name, key)
+	case "restore", "restore-asking":
+		options, ttl := g.options("REPLACE", "replace", "IDLETIME 5", "freq 255"), g.moment(milliseconds)
+		if g.IntN(3) == 0 {
+			options, ttl = append(options, "AbsTTL"), g.moment(unixMillis)
+		}
+		return with(options, name, key, ttl, payloadOf(g.value()))
 	case "incrby", "decrby":
 		return []string{name, key, g.integer()}
 	case "move":
@@ -194,7 +200,7 @@ func (g generator) command() []string {
 			return g.command()
 		}
 		return with(g.some(1, "sync", "ASYNC"), name)
-	case "get", "getdel", "strlen", "type", "ttl", "pttl", "expiretime", "pexpiretime", "persist", "incr", "decr":
+	case "get", "getdel", "strlen", "type", "ttl", "pttl", "expiretime", "pexpiretime", "persist", "incr", "decr", "dump":
 		return []string{name, key}
 	default:
 		panic(fmt.Sprintf("the generator does not know %s", name))

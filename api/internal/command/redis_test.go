@@ -101,6 +101,9 @@ func differsOnPurpose(redis *redis, args []string) bool {
 	if errors.Is(err, store.ErrInvalidKey) {
 		return true
 	}
+	if call.expansion != nil && args[2] == number(math.MaxInt64) { // Redis lets the expiry wrap around.
+		return true
+	}
 	if cmd, ok := call.cmd.(*store.Bitfield); ok {
 		return slices.ContainsFunc(cmd.Ops, func(op engine.Op) bool {
 			return op.Kind == engine.Set && op.Overflow == engine.Sat &&
@@ -128,6 +131,8 @@ func agree(name, a, b string) bool {
 		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100
 	case "pttl", "pexpiretime":
 		return a == b || x > 0 && y > 0 && max(x-y, y-x) < 100_000
+	case "dump":
+		return valueIn(a) == valueIn(b)
 	case "randomkey":
 		return a == b || a[0] == '{' && b[0] == '{'
 	case "memory":
@@ -193,7 +198,7 @@ func TestRandomCommandsAgreeWithRedis(t *testing.T) {
 			continue
 		}
 		key := last[spec.FirstKey]
-		if mistaken && (spec.Name == "set" || spec.Name == "getex" || unitOf[spec.Name] != nil) {
+		if mistaken && (spec.Name == "set" || spec.Name == "getex" || spec.takesPayload() || unitOf[spec.Name] != nil) {
 			// The key may be about to expire, at a different moment on each side.
 			redis.do("DEL", key)
 			ours("DEL", key)

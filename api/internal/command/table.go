@@ -24,8 +24,8 @@ type Spec struct {
 	// all.
 	Paged bool
 
-	// parseValue is set if the command has a Value, and parse otherwise. Both may
-	// assume that the number of arguments fits Arity.
+	// parseValue is set if the command stores its Value as it is, and parse otherwise. Both
+	// may assume that the number of arguments fits Arity.
 	parse      parser
 	parseValue valueParser
 	reply      replier
@@ -61,6 +61,7 @@ func table() []Spec {
 		writes("decr", 2, oneKey, Dialect.parseDecr, replyIncrement),
 		writes("decrby", 3, oneKey, Dialect.parseDecrBy, replyIncrement),
 		writes("del", -2, allKeys, Dialect.parseDel, replyDel),
+		reads("dump", 2, oneKey, Dialect.parseGet, replyDump),
 		reads("exists", -2, allKeys, Dialect.parseExists, replyExists),
 		writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
 		writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
@@ -90,6 +91,8 @@ func table() []Spec {
 		reads("randomkey", 1, noKeys, Dialect.parseRandomKey, replyRandomKey),
 		writes("rename", 3, twoKeys, Dialect.parseRename, replyRename),
 		writes("renamenx", 3, twoKeys, Dialect.parseRenameNX, replyRename),
+		restores("restore"),
+		restores("restore-asking"), // what MIGRATE sends from a node of a Redis Cluster
 		lists("scan", -2, Dialect.parseScan, replyScan),
 		stores("set", -3, 2, Dialect.parseSet, replySet),
 		writes("setbit", 4, oneKey, Dialect.parseSetBit, replyBit),
@@ -123,6 +126,15 @@ func stores(name string, arity, value int, parse valueParser, reply replier) Spe
 	spec.Value, spec.parseValue = value, parse
 	return spec
 }
+
+func restores(name string) Spec {
+	spec := writes(name, -4, oneKey, Dialect.parseRestore, replyRestore)
+	spec.Value = 3
+	return spec
+}
+
+// takesPayload reports whether the argument at s.Value is a payload of DUMP, and not the value itself.
+func (s *Spec) takesPayload() bool { return s.Value != 0 && s.parseValue == nil }
 
 func lists(name string, arity int, parse parser, reply replier) Spec {
 	spec := reads(name, arity, noKeys, parse, reply)
@@ -192,16 +204,19 @@ func (d Dialect) Parse(args [][]byte) (Call, error) {
 
 // Parse validates args, which have passed Check. The Call shares no memory with them.
 func (s *Spec) Parse(d Dialect, args [][]byte) (Call, error) {
-	if s.Value == 0 {
+	if s.parseValue == nil {
 		return s.attach(s.parse(d, args))
 	}
-	return s.ParseStaged(d, args, cloneValue(args[s.Value]))
+	return s.attach(s.parseValue(d, args, cloneValue(args[s.Value])))
 }
 
 // ParseStaged is Parse with value in place of the argument at s.Value, which
 // must not be 0. The caller discards value once the call has ended.
-func (s *Spec) ParseStaged(d Dialect, args [][]byte, value store.Data) (Call, error) {
-	return s.attach(s.parseValue(d, args, value))
+func (s *Spec) ParseStaged(d Dialect, args [][]byte, value Staged) (Call, error) {
+	if s.takesPayload() {
+		return s.attach(d.parseStagedRestore(args, value))
+	}
+	return s.attach(s.parseValue(d, args, value.data))
 }
 
 // attach records s in the call that one of its parsers returned.
