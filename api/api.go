@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/problem"
@@ -34,10 +35,11 @@ type Options struct {
 }
 
 type server struct {
-	store   *store.Store
-	log     *slog.Logger
-	policy  *auth.Policy
-	dialect command.Dialect
+	store    *store.Store
+	log      *slog.Logger
+	policy   *auth.Policy
+	activity *activity.Activity
+	dialect  command.Dialect
 }
 
 // New returns a router with the API's routes. A route that is added to it later is
@@ -46,6 +48,7 @@ type server struct {
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
 	s.dialect.WideOffsets = opts.WideOffsets
+	s.activity = activity.For(st, opts.Access)
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)

@@ -20,7 +20,12 @@ import (
 )
 
 func (s *server) command(w http.ResponseWriter, r *http.Request) error {
-	call, err := s.readCommand(r)
+	args, err := readCommand(r)
+	if err != nil {
+		return redisProblem(err)
+	}
+	dialect := s.dialect
+	call, err := dialect.Parse(args)
 	if err != nil {
 		return redisProblem(err)
 	}
@@ -29,10 +34,14 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 			return err
 		}
 	}
+	if monitors := &s.activity.Monitors; monitors.Active() {
+		monitors.Show(dialect.Database, "http:"+r.RemoteAddr, args)
+	}
 	body := &lazyBody{w: w}
 	result := &resultWriter{out: bufio.NewWriter(body)}
 	result.write(`{"result":`)
 	err = s.runCommand(r, call, result)
+	call.Count(&s.activity.Stats.Shared, err)
 	if err != nil && body.begun {
 		s.abort(r, err)
 	}
@@ -58,24 +67,20 @@ func (s *server) runCommand(r *http.Request, call command.Call, result command.W
 	return call.Reply(result, s.do(r, commands...))
 }
 
-func (s *server) readCommand(r *http.Request) (call command.Call, err error) {
+func readCommand(r *http.Request) (args [][]byte, err error) {
 	text, err := httpio.ReadText(r)
 	if err != nil {
-		return call, err
+		return nil, err
 	}
 	// A second line would become arguments of the first: DEL would take them for keys.
 	text = bytes.Trim(text, " \t\r\n")
 	if len(text) == 0 || bytes.ContainsAny(text, "\r\n") {
-		return call, problem.Errorf(problem.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
+		return nil, problem.Errorf(problem.InvalidCommand, `ERR send one command on one line; write a line break in a value as "\n"`)
 	}
 	if err := admission.Reserve(r.Context(), command.ArgumentMemory*min(countBlanks(text), httpio.MaxItems)); err != nil {
-		return call, err
+		return nil, err
 	}
-	args, err := command.Split(text)
-	if err != nil {
-		return call, err
-	}
-	return s.dialect.Parse(args)
+	return command.Split(text)
 }
 
 func countBlanks(text []byte) int {

@@ -95,8 +95,9 @@ func (f *fieldEdits) run(tx *txn, step *Bitfield) error {
 	}
 	v := f.created[step.Key]
 	if end == 0 {
+		step.Found = v != nil
 		if v == nil {
-			v, err = tx.findValue(step.Key)
+			v, step.Found, err = tx.findValue(step.Key)
 			if err != nil {
 				return err
 			}

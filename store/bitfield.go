@@ -23,6 +23,8 @@ type Bitfield struct {
 	Ops []engine.Op
 
 	Results []engine.Result // one for each op; its storage is reused
+	// Found says whether the key exists, if no op writes. Once does not remember it.
+	Found bool
 }
 
 func (b *Bitfield) effect() effect { return logged(b.role(), kindBitfield, b) }

@@ -18,6 +18,7 @@ type BitOp struct {
 	Sources  []Key
 
 	Length int64 // of the longest source, in bytes
+	Found  int   // how many of the sources existed; Once does not remember it
 }
 
 func (b *BitOp) effect() effect            { return logged(writes, kindBitOp, b) }
@@ -47,6 +48,7 @@ func (b *BitOp) run(tx *txn) error {
 	q, err := b.query()
 	if err == nil {
 		b.Length, err = q.store(tx)
+		b.Found = q.found
 	}
 	return err
 }

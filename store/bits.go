@@ -13,6 +13,7 @@ type BitCount struct {
 	Range engine.Range
 
 	Count int64
+	Found bool // whether the key exists
 }
 
 func (*BitCount) effect() effect            { return readOnly }
@@ -22,10 +23,11 @@ func (*BitCount) cost() cost                { return cost{} }
 func (b *BitCount) estimate(e *estimator) { e.search(b.Key) }
 
 func (b *BitCount) run(tx *txn) error {
-	v, err := tx.findValue(b.Key)
+	v, found, err := tx.findValue(b.Key)
 	if err != nil {
 		return err
 	}
+	b.Found = found
 	if err := b.count(v, value.MemoryOnly); !errors.Is(err, value.ErrCold) {
 		return err
 	}
@@ -48,6 +50,7 @@ type BitPos struct {
 	Reverse bool
 
 	Position int64 // -1 if there is none
+	Found    bool  // whether the key exists
 }
 
 func (*BitPos) effect() effect            { return readOnly }
@@ -58,6 +61,7 @@ func (b *BitPos) estimate(e *estimator) { e.search(b.Key) }
 
 func (b *BitPos) run(tx *txn) error {
 	e, err := tx.find(b.Key)
+	b.Found = e != nil
 	if e == nil {
 		b.Position = 0
 		if b.Bit || b.Reverse {

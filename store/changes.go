@@ -54,3 +54,11 @@ func (s *Store) Changes(key Key, since Cursor) (Change, error) {
 func (s *Store) Subscribe(key Key) (changed <-chan struct{}, cancel func()) {
 	return s.keys.Subscribe(key.internal(), true)
 }
+
+// ObserveChanges has changed called with the name of each key that is written, deleted or expired,
+// in any database, until cancel. It has flushed called instead for a flush, and for a step that
+// changes thousands of keys. Each call comes before any read can see the change, and under the
+// store's lock: it must be quick, and must not use the store.
+func (s *Store) ObserveChanges(changed func(name string), flushed func()) (cancel func()) {
+	return s.keys.Observe(changed, flushed)
+}

@@ -80,7 +80,7 @@ func (c *Claim) run(tx *txn) error {
 	if !c.valid() {
 		return invalid("a claim takes 1 to %d bits, from a range that is not empty", MaxClaim)
 	}
-	v, err := tx.findValue(c.Key)
+	v, _, err := tx.findValue(c.Key)
 	if err != nil {
 		return err
 	}

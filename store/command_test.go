@@ -44,12 +44,29 @@ func TestEveryOutputSurvivesEncoding(t *testing.T) {
 		case *Each, *Once, *transaction: // A repeat does not restore the outputs of the commands within them.
 			continue
 		}
+		forgetFound(c)
 		encoder := wire.Encoder(nil)
 		c.effect().command.codeOutputs(&encoder)
 		decoder := wire.Decoder(encoder.Buffer())
 		decoded[i].effect().command.codeOutputs(&decoder)
 		if err := decoder.Finish(); err != nil || !reflect.DeepEqual(decoded[i], c) {
 			t.Errorf("%+v came back as %+v: %v", c, decoded[i], err)
+		}
+	}
+}
+
+// forgetFound clears the outputs that serve only statistics, and that a repeat does not restore.
+func forgetFound(c Command) {
+	switch c := c.(type) {
+	case *BitOp:
+		c.Found = 0
+	case *Query:
+		c.found = 0
+	case *Bitfield:
+		c.Found = false
+	case *Batch:
+		for _, step := range c.Steps {
+			forgetFound(step)
 		}
 	}
 }

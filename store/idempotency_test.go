@@ -35,6 +35,9 @@ func TestARepeatGetsTheFirstOutputsEvenAfterACrash(t *testing.T) {
 		r.open()
 		again.Memo = nil
 		r.do(again)
+		for _, c := range first.Commands {
+			forgetFound(c)
+		}
 		if first.Repeated || !again.Repeated || string(again.Memo) != "a" || !reflect.DeepEqual(first.Commands, again.Commands) {
 			t.Errorf("first %+v, again %+v", first, again)
 		}

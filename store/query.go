@@ -30,6 +30,7 @@ type Query struct {
 	Page  Page
 
 	narrow bool // the log has it as the kind of format 1, which failed if its Size was wide
+	found  int  // how many of Expr's keys existed
 }
 
 const maxNarrowSize = engine.MaxOffset + 1
@@ -129,10 +130,15 @@ func (q *Query) run(tx *txn) error {
 func (q *Query) bind(tx *txn, hold func(*value.Value) *value.Value) (_ *scan.Expr, values []*value.Value, err error) {
 	values = make([]*value.Value, 0, len(q.Expr.Args))
 	var longest int64
+	q.found = 0
 	q.Expr.eachKey(func(key Key) {
 		var v *value.Value
+		var found bool
 		if err == nil {
-			v, err = tx.findValue(key)
+			v, found, err = tx.findValue(key)
+		}
+		if found {
+			q.found++
 		}
 		if err == nil {
 			values, longest = append(values, hold(v)), max(longest, v.Len())

@@ -204,12 +204,12 @@ func (tx *txn) open(key Key) (*keyspace.Entry, error) {
 }
 
 // findValue returns key's value, which is empty if the key is missing.
-func (tx *txn) findValue(key Key) (*value.Value, error) {
+func (tx *txn) findValue(key Key) (v *value.Value, found bool, err error) {
 	e, err := tx.find(key)
 	if e == nil {
-		return tx.Pool().New(), err
+		return tx.Pool().New(), false, err
 	}
-	return e.Value(), nil
+	return e.Value(), true, nil
 }
 
 // cursor returns the present moment, which includes the running command.

@@ -9,28 +9,40 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
 )
 
-// A client is one connection. Only its own goroutine uses it.
+// A client is one connection. Only its own goroutine uses it, apart from statusLine and the waker.
 type client struct {
 	server *Server
 	conn   readAheadConn
 	in     parser
 	out    writer
+	waker  waker
 
 	account budget.Account  // for the commands that have been read, and for running them
 	ctx     context.Context // has account
 
-	id       int64
+	id                    int64
+	address, localAddress string
+	connectedAt           time.Duration // since the server started
+
 	dialect  command.Dialect // has the selected database
 	name     string
 	role     auth.Role // Visitor until it has authenticated
 	quitting bool
 	counted  int64 // commands that have not yet been added to the server's total
+
+	library, libraryVersion string // from CLIENT SETINFO
+	latest                  string // the name of the latest command
+	published               publishedStatus
+	counter                 activity.Counter
+	tracking                tracking
+	monitor                 *activity.Monitor // set after MONITOR
 
 	refuseUntil time.Time // set while the rest of a pipeline is refused for lack of a quorum
 	closeBy     time.Time // set once the server is shutting down
@@ -55,6 +67,8 @@ func (u *upload) discard() {
 
 func newClient(s *Server, socket net.Conn, id int64) *client {
 	c := &client{server: s, id: id, dialect: command.Dialect{WideOffsets: s.opts.WideOffsets}}
+	c.connectedAt = time.Since(s.started)
+	c.waker.socket = socket
 	c.account.Init(s.budget)
 	c.ctx = budget.WithAccount(s.ctx, &c.account)
 	c.conn.init(s, socket)
@@ -62,10 +76,17 @@ func newClient(s *Server, socket net.Conn, id int64) *client {
 	c.out.out = &c.conn
 	c.tx.queued.account, c.tx.watched.account = &c.account, &c.account
 	c.signOut()
+	c.publishStatus()
+	s.activity.Stats.Add(&c.counter)
 	return c
 }
 
-func (c *client) setRole(role auth.Role) { c.role, c.in.authenticated = role, role > auth.Visitor }
+func (c *client) setRole(role auth.Role) {
+	c.role, c.in.authenticated = role, role > auth.Visitor
+	if role < auth.Admin {
+		c.stopMonitor()
+	}
+}
 
 func (c *client) signOut() {
 	c.setRole(auth.Visitor)
@@ -76,6 +97,8 @@ func (c *client) signOut() {
 
 func (c *client) serve() {
 	defer c.close()
+	// These may block, on a listener that first reads a proxy's header.
+	c.address, c.localAddress = c.conn.socket.RemoteAddr().String(), c.conn.socket.LocalAddr().String()
 	for !c.quitting && c.out.err == nil {
 		args, err := c.in.next()
 		if errors.Is(err, errHTTP) {
@@ -90,7 +113,7 @@ func (c *client) serve() {
 		if oversized, ok := errors.AsType[oversizedError](err); ok {
 			c.upload.discard()
 			c.upload = nil
-			c.refuse(nil, oversized.reply)
+			c.reject(&task{}, oversized.reply)
 			continue
 		}
 		if _, answered := errors.AsType[protocolError](err); answered {
@@ -107,7 +130,10 @@ func (c *client) close() {
 	}
 	c.upload.discard()
 	c.tx.reset()
+	c.tracking.stop()
+	c.stopMonitor()
 	c.account.Reset()
+	c.server.activity.Stats.Retire(&c.counter)
 	c.server.commands.Add(c.counted)
 	c.conn.close()
 }
@@ -119,6 +145,7 @@ func (c *client) Read(p []byte) (int, error) {
 	c.runPipeline()
 	c.server.commands.Add(c.counted)
 	c.counted = 0
+	c.publishStatus()
 	return c.receive(p)
 }
 
@@ -146,17 +173,19 @@ func (c *client) dispatch(args [][]byte) {
 	t := task{upload: c.upload}
 	c.upload = nil
 	err := c.lookup(&t, args)
+	c.latest = t.name()
 	switch {
 	case err != nil:
 		t.upload.discard()
 		c.runPipeline()
-		c.refuse(t.session, err)
+		c.reject(&t, err)
 	case c.tx.open && (t.session == nil || t.session.flags&unqueued == 0):
 		c.enqueue(t, args)
 	case t.session != nil:
 		c.runPipeline()
-		c.answer(t.session.run(c, args))
+		c.runSessionCommand(t.session, args)
 	default:
+		c.show(c.quote(&t, args))
 		t.parse(c.dialect, args)
 		c.addToPipeline(t)
 		if c.in.memory.size > budget.Allowance { // The parser gives that memory back when it goes on.
@@ -197,6 +226,8 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		return command.Errorf("Command not allowed inside a transaction")
 	case c.role < needs:
 		return notPermitted(name)
+	case t.spec != nil && c.monitor != nil:
+		return errMonitoring
 	case t.spec != nil && c.lacksQuorum():
 		return store.ErrNoQuorum
 	case t.upload != nil:

@@ -125,6 +125,8 @@ func (c *client) quit([][]byte) error {
 
 func (c *client) reset([][]byte) error {
 	c.tx.reset()
+	c.tracking.stop()
+	c.stopMonitor()
 	c.signOut()
 	c.name, c.out.resp3, c.dialect.Database = "", false, 0
 	c.out.Status("RESET")
@@ -176,8 +178,7 @@ func isWord(text []byte) bool {
 	return !slices.ContainsFunc(text, func(c byte) bool { return c < '!' || c > '~' })
 }
 
-// setInfo checks the name or version that a client library reports. It stores nothing,
-// because no command here shows them.
+// setInfo stores the name or version that a client library reports, up to the length of a name.
 func (c *client) setInfo(args [][]byte) error {
 	attribute := command.Quoted(args[2], 128)
 	if !command.Is(attribute, "lib-name") && !command.Is(attribute, "lib-ver") {
@@ -185,6 +186,12 @@ func (c *client) setInfo(args [][]byte) error {
 	}
 	if !isWord(args[3]) {
 		return command.Errorf("%s cannot contain spaces, newlines or special characters.", attribute)
+	}
+	value := string(args[3][:min(len(args[3]), maxName)])
+	if command.Is(attribute, "lib-name") {
+		c.library = value
+	} else {
+		c.libraryVersion = value
 	}
 	return c.ok()
 }

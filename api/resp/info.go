@@ -2,6 +2,7 @@ package resp
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"runtime"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/store"
 )
@@ -63,10 +65,10 @@ func (c *client) info(args [][]byte) error {
 	asked := func(name string) bool {
 		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return command.Is(arg, name) })
 	}
-	all := len(args) == 1 || asked("all") || asked("default") || asked("everything")
+	all, usual := asked("all") || asked("everything"), len(args) == 1 || asked("default")
 	var text strings.Builder
 	for _, s := range sections {
-		if !all && !asked(strings.ToLower(s.name)) {
+		if !all && !asked(strings.ToLower(s.name)) && (!usual || s.name == "Commandstats") {
 			continue
 		}
 		if text.Len() > 0 {
@@ -83,14 +85,11 @@ func (c *client) info(args [][]byte) error {
 
 func (c *client) sections() ([]section, error) {
 	s := c.server
-	var keys store.CountKeys
-	if err := s.store.Do(s.ctx, &keys); err != nil {
+	keyspace, err := s.keyspaceFields()
+	if err != nil {
 		return nil, err
 	}
-	var keyspace []any
-	if keys.Keys > 0 {
-		keyspace = []any{"db0", fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", keys.Keys, keys.Expiring, keys.MeanTTL)}
-	}
+	totals, tracked := s.activity.Stats.Totals(), s.activity.Tracker.Stats()
 	writing := "ok"
 	if s.store.Ready() != nil {
 		writing = "err"
@@ -105,7 +104,7 @@ func (c *client) sections() ([]section, error) {
 			"os", runtime.GOOS + " " + runtime.GOARCH, "arch_bits", strconv.IntSize, "process_id", os.Getpid(),
 			"tcp_port", port, "uptime_in_seconds", uptime, "uptime_in_days", uptime / 86400,
 		}},
-		{"Clients", []any{"connected_clients", served.Clients, "maxclients", s.opts.MaxClients, "blocked_clients", 0}},
+		{"Clients", []any{"connected_clients", served.Clients, "maxclients", s.opts.MaxClients, "blocked_clients", 0, "tracking_clients", tracked.Clients}},
 		{"Memory", []any{
 			"used_memory", heap, "used_memory_human", strings.NewReplacer(" ", "", "iB", "").Replace(humanize.IBytes(heap)),
 			"used_memory_dataset", stored.CacheBytes, "maxmemory", 0, "maxmemory_policy", "noeviction",
@@ -117,12 +116,42 @@ func (c *client) sections() ([]section, error) {
 		}},
 		{"Stats", []any{
 			"total_connections_received", s.accepted.Load(), "total_commands_processed", served.Commands + c.counted - 1,
-			"rejected_connections", s.rejected.Load(), "evicted_keys", 0,
+			"rejected_connections", s.rejected.Load(), "evicted_keys", 0, "keyspace_hits", totals.Hits, "keyspace_misses", totals.Misses,
+			"tracking_total_keys", tracked.Keys, "tracking_total_items", tracked.Items, "tracking_total_prefixes", tracked.Prefixes,
 		}},
 		{"Replication", []any{"role", "master", "connected_slaves", 0}},
+		{"Commandstats", commandFields(totals.Commands)},
 		{"Cluster", []any{"cluster_enabled", 0}},
 		{"Keyspace", keyspace},
 	}, nil
+}
+
+// keyspaceFields describes each database that has keys.
+func (s *Server) keyspaceFields() (fields []any, err error) {
+	counts := make([]store.Command, store.Databases)
+	for database := range counts {
+		counts[database] = &store.CountKeys{Database: database}
+	}
+	if err := s.store.Do(s.ctx, counts...); err != nil {
+		return nil, err
+	}
+	for _, count := range counts {
+		if db := count.(*store.CountKeys); db.Keys > 0 {
+			fields = append(fields, fmt.Sprint("db", db.Database), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", db.Keys, db.Expiring, db.MeanTTL))
+		}
+	}
+	return fields, nil
+}
+
+// commandFields gives every time as 0, because commands run together and none is timed alone.
+// Tools expect those fields to be there.
+func commandFields(commands map[string]*activity.CommandCounts) (fields []any) {
+	for _, name := range slices.Sorted(maps.Keys(commands)) {
+		counts := commands[name]
+		fields = append(fields, "cmdstat_"+name,
+			fmt.Sprintf("calls=%d,usec=0,usec_per_call=0.00,rejected_calls=%d,failed_calls=%d", counts.Calls, counts.Rejected, counts.Failed))
+	}
+	return fields
 }
 
 func heapBytes() uint64 {

@@ -15,6 +15,7 @@ type task struct {
 	call   command.Call
 	err    error // set instead of call if parsing failed
 	upload *upload
+	quoted string // for the monitors, if the command was queued while there were any
 
 	// These fields are set for a session command.
 	session *sessionCommand
@@ -27,6 +28,17 @@ func (t *task) parse(d command.Dialect, args [][]byte) {
 	} else {
 		t.call, t.err = t.spec.Parse(d, args)
 	}
+}
+
+// name returns the command's name, or "" if it is unknown.
+func (t *task) name() string {
+	switch {
+	case t.spec != nil:
+		return t.spec.Name
+	case t.session != nil:
+		return t.session.name
+	}
+	return ""
 }
 
 func (t *task) usesStore() bool { return t.session == nil && t.err == nil }
@@ -77,11 +89,12 @@ func (c *client) runPipeline() {
 
 func (c *client) runAlone(t *task) {
 	if t.err != nil {
-		c.fail(t.err)
+		c.conclude(t, t.err)
 		return
 	}
 	before := c.account.Mark()
-	c.answer(command.Run(c.ctx, c.server.store, t.call, &c.out))
+	c.tracking.beginRead()
+	c.conclude(t, command.Run(c.ctx, c.server.store, t.call, &c.out))
 	c.account.Restore(before)
 }
 
@@ -97,6 +110,7 @@ func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Com
 			step.Commands = tasks[i].call.AppendTo(step.Commands)
 		}
 	}
+	c.tracking.beginRead()
 	return c.server.store.Do(c.ctx, append(guards, step)...)
 }
 
@@ -105,12 +119,12 @@ func (c *client) reply(tasks []task, errs []error) {
 	for i := range tasks {
 		switch t := &tasks[i]; {
 		case t.session != nil:
-			c.answer(t.session.run(c, t.args))
+			c.runSessionCommand(t.session, t.args)
 		case t.err != nil:
-			c.fail(t.err)
+			c.conclude(t, t.err)
 		default:
 			n := t.call.Len()
-			c.answer(t.call.Reply(&c.out, errs[:n]...))
+			c.conclude(t, t.call.Reply(&c.out, errs[:n]...))
 			errs = errs[n:]
 		}
 	}
@@ -127,9 +141,9 @@ func (c *client) answerFailedStep(tasks []task, err error) {
 	for i := range tasks {
 		switch t := &tasks[i]; {
 		case t.usesStore() && t.spec.Write && !refused:
-			c.fail(err)
+			c.conclude(t, err)
 		case t.usesStore() && noQuorum:
-			c.fail(store.ErrNoQuorum)
+			c.conclude(t, store.ErrNoQuorum)
 		default:
 			c.runAlone(t)
 		}

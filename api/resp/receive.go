@@ -8,7 +8,7 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// receive sends the waiting replies, and reads more input.
+// receive sends the waiting replies, and reads more input. While it waits, it sends any pushes.
 //
 // go-redis sends a whole pipeline again if its connection closes or its replies are late,
 // even if some of the commands have applied. So after a loss of the quorum, and at
@@ -22,14 +22,25 @@ func (c *client) receive(p []byte) (int, error) {
 		c.refuseUntil = time.Time{}
 		_ = c.conn.socket.SetReadDeadline(time.Time{})
 	}
-	if !c.server.closing.Load() {
+	for !c.server.closing.Load() {
+		if c.expectsPushes() {
+			c.waker.reset()
+			c.push()
+		}
 		if err := c.out.flushAndShrink(); err != nil {
 			return 0, err
 		}
-	}
-	// This is asked again because a slow flush clears the deadline that Shutdown sets.
-	if !c.server.closing.Load() {
-		return c.conn.Read(p)
+		// This is asked again because a slow flush clears the deadline that Shutdown sets.
+		if c.server.closing.Load() {
+			break
+		}
+		if !c.expectsPushes() {
+			return c.conn.Read(p)
+		}
+		if n, err := c.waker.read(&c.conn, p); n > 0 || err != nil {
+			c.push() // A write that was answered before this input was sent is announced before its replies.
+			return n, err
+		}
 	}
 	if c.closeBy.IsZero() {
 		c.closeBy = time.Now().Add(c.server.limits.restOfPipeline)

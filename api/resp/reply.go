@@ -93,6 +93,19 @@ func (w *writer) string(text string) {
 	w.endLine()
 }
 
+// strings writes the elements of an array or a set.
+func (w *writer) strings(texts []string) {
+	for _, text := range texts {
+		w.string(text)
+	}
+}
+
+// push starts a RESP3 push of the given kind. The caller then writes its one value.
+func (w *writer) push(kind string) {
+	w.header('>', 2)
+	w.string(kind)
+}
+
 // verbatim writes text that a client should show as it is.
 func (w *writer) verbatim(text string) {
 	if !w.resp3 {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/access"
+	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
@@ -60,12 +61,13 @@ var defaultLimits = limits{
 
 // Server answers Redis clients.
 type Server struct {
-	store   *store.Store
-	opts    Options
-	policy  *auth.Policy
-	limits  limits
-	budget  *budget.Budget
-	started time.Time
+	store    *store.Store
+	opts     Options
+	policy   *auth.Policy
+	limits   limits
+	budget   *budget.Budget
+	activity *activity.Activity
+	started  time.Time
 
 	ctx     context.Context // ends when commands in flight must give up
 	abort   context.CancelFunc
@@ -78,7 +80,7 @@ type Server struct {
 
 	mu        sync.Mutex // guards the rest, and orders admissions with Shutdown
 	listeners []net.Listener
-	clients   map[net.Conn]struct{}
+	clients   map[net.Conn]*client
 }
 
 // New returns a server over st. Shut it down before st is closed.
@@ -87,7 +89,8 @@ func New(st *store.Store, opts Options) *Server { return newServer(st, opts, def
 func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.Logger = cmp.Or(opts.Logger, slog.Default())
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
-	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]struct{}{}}
+	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]*client{}}
+	s.activity = activity.For(st, opts.Access)
 	s.policy.LogTo(opts.Logger)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})
@@ -129,8 +132,8 @@ func (s *Server) admit(socket net.Conn) {
 			closeGracefully(socket)
 		})
 	default:
-		s.clients[socket] = struct{}{}
 		c := newClient(s, socket, s.accepted.Add(1))
+		s.clients[socket] = c
 		s.running.Go(func() {
 			c.serve()
 			s.mu.Lock()

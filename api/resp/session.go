@@ -24,6 +24,7 @@ type sessionFlags uint8
 const (
 	unqueued    sessionFlags = 1 << iota // runs at once in a transaction
 	outsideOnly                          // is refused in a transaction
+	unmonitored                          // is not shown to monitors, as Redis shows no command for administrators
 )
 
 var sessionCommands []sessionCommand
@@ -35,18 +36,24 @@ func init() {
 	sessionCommands = []sessionCommand{
 		{"auth", -2, anyone, 0, (*client).auth},
 		{"client", -2, reader, 0, nil},
+		{"client|caching", 3, reader, 0, (*client).clientCaching},
 		{"client|getname", 2, reader, 0, (*client).getName},
+		{"client|getredir", 2, reader, 0, (*client).getRedirect},
 		{"client|help", 2, reader, 0, (*client).help},
 		{"client|id", 2, reader, 0, (*client).clientID},
+		{"client|info", 2, reader, 0, (*client).clientInfo},
+		{"client|list", -2, admin, unmonitored, (*client).clientList},
 		{"client|setinfo", 4, reader, 0, (*client).setInfo},
 		{"client|setname", 3, reader, 0, (*client).setName},
+		{"client|tracking", -3, reader, 0, (*client).clientTracking},
+		{"client|trackinginfo", 2, reader, 0, (*client).trackingInfo},
 		{"command", -1, reader, 0, (*client).commandInfo},
 		{"command|count", 2, reader, 0, (*client).commandCount},
 		{"command|help", 2, reader, 0, (*client).help},
 		{"command|info", -2, reader, 0, (*client).commandInfo},
 		{"command|list", 2, reader, 0, (*client).commandList},
 		{"config", -2, reader, 0, nil},
-		{"config|get", -3, reader, 0, (*client).configGet},
+		{"config|get", -3, reader, unmonitored, (*client).configGet},
 		{"config|help", 2, reader, 0, (*client).help},
 		{"discard", 1, reader, unqueued, (*client).discard},
 		{"echo", 2, reader, 0, (*client).echo},
@@ -57,11 +64,12 @@ func init() {
 		{"hello", -1, anyone, 0, (*client).hello},
 		{"info", -1, reader, 0, (*client).info},
 		{"lastsave", 1, reader, 0, (*client).lastSave},
+		{"monitor", 1, admin, unmonitored, (*client).startMonitor},
 		{"multi", 1, reader, unqueued, (*client).multi},
 		{"ping", -1, reader, 0, (*client).ping},
 		{"quit", -1, anyone, unqueued, (*client).quit},
 		{"reset", 1, anyone, unqueued, (*client).reset},
-		{"save", 1, admin, outsideOnly, (*client).save},
+		{"save", 1, admin, outsideOnly | unmonitored, (*client).save},
 		{"select", 2, reader, 0, (*client).selectDB},
 		{"time", 1, reader, 0, (*client).time},
 		{"unwatch", 1, reader, 0, (*client).unwatch},

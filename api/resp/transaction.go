@@ -67,7 +67,10 @@ func (c *client) enqueue(t task, args [][]byte) {
 		err = command.Errorf("a transaction may have %d commands and %d MiB", limits.queued, limits.transaction>>20)
 	default:
 		c.in.memory.release() // The queue takes over from the parser.
-		err = tx.queued.grow(size + max(len(args)-argumentsInOverhead, 0)*command.ArgumentMemory)
+		if t.session == nil {
+			t.quoted = c.quote(&t, args)
+		}
+		err = tx.queued.grow(size + len(t.quoted) + max(len(args)-argumentsInOverhead, 0)*command.ArgumentMemory)
 	}
 	if !tx.aborted && err == nil {
 		if t.session == nil {
@@ -83,7 +86,7 @@ func (c *client) enqueue(t task, args [][]byte) {
 	}
 	t.upload.discard()
 	if err != nil {
-		c.refuse(nil, err)
+		c.reject(&t, err)
 		return
 	}
 	c.out.Status("QUEUED")

@@ -42,6 +42,7 @@ type feed struct {
 	start       uint64 // seq at which the feed began
 	floor       uint64 // every event after this seq is still here
 	subscribers map[Key][]subscriber
+	observers   []*observer
 }
 
 func (f *feed) init(seq uint64) {

@@ -31,12 +31,14 @@ func (ks *Keyspace) Subscribe(key Key, wantFlushes bool) (changed <-chan struct{
 }
 
 func (f *feed) notify(key Key) {
+	f.reportChange(key)
 	for _, sub := range f.subscribers[key] {
 		job.Signal(sub.signal)
 	}
 }
 
 func (f *feed) notifyFlush(database int) {
+	f.reportFlush()
 	for key, subs := range f.subscribers {
 		for _, sub := range subs {
 			if sub.wantFlushes && key.IsPublic() && key.Database() == database {
@@ -61,7 +63,12 @@ func (tx *Tx) notifyAtEnd(before *view) {
 			ks.feed.notify(key)
 		}
 	}
-	if before.images.Len() > len(ks.feed.subscribers) {
+	observed := len(ks.feed.observers) > 0
+	if observed && before.images.Len() > maxObservedKeys {
+		ks.feed.reportFlush()
+		observed = false
+	}
+	if !observed && before.images.Len() > len(ks.feed.subscribers) {
 		for key := range ks.feed.subscribers {
 			notify(key)
 		}

@@ -33,7 +33,7 @@ func Dial(t *testing.T, addr string) *Conn {
 	return Wrap(conn)
 }
 
-// Frame is one reply. For an array, set or map, Head is the first line and Items
+// Frame is one reply. For an array, set, map or push, Head is the first line and Items
 // holds the elements. For any other reply, Head is the whole reply.
 type Frame struct {
 	Head  string
@@ -99,7 +99,7 @@ func (w *Conn) read() (f Frame, err error) {
 	case '%':
 		n *= 2
 		fallthrough
-	case '*', '~':
+	case '*', '~', '>':
 		for ; n > 0 && err == nil; n-- {
 			var item Frame
 			item, err = w.read()
