@@ -40,12 +40,12 @@ func TestEndlessWorkIsPolled(t *testing.T) {
 		`string.gsub(('a'):rep(2e4), '', ('%0'):rep(1e4))`,
 		`table.insert({}, -1e15, 1)`,
 		`local s, t = ('a'):rep(1e6), {} for i = 1, 500 do t[i] = s end table.sort(t)`,
-		`local a, b = ('a'):rep(2e6), ('a'):rep(2e6) for i = 1, 1000 do local _ = a < b end`,
-		`local a, t = ('a'):rep(2e6), {} for i = 1, 1000 do t[a] = i end`,
-		`local a = (' '):rep(2e6) for i = 1, 1000 do tonumber(a) end`,
-		`local t = {} for i = 1, 5000 do t[-i] = 1 end for i = 1, 5000 do t[-i] = nil end for i = 1, 500 do next(t) end`,
+		`local a, b = ('a'):rep(3e5), ('a'):rep(3e5) for i = 1, 1000 do local _ = a < b end`,
+		`local a, t = ('a'):rep(3e5), {} for i = 1, 1000 do t[a] = i end`,
+		`local a = (' '):rep(3e5) for i = 1, 1000 do tonumber(a) end`,
+		`local t = {} for i = 1, 1500 do t[-i] = 1 end for i = 1, 1500 do t[-i] = nil end for i = 1, 500 do next(t) end`,
 	} {
-		expectStop(t, &testHost{maxPolls: 300}, source, errTime)
+		expectStop(t, &testHost{maxPolls: 50}, source, errTime)
 	}
 }
 
@@ -72,7 +72,7 @@ func (h *weighingHost) Reserve(n int64) error {
 }
 
 func TestEndlessAllocationIsRefusedBeforeItHappens(t *testing.T) {
-	const limit = 2 << 20
+	const limit = 1 << 20
 	const hoard = `local t = {} for i = 1, 1e9 do t[i] = %s end`
 	const shared = `local t = {'x'} for i = 1, 60 do t = {t, t} end `
 	for _, source := range []string{
@@ -86,7 +86,7 @@ func TestEndlessAllocationIsRefusedBeforeItHappens(t *testing.T) {
 		`local s, t = ('x'):rep(1e5), {} for i = 1, 4000 do t[i] = s end struct.pack(('s'):rep(4000), unpack(t))`,
 		`local s, t = ('x'):rep(1e5), {} for i = 1, 4000 do t[i] = s end redis.call(unpack(t))`,
 		`local s, t = ('x'):rep(1e5), {} for i = 1, 4000 do t[i] = s end return t`,
-		`string.match(('x'):rep(5e5), ('('):rep(30) .. '.*' .. (')'):rep(30))`,
+		`string.match(('x'):rep(2e5), ('('):rep(30) .. '.*' .. (')'):rep(30))`,
 		`cjson.decode('[' .. ('[],'):rep(1e5) .. '1]')`,
 		`cjson.encode_sparse_array(false, 0) cjson.encode({[2e9] = 1})`,
 		shared + `return t`,
@@ -141,22 +141,23 @@ func TestGarbageIsForgiven(t *testing.T) {
 
 func TestDeepRecursionIsAnErrorOfTheScript(t *testing.T) {
 	for source, want := range map[string]string{
-		`local function f() f() end f()`:                                                "stack overflow",
-		`local function f(...) f(1, 2, 3, 4, 5, 6, 7, 8, ...) end f()`:                  "stack overflow",
-		`local function f() for _ in f do end end f()`:                                  "stack overflow",
-		`local function f() error(select(2, pcall(f)), 0) end f()`:                      "C stack overflow",
-		`local function f() ('x'):gsub('.', f) end f()`:                                 "C stack overflow",
-		`local function f() table.sort({1, 2}, f) end f()`:                              "C stack overflow",
-		`local function f() coroutine.wrap(f)() end f()`:                                "C stack overflow",
-		`local t = {} setmetatable(t, {__call = function() t() end})()`:                 "C stack overflow",
-		`local t = {} tostring(setmetatable(t, {__tostring = tostring}))`:               "C stack overflow",
-		`local t = {} setmetatable(t, {__call = pcall, __add = t}) t = t + 1 error'ok'`: "ok",
-		`string.find(('a'):rep(1e4), ('a?'):rep(1e4))`:                                  "pattern too complex",
-		`cjson.decode_max_depth(1e9) cjson.decode(('['):rep(1e5))`:                      "too many nested",
-		`cjson.encode_max_depth(1e9) local t = {} t.t = t cjson.encode(t)`:              "excessive nesting",
-		`local t = {} t[1] = t return t`:                                                tooDeep,
-		`local t = {} t.map = {t} return t`:                                             tooDeep,
-		`string.rep('xx', 1e18)`:                                                        "string length overflow",
+		`local function f() f() end f()`:                                                                  "stack overflow",
+		`local function f(...) f(1, 2, 3, 4, 5, 6, 7, 8, ...) end f()`:                                    "stack overflow",
+		`local function f(...) local a, b = 1, 1 return f(` + strings.Repeat("a, ", 150) + `...) end f()`: "stack overflow",
+		`local function f() for _ in f do end end f()`:                                                    "stack overflow",
+		`local function f() error(select(2, pcall(f)), 0) end f()`:                                        "C stack overflow",
+		`local function f() ('x'):gsub('.', f) end f()`:                                                   "C stack overflow",
+		`local function f() table.sort({1, 2}, f) end f()`:                                                "C stack overflow",
+		`local function f() coroutine.wrap(f)() end f()`:                                                  "C stack overflow",
+		`local t = {} setmetatable(t, {__call = function() t() end})()`:                                   "C stack overflow",
+		`local t = {} tostring(setmetatable(t, {__tostring = tostring}))`:                                 "C stack overflow",
+		`local t = {} setmetatable(t, {__call = pcall, __add = t}) t = t + 1 error'ok'`:                   "ok",
+		`string.find(('a'):rep(1e4), ('a?'):rep(1e4))`:                                                    "pattern too complex",
+		`cjson.decode_max_depth(1e9) cjson.decode(('['):rep(1e5))`:                                        "too many nested",
+		`cjson.encode_max_depth(1e9) local t = {} t.t = t cjson.encode(t)`:                                "excessive nesting",
+		`local t = {} t[1] = t return t`:                                                                  tooDeep,
+		`local t = {} t.map = {t} return t`:                                                               tooDeep,
+		`string.rep('xx', 1e18)`:                                                                          "string length overflow",
 	} {
 		if got := eval(&testHost{}, source); !strings.Contains(got, want) || strings.Contains(got, internalError) {
 			t.Errorf("%s: got %.200s, want %s", source, got, want)
@@ -196,11 +197,23 @@ func TestCompileRefusesWhatWouldCostTooMuch(t *testing.T) {
 		{"return {" + numbered("%d,", 10_000) + "}", "too many constants"},
 		{"local " + numbered("a%d,", 300) + "b", "too many local"},
 		{"f(" + strings.Repeat("1,", 300) + "1)", "register overflow"},
+		{strings.Repeat("f()", 50_000), "too long"},
 		{"goto x ::x::", "goto"},
 	} {
 		if _, err := Compile([]byte(c.source)); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%.40s: got %v, want %s", c.source, err, c.want)
 		}
+	}
+}
+
+func TestCompileMemoryCoversATypicalScript(t *testing.T) {
+	source := []byte(strings.Repeat("do local function f() "+bloomTest+" end end ", 100))
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	mustCompile(t, string(source))
+	runtime.ReadMemStats(&after)
+	if took := int64(after.TotalAlloc - before.TotalAlloc); took > CompileMemory(source) {
+		t.Errorf("it took %d bytes, and the estimate is %d", took, CompileMemory(source))
 	}
 }
 

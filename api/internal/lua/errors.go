@@ -108,7 +108,9 @@ func (m *machine) protect(args, results int) (caught *failure) {
 		}
 		p := recover()
 		var ok bool
-		if caught, ok = p.(*failure); !ok {
+		if t.overflowedInTailCall(p) {
+			caught = &failure{value: str("stack overflow")}
+		} else if caught, ok = p.(*failure); !ok {
 			panic(p)
 		}
 		t.unwind(calls, values)

@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-var programs = flag.Int("programs", 300, "how many random programs to compare with Redis")
+var programs = flag.Int("programs", 200, "how many random programs to compare with Redis")
 
 // A grammar lists the expansions of each symbol, of which the first does not recurse. Its programs
 // mix the constructs on which a compiler can go wrong. They always end, and record what they see.

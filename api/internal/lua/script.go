@@ -68,6 +68,14 @@ func Compile(source []byte) (*Script, error) {
 	return s, nil
 }
 
+// CompileMemory estimates the most memory that [Compile] takes while it works on source.
+func CompileMemory(source []byte) int64 {
+	if len(source) > MaxSource {
+		return 0
+	}
+	return int64(compile.Scratch(string(source)))
+}
+
 const scriptName = "user_script"
 
 func compileChunk(source, name string) (*compile.Chunk, error) {

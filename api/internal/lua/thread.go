@@ -3,6 +3,7 @@ package lua
 import (
 	"fmt"
 	"reflect"
+	"runtime"
 	"unsafe"
 
 	glua "github.com/yuin/gopher-lua"
@@ -119,6 +120,14 @@ func (t *thread) unwind(calls, values int) {
 	}
 	clear(t.values.array[values:max(values, t.values.top)])
 	t.values.top = values
+}
+
+// overflowedInTailCall recognizes the panic of gopher-lua when the stack overflows as a tail call
+// begins. It looks up the line of the previous instruction, and there is none.
+func (t *thread) overflowedInTailCall(p any) bool {
+	_, isFault := p.(runtime.Error)
+	f := *t.current
+	return isFault && f != nil && f.TailCall > 0 && f.Pc == 0
 }
 
 // forgetReturned clears the frames of calls that have returned, which still hold functions.
