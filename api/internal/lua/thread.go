@@ -75,7 +75,7 @@ type thread struct {
 }
 
 const (
-	firstSlots = 256
+	firstSlots = 128
 	maxSlots   = 32 << 10
 )
 

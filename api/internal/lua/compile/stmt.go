@@ -162,9 +162,9 @@ func (r *rewriter) genericFor(s *ast.GenericForStmt) ast.Stmt {
 
 // body rewrites the body of a loop with its variables, and the condition of a repeat.
 //
-// The body starts by declaring a local, because the compiler misdirects a jump back to another
-// jump. A break closes upvalues only if the loop's own block already has a captured local, so
-// where that matters, a function that is never made captures this one.
+// The compiler misdirects a jump back to another jump, so a body that might start with one first
+// declares a local. A break closes upvalues only if the loop's own block already has a captured
+// local, so where that matters, a function that is never made captures this one.
 func (r *rewriter) body(names []string, list []ast.Stmt, until *ast.Expr) []ast.Stmt {
 	r.branch()
 	defer r.endScope(len(r.locals))
@@ -176,8 +176,12 @@ func (r *rewriter) body(names []string, list []ast.Stmt, until *ast.Expr) []ast.
 		*until = r.expr(*until)
 	}
 	r.fn.loop = outer
+	mustClose := this.breaks && this.captures
+	if !mustClose && len(list) > 0 && startsSafely(list[0]) {
+		return list
+	}
 	head := []ast.Stmt{declare([]string{"(loop)"})}
-	if this.breaks && this.captures {
+	if mustClose {
 		r.count(&r.functions, 1, maxFunctions, "functions")
 		capture := &ast.FunctionExpr{
 			ParList: &ast.ParList{},
@@ -187,6 +191,19 @@ func (r *rewriter) body(names []string, list []ast.Stmt, until *ast.Expr) []ast.
 		head = append(head, never)
 	}
 	return append(head, list...)
+}
+
+// startsSafely reports whether a statement is sure to start with an instruction other than a jump.
+func startsSafely(s ast.Stmt) bool {
+	switch s := s.(type) {
+	case *ast.FuncCallStmt:
+		return !mayStartWithJump(s.Expr, false)
+	case *ast.IfStmt:
+		return !mayStartWithJump(s.Condition, true)
+	case *ast.LocalAssignStmt:
+		return len(s.Exprs) == 0 || !mayStartWithJump(s.Exprs[0], false)
+	}
+	return false
 }
 
 // mayStartWithJump reports whether the first instruction of an expression could be a jump,
