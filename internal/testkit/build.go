@@ -34,13 +34,13 @@ func Binary(t testing.TB) string {
 	return path
 }
 
-// Root returns the directory of the module that holds the working directory.
+// Root returns the directory of the product's module, also from within a module that replaces it.
 func Root() (string, error) {
-	out, err := exec.Command("go", "env", "GOMOD").Output()
+	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/bitfield/bitfield").Output()
 	if err != nil {
 		return "", fmt.Errorf("find the module: %w", err)
 	}
-	return filepath.Dir(strings.TrimSpace(string(out))), nil
+	return strings.TrimSpace(string(out)), nil
 }
 
 // build keeps one binary per checkout and mode in the user's cache, so that

@@ -42,6 +42,13 @@ await rival.append("log", "rival;");
 await assert.rejects(client.multi().append("log", "mine;").exec(), WatchError);
 assert.equal(await client.get("log"), "mine;rival;");
 
+const caching = await createClient({ url, RESP: 3, clientSideCache: { ttl: 0 } }).connect();
+assert.deepEqual([await caching.bitCount("seen"), await caching.bitCount("seen")], [0, 0]);
+assert.equal(caching.clientSideCache.stats().hitCount, 1);
+await rival.setBit("seen", 7, 1);
+await caching.ping(); // The invalidation comes before this reply.
+assert.equal(await caching.bitCount("seen"), 1);
+
 const trusted = await createClient({ url: guardedURL, password: token }).connect();
 assert.equal(await trusted.setBit("k", 7, 1), 0);
 const stranger = createClient({ url: guardedURL, password: "wrong" });
@@ -50,5 +57,5 @@ stranger.connect().catch(() => {}); // it retries until destroyed
 assert.match(String(await refusal), /WRONGPASS/);
 if (stranger.isOpen) stranger.destroy();
 
-await Promise.all([client.close(), rival.close(), trusted.close()]);
+await Promise.all([client.close(), rival.close(), caching.close(), trusted.close()]);
 console.log("passed");
