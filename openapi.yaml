@@ -17,6 +17,10 @@ info:
     A write of one key honours `If-Match` and `If-None-Match` atomically, and a read of one key honours
     `If-Match`. Other operations answer 400 to these headers, except to `If-None-Match` on a GET.
 
+    The server has sixteen separate databases. A path reaches database 0, or database n if it follows
+    `/db/{n}`, so a client needs only another base URL. Canvases are in database 0 alone. Backups, probes
+    and metrics cover the whole server under any prefix.
+
     In each example, `mykey` starts as the six bytes `foobar` and is the only key. In those of
     canvases, `demo` has 4 by 2 pixels and four colours, and its key holds the bytes `fo`.
   license:
@@ -25,6 +29,12 @@ info:
 servers:
   - url: /
     description: The server that serves this document; by default http://127.0.0.1:8080.
+  - url: /db/{database}
+    description: One database of that server.
+    variables:
+      database:
+        default: "0"
+        enum: ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15"]
 security:
   - bearer: []
 tags:
@@ -2047,8 +2057,8 @@ components:
       name: key
       in: path
       required: true
-      description: 1 to 1,024 bytes of any value, percent-encoded once. Generated clients do the encoding.
-      schema: {type: string, minLength: 1, maxLength: 1024}
+      description: 1 to 32,000 bytes of any value, percent-encoded once. Generated clients do the encoding.
+      schema: {type: string, minLength: 1, maxLength: 32000}
       example: mykey
     IdempotencyKey:
       name: Idempotency-Key
@@ -2421,7 +2431,7 @@ components:
       required: [key, ops]
       additionalProperties: false
       properties:
-        key: {type: string, minLength: 1, maxLength: 1024, description: A plain string with no percent-encoding.}
+        key: {type: string, minLength: 1, maxLength: 32000, description: A plain string with no percent-encoding.}
         ops:
           type: array
           items:
@@ -2557,7 +2567,7 @@ components:
         key:
           type: string
           minLength: 1
-          maxLength: 1024
+          maxLength: 32000
           description: A plain string with no percent-encoding.
           x-go-type-skip-optional-pointer: true
         op:
@@ -2592,7 +2602,7 @@ components:
         store:
           type: string
           minLength: 1
-          maxLength: 1024
+          maxLength: 32000
           description: A key for the result to replace. A result of no length deletes it.
         ttl_ms:
           $ref: "#/components/schemas/TimeToLive"
@@ -2675,7 +2685,7 @@ components:
           description: The sources, as plain strings with no percent-encoding.
           minItems: 1
           maxItems: 1024
-          items: {type: string, minLength: 1, maxLength: 1024}
+          items: {type: string, minLength: 1, maxLength: 32000}
         ttl_ms:
           $ref: "#/components/schemas/TimeToLive"
     KeyInfo:

@@ -40,10 +40,12 @@ type server struct {
 	policy   *auth.Policy
 	activity *activity.Activity
 	dialect  command.Dialect
+	patterns map[string]bool // of the routes that New adds
 }
 
 // New returns a router with the API's routes. A route that is added to it later is
 // also protected from other sites' pages, but must check its caller's token itself.
+// If it is under /v1/, it is also served under the /db/{n} of each database.
 // New replaces any observer that was set with st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
@@ -51,7 +53,7 @@ func New(st *store.Store, opts Options) chi.Router {
 	s.activity = activity.For(st, opts.Access)
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
-	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap)
+	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap, s.selectDatabase)
 	root.NotFound(s.adapt(notFound))
 	root.MethodNotAllowed(s.adapt(methodNotAllowed(root)))
 	r := measureRoutes(root)
@@ -100,6 +102,11 @@ func New(st *store.Store, opts Options) chi.Router {
 	if opts.Spec != nil {
 		r.Get("/openapi.yaml", s.handle(spec(opts.Spec)))
 	}
+
+	s.patterns = map[string]bool{}
+	for _, route := range root.Routes() {
+		s.patterns[route.Pattern] = true
+	}
 	return r
 }
 
@@ -113,7 +120,7 @@ func methodNotAllowed(routes chi.Routes) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		var allowed []string
 		for _, method := range methods {
-			if routes.Match(chi.NewRouteContext(), method, cmp.Or(r.URL.RawPath, r.URL.Path)) {
+			if routes.Match(chi.NewRouteContext(), method, routePath(r)) {
 				allowed = append(allowed, method)
 			}
 		}

@@ -24,7 +24,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return redisProblem(err)
 	}
-	dialect := s.dialect
+	dialect := s.dialectOf(r)
 	call, err := dialect.Parse(args)
 	if err != nil {
 		return redisProblem(err)

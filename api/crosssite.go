@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/bitfield/bitfield/internal/auth"
+	"github.com/bitfield/bitfield/internal/dbprefix"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -79,5 +80,5 @@ func followsLink(r *http.Request) bool {
 	return isRead(r) &&
 		r.Header.Get("Sec-Fetch-Mode") == "navigate" &&
 		r.Header.Get("Sec-Fetch-Dest") == "document" &&
-		!strings.HasPrefix(r.URL.Path, "/v1/")
+		!strings.HasPrefix(dbprefix.Strip(r.URL.Path), "/v1/")
 }

@@ -39,7 +39,7 @@ func (s *server) adapt(h handler) http.HandlerFunc {
 		if isRead(r) {
 			w.Header().Set("Cache-Control", "no-store")
 		} else {
-			r, err = idempotency.Prepare(w, r, "")
+			r, err = idempotency.Prepare(w, r, idempotencyScope(r))
 		}
 		if err == nil {
 			err = h(w, r)
@@ -93,7 +93,7 @@ func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 // once a reply has begun. It does not return.
 func (s *server) abort(r *http.Request, err error) {
 	if r.Context().Err() == nil {
-		s.log.Error("reply broken off", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
+		s.log.Error("reply broken off", "method", r.Method, "path", problem.Shorten(r.URL.EscapedPath()), "error", err)
 	}
 	panic(http.ErrAbortHandler)
 }

@@ -19,6 +19,9 @@ const (
 	defaultPageSize = 1000
 	// maxPageMemory has room for a million names of 24 bytes.
 	maxPageMemory = 128 << 20
+	// longNamesCost is the least cost of a step that the store has ended for the length of its
+	// names, and not for the many expired or flushed keys among them.
+	longNamesCost = 1 << 20
 	// cursorPrefix is the first byte of a page cursor. A key that is passed as a
 	// cursor by mistake lacks it, and is refused instead of starting the page at an
 	// arbitrary place.
@@ -49,7 +52,8 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || len(after) > 0 && after[0] != cursorPrefix {
 		return problem.Errorf(problem.InvalidCursor, `%s is not a cursor: pass the "next" of the previous page`, problem.Quote(query.Cursor))
 	}
-	names, next, err := s.readNames(r.Context(), query.Prefix, string(after[min(len(after), 1):]), int(query.Limit))
+	list := store.List{Database: httpio.Database(r), Prefix: query.Prefix, After: string(after[min(len(after), 1):])}
+	names, next, err := s.readNames(r.Context(), list, int(query.Limit))
 	if err != nil {
 		return err
 	}
@@ -66,9 +70,8 @@ func (s *server) listKeys(w http.ResponseWriter, r *http.Request) error {
 }
 
 // readNames reads a page in short steps, and ends it early if it grows too large.
-func (s *server) readNames(ctx context.Context, prefix, after string, limit int) (names []string, next string, err error) {
+func (s *server) readNames(ctx context.Context, cmd store.List, limit int) (names []string, next string, err error) {
 	names = []string{}
-	cmd := store.List{Prefix: prefix, After: after}
 	for total := 0; ; cmd.After = cmd.Next {
 		cmd.Limit = min(limit-len(names), defaultPageSize)
 		if err := s.store.Do(ctx, &cmd); err != nil {
@@ -84,7 +87,8 @@ func (s *server) readNames(ctx context.Context, prefix, after string, limit int)
 			return nil, "", err
 		}
 		total += cost
-		if cmd.Next == "" || len(names) == limit || len(cmd.Keys) < cmd.Limit || total >= maxPageMemory {
+		mostlyGone := len(cmd.Keys) < cmd.Limit && cost < longNamesCost
+		if cmd.Next == "" || len(names) == limit || mostlyGone || total >= maxPageMemory {
 			return names, cmd.Next, nil
 		}
 	}

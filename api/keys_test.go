@@ -12,7 +12,7 @@ func TestKeysAreDecodedExactlyOnce(t *testing.T) {
 	for path, quoted := range map[string]string{
 		"a:b": `a:b`, "c%3Ad": `c:d`, "a%253Ab": `a%3Ab`, "a%2Fb": `a/b`, "a%252F%2Fb": `a%2F/b`, "100%25": `100%`,
 		"a+b": `a+b`, "a%20b": `a b`, "%23%3F": `#?`, "%00%ff%0A": `\x00\xff\n`, "%C3%A9": `é`, ".": `.`, "..": `..`, "%2E%2E%2F": `../`,
-		strings.Repeat("%2F", 1024): strings.Repeat("/", 1024),
+		strings.Repeat("%2F", 32_000): strings.Repeat("/", 32_000),
 	} {
 		f.play(t,
 			put(path, "\x07"),
@@ -21,7 +21,7 @@ func TestKeysAreDecodedExactlyOnce(t *testing.T) {
 		)
 	}
 	f.play(t,
-		step{request: "PUT /v1/keys/" + strings.Repeat("k", 1025), status: 400, want: "invalid_key"},
+		step{request: "PUT /v1/keys/" + strings.Repeat("k", 32_001), status: 400, want: "invalid_key"},
 		step{request: "GET /v1/keys//bitcount", status: 400, want: "invalid_key"},
 	)
 }

@@ -10,6 +10,12 @@ import (
 // is higher. It bounds the time that the page takes.
 const maxSkipped = 10_000
 
+// A page whose limit is at most shortPage also ends once its names have shortPageBytes.
+const (
+	shortPage      = 1000
+	shortPageBytes = 1 << 20
+)
+
 // List returns one page of keys, in byte order. A key that exists throughout
 // a walk of the pages appears exactly once.
 type List struct {
@@ -40,7 +46,7 @@ func (l *List) space() string {
 // estimate counts nothing for a lone short page. Callers read many such pages in one request,
 // and count only the keys that they keep.
 func (l *List) estimate(e *estimator) {
-	const shortPage, perKey = 1000, 48
+	const perKey = 48
 	e.blocks = true
 	if l.Limit > shortPage || l.Limit > 0 && !e.alone {
 		e.list(l.query(), perKey)
@@ -81,12 +87,13 @@ type listQuery struct {
 // If there is a further page, it returns the last key of this one.
 func (q listQuery) walk(tx *txn, visit func(key keyspace.Key, gone bool) bool) (next keyspace.Key, err error) {
 	var last keyspace.Key
-	var found, skipped int
+	var found, skipped, size int
 	err = tx.Scan(q.from, min(q.limit, maxSkipped)+1, func(key keyspace.Key, gone bool) bool {
 		if !strings.HasPrefix(string(key), string(q.prefix)) {
 			return false
 		}
-		if skipped == max(maxSkipped, q.limit) || (found == q.limit && !gone) {
+		full := found == q.limit || q.limit <= shortPage && size >= shortPageBytes
+		if skipped == max(maxSkipped, q.limit) || (full && !gone) {
 			next = last
 			return false
 		}
@@ -95,6 +102,7 @@ func (q listQuery) walk(tx *txn, visit func(key keyspace.Key, gone bool) bool) (
 			skipped++
 		} else {
 			found++
+			size += len(key)
 		}
 		return visit(key, gone)
 	})
@@ -111,7 +119,7 @@ func (e *estimator) list(q listQuery, perKey int64) {
 	found, known := e.lists[q]
 	if !known && !e.refused() {
 		_, _ = q.walk(e.tx, func(key keyspace.Key, gone bool) bool { // An error recurs in the command.
-			found.work += listWork
+			found.work += listWork + int64(len(key))
 			if !gone {
 				found.memory += int64(len(key)) + perKey
 			}

@@ -13,6 +13,8 @@ import (
 const (
 	reapInterval = 250 * time.Millisecond
 	reapStep     = 512 // keys examined in one turn at the lock
+	// reapBytes bounds the names in one deletion, which must fit in the margin of a full disk.
+	reapBytes = 64 << 10
 )
 
 // reap deletes those of its keys that have expired or been flushed.
@@ -77,7 +79,7 @@ func (s *Store) reapUntil(ctx context.Context) {
 // a checkpoint has stored it.
 func (s *Store) reapExpired(ctx context.Context) error {
 	for mark := []byte{}; ctx.Err() == nil; {
-		names, next, err := s.db.Dir.File.Expired(s.log.Now(), mark, reapStep)
+		names, next, err := s.db.Dir.File.Expired(s.log.Now(), mark, reapStep, reapBytes)
 		if len(names) == 0 {
 			return err
 		}
@@ -97,7 +99,7 @@ func (s *Store) reapExpired(ctx context.Context) error {
 func (s *Store) reapFlushed(ctx context.Context) error {
 	for database := range Databases {
 		for from := keyspace.Space(database); from != ""; {
-			hidden, next, err := s.keys.FindFlushed(from, reapStep)
+			hidden, next, err := s.keys.FindFlushed(from, reapStep, reapBytes)
 			if err == nil && len(hidden) > 0 {
 				err = s.reap(ctx, hidden)
 			}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/internal/auth"
+	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 	"github.com/bitfield/bitfield/web/internal/canvas"
 	"github.com/bitfield/bitfield/web/internal/hub"
@@ -47,8 +49,19 @@ func New(st *store.Store, opts Options) (*Site, error) {
 // origins: browsers let any page open a websocket, and the site does not check.
 func (s *Site) Mount(r chi.Router) {
 	r.Method(http.MethodGet, "/v1/keys/{key}/watch", s.policy.Require(auth.Reader, s.hub))
-	s.canvases.Mount(r)
+	s.canvases.Mount(r.With(onlyInDatabase0))
 	mountPages(r)
+}
+
+// onlyInDatabase0 refuses a request for a canvas of another database.
+func onlyInDatabase0(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if database := httpio.Database(r); database != 0 {
+			problem.Write(w, r, problem.Errorf(problem.NotFound, "canvases are only in database 0: leave /db/%d out of the path", database))
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // Close ends every websocket with status 1001, and refuses new ones.

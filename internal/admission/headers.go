@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"bytes"
 	"container/list"
 	"crypto/tls"
 	"net"
@@ -23,6 +24,12 @@ const (
 	maxUnfinished = 6 << 20
 	// maxFields bounds the header fields of a request that is let in.
 	maxFields = 256
+	// maxFieldBytes bounds their size. The server's own limit is higher, for the sake of long keys.
+	maxFieldBytes = 24 << 10
+	// A long line, such as a target with a long key, takes only lineCopies times its size. So
+	// lineDiscount of its bytes count as one.
+	lineCopies   = 3
+	lineDiscount = 8
 )
 
 // Listen returns l, with connections on which Enforce can bound the memory for headers. It
@@ -47,7 +54,8 @@ type headerConn struct {
 	// Only that goroutine uses these.
 	unfinished *unfinishedHeaders
 	read, free int
-	listed     bool // it has been counted since its last change of state
+	listed     bool // it has been counted for its present request
+	secure     bool // it carries TLS, so lines cannot be seen
 
 	// Guarded by the mutex of unfinished.
 	counted int
@@ -62,10 +70,10 @@ type unfinishedHeaders struct {
 }
 
 // count sets the bytes of c, and closes the oldest connections while there are too many.
-func (u *unfinishedHeaders) count(c *headerConn, bytes int) {
+func (u *unfinishedHeaders) count(c *headerConn, n int) {
 	var surplus []*headerConn
 	u.mu.Lock()
-	u.set(c, bytes)
+	u.set(c, n)
 	for u.bytes > maxUnfinished {
 		oldest := u.conns.Front().Value.(*headerConn)
 		u.set(oldest, 0)
@@ -77,13 +85,13 @@ func (u *unfinishedHeaders) count(c *headerConn, bytes int) {
 	}
 }
 
-func (u *unfinishedHeaders) set(c *headerConn, bytes int) {
-	u.bytes += bytes - c.counted
-	c.counted = bytes
+func (u *unfinishedHeaders) set(c *headerConn, n int) {
+	u.bytes += n - c.counted
+	c.counted = n
 	switch {
-	case bytes > 0 && c.element == nil:
+	case n > 0 && c.element == nil:
 		c.element = u.conns.PushBack(c)
-	case bytes == 0 && c.element != nil:
+	case n == 0 && c.element != nil:
 		u.conns.Remove(c.element)
 		c.element = nil
 	}
@@ -104,14 +112,21 @@ func (l *limiter) trackHeaders(socket net.Conn, state http.ConnState) {
 	if c == nil {
 		return
 	}
-	if c.listed {
-		l.unfinished.count(c, 0)
+	if state != http.StateActive { // See chargeHeaders.
+		c.uncount()
 	}
-	c.unfinished, c.read, c.free, c.listed = &l.unfinished, 0, shortHeaders, false
+	c.unfinished, c.read, c.free, c.secure = &l.unfinished, 0, shortHeaders, secure
 	if secure && state == http.StateNew {
 		c.free += handshake
 	}
 	c.inHeaders.Store(state == http.StateNew || state == http.StateIdle)
+}
+
+func (c *headerConn) uncount() {
+	if c.listed {
+		c.listed = false
+		c.unfinished.count(c, 0)
+	}
 }
 
 func (c *headerConn) Read(p []byte) (int, error) {
@@ -123,18 +138,46 @@ func (c *headerConn) Read(p []byte) (int, error) {
 		c.unfinished.count(c, c.read)
 	}
 	n, err := c.TCPConn.Read(p)
-	c.read += n
+	if c.secure || bytes.IndexByte(p[:n], '\n') >= 0 {
+		c.read += n
+	} else {
+		c.read += (n + lineDiscount - 1) / lineDiscount
+	}
 	return n, err
 }
 
-// checkFields refuses a request whose headers would take much memory for as long as it lasts.
-func checkFields(r *http.Request) error {
-	var fields int
-	for _, values := range r.Header {
+// refuseFields answers a request whose header fields would take much memory for as long as it
+// lasts, and reports whether it did.
+func refuseFields(w http.ResponseWriter, r *http.Request) bool {
+	fields, size := 0, len(r.Method)+len(r.Host)
+	for name, values := range r.Header {
 		fields += len(values)
+		for _, value := range values {
+			size += len(name) + len(value)
+		}
 	}
-	if fields > maxFields {
-		return problem.Errorf(problem.TooLarge, "a request may have %d header fields, and this one has %d", maxFields, fields)
+	switch {
+	case size > maxFieldBytes: // This is the reply of net/http to a request past its own limit.
+		w.Header().Set("Connection", "close")
+		http.Error(w, "431 Request Header Fields Too Large", http.StatusRequestHeaderFieldsTooLarge)
+	case fields > maxFields:
+		refuse(w, r, problem.Errorf(problem.TooLarge, "a request may have %d header fields, and this one has %d", maxFields, fields))
+	default:
+		return false
+	}
+	return true
+}
+
+// chargeHeaders moves the cost of a request's headers from its connection to its budget. Those
+// of a refused request stay counted, because net/http keeps them while it discards the body.
+func chargeHeaders(b *requestBudget) error {
+	if n := len(b.request.RequestURI); n > shortHeaders {
+		if err := Reserve(b, lineCopies*n); err != nil {
+			return err
+		}
+	}
+	if c, _ := headerConnOf(b.conn.socket); c != nil {
+		c.uncount()
 	}
 	return nil
 }

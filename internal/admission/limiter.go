@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/dbprefix"
 	"github.com/bitfield/bitfield/internal/problem"
 )
 
@@ -68,24 +69,30 @@ var epoch = time.Now()
 func clock() time.Duration { return time.Since(epoch) }
 
 func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if err := checkFields(r); err != nil {
-		w.Header().Set("Connection", "close")
-		problem.Write(w, r, err)
+	if refuseFields(w, r) {
 		return
 	}
-	if r.URL.Path == "/healthz" { // a busy server is still alive
+	if dbprefix.Strip(r.URL.Path) == "/healthz" { // a busy server is still alive
 		l.next.ServeHTTP(w, r)
 		return
 	}
 	b := newRequestBudget(l, w, r)
 	if !l.enter(b) {
-		w.Header().Set("Connection", "close") // otherwise net/http would read the body before it replies
-		problem.Write(w, r, problem.Errorf(problem.Overloaded, "too many requests are under way, so nothing was applied: retry shortly"))
+		refuse(w, r, problem.Errorf(problem.Overloaded, "too many requests are under way, so nothing was applied: retry shortly"))
 		return
 	}
 	defer b.account.Reset()
 	defer l.leave(b)
+	if err := chargeHeaders(b); err != nil {
+		refuse(w, r, err)
+		return
+	}
 	l.next.ServeHTTP(&b.reply, &b.request)
+}
+
+func refuse(w http.ResponseWriter, r *http.Request, err error) {
+	w.Header().Set("Connection", "close") // otherwise net/http would read the body before it replies
+	problem.Write(w, r, err)
 }
 
 func (l *limiter) enter(b *requestBudget) bool {

@@ -17,6 +17,8 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
 	"github.com/getkin/kin-openapi/routers"
+
+	"github.com/bitfield/bitfield/internal/dbprefix"
 )
 
 var load = sync.OnceValues(func() (*openapi3.T, error) {
@@ -147,7 +149,7 @@ func check(spec *openapi3.T, resp *http.Response, body []byte) error {
 
 // findRoute matches the escaped path, since a key may hold a slash.
 func findRoute(spec *openapi3.T, req *http.Request) *routers.Route {
-	segments := strings.Split(req.URL.EscapedPath(), "/")
+	segments := strings.Split(dbprefix.Strip(req.URL.EscapedPath()), "/")
 next:
 	for path, item := range spec.Paths.Map() {
 		pattern := strings.Split(path, "/")

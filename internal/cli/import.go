@@ -9,7 +9,7 @@ import (
 )
 
 type importCmd struct {
-	From  string `required:"" placeholder:"redis://HOST" help:"The Redis to read: redis://[[USER]:PASSWORD@]HOST[:PORT][/DB], or rediss:// for TLS."`
+	From  string `required:"" placeholder:"redis://HOST" help:"The Redis to read: redis://[[USER]:PASSWORD@]HOST[:PORT][/DB], or rediss:// for TLS. Unless this or --url names a database, every database is copied to the same number."`
 	Match string `default:"*" placeholder:"PATTERN" help:"Copy only the keys that match this Redis glob pattern."`
 	clientFlags
 }

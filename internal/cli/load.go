@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/bitfield/bitfield/internal/ids"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/internal/progress"
 	"github.com/bitfield/bitfield/internal/remote"
 )
@@ -58,7 +59,7 @@ func (cmd *loadCmd) Run(ctx context.Context, c console) error {
 	case reply.Count == nil:
 		return &remote.Error{Status: http.StatusOK}
 	}
-	_, err = fmt.Fprintf(c.out, "%q now has %s\n", cmd.Key, count(*reply.Count, "id"))
+	_, err = fmt.Fprintf(c.out, "%q now has %s\n", problem.Shorten(string(cmd.Key)), count(*reply.Count, "id"))
 	return err
 }
 

@@ -61,7 +61,7 @@ func (d *Decoder) bind(v reflect.Value, limit int) error {
 		if err != nil {
 			return err
 		}
-		return setScalar(v, string(text))
+		return setScalar(v, string(text), d.database)
 	}
 }
 
@@ -87,7 +87,7 @@ func Query(r *http.Request, v any) error {
 		if text == "" {
 			continue // as a form sends a blank input
 		}
-		if err := setScalar(allocate(target.Field(i)), text); err != nil {
+		if err := setScalar(allocate(target.Field(i)), text, Database(r)); err != nil {
 			p := problem.From(err)
 			return problem.Errorf(p.Code, "%s: %s", names[i], p.Detail)
 		}
@@ -106,14 +106,14 @@ func allocate(v reflect.Value) reflect.Value {
 	return reflect.Indirect(v)
 }
 
-func setScalar(v reflect.Value, text string) (err error) {
+func setScalar(v reflect.Value, text string, database int) (err error) {
 	switch field := v.Addr().Interface().(type) {
 	case *string:
 		*field = text
 	case *Word:
 		*field = Word(strings.ToLower(strings.TrimSpace(text)))
 	case *store.Key:
-		*field, err = parseKey(text)
+		*field, err = parseKey(database, text)
 	case *int64:
 		var ok bool
 		*field, ok = ParseInt([]byte(strings.TrimSpace(text)))

@@ -34,6 +34,8 @@ type Decoder struct {
 	buf   []byte // the body as sent
 	text  []byte // the body as UTF-8
 	depth int
+
+	database int // of the keys that it reads
 }
 
 var decoders = sync.Pool{New: func() any { return new(Decoder) }}
@@ -68,7 +70,7 @@ func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error)
 		return err
 	}
 	d.json.ResetBytes(d.text)
-	d.depth = 0
+	d.depth, d.database = 0, Database(r)
 	if err := decode(d); err != nil {
 		return err
 	}

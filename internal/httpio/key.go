@@ -24,26 +24,26 @@ func Param(r *http.Request, name string) (string, error) {
 	return decoded, nil
 }
 
-// Key returns the route's {key}.
+// Key returns the route's {key}, in the request's database.
 func Key(r *http.Request) (store.Key, error) {
 	name, err := Param(r, "key")
 	if err != nil {
 		return "", err
 	}
-	return parseKey(name)
+	return parseKey(Database(r), name)
 }
 
-// Key reads a string that names a key.
+// Key reads a string that names a key of the request's database.
 func (d *Decoder) Key() (store.Key, error) {
 	name, err := d.Text()
 	if err != nil {
 		return "", err
 	}
-	return parseKey(string(name))
+	return parseKey(d.database, string(name))
 }
 
-func parseKey(name string) (store.Key, error) {
-	key, err := store.ParseKey(name)
+func parseKey(database int, name string) (store.Key, error) {
+	key, err := store.ParseKeyIn(database, name)
 	if err != nil {
 		return "", problem.Errorf(problem.InvalidKey, "a key must be 1 to %d bytes long, not %d", store.MaxKeyLength, len(name))
 	}

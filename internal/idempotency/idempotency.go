@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/dbprefix"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
@@ -29,9 +30,9 @@ type attempt struct {
 type attemptKey struct{}
 
 // Prepare returns r, made ready for [Do], [Remember] and [Recall] if it has an
-// Idempotency-Key. The same key in another scope is another key. Read the body to its
-// end before calling those functions, because the body is part of the request's
-// identity.
+// Idempotency-Key. The same key in another scope is another key, and only the scope
+// tells databases apart. Read the body to its end before calling those functions,
+// because the body is part of the request's identity.
 func Prepare(w http.ResponseWriter, r *http.Request, scope string) (*http.Request, error) {
 	keys := r.Header["Idempotency-Key"]
 	if keys == nil {
@@ -43,7 +44,7 @@ func Prepare(w http.ResponseWriter, r *http.Request, scope string) (*http.Reques
 	}
 	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", scope, key))
 	a := &attempt{key: store.PrivateKey("once/" + string(name[:16])), request: sha256.New(), reply: w.Header()}
-	_, _ = fmt.Fprintf(a.request, "%s %q %q ", r.Method, r.URL.EscapedPath(), r.URL.RawQuery)
+	_, _ = fmt.Fprintf(a.request, "%s %q %q ", r.Method, dbprefix.Strip(r.URL.EscapedPath()), r.URL.RawQuery)
 	r = r.WithContext(context.WithValue(r.Context(), attemptKey{}, a))
 	r.Body = struct {
 		io.Reader

@@ -25,6 +25,7 @@ const (
 	checkTimeout = 15 * time.Second
 )
 
+// An importer copies one database. Those of one run share their report and their meter.
 type importer struct {
 	source *source
 	target target
@@ -32,44 +33,90 @@ type importer struct {
 	meter  *progress.Meter
 	listed *keySet
 	done   atomic.Int64 // keys that have an outcome
+
+	start          status // of Redis, before anything was copied
+	otherDatabases []int  // those that had keys when Redis was last asked
+}
+
+func newImporter(from *source, to *remote.Client, report *Report) *importer {
+	return &importer{source: from, target: target{to}, report: report, listed: newKeySet()}
 }
 
 // Run copies the string keys that match a glob pattern from the Redis at a URL, and
-// shows its progress on display. A failure that concerns one key goes into the report.
-// An error means that keys may be missing which the report does not name. The report is
-// nil if the copying never began.
+// shows its progress on display. If either side names a database, Run copies that one pair,
+// with 0 for a side that names none. Otherwise it copies each database to the same number.
+//
+// A failure that concerns one key goes into the report. An error means that keys may be
+// missing which the report does not name. The report is nil if the copying never began.
 func Run(ctx context.Context, from, pattern string, to *remote.Client, display io.Writer) (*Report, error) {
 	src, err := openSource(from)
 	if err != nil {
 		return nil, err
 	}
 	defer src.close()
-	im := &importer{source: src, target: target{to}, report: newReport(), listed: newKeySet()}
-	start, err := im.check(ctx)
-	if err != nil {
+	report := newReport()
+	importers := []*importer{newImporter(src, to, report)}
+	if err := importers[0].check(ctx); err != nil {
 		return nil, err
 	}
-	im.report.otherDatabases = start.otherDatabases
-
-	im.meter = progress.Start(display, "import", 0, func() string {
-		if pattern != allKeys {
-			return fmt.Sprintf("%d keys", im.done.Load())
+	_, targetNamed := to.Database()
+	everyDatabase := !src.named && !targetNamed
+	if everyDatabase {
+		others, err := openOthers(ctx, importers[0], to)
+		for _, im := range others {
+			defer im.source.close()
 		}
-		return fmt.Sprintf("%d of about %d keys", im.done.Load(), start.keys)
-	})
-	defer im.meter.Stop()
-	return im.report, im.copyAndReconcile(ctx, pattern, start.keyCount)
+		if err != nil {
+			return nil, err
+		}
+		importers = append(importers, others...)
+	} else if src.options.DB != 0 && !targetNamed {
+		report.notes = append(report.notes, fmt.Sprintf("Database %d was copied to database 0. To choose another, end --url with /db/N.", src.options.DB))
+	}
+
+	err = copyEach(ctx, importers, pattern, display)
+	noteUnread(importers, everyDatabase)
+	report.reconciled = err == nil
+	return report, err
 }
 
-// check tries both sides, and returns the status of Redis.
-func (im *importer) check(ctx context.Context) (status, error) {
+// copyEach runs the importers in turn, until one fails.
+func copyEach(ctx context.Context, importers []*importer, pattern string, display io.Writer) error {
+	meter := progress.Start(display, "import", 0, func() string {
+		var done, total int64
+		for _, im := range importers {
+			done += im.done.Load()
+			total += im.start.keys
+		}
+		if pattern != allKeys {
+			return fmt.Sprintf("%d keys", done)
+		}
+		return fmt.Sprintf("%d of about %d keys", done, total)
+	})
+	defer meter.Stop()
+	for _, im := range importers {
+		im.meter = meter
+		if len(importers) > 1 {
+			im.report.begin(im.source.options.DB)
+		}
+		if err := im.copyAndReconcile(ctx, pattern, im.start.keyCount); err != nil {
+			return fmt.Errorf("%s%w", im.report.heading(), err)
+		}
+		im.listed = nil // The next database may need its memory.
+	}
+	return nil
+}
+
+// check tries both sides, and notes the status of Redis.
+func (im *importer) check(ctx context.Context) (err error) {
 	first, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	start, err := im.source.status(first)
+	im.start, err = im.source.status(first)
 	if err != nil {
-		return start, err
+		return err
 	}
-	return start, retry(ctx, func() error {
+	im.otherDatabases = im.start.otherDatabases
+	return retry(ctx, func() error {
 		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 		defer cancel()
 		return im.target.check(ctx)

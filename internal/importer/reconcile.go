@@ -47,15 +47,14 @@ func (im *importer) copyAndReconcile(ctx context.Context, pattern string, start 
 			return fmt.Errorf("%s: import from the primary itself, not through a proxy, or allow its user INFO if keys expire", shortfall)
 		}
 		// SCAN hides the expired keys that a replica or a paused primary cannot delete.
-		r.doubts = append(r.doubts, shortfall+". The others have an expiry, and have probably expired.")
+		r.doubt(shortfall + ". The others have an expiry, and have probably expired.")
 	}
 	if found > 0 {
-		r.doubts = append(r.doubts, "Redis kept getting new keys, so the newest may be missing. Stop its writes, and import again.")
+		r.doubt("Redis kept getting new keys, so the newest may be missing. Stop its writes, and import again.")
 	}
 	if vanished := int64(r.vanished); listed.keys-vanished < start.keys && listed.lasting-vanished < start.lasting {
-		r.doubts = append(r.doubts, fmt.Sprintf("Redis had %s at the start, but not all were still there to be copied.", keys(int(start.keys))))
+		r.doubt(fmt.Sprintf("Redis had %s at the start, but not all were still there to be copied.", keys(int(start.keys))))
 	}
-	r.reconciled = true
 	return nil
 }
 
@@ -78,5 +77,8 @@ func (im *importer) sourceCount(ctx context.Context) (keyCount, error) {
 		now, err = im.source.status(ctx)
 		return err
 	})
+	if err == nil {
+		im.otherDatabases = now.otherDatabases
+	}
 	return now.keyCount, err
 }

@@ -22,17 +22,23 @@ const (
 
 // Report says what became of the keys. Read it only once Run has returned.
 type Report struct {
-	otherDatabases []string
-	reconciled     bool     // the listed keys agree with Redis's count
-	doubts         []string // sentences that say why Redis may have had more keys
+	unread        []int // the other databases that have keys
+	selectRefused bool
+	notes         []string // sentences about the databases
+	reconciled    bool     // the listed keys agree with Redis's count
+	doubts        []string // sentences that say why Redis may have had more keys
 
 	mu       sync.Mutex // guards the fields below
+	parts    []part     // empty unless several databases are copied; the last is under way
 	copied   int
 	bytes    int64
 	vanished int
 	skipped  groups // by type
 	failed   groups // by cause
 }
+
+// A part is how many keys of one database have been copied.
+type part struct{ database, copied int }
 
 func newReport() *Report { return &Report{skipped: groups{}, failed: groups{}} }
 
@@ -42,7 +48,7 @@ type groups map[string]struct {
 	names []string
 }
 
-func (g groups) add(heading, key string, limit int) {
+func (g groups) add(heading, place, key string, limit int) {
 	group := g[heading]
 	group.count++
 	if group.count <= limit {
@@ -50,7 +56,7 @@ func (g groups) add(heading, key string, limit int) {
 		if len(key) > nameLength {
 			name += fmt.Sprintf("... (%d bytes)", len(key))
 		}
-		group.names = append(group.names, name)
+		group.names = append(group.names, place+name)
 	}
 	g[heading] = group
 }
@@ -71,10 +77,26 @@ func (g groups) write(b *strings.Builder, format string) {
 
 func keys(n int) string { return english.Plural(n, "key", "") }
 
+// begin makes what follows concern one of several databases. No key may be under way.
+func (r *Report) begin(database int) { r.parts = append(r.parts, part{database: database}) }
+
+// heading returns the words that go before a name or a sentence, to give its database.
+func (r *Report) heading() string {
+	if len(r.parts) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("database %d: ", r.parts[len(r.parts)-1].database)
+}
+
+func (r *Report) doubt(sentence string) { r.doubts = append(r.doubts, r.heading()+sentence) }
+
 func (r *Report) succeed(length int64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.copied++
+	if len(r.parts) > 0 {
+		r.parts[len(r.parts)-1].copied++
+	}
 	r.bytes += length
 }
 
@@ -87,13 +109,13 @@ func (r *Report) vanish() {
 func (r *Report) skip(key, kind string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.skipped.add(kind, key, skippedNames)
+	r.skipped.add(kind, r.heading(), key, skippedNames)
 }
 
 func (r *Report) fail(key, cause string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.failed.add(cause, key, failedNames)
+	r.failed.add(cause, r.heading(), key, failedNames)
 }
 
 // Err returns an error if any string key failed.
@@ -116,6 +138,9 @@ func (r *Report) String() string {
 		outcome = "Copied and verified"
 	}
 	fmt.Fprintf(&b, "%s %s (%s).\n", outcome, keys(r.copied), humanize.IBytes(uint64(r.bytes)))
+	for _, p := range r.parts {
+		fmt.Fprintf(&b, "  database %d: %s\n", p.database, keys(p.copied))
+	}
 	for _, doubt := range r.doubts {
 		fmt.Fprintln(&b, doubt)
 	}
@@ -124,8 +149,15 @@ func (r *Report) String() string {
 	}
 	r.skipped.write(&b, "Skipped %s of type %q:\n")
 	r.failed.write(&b, "Failed on %s (%s):\n")
-	if len(r.otherDatabases) > 0 {
-		fmt.Fprintf(&b, "Other databases hold keys, and were not read: %s.\n", strings.Join(r.otherDatabases, ", "))
+	if len(r.unread) > 0 {
+		numbers := make([]string, len(r.unread))
+		for i, database := range r.unread {
+			numbers[i] = strconv.Itoa(database)
+		}
+		fmt.Fprintf(&b, "Other databases hold keys, and were not read: %s.\n", strings.Join(numbers, ", "))
+	}
+	for _, note := range r.notes {
+		fmt.Fprintln(&b, note)
 	}
 	return b.String()
 }

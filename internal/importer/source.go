@@ -17,13 +17,15 @@ import (
 
 func init() { logging.Disable() } // go-redis would log the errors that it also returns
 
-// source is the Redis that is being copied. It is only ever read.
+// source is the Redis database that is being copied. It is only ever read.
 //
 // One address may lead to several processes, through a restart, a failover or a load
 // balancer, but one connection leads to one. So all that decides which keys exist goes
 // through the main connection. The client's pool serves only to stream large values.
 type source struct {
-	client *redis.Client
+	client  *redis.Client
+	options redis.Options // as they were before the client filled in its defaults
+	named   bool          // its database was chosen, and is not just the default
 
 	mu      sync.Mutex  // guards the rest, and is held while main is in use
 	main    *redis.Conn // nil until it is needed, and after a failure
@@ -59,7 +61,13 @@ func openSource(text string) (*source, error) {
 	if options.ReadTimeout == 0 {
 		options.ReadTimeout = time.Minute
 	}
-	return &source{client: redis.NewClient(options)}, nil
+	return newSource(*options, strings.Trim(u.Path, "/") != "" || u.Query().Has("db")), nil
+}
+
+func newSource(options redis.Options, named bool) *source {
+	s := &source{options: options, named: named}
+	s.client = redis.NewClient(&options)
+	return s
 }
 
 func (s *source) close() {

@@ -25,7 +25,8 @@ type keyCount struct {
 type status struct {
 	keyCount
 	runID          string
-	otherDatabases []string // those that have keys
+	informed       bool  // INFO has told which databases have keys
+	otherDatabases []int // those that it shows to have keys
 }
 
 // status inspects the process behind the main connection.
@@ -59,16 +60,17 @@ func (s *source) inspect(ctx context.Context, conn connection) (status, error) {
 		return status{}, s.explain(err)
 	}
 
-	now := status{keyCount: keyCount{keys: count, lasting: count}}
+	now := status{keyCount: keyCount{keys: count, lasting: count}, informed: strings.Contains(info, "# Keyspace")}
 	if m := runIDLine.FindStringSubmatch(info); m != nil {
 		now.runID = m[1]
 	}
 	for _, m := range databaseLine.FindAllStringSubmatch(info, -1) {
-		if m[1] != strconv.Itoa(s.client.Options().DB) {
-			now.otherDatabases = append(now.otherDatabases, m[1])
+		database, _ := strconv.Atoi(m[1]) // the pattern admits only digits
+		if database != s.options.DB {
+			now.otherDatabases = append(now.otherDatabases, database)
 			continue
 		}
-		all, _ := strconv.ParseInt(m[2], 10, 64) // the pattern admits only digits
+		all, _ := strconv.ParseInt(m[2], 10, 64)
 		expiring, _ := strconv.ParseInt(m[3], 10, 64)
 		now.lasting = all - expiring
 	}

@@ -16,6 +16,15 @@ func Quote[S string | []byte](s S) string {
 	return strconv.Quote(string(s))
 }
 
+// Shorten returns a path or a name for a log or a terminal, cutting it short if it is long.
+func Shorten(s string) string {
+	const maxShown = 256
+	if len(s) > maxShown {
+		return s[:maxShown] + "..."
+	}
+	return s
+}
+
 // List joins words for a detail, as in "a, b or c".
 func List(words []string, conjunction string) string {
 	last := len(words) - 1

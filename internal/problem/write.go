@@ -28,7 +28,7 @@ func Write(w http.ResponseWriter, r *http.Request, err error) {
 		if !ok {
 			log = slog.Default()
 		}
-		log.Error("request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
+		log.Error("request failed", "method", r.Method, "path", Shorten(r.URL.EscapedPath()), "error", err)
 	}
 	h := w.Header()
 	h.Del("Content-Length")

@@ -12,6 +12,9 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/bitfield/bitfield/internal/dbprefix"
+	"github.com/bitfield/bitfield/store"
 )
 
 const (
@@ -31,7 +34,8 @@ type Client struct {
 }
 
 // New returns a client for the values of --url and --token. The URL may leave out http://,
-// and may have a path, for a server behind a proxy. No error repeats either value.
+// may have a path, for a server behind a proxy, and may end with the prefix of a database. No
+// error repeats either value.
 func New(base, token string) (*Client, error) {
 	if !strings.Contains(base, "://") {
 		base = "http://" + base
@@ -45,7 +49,13 @@ func New(base, token string) (*Client, error) {
 	case strings.ContainsFunc(token, func(c rune) bool { return c <= ' ' || c > '~' }):
 		return nil, errors.New("--token takes printable ASCII without spaces or line breaks")
 	}
-	return &Client{base: strings.TrimRight(u.String(), "/"), token: token, http: &http.Client{
+	base = strings.TrimRight(u.String(), "/")
+	if _, number, found := dbprefix.CutSuffix(base); found {
+		if _, ok := dbprefix.Parse(number); !ok {
+			return nil, fmt.Errorf("--url names no database: use /db/0 to /db/%d", store.Databases-1)
+		}
+	}
+	return &Client{base: base, token: token, http: &http.Client{
 		// A redirect would turn a write into a GET that seems to succeed.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
@@ -63,6 +73,18 @@ func New(base, token string) (*Client, error) {
 
 // String returns the server's URL.
 func (c *Client) String() string { return c.base }
+
+// Database returns the database that c reaches, and whether its URL names that one.
+func (c *Client) Database() (database int, named bool) {
+	_, number, _ := dbprefix.CutSuffix(c.base)
+	return dbprefix.Parse(number)
+}
+
+// InDatabase returns a client of another database, which shares c's connections.
+func (c *Client) InDatabase(database int) *Client {
+	server, _, _ := dbprefix.CutSuffix(c.base)
+	return &Client{base: server + dbprefix.Of(database), token: c.token, http: c.http}
+}
 
 // Close closes the idle connections.
 func (c *Client) Close() { c.http.CloseIdleConnections() }

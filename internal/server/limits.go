@@ -7,8 +7,9 @@ import (
 
 const (
 	maxConnections = 8192
-	// maxHeaderBytes is low because each connection may hold that much.
-	maxHeaderBytes = 16 << 10
+	// maxHeaderBytes has room for the longest target beside 16 KiB of header fields. That is a
+	// listing with the longest key as its percent-encoded prefix, and again in its cursor.
+	maxHeaderBytes = 160 << 10
 )
 
 // httpLimits returns the limits on HTTP for a process that may open the given number

@@ -107,6 +107,11 @@ func TestEveryRouteServesExactlyItsListedRoles(t *testing.T) {
 		path := parameter.ReplaceAllString(strings.Replace(route, "{name}", "main", 1), "0")
 		for role := auth.Visitor; role <= auth.Admin; role++ {
 			got := call(role, method, path, "").Code
+			if strings.HasPrefix(path, "/v1/") && role < need {
+				if prefixed := call(role, method, "/db/0"+path, "").Code; prefixed != got {
+					t.Errorf("%s %s: %v got %d, but %d under /db/0", method, route, role, got, prefixed)
+				}
+			}
 			if refused := got == http.StatusUnauthorized || got == http.StatusForbidden; role >= need && refused || role < need && got != refusals[role] {
 				t.Errorf("%s %s needs the role %v, but %v got %d", method, route, need, role, got)
 			}

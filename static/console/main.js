@@ -19,7 +19,7 @@ import { record } from "./transcript.js";
 
 /** @import { Bytes } from "./bytes.js" */
 
-const LONGEST_KEY = 1024;
+const LONGEST_KEY = 32000;
 /** The view starts on a multiple of this, so that rows keep their places. */
 const ROW_BYTES = 4n;
 /** A bit that is brought into view has about this many bytes before it. */
@@ -139,7 +139,7 @@ function clamp(n, max) {
  */
 function select(key) {
   window.clearTimeout(settling);
-  if (key.length > LONGEST_KEY) return toast("A key is at most 1,024 bytes long.");
+  if (key.length > LONGEST_KEY) return toast("A key is at most 32,000 bytes long.");
   if (key !== addressedKey()) history.replaceState(null, "", addressOf(key));
   if (key !== fromLabel(keyField.value) && document.activeElement !== keyField) {
     keyField.value = toLabel(key);

@@ -139,7 +139,7 @@ func startImport(t *testing.T, from, to string, flags ...string) *testkit.Proces
 
 func TestImportCopiesBytesAndExpiryAndCanRunAgain(t *testing.T) {
 	m := newMigration(t)
-	keys := []string{"/", "a/b", "a%2Fb", "%", ".", "..", "../x", "a/info", "a b+c?d#e", "\xff\x00\r\n\"\\", "é", strings.Repeat("\xfe", 1024)}
+	keys := []string{"/", "a/b", "a%2Fb", "%", ".", "..", "../x", "a/info", "a b+c?d#e", "\xff\x00\r\n\"\\", "é", strings.Repeat("\xfe", 32_000)}
 	for _, key := range keys {
 		m.runOnRedis("set", key, key)
 	}
@@ -151,7 +151,6 @@ func TestImportCopiesBytesAndExpiryAndCanRunAgain(t *testing.T) {
 		m.runOnRedis("rpush", fmt.Sprint("list", i), "x")
 	}
 	m.runOnRedis("hset", "\x1b[2J", "f", "v")
-	m.runOnRedis("copy", "/", "elsewhere", "db", 3)
 
 	// Each key is imported once with an expiry and once without.
 	for round := range 2 {
@@ -162,11 +161,10 @@ func TestImportCopiesBytesAndExpiryAndCanRunAgain(t *testing.T) {
 			}
 		}
 		proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL+"/"), 0, "Copied and verified 16 keys",
-			`Skipped 7 keys of type "list"`, "and 2 more", "Skipped 1 key of type \"hash\":\n  \"\\x1b[2J\"\n", "were not read: 3.")
+			`Skipped 7 keys of type "list"`, "and 2 more", "Skipped 1 key of type \"hash\":\n  \"\\x1b[2J\"\n")
 		m.wantSame(keys...)
 		m.runOnRedis("set", "size3", "shorter")
 	}
-	proc.WantExit(t, startImport(t, "redis://"+m.addr+"/3", m.URL), 0, "Copied and verified 1 key (1 B)")
 }
 
 func TestImportMatchesAcrossPagesAndReportsImpossibleKeys(t *testing.T) {
@@ -181,8 +179,8 @@ func TestImportMatchesAcrossPagesAndReportsImpossibleKeys(t *testing.T) {
 	m.wantSame(page.Keys...)
 
 	m.runOnRedis("flushall")
-	m.runOnRedis("mset", "", "x", strings.Repeat("k", 1025), "x", "good", "x")
-	proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL), 1, "1 to 1024 bytes", `  ""`, "(1025 bytes)", "2 keys could not be imported")
+	m.runOnRedis("mset", "", "x", strings.Repeat("k", 32_001), "x", "good", "x")
+	proc.WantExit(t, startImport(t, "redis://"+m.addr, m.URL), 1, "1 to 32000 bytes", `  ""`, "(32001 bytes)", "2 keys could not be imported")
 	m.wantSame("good")
 }
 

@@ -25,7 +25,7 @@ var layers = [][]string{
 	{"internal/policystate"},
 	{"internal/httpio", "internal/idempotency"},
 	{"internal/admission"},
-	{"internal/problem"},
+	{"internal/dbprefix", "internal/problem"},
 
 	{"store"},
 	{"store/internal/cluster"},

@@ -51,7 +51,7 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		last, status int
 		request      func(n int) request
 	}{
-		{"key", 1024, 400, func(n int) request { return request{line: "PUT /v1/keys/" + strings.Repeat("%FF", n)} }},
+		{"key", 32_000, 400, func(n int) request { return request{line: "PUT /v1/keys/" + strings.Repeat("%FF", n)} }},
 		{"bit offset, past 2^63-1", 0, 400, func(n int) request {
 			return request{line: fmt.Sprint("PUT /v1/keys/far/bits/", math.MaxInt64+uint64(n)), body: `{"bit":1}`}
 		}},
@@ -76,6 +76,7 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		{"headers in 16 KiB", 1, 431, func(n int) request {
 			return request{"GET /v1/keys", "", []string{"Cookie", strings.Repeat("x", n<<14-256)}}
 		}},
+		{"target in 160 KiB", 1, 431, func(n int) request { return request{line: "GET /v1/keys?prefix=" + strings.Repeat("x", n*160<<10-1024)} }},
 		{"header fields", 256, 413, func(n int) request { // The client adds three of its own.
 			return request{"GET /v1/keys", "", slices.Repeat([]string{"X-Field", "x"}, n-3)}
 		}},
@@ -146,8 +147,8 @@ func TestRedisLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		last    int
 		request func(n int) (text string, replies int)
 	}{
-		{"key", 1024, long("GET")},
-		{"pattern", 4096, long("KEYS")},
+		{"key", 32_000, long("GET")},
+		{"pattern", 128_000, long("KEYS")},
 		{"client's name", 1024, long("CLIENT", "SETNAME")},
 		{"arguments", 1<<20 - 1, many("EXISTS", " k")},
 		{"operations", 100_000, many("BITFIELD k", " GET u1 0")},

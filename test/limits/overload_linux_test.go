@@ -31,6 +31,10 @@ func TestSlowClientsHoldBoundedMemoryAndLockNobodyOut(t *testing.T) {
 		{"JSON senders", "POST /v1/batch" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat(" ", 9<<20), 70},
 		{"uploaders", "PUT /v1/keys/k" + head + "Content-Length: 16000000\r\n\r\n" + strings.Repeat("x", 508<<10-1), 1000},
 		{"senders of tiny headers", "GET /v1/keys" + head + tinyHeaders(3300), 2000},
+		{"senders of many tiny headers", "GET /v1/keys" + head + tinyHeaders(24_000), 500},
+		{"refused senders of tiny headers", "PUT /v1/keys/k" + head + "Content-Length: 9\r\n" + tinyHeaders(24_000) + "\r\n", 500},
+		{"senders of long targets", "GET /v1/keys?prefix=" + strings.Repeat("%FF", 50_000) + head, 2000},
+		{"uploaders to long keys", "PUT /v1/keys/" + strings.Repeat("%FF", 32_000) + head + "Content-Length: 9\r\n\r\n", 2000},
 		{"readers", "GET " + widePage + head + "\r\n", 30},
 	} {
 		t.Run(group.name, func(t *testing.T) {

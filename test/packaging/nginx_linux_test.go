@@ -85,7 +85,7 @@ func (p *proxied) expect(status int, from byte, method, path, body string, heade
 	p.t.Helper()
 	reply := testkit.WrapClient(p.t, p.url, p.from(from)).Do(method, path, body, header...)
 	if reply.Status != status {
-		p.t.Fatalf("%s %s: got %d %.200s, want %d\n%s", method, path, reply.Status, reply.Body, status, p.nginx.Output())
+		p.t.Fatalf("%s %.80s: got %d %.200s, want %d\n%s", method, path, reply.Status, reply.Body, status, p.nginx.Output())
 	}
 	return reply
 }
@@ -133,6 +133,10 @@ func TestEventRunsBehindNginxAsDocumented(t *testing.T) {
 	if got := p.expect(200, 2, "GET", "/v1/keys/a%2Fb", "", admin...); string(got.Body) != large {
 		t.Errorf("a large value came back changed, with %d bytes", len(got.Body))
 	}
+	long := "/v1/keys/" + strings.Repeat("%FF", 32_000)
+	p.expect(201, 2, "PUT", "/db/3"+long, "v", admin...)
+	p.expect(200, 2, "GET", "/db/3"+long, "", admin...)
+	p.expect(404, 2, "GET", long, "", admin...)
 	p.expect(401, 2, "GET", "/v1/keys/a%2Fb", "", "Authorization", "Bearer "+proxiedToken+"x")
 	if log := p.server.Output(); strings.Contains(log, proxiedToken) {
 		t.Errorf("the log shows the token:\n%s", log)

@@ -75,7 +75,7 @@ func refuseGrowth(dir *datadir.Dir, before int64) error {
 	if err := built.Close(); err != nil || after <= before+before/10+1<<20 {
 		return err
 	}
-	const reason = "compacting would grow the file from %s to %s, because it stores keys that share data separately; the data is unchanged"
+	const reason = "compacting would grow the file from %s to %s, because it stores keys that share data separately, and long names less tightly; the data is unchanged"
 	return errors.Join(fmt.Errorf(reason, humanize.IBytes(uint64(before)), humanize.IBytes(uint64(after))), os.Remove(dir.BuildingPath()))
 }
 

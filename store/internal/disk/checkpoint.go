@@ -56,12 +56,13 @@ func (f *File) updateRecords(tx *bolt.Tx, updates []Update, layout Layout) error
 
 // A recordWriter applies updates in the order of their names, within one transaction.
 type recordWriter struct {
-	file   *File
-	tx     *bolt.Tx
-	keys   *bolt.Bucket
-	cursor *bolt.Cursor
-	refs   refChanges
-	bytes  int // of the records written, and of the pages that finish may change
+	file    *File
+	tx      *bolt.Tx
+	keys    *bolt.Bucket
+	cursor  *bolt.Cursor
+	refs    refChanges
+	bytes   int // of the records written, and of the pages that finish may change
+	longest int // of the names that it has met
 
 	deleted, expiring, notExpiring [][]byte // left for finish
 }
@@ -76,7 +77,8 @@ func (f *File) newRecordWriter(tx *bolt.Tx, layout Layout) *recordWriter {
 // full reports whether the transaction may change maxPages.
 func (w *recordWriter) full() bool {
 	stats := w.tx.Stats()
-	return int(stats.GetNodeCount())+w.bytes/pageSize >= maxPages
+	nodePages := 1 + 3*w.longest/pageSize // A node holds about three names, however long they are.
+	return int(stats.GetNodeCount())*nodePages+w.bytes/pageSize >= maxPages
 }
 
 func (w *recordWriter) update(group []Update) error {
@@ -87,6 +89,7 @@ func (w *recordWriter) update(group []Update) error {
 		if err != nil {
 			return err
 		}
+		w.longest = max(w.longest, len(name), len(old.name))
 		if found {
 			w.refs.replaceRecord(old.Body, u.Body)
 		} else {

@@ -129,13 +129,15 @@ func expiryKey(at int64, name []byte) []byte {
 	return append(be.AppendUint64(make([]byte, 0, 8+len(name)), uint64(at)), name...)
 }
 
-// Expired returns up to limit names whose records expire at or before now. To get the
-// names that follow, pass the result next as mark. A nil mark starts at the beginning.
-func (f *File) Expired(now int64, mark []byte, limit int) (names []string, next []byte, err error) {
+// Expired returns up to limit names whose records expire at or before now, and stops once they
+// have maxBytes. To get the names that follow, pass the result next as mark. A nil mark starts at
+// the beginning.
+func (f *File) Expired(now int64, mark []byte, limit, maxBytes int) (names []string, next []byte, err error) {
 	err = f.view(func(tx *bolt.Tx) error {
 		c := tx.Bucket(expiryBucket).Cursor()
-		for key, _ := c.Seek(mark); key != nil && len(names) < limit && int64(be.Uint64(key)) <= now; key, _ = c.Next() {
+		for key, _ := c.Seek(mark); key != nil && len(names) < limit && maxBytes > 0 && int64(be.Uint64(key)) <= now; key, _ = c.Next() {
 			names = append(names, string(key[8:]))
+			maxBytes -= len(key)
 			next = append(append(next[:0], key...), 0)
 		}
 		return nil

@@ -158,24 +158,26 @@ func (ks *Keyspace) Unsaved() Unsaved {
 }
 
 // FindFlushed examines up to limit keys of one database, starting at from, and returns those
-// that a flush has hidden. Next is where to go on, or empty if no more can be found.
-func (ks *Keyspace) FindFlushed(from Key, limit int) (hidden []Key, next Key, err error) {
+// that a flush has hidden. It stops once their names have maxBytes. Next is where to go on, or
+// empty if no more can be found.
+func (ks *Keyspace) FindFlushed(from Key, limit, maxBytes int) (hidden []Key, next Key, err error) {
 	tx := ks.Begin(0)
 	err = tx.Inspect(func() error {
 		if st := tx.state(); st.Flushed == 0 || st.DatabaseOf(from).FlushedAt == 0 {
 			return nil
 		}
-		var seen int
+		var seen, size int
 		return tx.scan(from, limit+1, func(l listing) bool {
 			seen++
 			switch {
 			case l.key[0] != from[0]:
 				return false
-			case seen > limit:
+			case seen > limit || size >= maxBytes:
 				next = l.key
 				return false
 			case tx.state().Hides(l.key, l.version):
 				hidden = append(hidden, l.key)
+				size += len(l.key)
 			}
 			return true
 		})

@@ -8,8 +8,13 @@ import (
 	"github.com/bitfield/bitfield/store/internal/disk"
 )
 
-// maxScanStep is the most keys that a scan takes from one source in one turn at the lock.
-const maxScanStep = 1024
+const (
+	// maxScanStep is the most keys that a scan takes from one source in one turn at the lock.
+	maxScanStep = 1024
+	// maxScanBytes is about the most bytes of names that it copies from the file for one turn. It
+	// exceeds the longest key, so each turn advances.
+	maxScanBytes = 256 << 10
+)
 
 // A listing is what a scan knows of a key.
 type listing struct {
@@ -37,7 +42,7 @@ func (tx *Tx) scan(from Key, expected int, visit func(listing) bool) error {
 	for step := min(max(expected, 2), maxScanStep); from != ""; step = min(2*step, maxScanStep) {
 		saves := tx.ks.cache.saves
 		err := tx.Unlocked(func() (err error) {
-			stored, err = tx.ks.listFile(stored[:0], from, step+1)
+			stored, step, err = tx.ks.listFile(stored[:0], from, step)
 			return err
 		})
 		if err != nil {
@@ -51,14 +56,20 @@ func (tx *Tx) scan(from Key, expected int, visit func(listing) bool) error {
 	return nil
 }
 
-// listFile appends up to limit of the file's records, starting at from.
-func (ks *Keyspace) listFile(stored []listing, from Key, limit int) ([]listing, error) {
+// listFile appends up to step+1 of the file's records, starting at from. It returns step, which
+// it lowers if their names are long.
+func (ks *Keyspace) listFile(stored []listing, from Key, step int) ([]listing, int, error) {
+	var size int
 	err := ks.file.Scan(string(from), func(name []byte, r disk.Record) bool {
 		version, _ := SplitRecord(r.Body)
 		stored = append(stored, listing{Key(name), version, r.ExpiresAt})
-		return len(stored) < limit
+		size += len(name)
+		if size >= maxScanBytes {
+			step = len(stored) - 1
+		}
+		return len(stored) <= step
 	})
-	return stored, err
+	return stored, step, err
 }
 
 // merge visits up to step keys, starting at from. Stored has the file's next step+1 records,

@@ -222,7 +222,7 @@ func (h *Hub) removeIfIdle(t *topic) bool {
 func (h *Hub) changes(key store.Key, since store.Cursor) store.Change {
 	c, err := h.store.Changes(key, since)
 	if err != nil {
-		h.logger.Error("cannot read a watched key's changes", "key", key.Name(), "error", err)
+		h.logger.Error("cannot read a watched key's changes", "database", key.Database(), "key", problem.Shorten(key.Name()), "error", err)
 		return store.Change{Cursor: h.store.Cursor(), Reset: true}
 	}
 	return c

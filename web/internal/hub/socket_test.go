@@ -37,7 +37,7 @@ func TestBadRequestsGetProblems(t *testing.T) {
 	f.expectProblem("?since=", handshake, 400, problem.InvalidCursor)
 	f.expectProblem("?cursor=1", handshake, 400, problem.UnknownField)
 	f.expectProblem("?presence=maybe", handshake, 400, problem.InvalidValue)
-	f.expectProblem(strings.Repeat("k", 1024), handshake, 400, problem.InvalidKey)
+	f.expectProblem(strings.Repeat("k", 32_000), handshake, 400, problem.InvalidKey)
 	if f.topic(func(t *topic) bool { return t != nil }) {
 		t.Error("a refused request started a topic")
 	}

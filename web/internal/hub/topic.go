@@ -12,6 +12,10 @@ import (
 // put every other request of the server behind them in the run queue.
 const groupSize = 128
 
+// maxLingeringKey is the longest key whose topic outlives its viewers. The limit on sockets does
+// not bound such topics, and each holds its key.
+const maxLingeringKey = 2 << 10
+
 // A wakeGroup is a set of viewers that have sent everything, and are waiting for more.
 type wakeGroup struct {
 	size   int
@@ -210,7 +214,8 @@ func (t *topic) leave() {
 func (t *topic) idle() bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return !t.kept.Load() && t.viewers == 0 && time.Since(t.lastLeft) >= t.hub.tuning.linger
+	lingers := len(t.key) <= maxLingeringKey && time.Since(t.lastLeft) < t.hub.tuning.linger
+	return !t.kept.Load() && t.viewers == 0 && !lingers
 }
 
 // step is what a viewer does next. With no field set, it asks the store.
