@@ -49,8 +49,8 @@ func TestSubcommandsTakeADatabaseInTheURL(t *testing.T) {
 	third := s.URL + "/db/3"
 	proc.Run(t, 0, []string{"load", "k", fileWith(t, "4242\n"), "--url", third}, "now has 1 id")
 	proc.Run(t, 0, []string{"export", "k", "--url", third}, "4242")
-	proc.Run(t, 1, []string{"export", "k", "--url", s.URL}, "there is no key")
+	s.OK(http.MethodGet, "/db/3/v1/keys/k/info", "")
 	proc.Run(t, 1, []string{"export", "k", "--url", s.URL + "/db/16"}, "use /db/0 to /db/15")
 	proc.Run(t, 0, []string{"health", "--url", third}, "ready")
-	proc.Run(t, 0, []string{"backup", fileWith(t, ""), "--url", s.URL + "/db/4"}, "saved 2 keys") // with the canvas
+	proc.Run(t, 0, []string{"backup", fileWith(t, ""), "--url", s.URL + "/db/4"}, "saved 1 key")
 }

@@ -171,6 +171,10 @@ func TestComposeClusterServesThroughItsProxyAndOutlivesANode(t *testing.T) {
 		call(clientAt(t, 2, url))
 	}
 
+	long := "/db/3/v1/keys/" + strings.Repeat("%FF", 32_000)
+	c.OK("PUT", long, "v", admin...)
+	c.OK("GET", long, "", admin...)
+
 	const canvas = "/v1/canvases/event"
 	c.OK("PUT", canvas, `{"width":8,"height":1,"palette":["#FFFFFF","#000000"],"cooldown_ms":3600000}`, admin...)
 	board := c.OK("GET", canvas+"/board", "")

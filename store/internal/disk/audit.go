@@ -12,6 +12,8 @@ import (
 // right, that the expiry index matches the records, and that bbolt's own structure is sound.
 // Call it after all the records and blobs have been read.
 func (f *File) Audit(layout Layout) error {
+	f.writing.Lock() // bbolt compares a transaction's pages with the latest list of free pages.
+	defer f.writing.Unlock()
 	return f.view(func(tx *bolt.Tx) error {
 		if err := f.auditPages(tx); err != nil {
 			return err
