@@ -14,9 +14,9 @@ import (
 // keys again.
 const (
 	maxCursor = 1<<53 - 1
-	// A cursor is remembered until at least cursorGeneration newer ones have been
-	// issued. The cache may hold twice that many keys, which is 16 MiB if all have the
-	// greatest length.
+	// A cursor is remembered until a generation of newer ones has been issued. That ends at so
+	// many cursors, or so many bytes of their keys. The cache holds two generations.
+	generationBytes  = 8 << 20
 	cursorGeneration = 8192
 )
 
@@ -51,8 +51,9 @@ func parseCursor(arg []byte) (uint64, error) {
 var cursors cursorCache
 
 type cursorCache struct {
-	mu         sync.Mutex // guards both generations
+	mu         sync.Mutex // guards the rest
 	young, old map[uint64]string
+	youngBytes int
 }
 
 // issue returns the cursor for going on after name, or 0 if that is empty.
@@ -63,9 +64,10 @@ func (c *cursorCache) issue(name string) uint64 {
 	cursor := cursorOf(name)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.young == nil || len(c.young) == cursorGeneration {
-		c.young, c.old = map[uint64]string{}, c.young
+	if c.young == nil || len(c.young) == cursorGeneration || c.youngBytes >= generationBytes {
+		c.young, c.old, c.youngBytes = map[uint64]string{}, c.young, 0
 	}
+	c.youngBytes += len(name) - len(c.young[cursor])
 	c.young[cursor] = name
 	return cursor
 }

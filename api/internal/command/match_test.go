@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/bitfield/bitfield/store"
 )
 
 func TestPatternsAgreeWithRedis(t *testing.T) {
@@ -47,6 +49,24 @@ func TestManyStarsDoNotTakeExponentialTime(t *testing.T) {
 	}
 }
 
+func TestPatternsAsLongAsAKeyMatch(t *testing.T) {
+	const n = store.MaxKeyLength
+	name := []byte(strings.Repeat("a", n-1) + "b")
+	for pattern, want := range map[string]bool{
+		"*" + strings.Repeat("[a]", n/2) + "b*": true,
+		"*" + strings.Repeat("[a]", n/2) + "c*": false,
+		strings.Repeat("?", 64) + "*b":          true,
+		strings.Repeat("*?", n):                 true,
+		strings.Repeat("*?", n+1):               false,
+		strings.Repeat("?", n-1):                false,
+		strings.Repeat("?", maxPattern):         false,
+	} {
+		if Match([]byte(pattern), name) != want {
+			t.Errorf("%.20s, of %d bytes, should give %v", pattern, len(pattern), want)
+		}
+	}
+}
+
 // matchEveryWay is Match by brute force over what each star takes.
 func matchEveryWay(pattern, name []byte) bool {
 	if len(pattern) > 0 && pattern[0] == '*' {
@@ -66,6 +86,7 @@ func FuzzMatch(f *testing.F) {
 		f.Add([]byte(seed[0]), []byte(seed[1]))
 	}
 	f.Fuzz(func(t *testing.T, pattern, name []byte) {
+		name = name[:min(len(name), store.MaxKeyLength)]
 		got := Match(pattern, name)
 		if len(pattern)+len(name) < 24 && got != matchEveryWay(pattern, name) {
 			t.Errorf("Match(%q, %q) = %v", pattern, name, got)

@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// pageKeys is how many keys one step reads.
+	// pageKeys is the most keys that one step reads. The store ends a page of long keys sooner.
 	pageKeys = 1000
-	// maxPattern bounds the time that matching one key can take. It leaves room
+	// maxPattern bounds the time that a glob takes to learn a pattern. It leaves room
 	// to escape every byte of the longest key.
 	maxPattern = 4 * store.MaxKeyLength
 )
@@ -24,6 +24,7 @@ type walk struct {
 	pattern []byte
 	lost    uint64 // a cursor whose key is not remembered, or 0
 
+	glob  *glob // made only when the walk runs, as it may take a megabyte
 	found []store.Key
 }
 
@@ -95,7 +96,11 @@ func findCursor(ctx context.Context, st *store.Store, page store.List, cursor ui
 // collect keeps the keys that fit, and returns the memory that they take.
 func (w *walk) collect(keys []store.Key) (size int) {
 	for _, key := range keys {
-		if Match(w.pattern, []byte(key.Name())) {
+		if w.glob == nil {
+			w.glob = new(glob)
+			w.glob.init(w.pattern)
+		}
+		if w.glob.match(key.Name()) {
 			w.found = append(w.found, key)
 			size += len(key) + 2*16 // with its place in a growing list
 		}
@@ -105,6 +110,7 @@ func (w *walk) collect(keys []store.Key) (size int) {
 
 func (w *walk) writeKeys(out Writer) error {
 	w.collect(w.list.Keys) // the list has keys only if it ran in a step, and not through readPages
+	w.glob = nil           // A transaction keeps all its calls until it ends.
 	out.Array(len(w.found))
 	for _, key := range w.found {
 		if err := writeString(out, key.Name()); err != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/bitfield/bitfield/store"
@@ -176,15 +177,32 @@ func TestCursorsAreStable(t *testing.T) {
 }
 
 func TestOnlyRecentCursorsAreRemembered(t *testing.T) {
-	var cache cursorCache
-	first := cache.issue("first")
-	for i := range 2 * cursorGeneration {
-		if i == cursorGeneration && cache.recall(first) != "first" {
-			t.Error("forgotten too soon")
+	for length, generation := range map[int]int{0: cursorGeneration, 1 << 14: generationBytes >> 14} {
+		var cache cursorCache
+		first := cache.issue("first")
+		for i := range 2*generation + 1 {
+			if i == generation && cache.recall(first) != "first" {
+				t.Errorf("among keys of %d bytes, forgotten too soon", length)
+			}
+			cache.issue(strings.Repeat("k", length) + strconv.Itoa(i))
 		}
-		cache.issue(strconv.Itoa(i))
+		if cache.recall(first) != "" {
+			t.Errorf("among keys of %d bytes, never forgotten", length)
+		}
 	}
-	if cache.recall(first) != "" {
-		t.Error("never forgotten")
+}
+
+func TestPagesOfTheLongestKeysMissNone(t *testing.T) {
+	st := openStore(t)
+	var want []string
+	for i := range 70 {
+		want = append(want, fmt.Sprintf("%0*d", store.MaxKeyLength, i))
+		runOn(t, st)("SET", want[i], "")
+	}
+	for _, do := range []func(...string) string{runOn(t, st), runInStep(t, st)} {
+		all, scanned := names(t, do("KEYS", "*")), scanAll(t, do, nil, "COUNT", "50")
+		if !slices.Equal(all, want) || !slices.Equal(scanned, want) {
+			t.Errorf("of %d keys, KEYS found %d and SCAN %d", len(want), len(all), len(scanned))
+		}
 	}
 }
