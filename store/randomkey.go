@@ -141,7 +141,7 @@ func (p *picker) branches(prefix keyspace.Key) (branches []keyspace.Key) {
 
 // sample reads up to limit keys that start with prefix. It returns any one of them, and their number.
 func (p *picker) sample(prefix keyspace.Key, limit int) (chosen keyspace.Key, n int) {
-	p.walk(prefix, prefix, min(limit, pickLeafKeys), func(key keyspace.Key, _ bool) bool {
+	p.walk(prefix, prefix, min(limit, pickForkKeys), func(key keyspace.Key, _ bool) bool {
 		n++
 		if rand.IntN(n) == 0 {
 			chosen = key

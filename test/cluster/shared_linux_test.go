@@ -87,6 +87,7 @@ func TestNodesWithDifferentSettingsActAsOne(t *testing.T) {
 		"the viewer count":            viewersAreSummed,
 		"a large value":               largeValueIsAtomic,
 		"a large request":             largeRequestIsAtomic,
+		"the largest BITFIELD":        largestBitfieldApplies,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, a, b) })
 	}
@@ -268,4 +269,14 @@ func largeRequestIsAtomic(t *testing.T, a, b *testkit.Server) {
 		}
 		check.Equal(t, ends(), []int64{1, 1})
 	}
+}
+
+func largestBitfieldApplies(t *testing.T, a, b *testkit.Server) {
+	const ops = (1<<20 - 2) / 4
+	args := []string{"BITFIELD", "fields"}
+	for i := range ops {
+		args = append(args, "SET", "i64", fmt.Sprint("#", i), "9223372036854775807")
+	}
+	check.Equal(t, wire.Reply(t, a, args...) == fmt.Sprintf("*%d\r\n", ops)+strings.Repeat(":0\r\n", ops), true)
+	check.Equal(t, wire.Reply(t, b, "BITCOUNT", "fields"), fmt.Sprintf(":%d\r\n", 63*ops))
 }

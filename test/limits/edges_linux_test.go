@@ -152,7 +152,13 @@ func TestRedisLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		{"client's name", 1024, long("CLIENT", "SETNAME")},
 		{"arguments", 1<<20 - 1, many("EXISTS", " k")},
 		{"operations that read", (1<<20 - 2) / 3, many("BITFIELD k", " GET u1 0")},
-		{"operations that write", (1<<20 - 2) / 4, many("BITFIELD k", " INCRBY i64 0 1")},
+		{"operations that write", (1<<20 - 2) / 4, func(n int) (string, int) {
+			args := []string{"BITFIELD", "scattered"}
+			for i := range int64(n) {
+				args = append(args, "INCRBY", "i64", fmt.Sprint(i*0x9e3779b1%(1<<32)), "1234567")
+			}
+			return wire.Multibulk(args...), 1
+		}},
 		{"sources", 4096, many("BITOP OR out", " k")},
 		{"command in 64 KiB", 256, func(n int) (string, int) { return long("ECHO")(n<<16 - 256) }},
 		{"inline command", 64 << 10, func(n int) (string, int) { return padded("PING", n) + "\r\n", 1 }},

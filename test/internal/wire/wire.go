@@ -42,11 +42,11 @@ type Frame struct {
 
 // String returns the bytes of the whole reply.
 func (f Frame) String() string {
-	text := f.Head
+	parts := []string{f.Head}
 	for _, item := range f.Items {
-		text += item.String()
+		parts = append(parts, item.String())
 	}
-	return text
+	return strings.Join(parts, "")
 }
 
 // Integer returns the value of an integer reply.
