@@ -6,10 +6,10 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -52,7 +52,7 @@ func (s *server) getValue(w http.ResponseWriter, r *http.Request, key store.Key)
 	}
 	var block []byte
 	if r.Method != http.MethodHead {
-		if to-from > command.MaxRead {
+		if to-from > chunk.MaxNarrowLength {
 			return problem.Errorf(problem.TooLarge, `%d bytes are too many to read at once: ask for up to 512 MiB at a time, `+
 				`as with "Range: bytes=0-1048575", or list the set bits with this key's /positions or /ids`, to-from)
 		}

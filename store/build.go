@@ -20,7 +20,7 @@ const (
 	mixedWeight = 240
 	fullWeight  = 16
 
-	maxBuilt = MaxBuilds * (value.MaxNarrowLength / chunk.Size * mixedWeight)
+	maxBuilt = MaxBuilds * (chunk.MaxNarrowLength / chunk.Size * mixedWeight)
 )
 
 // maxFilled is how many chunks one command may fill with set bits that it takes from no key.
@@ -37,7 +37,7 @@ func Builds(commands ...Command) int { return totalCost(commands).builds }
 // than the heaviest narrow one.
 func weight(size value.Size, lastChunk int64) int64 {
 	const base, pageChunks, pageWeight = 128, 256, 8
-	narrow := value.Chunks(value.MaxNarrowLength)
+	narrow := value.Chunks(chunk.MaxNarrowLength)
 	pages := (min(lastChunk, narrow-1) + pageChunks) / pageChunks
 	return base + pages*pageWeight + min(size.Mixed*mixedWeight+(size.Chunks-size.Mixed)*fullWeight, narrow*mixedWeight)
 }

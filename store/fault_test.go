@@ -21,7 +21,6 @@ import (
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/datadir"
 	"github.com/bitfield/bitfield/store/internal/fsutil"
-	"github.com/bitfield/bitfield/store/internal/value"
 )
 
 // describe returns a line for each key: its name, expiry and a digest of its bytes.
@@ -49,7 +48,7 @@ func describe(s *Store, private bool) (string, error) {
 // digestOf hashes the bytes of a value, or the runs of a wide one.
 func digestOf(s *Snapshot) (_ []byte, err error) {
 	digest := sha256.New()
-	if s.Len() <= value.MaxNarrowLength {
+	if s.Len() <= chunk.MaxNarrowLength {
 		_, err = io.Copy(digest, io.NewSectionReader(s, 0, s.Len()))
 		return digest.Sum(nil), err
 	}

@@ -3,8 +3,8 @@ package store
 import (
 	"math"
 
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
-	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -54,7 +54,7 @@ func (j *Journal) estimate(e *estimator) {
 	}
 	e.journals[j.Key] = 0
 	if j.Retention > 0 {
-		e.journals[j.Key] = min(max(j.Bytes, 0), value.MaxNarrowLength)
+		e.journals[j.Key] = min(max(j.Bytes, 0), chunk.MaxNarrowLength)
 	}
 	if _, retention := e.tx.JournalOf(j.Key.internal()); retention != 0 && retention != j.Retention {
 		segments := keyspace.SegmentPrefix(j.Key.internal())

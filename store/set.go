@@ -1,8 +1,8 @@
 package store
 
 import (
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
-	"github.com/bitfield/bitfield/store/internal/value"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -88,4 +88,4 @@ func (s *Set) run(tx *txn) error {
 	return nil
 }
 
-func isWide(e *keyspace.Entry) bool { return e.Exists() && e.Value().Len() > value.MaxNarrowLength }
+func isWide(e *keyspace.Entry) bool { return e.Exists() && e.Value().Len() > chunk.MaxNarrowLength }

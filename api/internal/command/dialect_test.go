@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -50,7 +51,7 @@ func TestOnlyTheWideDialectPassesRedissLimits(t *testing.T) {
 
 func TestLongValueIsNeitherShownNorLost(t *testing.T) {
 	st := openStore(t)
-	for _, bit := range []int64{8 * MaxRead, 1 << 53, math.MaxInt64} {
+	for _, bit := range []int64{8 * chunk.MaxNarrowLength, 1 << 53, math.MaxInt64} {
 		length := fmt.Sprint(bit/8 + 1)
 		expect(t, st, wide, fmt.Sprintf("SETBIT k %d 1", bit), "0")
 		for _, line := range []string{"GET k", "MGET none k", "GETRANGE k 0 -1", "GETSET k v", "GETDEL k", "SET k v GET", "SET k v NX GET", "GETEX k PXAT 1", "GETEX k PERSIST", "DUMP k"} {

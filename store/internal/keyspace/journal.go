@@ -28,7 +28,7 @@ func (j *journal) code(c *wire.Codec) {
 	wire.Int(c, &j.first)
 	wire.Int(c, &j.last)
 	if c.Decoding() { // Format 1 had no bound, as no value was longer.
-		j.bytes = min(j.bytes, value.MaxNarrowLength)
+		j.bytes = min(j.bytes, chunk.MaxNarrowLength)
 	}
 }
 
@@ -66,7 +66,7 @@ func (tx *Tx) SetJournal(key Key, generation uint32, bytes, retention int64) err
 		}
 		j.first = max(j.first, min(j.last, tx.now-j.retention))
 	}
-	j.generation, j.bytes, j.retention = generation, min(bytes, value.MaxNarrowLength), retention
+	j.generation, j.bytes, j.retention = generation, min(bytes, chunk.MaxNarrowLength), retention
 	journals[key] = j
 	if retention == 0 {
 		delete(journals, key)

@@ -31,7 +31,7 @@ func (r *oldRef) decode(c *wire.Codec) {
 	if r.blob == 0 {
 		wire.Bytes(c, &r.inline)
 	}
-	c.Require(r.number <= Chunks(MaxNarrowLength)/oldPageChunks)
+	c.Require(r.number <= Chunks(chunk.MaxNarrowLength)/oldPageChunks)
 }
 
 type oldChunk struct {
@@ -54,7 +54,7 @@ func (r *oldChunk) decode(c *wire.Codec) {
 func walkFormat1(index []byte, read func(id uint64) []byte, visit func(oldChunk) bool) (length int64, whole bool) {
 	pages := wire.Decoder(index)
 	wire.Uint(&pages, &length)
-	pages.Require(length <= MaxNarrowLength)
+	pages.Require(length <= chunk.MaxNarrowLength)
 	for next := int64(0); len(pages.Buffer()) > 0; {
 		var page oldRef
 		page.decode(&pages)

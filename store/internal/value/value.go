@@ -10,9 +10,6 @@ import (
 const (
 	// MaxLength is the most bytes that a value can have.
 	MaxLength = engine.MaxWideLength
-	// MaxNarrowLength is the same within Redis's limits. It exceeds engine.MaxLength because a
-	// 64-bit field may start at the last offset.
-	MaxNarrowLength = engine.MaxLength + 8
 	// TinyLength is the longest value that is always stored within its key's record.
 	TinyLength = 127
 
