@@ -2,7 +2,6 @@ package resp
 
 import (
 	"fmt"
-	"maps"
 	"net"
 	"os"
 	"runtime"
@@ -145,10 +144,10 @@ func (s *Server) keyspaceFields() (fields []any, err error) {
 
 // commandFields gives every time as 0, because commands run together and none is timed alone.
 // Tools expect those fields to be there.
-func commandFields(commands map[string]*activity.CommandCounts) (fields []any) {
-	for _, name := range slices.Sorted(maps.Keys(commands)) {
-		counts := commands[name]
-		fields = append(fields, "cmdstat_"+name,
+func commandFields(commands []activity.CommandCounts) (fields []any) {
+	slices.SortFunc(commands, func(a, b activity.CommandCounts) int { return strings.Compare(a.Name, b.Name) })
+	for _, counts := range commands {
+		fields = append(fields, "cmdstat_"+counts.Name,
 			fmt.Sprintf("calls=%d,usec=0,usec_per_call=0.00,rejected_calls=%d,failed_calls=%d", counts.Calls, counts.Rejected, counts.Failed))
 	}
 	return fields

@@ -24,31 +24,33 @@ func OutcomeOf(err error) Outcome {
 type Lookups struct{ Hits, Misses int64 }
 
 // CommandCounts are the counts of one command. Calls includes Failed, but not Rejected.
-type CommandCounts struct{ Calls, Failed, Rejected int64 }
+type CommandCounts struct {
+	Name                    string
+	Calls, Failed, Rejected int64
+}
 
 // Totals are counts since the server started.
 type Totals struct {
 	Lookups
-	Commands map[string]*CommandCounts
+	Commands []CommandCounts // in no order
 }
 
+// command searches a list, which is faster than a map for the few commands that a client uses.
 func (t *Totals) command(name string) *CommandCounts {
-	counts := t.Commands[name]
-	if counts == nil {
-		if t.Commands == nil {
-			t.Commands = map[string]*CommandCounts{}
+	for i := range t.Commands {
+		if t.Commands[i].Name == name {
+			return &t.Commands[i]
 		}
-		counts = new(CommandCounts)
-		t.Commands[name] = counts
 	}
-	return counts
+	t.Commands = append(t.Commands, CommandCounts{Name: name})
+	return &t.Commands[len(t.Commands)-1]
 }
 
 func (t *Totals) add(other *Totals) {
 	t.Hits += other.Hits
 	t.Misses += other.Misses
-	for name, counts := range other.Commands {
-		sum := t.command(name)
+	for _, counts := range other.Commands {
+		sum := t.command(counts.Name)
 		sum.Calls += counts.Calls
 		sum.Failed += counts.Failed
 		sum.Rejected += counts.Rejected
@@ -59,27 +61,21 @@ func (t *Totals) add(other *Totals) {
 type Counter struct {
 	mu     sync.Mutex
 	totals Totals
-
-	// A pipeline usually repeats one command, and these spare it the map.
-	latestName string
-	latest     *CommandCounts
 }
 
 // Count counts one command. Its name must come from a table of commands, and not from a client.
 func (c *Counter) Count(name string, outcome Outcome, lookups Lookups) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if name != c.latestName {
-		c.latestName, c.latest = name, c.totals.command(name)
-	}
+	counts := c.totals.command(name)
 	switch outcome {
 	case Rejected:
-		c.latest.Rejected++
+		counts.Rejected++
 	case Failed:
-		c.latest.Failed++
-		c.latest.Calls++
+		counts.Failed++
+		counts.Calls++
 	default:
-		c.latest.Calls++
+		counts.Calls++
 	}
 	c.totals.Hits += lookups.Hits
 	c.totals.Misses += lookups.Misses

@@ -39,7 +39,7 @@ func TestRecordedCallIsCountedAndShown(t *testing.T) {
 	call.Record(&a, d, "lua", args, err)
 	var shown string
 	monitor.Drain(func(line string) { shown += line })
-	if totals := a.Stats.Totals(); totals.Misses != 2 || totals.Commands["mget"].Calls != 1 || !strings.HasSuffix(shown, ` [2 lua] "MGET" "a" "b"`) {
+	if totals := a.Stats.Totals(); totals.Misses != 2 || totals.Commands[0] != (activity.CommandCounts{Name: "mget", Calls: 1}) || !strings.HasSuffix(shown, ` [2 lua] "MGET" "a" "b"`) {
 		t.Errorf("counted %+v and showed %q", totals, shown)
 	}
 }
