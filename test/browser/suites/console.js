@@ -169,3 +169,15 @@ browserTest("the console asks for a token, and keeps it out of curl lines", asyn
   assert.ok(!(await page.content()).includes(full));
   assert.equal(await runCurl(page, full), '{"results":[69]}');
 });
+
+browserTest("the console shows and follows the longest key", async ({ server, newPage }) => {
+  const key = "é".repeat(16_000);
+  await server.command(`SET ${key} hi`);
+  const page = await newPage(STILL);
+  await page.goto(`${server.url}/console`);
+  await page.locator("#key-list").getByText(key).click();
+  await shows(page, ".hex:not(:empty)", "0x68|0x69");
+  await server.command(`APPEND ${key} !`);
+  await shows(page, ".hex:not(:empty)", "0x68|0x69|0x21");
+  assert.ok(await page.evaluate("document.documentElement.scrollWidth <= innerWidth"));
+});
