@@ -39,6 +39,7 @@ type server struct {
 	log      *slog.Logger
 	policy   *auth.Policy
 	activity *activity.Activity
+	scripts  *command.Scripts
 	dialect  command.Dialect
 	patterns map[string]bool // of the routes that New adds
 }
@@ -51,6 +52,7 @@ func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
 	s.dialect.WideOffsets = opts.WideOffsets
 	s.activity = activity.For(st, opts.Access)
+	s.scripts = command.NewScripts(st, s.activity, s.log)
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap, s.selectDatabase)

@@ -53,7 +53,10 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (s *server) runCommand(r *http.Request, call command.Call, result command.Writer) error {
+func (s *server) runCommand(r *http.Request, call command.Call, result *resultWriter) error {
+	if call.Spec().Scripting {
+		return s.runScript(r, call, result)
+	}
 	if !call.Spec().Write || !idempotency.HasKey(r.Context()) {
 		return command.Run(r.Context(), s.store, call, result)
 	}

@@ -211,7 +211,8 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		_, err := command.Lookup(args) // only to get Redis's error for an unknown command
 		return err
 	default:
-		if err := t.spec.Check(args); err != nil {
+		t.spec, err = t.spec.Resolve(args)
+		if err != nil {
 			return err
 		}
 		name, needs = t.spec.Name, auth.Reader

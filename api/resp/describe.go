@@ -71,7 +71,7 @@ func (c *client) describe(spec command.Spec) {
 	case spec.Write:
 		c.out.set(1)
 		c.out.Status("write")
-	case command.Find([]byte(spec.Name)) != nil:
+	case command.Find([]byte(spec.Name)) != nil && (!spec.Scripting || strings.HasSuffix(spec.Name, "_ro")):
 		c.out.set(1)
 		c.out.Status("readonly")
 	default:

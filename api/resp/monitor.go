@@ -53,6 +53,10 @@ func (c *client) show(quoted string) {
 // showQueued shows a command on data that a transaction has run. Its arguments were kept only if
 // there was a monitor when it was queued.
 func (c *client) showQueued(t *task) {
+	if t.shown {
+		return
+	}
+	t.shown = true
 	if t.quoted == "" && c.server.activity.Monitors.Active() {
 		t.quoted = `"` + t.spec.Name + `" "... (queued before MONITOR)"`
 	}

@@ -16,6 +16,7 @@ type task struct {
 	err    error // set instead of call if parsing failed
 	upload *upload
 	quoted string // for the monitors, if the command was queued while there were any
+	shown  bool   // the monitors have it
 
 	// These fields are set for a session command.
 	session *sessionCommand
@@ -44,7 +45,7 @@ func (t *task) name() string {
 func (t *task) usesStore() bool { return t.session == nil && t.err == nil }
 
 // A pipeline holds the commands on data that arrived together. They run as one step,
-// so they share a sync, and none is answered before that sync.
+// so they share a sync, and none is answered before that sync. Either all are scripts, or none is.
 type pipeline struct {
 	tasks  []task
 	builds int // tasks that may build a whole value; a step allows store.MaxBuilds of them
@@ -52,12 +53,15 @@ type pipeline struct {
 }
 
 func (c *client) addToPipeline(t task) {
-	if t.usesStore() && t.spec.Paged {
+	if t.usesStore() && t.call.RunsAlone() {
 		c.runPipeline()
 		c.runAlone(&t)
 		return
 	}
 	p := &c.pipeline
+	if len(p.tasks) > 0 && p.tasks[0].isScripting() != t.isScripting() {
+		c.runPipeline()
+	}
 	p.tasks = append(p.tasks, t)
 	p.builds += t.call.Builds()
 	if p.builds >= store.MaxBuilds {
@@ -67,17 +71,19 @@ func (c *client) addToPipeline(t task) {
 
 func (c *client) runPipeline() {
 	p := &c.pipeline
-	switch len(p.tasks) {
-	case 0:
+	switch {
+	case len(p.tasks) == 0:
 		return
-	case 1:
+	case p.tasks[0].isScripting():
+		c.runScripts(p.tasks)
+	case len(p.tasks) == 1:
 		c.runAlone(&p.tasks[0])
 	default:
 		before := c.account.Mark()
 		if err := c.runTogether(p.tasks, &p.step); err != nil {
 			c.answerFailedStep(p.tasks, err)
 		} else {
-			c.reply(p.tasks, p.step.Errs)
+			c.replyFromStep(p.tasks, p.step.Errs)
 		}
 		c.account.Restore(before)
 	}
@@ -90,6 +96,10 @@ func (c *client) runPipeline() {
 func (c *client) runAlone(t *task) {
 	if t.err != nil {
 		c.conclude(t, t.err)
+		return
+	}
+	if t.isScripting() {
+		c.runScripts([]task{*t})
 		return
 	}
 	before := c.account.Mark()
@@ -114,8 +124,17 @@ func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Com
 	return c.server.store.Do(c.ctx, append(guards, step)...)
 }
 
-// reply answers tasks whose store commands ended with errs.
-func (c *client) reply(tasks []task, errs []error) {
+// replyFromStep answers tasks whose store commands ended with errs.
+func (c *client) replyFromStep(tasks []task, errs []error) {
+	c.reply(tasks, func(t *task) error {
+		own := errs[:t.call.Len()]
+		errs = errs[len(own):]
+		return t.call.Reply(&c.out, own...)
+	})
+}
+
+// reply answers tasks. For each that has used the store, write either writes the reply or returns an error.
+func (c *client) reply(tasks []task, write func(*task) error) {
 	for i := range tasks {
 		switch t := &tasks[i]; {
 		case t.session != nil:
@@ -123,9 +142,7 @@ func (c *client) reply(tasks []task, errs []error) {
 		case t.err != nil:
 			c.conclude(t, t.err)
 		default:
-			n := t.call.Len()
-			c.conclude(t, t.call.Reply(&c.out, errs[:n]...))
-			errs = errs[n:]
+			c.conclude(t, write(t))
 		}
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/bitfield/bitfield/api/internal/reply"
 )
 
 // A writer encodes replies into a buffer, and sends the buffer when it is flushed or
@@ -87,8 +89,15 @@ func (w *writer) Bulk(r io.Reader, n int64) error {
 	return nil
 }
 
-func (w *writer) string(text string) {
-	w.header('$', int64(len(text)))
+func (w *writer) string(text string) { w.text('$', text) }
+
+// text writes a length and that many bytes. A long text is sent in steps, so the buffer stays small.
+func (w *writer) text(kind byte, text string) {
+	w.header(kind, int64(len(text)))
+	for ; len(text) > writeStep; text = text[writeStep:] {
+		w.buf = append(w.buf, text[:writeStep]...)
+		_ = w.flush() // w.err keeps the error
+	}
 	w.buf = append(w.buf, text...)
 	w.endLine()
 }
@@ -108,12 +117,7 @@ func (w *writer) push(kind string) {
 
 // verbatim writes text that a client should show as it is.
 func (w *writer) verbatim(text string) {
-	if !w.resp3 {
-		w.string(text)
-		return
-	}
-	w.header('=', int64(len(text)+len("txt:")))
-	w.line('t', "xt:"+text)
+	w.value(&reply.Value{Kind: reply.Verbatim, Text: "txt:" + text})
 }
 
 // pairs writes the header of a map. The caller then writes n keys, each followed by
@@ -139,3 +143,40 @@ func (w *writer) set(n int) {
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
 func (w *writer) error(text string) { w.line('-', oneLine.Replace(text)) }
+
+// value writes a reply that is held in memory.
+func (w *writer) value(held *reply.Value) {
+	v := *held
+	if !w.resp3 {
+		v = v.RESP2()
+	}
+	switch v.Kind {
+	case reply.Null:
+		w.Null()
+	case reply.Int:
+		w.Int(v.Int)
+	case reply.Bulk:
+		w.text('$', v.Text)
+	case reply.Verbatim:
+		w.text('=', v.Text)
+	case reply.Status:
+		w.line('+', oneLine.Replace(v.Text))
+	case reply.Error:
+		w.error(v.Text)
+	case reply.Bool:
+		w.line('#', "ft"[v.Int:v.Int+1])
+	case reply.Double:
+		w.line(',', v.Text)
+	case reply.BigNumber:
+		w.line('(', oneLine.Replace(v.Text))
+	case reply.Array:
+		w.Array(len(v.Items))
+	case reply.Map:
+		w.pairs(len(v.Items) / 2)
+	case reply.Set:
+		w.set(len(v.Items))
+	}
+	for i := range v.Items {
+		w.value(&v.Items[i])
+	}
+}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/api/internal/activity"
+	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store"
@@ -63,6 +64,7 @@ var defaultLimits = limits{
 type Server struct {
 	store    *store.Store
 	opts     Options
+	scripts  *command.Scripts
 	policy   *auth.Policy
 	limits   limits
 	budget   *budget.Budget
@@ -91,6 +93,7 @@ func newServer(st *store.Store, opts Options, l limits) *Server {
 	opts.MaxClients = cmp.Or(opts.MaxClients, 10_000)
 	s := &Server{store: st, opts: opts, policy: auth.For(opts.Access), limits: l, budget: budget.Of(st), started: time.Now(), clients: map[net.Conn]*client{}}
 	s.activity = activity.For(st, opts.Access)
+	s.scripts = command.NewScripts(st, s.activity, opts.Logger)
 	s.policy.LogTo(opts.Logger)
 	s.ctx, s.abort = context.WithCancel(context.Background())
 	s.lastSave.Store(&save{at: s.started, changes: s.changes()})

@@ -31,9 +31,14 @@ func (t *tracking) beginRead() {
 // track has the client told when the keys that call has read change, if its mode asks for that.
 // The call's reply must be written before the next push.
 func (t *tracking) track(call command.Call) {
-	if t.cache != nil && (!t.optIn || t.caching) && (!t.optOut || !t.caching) {
+	if t.tracksNext() {
 		call.Track(t.cache)
 	}
+}
+
+// tracksNext reports whether the command that is being answered is tracked.
+func (t *tracking) tracksNext() bool {
+	return t.cache != nil && (!t.optIn || t.caching) && (!t.optOut || !t.caching)
 }
 
 func (t *tracking) stop() {

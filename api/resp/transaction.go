@@ -130,16 +130,30 @@ func (c *client) exec([][]byte) error {
 	for _, w := range c.tx.watches {
 		guards = append(guards, w.Guard())
 	}
-	var step store.Each
 	defer c.account.Restore(c.account.Mark())
-	err := c.runTogether(c.tx.tasks, &step, guards...)
+	err := c.runQueue(c.tx.tasks, guards)
 	if errors.Is(err, store.ErrPrecondition) {
 		c.out.null('*')
 		return nil
 	}
+	return err
+}
+
+// runQueue runs the tasks of a transaction, and writes the reply of EXEC unless it returns an error.
+func (c *client) runQueue(tasks []task, guards []store.Command) error {
+	if anyScripting(tasks) {
+		q, err := c.runSequence(tasks, guards...)
+		if err == nil {
+			c.out.Array(len(tasks))
+			c.replyFromSequence(tasks, q)
+		}
+		return err
+	}
+	var step store.Each
+	err := c.runTogether(tasks, &step, guards...)
 	if err == nil {
-		c.out.Array(len(c.tx.tasks))
-		c.reply(c.tx.tasks, step.Errs)
+		c.out.Array(len(tasks))
+		c.replyFromStep(tasks, step.Errs)
 	}
 	return err
 }

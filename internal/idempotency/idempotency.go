@@ -64,6 +64,10 @@ func HasKey(ctx context.Context) bool { return attemptOf(ctx) != nil }
 
 func (a *attempt) digest() []byte { return a.request.Sum(nil)[:16] }
 
+func (a *attempt) once(memo []byte, commands []store.Command) *store.Once {
+	return &store.Once{Key: a.key, Request: a.digest(), Retention: retention.Milliseconds(), Commands: commands, Memo: memo}
+}
+
 func (a *attempt) markReplayed(repeated bool) {
 	if repeated {
 		a.reply.Set("Idempotency-Replayed", "true")
@@ -88,7 +92,7 @@ func Remember(ctx context.Context, st *store.Store, memo []byte, commands ...sto
 	if a == nil {
 		return false, st.Do(ctx, commands...)
 	}
-	once := &store.Once{Key: a.key, Request: a.digest(), Retention: retention.Milliseconds(), Commands: commands, Memo: memo}
+	once := a.once(memo, commands)
 	err = st.Do(ctx, once)
 	a.markReplayed(once.Repeated)
 	return once.Repeated, err
@@ -106,4 +110,25 @@ func Recall(ctx context.Context, st *store.Store) (*store.Recall, error) {
 	}
 	a.markReplayed(true)
 	return recall, nil
+}
+
+// Update is st.Update for a request that has an Idempotency-Key. It keeps the memo that fn returns,
+// in the same step as fn's writes. A repeat gets that memo, and fn is not called.
+func Update(ctx context.Context, st *store.Store, fn func(*store.Tx) ([]byte, error)) (memo []byte, repeated bool, err error) {
+	a := attemptOf(ctx)
+	err = st.Update(ctx, func(tx *store.Tx) error {
+		recall := &store.Recall{Key: a.key, Request: a.digest()}
+		err := tx.Do(recall)
+		memo, repeated = recall.Memo, recall.Found
+		if err != nil || repeated {
+			return err
+		}
+		memo, err = fn(tx)
+		if err != nil {
+			return err
+		}
+		return tx.Do(a.once(memo, nil))
+	})
+	a.markReplayed(repeated && err == nil)
+	return memo, repeated, err
 }

@@ -142,7 +142,7 @@ func (r *testbed) spreadPipelines(ctx context.Context, to []endpoint) trial {
 	keys := respKeys / r.Shrink
 	var parts []trial
 	for _, e := range to {
-		load := r.share(len(to)).redisBenchmark(ctx, e.own, keys, 32, "INCRBY", "u32", "0", "1")
+		load := r.share(len(to)).fieldLoad(ctx, e.own, keys, 32, "INCRBY", "u32", "0", "1")
 		parts = append(parts, func() (float64, error) {
 			sent, _, err := load()
 			return float64(sent), err

@@ -14,7 +14,7 @@ import (
 type peersCmd struct {
 	Rounds        int           `default:"5" help:"Turns that each side takes."`
 	Duration      time.Duration `default:"2s" help:"Length of a turn under load. wrk rounds it up to whole seconds; scans take a quarter of it."`
-	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
+	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bloom, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
 	Baseline      string        `type:"existingfile" placeholder:"FILE" help:"Another bitfield binary, such as an earlier release. It takes the place of Redis and Webdis, and only the write rows run: http100, http1, pipelined, unpipelined, sync."`
 	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
 	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
@@ -34,6 +34,7 @@ var benchmarks = []benchmark{
 	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.8) }},
 	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.2) }},
 	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 0.8) }},
+	{"bloom", (*testbed).bloom},
 	{"bitcount", (*testbed).bitcount},
 	{"bitpos", (*testbed).bitpos},
 	{"and", (*testbed).and},

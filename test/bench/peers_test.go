@@ -19,14 +19,14 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	}
 	c := peersCmd{
 		Rounds: 1, Duration: 20 * time.Millisecond, Shrink: 200, Burst: 2000, WebdisThreads: 1, WebdisPool: 1,
-		Only: []string{"http100", "pipelined", "unpipelined", "bitcount", "bitpos", "and", "viewers", "sync", "stalls", "bitop"},
+		Only: []string{"http100", "pipelined", "unpipelined", "bloom", "bitcount", "bitpos", "and", "viewers", "sync", "stalls", "bitop"},
 	}
 	var out strings.Builder
 	if err := c.Run(t.Context(), &out); err != nil {
 		t.Fatal(err)
 	}
-	if rows := strings.Count(out.String(), "×** ("); rows != 24 {
-		t.Errorf("%d rows, want 24:\n%s", rows, &out)
+	if rows := strings.Count(out.String(), "×** ("); rows != 26 {
+		t.Errorf("%d rows, want 26:\n%s", rows, &out)
 	}
 
 	t.Run("against a baseline", func(t *testing.T) {

@@ -35,7 +35,7 @@ func (r *testbed) respReads(ctx context.Context, depth int) error {
 		if _, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 1); err != nil {
 			return err
 		}
-		load := r.redisBenchmark(ctx, c, keys, depth, "GET", "u32", "0")
+		load := r.fieldLoad(ctx, c, keys, depth, "GET", "u32", "0")
 		trials = append(trials, func() (float64, error) {
 			_, rate, err := load()
 			return rate, err
@@ -51,7 +51,7 @@ func (r *testbed) respReads(ctx context.Context, depth int) error {
 // counting returns a trial that adds to random counters. Their sum must grow by the number
 // of requests sent.
 func (r *testbed) counting(ctx context.Context, c *redis.Client, keys, depth int) trial {
-	return counted(ctx, c, keys, r.redisBenchmark(ctx, c, keys, depth, "INCRBY", "u32", "0", "1"))
+	return counted(ctx, c, keys, r.fieldLoad(ctx, c, keys, depth, "INCRBY", "u32", "0", "1"))
 }
 
 // counted returns a trial that runs load. The sum of c's counters must grow by the number
@@ -74,18 +74,23 @@ func counted(ctx context.Context, c *redis.Client, keys int, load func() (sent i
 	}
 }
 
-// redisBenchmark returns a function that runs one turn of a BITFIELD op on random keys.
+// fieldLoad is redisBenchmark for a BITFIELD op on random keys.
+func (r *testbed) fieldLoad(ctx context.Context, c *redis.Client, keys, depth int, op ...string) func() (sent int, rate float64, err error) {
+	return r.redisBenchmark(ctx, c, keys, depth, append([]string{"BITFIELD", "key:__rand_int__"}, op...)...)
+}
+
+// redisBenchmark returns a function that runs one turn of a command, whose random numbers lie below limit.
 // redis-benchmark takes a count and not a time, so the first turn begins with a short run
 // to find the rate. The turn fails on an error reply.
-func (r *testbed) redisBenchmark(ctx context.Context, c *redis.Client, keys, depth int, op ...string) func() (sent int, rate float64, err error) {
+func (r *testbed) redisBenchmark(ctx context.Context, c *redis.Client, limit, depth int, command ...string) func() (sent int, rate float64, err error) {
 	host, port, _ := net.SplitHostPort(c.Options().Addr)
 	var pace float64
 	run := func(requests int) (int, error) {
 		requests = max(requests/depth, 4*r.connections) * depth
-		args := []string{"-h", host, "-p", port, "--csv", "-c", fmt.Sprint(r.connections), "-P", fmt.Sprint(depth), "-r", fmt.Sprint(keys), "-n", fmt.Sprint(requests), "BITFIELD", "key:__rand_int__"}
-		text, err := exec.CommandContext(ctx, "redis-benchmark", append(args, op...)...).CombinedOutput()
+		args := []string{"-h", host, "-p", port, "--csv", "-c", fmt.Sprint(r.connections), "-P", fmt.Sprint(depth), "-r", fmt.Sprint(limit), "-n", fmt.Sprint(requests)}
+		text, err := exec.CommandContext(ctx, "redis-benchmark", append(args, command...)...).CombinedOutput()
 		if err == nil {
-			pace, err = strconv.ParseFloat(find(`"BITFIELD[^"]*","([^"]*)"`, text), 64)
+			pace, err = strconv.ParseFloat(find(`"`+command[0]+`[^"]*","([^"]*)"`, text), 64)
 		}
 		if err != nil {
 			return 0, fmt.Errorf("redis-benchmark: %w: %s", err, text)

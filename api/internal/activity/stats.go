@@ -65,17 +65,22 @@ type Counter struct {
 
 // Count counts one command. Its name must come from a table of commands, and not from a client.
 func (c *Counter) Count(name string, outcome Outcome, lookups Lookups) {
+	c.CountMany(name, outcome, 1, lookups)
+}
+
+// CountMany is Count for n calls of one command. The lookups are those of them all.
+func (c *Counter) CountMany(name string, outcome Outcome, n int64, lookups Lookups) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	counts := c.totals.command(name)
 	switch outcome {
 	case Rejected:
-		counts.Rejected++
+		counts.Rejected += n
 	case Failed:
-		counts.Failed++
-		counts.Calls++
+		counts.Failed += n
+		counts.Calls += n
 	default:
-		counts.Calls++
+		counts.Calls += n
 	}
 	c.totals.Hits += lookups.Hits
 	c.totals.Misses += lookups.Misses

@@ -5,15 +5,20 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// Track has cache watch the keys that c has read. As in Redis, a command that may write is not
-// tracked, even if this call of it only reads.
+// Track has cache watch the keys that c has read.
 func (c Call) Track(cache *activity.Cache) {
+	c.eachKeyRead(func(key store.Key) { cache.Track(key.Name()) })
+}
+
+// eachKeyRead visits the keys that a client may cache after c. As in Redis, a command that may
+// write has none, even if this call of it only reads.
+func (c Call) eachKeyRead(visit func(store.Key)) {
 	if c.spec.Write {
 		return
 	}
 	c.eachCommand(func(cmd store.Command) {
 		if key, _ := keyRead(cmd); key != "" {
-			cache.Track(key.Name())
+			visit(key)
 		}
 	})
 }
@@ -95,11 +100,4 @@ func (c Call) Count(counter *activity.Counter, err error) {
 		lookups = c.lookups()
 	}
 	counter.Count(c.spec.Name, activity.OutcomeOf(err), lookups)
-}
-
-// Record counts a call that belongs to no connection and ended with err, and shows it to the
-// monitors. Args are those that d parsed, and source is as in [activity.Monitors.Show].
-func (c Call) Record(to *activity.Activity, d Dialect, source string, args [][]byte, err error) {
-	to.Monitors.Show(d.Database, source, args)
-	c.Count(&to.Stats.Shared, err)
 }

@@ -1,12 +1,9 @@
 package command
 
 import (
-	"bytes"
 	"slices"
-	"strings"
 	"testing"
 
-	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -28,18 +25,5 @@ func TestEveryReadOfAKeyIsTracked(t *testing.T) {
 		}) {
 			t.Errorf("%s is not tracked", spec.Name)
 		}
-	}
-}
-
-func TestRecordedCallIsCountedAndShown(t *testing.T) {
-	var a activity.Activity
-	monitor := a.Monitors.Open(func() {}, func() {})
-	d, args := Dialect{Database: 2}, bytes.Fields([]byte("MGET a b"))
-	call, err := d.Parse(args)
-	call.Record(&a, d, "lua", args, err)
-	var shown string
-	monitor.Drain(func(line string) { shown += line })
-	if totals := a.Stats.Totals(); totals.Misses != 2 || totals.Commands[0] != (activity.CommandCounts{Name: "mget", Calls: 1}) || !strings.HasSuffix(shown, ` [2 lua] "MGET" "a" "b"`) {
-		t.Errorf("counted %+v and showed %q", totals, shown)
 	}
 }

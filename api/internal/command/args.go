@@ -36,6 +36,9 @@ func Is(arg []byte, keyword string) bool {
 	return true
 }
 
+// isExactly is Is for the name of a command, which a NUL does not end.
+func isExactly(arg []byte, name string) bool { return len(arg) == len(name) && Is(arg, name) }
+
 // ParseInt reads an int64 in its one canonical form: no plus sign, leading
 // zero or "-0", which strconv accepts and Redis refuses.
 func ParseInt(arg []byte) (int64, error) {

@@ -37,11 +37,12 @@ type Call struct {
 	span      engine.Range // the part of get's value that GETRANGE shows
 	walk      *walk        // what KEYS or SCAN looks for
 	expansion *expansion   // what Prepare does for RESTORE
+	script    *scriptCall  // set if the command is Scripting
 	// mistake is an error in the arguments that Redis reports only after it has looked at the key.
 	mistake error
 }
 
-// Run runs c and writes its reply. An error is an [*Error] where Redis has one,
+// Run runs c, which must not be Scripting, and writes its reply. An error is an [*Error] where Redis has one,
 // and otherwise the store's or that of w.Bulk. Only in the last case has
 // anything been written.
 func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
@@ -56,6 +57,9 @@ func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
 
 // Spec returns the command's entry in the table, which must not be changed.
 func (c Call) Spec() *Spec { return c.spec }
+
+// RunsAlone reports whether c should stay out of the step that a pipeline shares.
+func (c Call) RunsAlone() bool { return c.spec.Paged || c.script != nil && c.script.serve != nil }
 
 // Len returns the number of store commands in c.
 func (c Call) Len() int {
@@ -106,6 +110,10 @@ func (c Call) AppendTo(cmds []store.Command) []store.Command {
 // reply. Its errors are those of [Run].
 func (c Call) Reply(w Writer, errs ...error) error {
 	defer c.Release()
+	return c.reply(w, errs)
+}
+
+func (c Call) reply(w Writer, errs []error) error {
 	for _, err := range errs {
 		if errors.Is(err, store.ErrTooLarge) && c.appendsTooMuch() {
 			return errTooLong
@@ -124,6 +132,10 @@ func (c Call) Reply(w Writer, errs ...error) error {
 // It does nothing to a call that has ended or never began.
 func (c Call) Release() {
 	c.expansion.discard()
+	c.closeSnapshots()
+}
+
+func (c Call) closeSnapshots() {
 	release(c.get)
 	for _, cmd := range c.more {
 		if get, ok := cmd.(*store.Get); ok {
@@ -142,6 +154,19 @@ func release(get *store.Get) {
 func replyOK(_ Call, w Writer) error {
 	w.Status("OK")
 	return nil
+}
+
+func (Dialect) parseNothing([][]byte) (Call, error) { return Call{}, nil }
+
+// replyLines returns the replier of a HELP.
+func replyLines(lines []string) replier {
+	return func(_ Call, w Writer) error {
+		w.Array(len(lines))
+		for _, line := range lines {
+			w.Status(line)
+		}
+		return nil
+	}
 }
 
 func writeInt(w Writer, n int64) error {

@@ -18,13 +18,13 @@ import (
 
 var narrow, wide = Dialect{}, Dialect{WideOffsets: true}
 
-// reply is a Writer that spells a reply as testdata/cases.txt does.
-type reply struct {
+// A spelling is a Writer that spells a reply as testdata/cases.txt does.
+type spelling struct {
 	strings.Builder
 	left []int // elements that each open array still needs
 }
 
-func (r *reply) value(text string) {
+func (r *spelling) value(text string) {
 	r.WriteString(text)
 	if len(r.left) == 0 {
 		return
@@ -39,11 +39,11 @@ func (r *reply) value(text string) {
 	r.value("]")
 }
 
-func (r *reply) Int(n int64)     { r.value(strconv.FormatInt(n, 10)) }
-func (r *reply) Null()           { r.value("null") }
-func (r *reply) Status(s string) { r.value(strconv.Quote(s)) }
+func (r *spelling) Int(n int64)     { r.value(strconv.FormatInt(n, 10)) }
+func (r *spelling) Null()           { r.value("null") }
+func (r *spelling) Status(s string) { r.value(strconv.Quote(s)) }
 
-func (r *reply) Array(n int) {
+func (r *spelling) Array(n int) {
 	r.WriteByte('[')
 	if n == 0 {
 		r.value("]")
@@ -52,7 +52,7 @@ func (r *reply) Array(n int) {
 	}
 }
 
-func (r *reply) Bulk(from io.Reader, n int64) error {
+func (r *spelling) Bulk(from io.Reader, n int64) error {
 	data, err := io.ReadAll(from)
 	if err != nil || int64(len(data)) != n {
 		return fmt.Errorf("read %d of %d bytes: %w", len(data), n, err)
@@ -62,7 +62,7 @@ func (r *reply) Bulk(from io.Reader, n int64) error {
 }
 
 // text returns the reply, or "! " and the Redis error that came in its place.
-func (r *reply) text(t *testing.T, err error) string {
+func (r *spelling) text(t *testing.T, err error) string {
 	t.Helper()
 	if err == nil {
 		return r.String()
@@ -112,7 +112,7 @@ func run(t *testing.T, st *store.Store, args [][]byte) string {
 
 func runIn(t *testing.T, st *store.Store, d Dialect, args [][]byte) string {
 	t.Helper()
-	var r reply
+	var r spelling
 	call, err := d.Parse(args)
 	if err == nil {
 		err = Run(t.Context(), st, call, &r)
@@ -172,7 +172,7 @@ func TestCallsShareOneStepAndReplyAfterIt(t *testing.T) {
 	}
 	errs := each.Errs
 	for i, call := range calls {
-		var r reply
+		var r spelling
 		if got := r.text(t, call.Reply(&r, errs[:call.Len()]...)); got != steps[i][1] {
 			t.Errorf("%s: got %s, want %s", steps[i][0], got, steps[i][1])
 		}
@@ -180,7 +180,7 @@ func TestCallsShareOneStepAndReplyAfterIt(t *testing.T) {
 	}
 }
 
-type brokenWriter struct{ reply }
+type brokenWriter struct{ spelling }
 
 func (*brokenWriter) Bulk(io.Reader, int64) error { return io.ErrClosedPipe }
 
@@ -202,9 +202,9 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 		want  error
 		leaks bool
 	}{
-		"reply":        {end: func(c Call) error { return c.Reply(&reply{}) }},
+		"reply":        {end: func(c Call) error { return c.Reply(&spelling{}) }},
 		"failed write": {end: func(c Call) error { return c.Reply(&brokenWriter{}) }, want: io.ErrClosedPipe},
-		"store error":  {end: func(c Call) error { return c.Reply(&reply{}, nil, store.ErrDiskFull) }, want: store.ErrDiskFull},
+		"store error":  {end: func(c Call) error { return c.Reply(&spelling{}, nil, store.ErrDiskFull) }, want: store.ErrDiskFull},
 		"release":      {end: func(c Call) error { c.Release(); c.Release(); return nil }},
 		"no end":       {end: func(Call) error { return nil }, leaks: true},
 	} {
@@ -234,7 +234,7 @@ func TestAnOversizedStepIsNotBlamedOnTheValue(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = Run(t.Context(), openStore(t), call, &reply{})
+	err = Run(t.Context(), openStore(t), call, &spelling{})
 	if !errors.Is(err, store.ErrTooLarge) || errors.Is(err, errTooLong) {
 		t.Errorf("got %v", err)
 	}
@@ -256,7 +256,7 @@ func TestACallOutlivesItsArguments(t *testing.T) {
 		for _, arg := range args {
 			clear(arg)
 		}
-		var r reply
+		var r spelling
 		if got := r.text(t, Run(t.Context(), st, call, &r)); got != step[1] {
 			t.Errorf("%s: got %s, want %s", step[0], got, step[1])
 		}
@@ -278,7 +278,7 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		}
 		call, err := Find(args[0]).ParseStaged(narrow, args, data)
 		if err == nil {
-			err = Run(t.Context(), st, call, &reply{})
+			err = Run(t.Context(), st, call, &spelling{})
 		}
 		data.Discard()
 		got := run(t, st, split(t, fmt.Sprintf("GETRANGE %s -%d -1", spec.Name, len(value))))
@@ -304,7 +304,7 @@ func TestTTLRoundsToTheNearestSecond(t *testing.T) {
 	for ms, want := range map[int64]string{1: "0", 499: "0", 500: "1", 1499: "1", 1500: "2"} {
 		call := parse(t, "TTL k")
 		call.cmd.(*store.Stat).Info = store.Info{Exists: true, ExpiresAt: 1, TTL: ms}
-		var r reply
+		var r spelling
 		if got := r.text(t, call.Reply(&r)); got != want {
 			t.Errorf("%d ms: got %s, want %s", ms, got, want)
 		}

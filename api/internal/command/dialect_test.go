@@ -70,7 +70,7 @@ func TestLongValueIsNeitherShownNorLost(t *testing.T) {
 
 // A sizeWriter notes the length of a value without reading it.
 type sizeWriter struct {
-	reply
+	spelling
 	size int64
 }
 

@@ -56,12 +56,12 @@ func (r *redis) do(args ...string) string {
 	}
 	_, err := r.conn.Write(request)
 	r.check(err)
-	var w reply
+	var w spelling
 	r.read(&w)
 	return w.String()
 }
 
-func (r *redis) read(w *reply) {
+func (r *redis) read(w *spelling) {
 	line, err := r.in.ReadString('\n')
 	r.check(err)
 	kind, text := line[0], line[1:len(line)-2]

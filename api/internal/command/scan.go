@@ -110,7 +110,8 @@ func (w *walk) collect(keys []store.Key) (size int) {
 
 func (w *walk) writeKeys(out Writer) error {
 	w.collect(w.list.Keys) // the list has keys only if it ran in a step, and not through readPages
-	w.glob = nil           // A transaction keeps all its calls until it ends.
+	// A transaction keeps all its calls until it ends, and may run them again.
+	defer func() { w.glob, w.found = nil, nil }()
 	out.Array(len(w.found))
 	for _, key := range w.found {
 		if err := writeString(out, key.Name()); err != nil {

@@ -18,7 +18,7 @@ func runOn(t *testing.T, st *store.Store) func(...string) string {
 // runInStep runs commands as a transaction does.
 func runInStep(t *testing.T, st *store.Store) func(...string) string {
 	return func(args ...string) string {
-		var r reply
+		var r spelling
 		call, err := narrow.Parse(toBytes(args))
 		if err == nil {
 			err = call.Reply(&r, st.Do(t.Context(), call.AppendTo(nil)...))
@@ -162,7 +162,7 @@ func TestKeysInAStepPassesManyFlushedKeys(t *testing.T) {
 	fill(t, st, 12_000)
 	keys := parse(t, "KEYS *")
 	err := st.Do(t.Context(), keys.AppendTo(parse(t, "SET z v").AppendTo(parse(t, "FLUSHALL").AppendTo(nil)))...)
-	var r reply
+	var r spelling
 	if got := names(t, r.text(t, keys.Reply(&r, err))); !slices.Equal(got, []string{"z"}) {
 		t.Errorf("got %q", got)
 	}

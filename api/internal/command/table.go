@@ -1,8 +1,6 @@
 package command
 
 import (
-	"bytes"
-
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -23,6 +21,10 @@ type Spec struct {
 	// As part of a larger step, the command makes writers wait until it has read them
 	// all.
 	Paged bool
+	// Scripting marks EVAL, SCRIPT and their kin, which run only in a [Sequence].
+	Scripting bool
+
+	subcommands []Spec // each is named "parent|child"
 
 	// parseValue is set if the command stores its Value as it is, and parse otherwise. Both
 	// may assume that the number of arguments fits Arity.
@@ -62,6 +64,10 @@ func table() []Spec {
 		writes("decrby", 3, oneKey, Dialect.parseDecrBy, replyIncrement),
 		writes("del", -2, allKeys, Dialect.parseDel, replyDel),
 		reads("dump", 2, oneKey, Dialect.parseGet, replyDump),
+		scripting("eval", -3, Dialect.parseEval),
+		scripting("eval_ro", -3, readOnly(Dialect.parseEval)),
+		scripting("evalsha", -3, Dialect.parseEvalSHA),
+		scripting("evalsha_ro", -3, readOnly(Dialect.parseEvalSHA)),
 		reads("exists", -2, allKeys, Dialect.parseExists, replyExists),
 		writes("expire", -3, oneKey, seconds.parseExpire, replyExpire),
 		writes("expireat", -3, oneKey, unixSeconds.parseExpire, replyExpire),
@@ -77,7 +83,10 @@ func table() []Spec {
 		writes("incr", 2, oneKey, Dialect.parseIncr, replyIncrement),
 		writes("incrby", 3, oneKey, Dialect.parseIncrBy, replyIncrement),
 		lists("keys", 2, Dialect.parseKeysPattern, replyKeys),
-		reads("memory", -2, noKeys, Dialect.parseMemory, replyMemory),
+		parent("memory",
+			reads("memory|help", 2, noKeys, Dialect.parseNothing, replyLines(memoryHelp)),
+			reads("memory|usage", -3, noKeys, Dialect.parseMemoryUsage, replyMemoryUsage),
+		),
 		reads("mget", -2, allKeys, Dialect.parseMGet, replyMGet),
 		writes("move", 3, oneKey, Dialect.parseMove, replyMove),
 		writes("mset", -3, keyPositions{1, -1, 2}, Dialect.parseMSet, replyOK),
@@ -94,6 +103,12 @@ func table() []Spec {
 		restores("restore"),
 		restores("restore-asking"), // what MIGRATE sends from a node of a Redis Cluster
 		lists("scan", -2, Dialect.parseScan, replyScan),
+		parent("script",
+			scripting("script|exists", -3, Dialect.parseScriptExists),
+			Spec{Name: "script|flush", Arity: -2, Write: true, Scripting: true, parse: Dialect.parseScriptFlush},
+			reads("script|help", 2, noKeys, Dialect.parseNothing, replyLines(scriptHelp)),
+			scripting("script|load", 3, Dialect.parseScriptLoad),
+		),
 		stores("set", -3, 2, Dialect.parseSet, replySet),
 		writes("setbit", 4, oneKey, Dialect.parseSetBit, replyBit),
 		stores("setex", 4, 3, seconds.parseSetEx, replyOK),
@@ -142,90 +157,10 @@ func lists(name string, arity int, parse parser, reply replier) Spec {
 	return spec
 }
 
-var specsByName = map[string]*Spec{}
-
-// The map is filled in init because scripts look commands up, which would be an initialization
-// cycle.
-func init() {
-	for _, spec := range table() {
-		specsByName[spec.Name] = &spec
-	}
+func scripting(name string, arity int, parse parser) Spec {
+	return Spec{Name: name, Arity: arity, Scripting: true, parse: parse}
 }
 
-// Specs returns every command, in order of name.
-func Specs() []Spec { return table() }
-
-// Find returns the command with the given name, in any letter case, or nil.
-// The Spec is shared and must not be changed.
-func Find(name []byte) *Spec {
-	var folded [32]byte
-	n := copy(folded[:], name) // no command is this long, so a cut name matches none
-	for i, c := range folded[:n] {
-		folded[i] = lower(c)
-	}
-	return specsByName[string(folded[:n])]
+func parent(name string, subcommands ...Spec) Spec {
+	return Spec{Name: name, Arity: -2, Scripting: subcommands[0].Scripting, subcommands: subcommands}
 }
-
-// Lookup is [Find] for args[0], and then [Spec.Check].
-func Lookup(args [][]byte) (*Spec, error) {
-	if len(args) == 0 {
-		return nil, errEmpty
-	}
-	spec := Find(args[0])
-	if spec == nil {
-		return nil, unknownCommand(args)
-	}
-	if err := spec.Check(args); err != nil {
-		return nil, err
-	}
-	return spec, nil
-}
-
-// Check checks any subcommand and the number of arguments. Redis does so as it
-// queues a command in a transaction; it reports the errors of Parse only on EXEC.
-func (s *Spec) Check(args [][]byte) error {
-	if len(args) < -s.Arity || s.Arity > 0 && len(args) != s.Arity {
-		return wrongArity(s.Name)
-	}
-	if s.Name == "memory" {
-		return checkMemorySubcommand(args)
-	}
-	return nil
-}
-
-// Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
-func (d Dialect) Parse(args [][]byte) (Call, error) {
-	spec, err := Lookup(args)
-	if err != nil {
-		return Call{}, err
-	}
-	return spec.Parse(d, args)
-}
-
-// Parse validates args, which have passed Check. The Call shares no memory with them.
-func (s *Spec) Parse(d Dialect, args [][]byte) (Call, error) {
-	if s.parseValue == nil {
-		return s.attach(s.parse(d, args))
-	}
-	return s.attach(s.parseValue(d, args, cloneValue(args[s.Value])))
-}
-
-// ParseStaged is Parse with value in place of the argument at s.Value, which
-// must not be 0. The caller discards value once the call has ended.
-func (s *Spec) ParseStaged(d Dialect, args [][]byte, value Staged) (Call, error) {
-	if s.takesPayload() {
-		return s.attach(d.parseStagedRestore(args, value))
-	}
-	return s.attach(s.parseValue(d, args, value.data))
-}
-
-// attach records s in the call that one of its parsers returned.
-func (s *Spec) attach(call Call, err error) (Call, error) {
-	if err != nil {
-		return Call{}, err
-	}
-	call.spec = s
-	return call, nil
-}
-
-func cloneValue(arg []byte) store.Data { return store.Bytes(bytes.Clone(arg)) }

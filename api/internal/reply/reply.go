@@ -27,3 +27,18 @@ type Value struct {
 	Text  string
 	Items []Value
 }
+
+// RESP2 returns v as one of the kinds up to Array, which are all that RESP2 has. Its items stay as they are.
+func (v Value) RESP2() Value {
+	switch v.Kind {
+	case Map, Set:
+		v.Kind = Array
+	case Bool:
+		v.Kind = Int
+	case Double, BigNumber:
+		v.Kind = Bulk
+	case Verbatim:
+		v.Kind, v.Text = Bulk, v.Text[len("txt:"):]
+	}
+	return v
+}

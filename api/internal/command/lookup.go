@@ -1,0 +1,99 @@
+package command
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/bitfield/bitfield/store"
+)
+
+var specsByName = map[string]*Spec{}
+
+// The map is filled in init because scripts look commands up, which would be an initialization
+// cycle.
+func init() {
+	for _, spec := range table() {
+		specsByName[spec.Name] = &spec
+	}
+}
+
+// Specs returns every command, in order of name.
+func Specs() []Spec { return table() }
+
+// Find returns the command with the given name, in any letter case, or nil.
+// The Spec is shared and must not be changed.
+func Find(name []byte) *Spec {
+	var folded [32]byte
+	n := copy(folded[:], name) // no command is this long, so a cut name matches none
+	for i, c := range folded[:n] {
+		folded[i] = lower(c)
+	}
+	return specsByName[string(folded[:n])]
+}
+
+// Lookup is [Find] for args[0], and then [Spec.Resolve].
+func Lookup(args [][]byte) (*Spec, error) {
+	if len(args) == 0 {
+		return nil, errEmpty
+	}
+	spec := Find(args[0])
+	if spec == nil {
+		return nil, unknownCommand(args)
+	}
+	return spec.Resolve(args)
+}
+
+// Resolve returns s, or its subcommand that args name, and checks the number of arguments. Redis
+// does so as it queues a command in a transaction; it reports the errors of Parse only on EXEC.
+// The Spec is nil only if the subcommand is unknown.
+func (s *Spec) Resolve(args [][]byte) (*Spec, error) {
+	if s.subcommands != nil && len(args) > 1 {
+		i := slices.IndexFunc(s.subcommands, func(sub Spec) bool { return isExactly(args[1], sub.Name[len(s.Name)+1:]) })
+		if i < 0 {
+			return nil, Errorf("unknown subcommand '%s'. Try %s HELP.", Quoted(args[1], maxQuoted), strings.ToUpper(s.Name))
+		}
+		s = &s.subcommands[i]
+	}
+	if len(args) < -s.Arity || s.Arity > 0 && len(args) != s.Arity {
+		return s, wrongArity(s.Name)
+	}
+	return s, nil
+}
+
+// Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
+func (d Dialect) Parse(args [][]byte) (Call, error) {
+	spec, err := Lookup(args)
+	if err != nil {
+		return Call{}, err
+	}
+	return spec.Parse(d, args)
+}
+
+// Parse validates args, which Resolve has given s for. The Call shares no memory with them.
+func (s *Spec) Parse(d Dialect, args [][]byte) (Call, error) {
+	if s.parseValue == nil {
+		return s.attach(s.parse(d, args))
+	}
+	return s.attach(s.parseValue(d, args, cloneValue(args[s.Value])))
+}
+
+// ParseStaged is Parse with value in place of the argument at s.Value, which
+// must not be 0. The caller discards value once the call has ended.
+func (s *Spec) ParseStaged(d Dialect, args [][]byte, value Staged) (Call, error) {
+	if s.takesPayload() {
+		return s.attach(d.parseStagedRestore(args, value))
+	}
+	return s.attach(s.parseValue(d, args, value.data))
+}
+
+// attach records s in the call that one of its parsers returned.
+func (s *Spec) attach(call Call, err error) (Call, error) {
+	if err != nil {
+		return Call{}, err
+	}
+	call.spec = s
+	return call, nil
+}
+
+func cloneValue(arg []byte) store.Data { return store.Bytes(bytes.Clone(arg)) }
