@@ -28,7 +28,7 @@ const (
 func (s *server) runScript(r *http.Request, call command.Call, result *resultWriter) error {
 	q := s.scripts.NewSequence(1)
 	q.MayWrite = s.policy.Check(r, auth.Admin) == nil
-	q.Add(call)
+	q.Add(r.Context(), call)
 	step := &q.Steps[0]
 	if idempotency.HasKey(r.Context()) && q.MayChangeKeys() {
 		return s.runScriptOnce(r, q, result)

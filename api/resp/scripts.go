@@ -34,7 +34,7 @@ func (c *client) runSequence(tasks []task, guards ...store.Command) (*command.Se
 		if err := tasks[i].call.Prepare(c.ctx, c.server.store); err != nil {
 			return nil, err
 		}
-		q.Add(tasks[i].call)
+		q.Add(c.ctx, tasks[i].call)
 	}
 	c.tracking.beginRead()
 	return q, q.Run(c.ctx, guards...)

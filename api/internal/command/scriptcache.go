@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/bitfield/bitfield/api/internal/lua"
+	"github.com/bitfield/bitfield/internal/budget"
 )
 
 // maxCachedScripts bounds the memory of each of a scriptCache's two lists.
@@ -17,8 +18,6 @@ const maxCachedScripts = 16 << 20
 // recently. The scripts of SCRIPT LOAD have room of their own, so that a client which sends a
 // new text with every EVAL cannot push them out. The zero scriptCache is empty.
 type scriptCache struct {
-	compiling sync.Mutex // lets only one compilation at a time take memory and a processor
-
 	mu                sync.Mutex // guards the rest
 	bySHA             map[string]*cachedScript
 	loaded, evaluated scriptList
@@ -50,13 +49,16 @@ func (c *scriptCache) find(sha string) *cachedScript {
 }
 
 // compile returns the script with the given source, and caches it. Loaded means that SCRIPT LOAD asks.
-func (c *scriptCache) compile(source []byte, loaded bool) (*cachedScript, error) {
+func (c *scriptCache) compile(account *budget.Account, source []byte, loaded bool) (*cachedScript, error) {
 	sum := sha1.Sum(source)
 	s := c.find(hex.EncodeToString(sum[:]))
 	if s == nil {
-		c.compiling.Lock()
+		memory := lua.CompileMemory(source)
+		if err := account.Reserve(memory); err != nil {
+			return nil, err
+		}
 		compiled, err := lua.Compile(source)
-		c.compiling.Unlock()
+		account.Release(memory)
 		if err != nil {
 			return nil, &Error{text: err.Error()}
 		}

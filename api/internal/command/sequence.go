@@ -70,15 +70,15 @@ func (s *Scripts) NewSequence(n int) *Sequence {
 // Add appends a call that has been prepared. The caller releases it afterwards.
 //
 // Add does at once all that concerns the cache of scripts, because the rest may run repeatedly.
-func (q *Sequence) Add(call Call) {
+func (q *Sequence) Add(ctx context.Context, call Call) {
 	step := Step{call: call}
 	switch {
 	case call.script == nil:
 	case call.script.serve != nil:
-		step.Reply, step.err = call.script.serve(q.scripts.cache)
+		step.Reply, step.err = call.script.serve(q.scripts.cache, budget.AccountOf(ctx))
 		step.done = true
 	default:
-		step.err = call.script.resolve(q.scripts.cache)
+		step.err = call.script.resolve(q.scripts.cache, budget.AccountOf(ctx))
 		step.done = step.err != nil
 	}
 	q.Steps = append(q.Steps, step)
