@@ -1214,7 +1214,7 @@ paths:
         refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
         limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
         GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-        `--wide-offsets`.
+        `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
@@ -2746,6 +2746,12 @@ components:
                     description: The keys that follow SCAN's cursor.
                     items:
                       $ref: "#/components/schemas/Base64"
+                  - {type: array, description: A list within a script's result. Its items are like those of the outer list., items: {nullable: true}}
+                  - type: object
+                    description: An error within a script's result.
+                    required: [error]
+                    properties:
+                      error: {type: string}
         result_text: {type: string, description: "`result` in decimal. Present if it is one integer, and past 2^53-1."}
     Base64:
       type: object

@@ -48,14 +48,19 @@ func (s *server) runScript(r *http.Request, call command.Call, result *resultWri
 // the writes before it stand.
 func (s *server) runScriptOnce(r *http.Request, q *command.Sequence, result *resultWriter) error {
 	ctx, step := r.Context(), &q.Steps[0]
-	kept, repeated, err := idempotency.Update(ctx, s.store, func(tx *store.Tx) ([]byte, error) {
-		if err := q.RunOn(ctx, tx); err != nil {
-			return nil, err
-		}
-		return keepOutcome(step)
+	var kept []byte
+	var repeated bool
+	err := q.RunWith(ctx, func(run func(*store.Tx) error) (err error) {
+		kept, repeated, err = idempotency.Update(ctx, s.store, func(tx *store.Tx) ([]byte, error) {
+			if err := run(tx); err != nil {
+				return nil, err
+			}
+			return keepOutcome(step)
+		})
+		return err
 	})
 	if err != nil {
-		return command.ExplainScriptError(err)
+		return err
 	}
 	if !repeated {
 		q.Report(step, &s.activity.Stats.Shared)

@@ -1785,7 +1785,7 @@ type ClientInterface interface {
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-	// `--wide-offsets`.
+	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1798,7 +1798,7 @@ type ClientInterface interface {
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-	// `--wide-offsets`.
+	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 	//
 	// Takes a body of the `text/plain` content type.
 	//
@@ -2580,7 +2580,7 @@ func (c *Client) GetVisitor(ctx context.Context, name CanvasName, reqEditors ...
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-// `--wide-offsets`.
+// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2603,7 +2603,7 @@ func (c *Client) RunCommandWithBody(ctx context.Context, params *RunCommandParam
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-// `--wide-offsets`.
+// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 //
 // Takes a body of the `text/plain` content type.
 //
@@ -6595,7 +6595,7 @@ type ClientWithResponsesInterface interface {
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-	// `--wide-offsets`.
+	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -6608,7 +6608,7 @@ type ClientWithResponsesInterface interface {
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-	// `--wide-offsets`.
+	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 	//
 	// Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -9232,7 +9232,7 @@ func (c *ClientWithResponses) GetVisitorWithResponse(ctx context.Context, name C
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-// `--wide-offsets`.
+// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -9251,7 +9251,7 @@ func (c *ClientWithResponses) RunCommandWithBodyWithResponse(ctx context.Context
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
 // limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
-// `--wide-offsets`.
+// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
 //
 // Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 //

@@ -104,8 +104,17 @@ var (
 		"UNWATCH extra?",
 		"EXEC|DISCARD|MULTI extra",
 		"nothing <value>? <key>?",
+		"EVAL|EVAL_RO|EVALSHA|EVALSHA_RO <script>|<sha> -1|1|x",
+		"SCRIPT EXISTS <sha>? <value>?",
+		"SCRIPT LOAD <script> extra?",
+		"SCRIPT bogus?",
+	}
+	scriptTemplates = []string{
+		"EVAL|EVAL|EVAL|eval_ro <script> 2 <key> <other> <value> <bit> <int>",
+		"EVALSHA|evalsha|EVALSHA_RO <sha> 2 <key> <other> <value> <bit> <int>",
 	}
 	rareTemplates = []string{
+		"SCRIPT FLUSH SYNC|async|bogus?",
 		"FLUSHDB|FLUSHALL SYNC|async|bogus?",
 		"SAVE extra?",
 		"RESET; HELLO <protocol>",
@@ -162,6 +171,10 @@ func (g generator) fill(word, key string) string {
 		return oneOf(g, databases...)
 	case "<payload>":
 		return oneOf(g, payloads...)
+	case "<script>":
+		return oneOf(g, randomScripts...)
+	case "<sha>":
+		return sha1Hex(oneOf(g, randomScripts...))
 	case "<protocol>":
 		return g.protocol
 	case "<byte>":
@@ -246,6 +259,8 @@ func (g generator) commands(n int) (commands [][]string) {
 			commands = append(commands, g.expand(oneOf(g, rareTemplates...))...)
 		case roll < 28:
 			commands = append(commands, g.expand(oneOf(g, exactTemplates...))...)
+		case roll >= 88:
+			commands = append(commands, g.expand(oneOf(g, scriptTemplates...))...)
 		default:
 			args := g.expand(oneOf(g, dataTemplates...))[0]
 			if roll < 40 {
@@ -254,7 +269,7 @@ func (g generator) commands(n int) (commands [][]string) {
 			if hitsKnownDifference(args) {
 				continue
 			}
-			commands = append(commands, args)
+			commands = append(commands, g.sometimesInAScript(args))
 			if strings.EqualFold(args[0], "bitfield") && (slices.Contains(args, "fail") || slices.Contains(args, "FAIL")) {
 				// A write that fails on overflow may still lengthen its key. That aborts a
 				// watching transaction in Bitfield but not in Redis, so an empty APPEND follows,
@@ -264,6 +279,15 @@ func (g generator) commands(n int) (commands [][]string) {
 		}
 	}
 	return commands
+}
+
+// sometimesInAScript may have a script run a command, unless the two servers' replies to it may differ.
+func (g generator) sometimesInAScript(args []string) []string {
+	inexact := []string{"KEYS", "RANDOMKEY", "DUMP", "WATCH", "TTL", "PTTL", "EXPIRETIME", "PEXPIRETIME"}
+	if g.IntN(6) > 0 || slices.Contains(inexact, args[0]) {
+		return args
+	}
+	return append([]string{oneOf(g, "EVAL", "EVAL", "EVAL_RO"), callArguments, "0"}, args...)
 }
 
 // encode returns a command in the multibulk or the inline syntax. It sometimes puts empty

@@ -64,7 +64,7 @@ func TestPipelinedScriptsShareASyncButNotAFailure(t *testing.T) {
 	s := testkit.StartRESP(t, "--request-memory", "16MiB")
 	w, add := wire.Dial(t, s.RESPAddr), eval("return redis.call('INCR', 'n')")
 	check.Equal(t, exchange(t, w, add, add, add, add), ":1\r\n:2\r\n:3\r\n:4\r\n")
-	check.Contains(t, string(s.OK(http.MethodGet, "/metrics", "").Body), "\nbitfield_sync_batch_size_count 1\n")
+	check.Contains(t, string(s.OK(http.MethodGet, "/metrics", "").Body), "\nbitfield_batch_writes_count 1\n")
 
 	greedy := eval("redis.call('INCR', 'n') local s = 'x' while true do s = s .. s end")
 	slow := eval("for i = 1, 1e6 do end return redis.call('INCR', 'n')")

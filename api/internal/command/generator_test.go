@@ -136,10 +136,13 @@ func (g generator) some(limit int, options ...string) (args []string) {
 	return args
 }
 
+// unscripted are the commands that Run takes. The sessions of test/redis have the others.
+var unscripted = slices.DeleteFunc(Specs(), func(s Spec) bool { return s.Scripting })
+
 func (g generator) command() []string {
 	key := pick(g, keys...)
 	with := func(tail []string, head ...string) []string { return append(head, tail...) }
-	switch name := pick(g, Specs()...).Name; name {
+	switch name := pick(g, unscripted...).Name; name {
 	case "bitfield", "bitfield_ro":
 		if g.IntN(8) == 0 {
 			return with(g.ops("GET", "GET", "GET", "SET"), "BITFIELD_RO", key)

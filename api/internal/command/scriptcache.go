@@ -48,36 +48,19 @@ func (c *scriptCache) find(sha string) *cachedScript {
 	return s
 }
 
-// compile returns the script with the given source, and caches it. Loaded means that SCRIPT LOAD asks.
-func (c *scriptCache) compile(account *budget.Account, source []byte, loaded bool) (*cachedScript, error) {
-	sum := sha1.Sum(source)
-	s := c.find(hex.EncodeToString(sum[:]))
-	if s == nil {
-		memory := lua.CompileMemory(source)
-		if err := account.Reserve(memory); err != nil {
-			return nil, err
-		}
-		compiled, err := lua.Compile(source)
-		account.Release(memory)
-		if err != nil {
-			return nil, &Error{text: err.Error()}
-		}
-		s = &cachedScript{Script: compiled}
-	} else if !loaded {
-		return s, nil
-	}
+// keep caches s. Loaded means that SCRIPT LOAD asks.
+func (c *scriptCache) keep(s *cachedScript, loaded bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	into := &c.evaluated
 	if old := c.bySHA[s.SHA]; old != nil {
-		into = old.list
+		loaded = loaded || old.list == &c.loaded
 		c.remove(old)
 	}
 	if loaded {
-		into = &c.loaded
+		c.add(s, &c.loaded)
+	} else {
+		c.add(s, &c.evaluated)
 	}
-	c.add(s, into)
-	return s, nil
 }
 
 func (c *scriptCache) add(s *cachedScript, into *scriptList) {
@@ -102,5 +85,66 @@ func (c *scriptCache) flush() {
 	defer c.mu.Unlock()
 	for _, s := range c.bySHA {
 		c.remove(s)
+	}
+}
+
+// cacheEdits is a scriptCache with changes that it does not have yet, because a transaction that
+// loses to a WATCH must not make them.
+type cacheEdits struct {
+	cache   *scriptCache
+	flushed bool
+	added   map[string]addedScript // since any flush
+}
+
+type addedScript struct {
+	*cachedScript
+	loaded bool
+}
+
+func (e *cacheEdits) find(sha string) *cachedScript {
+	if added, ok := e.added[sha]; ok || e.flushed {
+		return added.cachedScript
+	}
+	return e.cache.find(sha)
+}
+
+// compile returns the script with the given source, and adds it. The memory of a new one stays
+// reserved in the account.
+func (e *cacheEdits) compile(account *budget.Account, source []byte, loaded bool) (*cachedScript, error) {
+	sum := sha1.Sum(source)
+	s := e.find(hex.EncodeToString(sum[:]))
+	if s != nil && !loaded {
+		return s, nil
+	}
+	if s == nil {
+		memory := lua.CompileMemory(source)
+		if err := account.Reserve(memory); err != nil {
+			return nil, err
+		}
+		compiled, err := lua.Compile(source)
+		account.Release(memory)
+		if err != nil {
+			return nil, &Error{text: err.Error()}
+		}
+		if err := account.Reserve(compiled.Weight()); err != nil {
+			return nil, err
+		}
+		s = &cachedScript{Script: compiled}
+	}
+	if e.added == nil {
+		e.added = map[string]addedScript{}
+	}
+	e.added[s.SHA] = addedScript{s, loaded}
+	return s, nil
+}
+
+func (e *cacheEdits) flush() { e.flushed, e.added = true, nil }
+
+func (e *cacheEdits) apply() {
+	if e.flushed {
+		e.cache.flush()
+	}
+	for _, added := range e.added {
+		e.cache.keep(added.cachedScript, added.loaded)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/bitfield/bitfield/api/internal/activity"
@@ -48,6 +49,7 @@ type Sequence struct {
 	Steps []Step
 
 	scripts *Scripts
+	cache   cacheEdits
 }
 
 // A Step is one call of a Sequence.
@@ -64,21 +66,21 @@ type Step struct {
 
 // NewSequence returns an empty Sequence with room for n calls.
 func (s *Scripts) NewSequence(n int) *Sequence {
-	return &Sequence{scripts: s, Steps: make([]Step, 0, n)}
+	return &Sequence{scripts: s, cache: cacheEdits{cache: s.cache}, Steps: make([]Step, 0, n)}
 }
 
 // Add appends a call that has been prepared. The caller releases it afterwards.
 //
-// Add does at once all that concerns the cache of scripts, because the rest may run repeatedly.
+// Add finds or compiles scripts at once, because the rest may run repeatedly.
 func (q *Sequence) Add(ctx context.Context, call Call) {
 	step := Step{call: call}
 	switch {
 	case call.script == nil:
 	case call.script.serve != nil:
-		step.Reply, step.err = call.script.serve(q.scripts.cache, budget.AccountOf(ctx))
+		step.Reply, step.err = call.script.serve(&q.cache, budget.AccountOf(ctx))
 		step.done = true
 	default:
-		step.err = call.script.resolve(q.scripts.cache, budget.AccountOf(ctx))
+		step.err = call.script.resolve(&q.cache, budget.AccountOf(ctx))
 		step.done = step.err != nil
 	}
 	q.Steps = append(q.Steps, step)
@@ -105,24 +107,32 @@ func (q *Sequence) anyWrites(likely bool) bool {
 // Run runs the calls if the guards hold, and gives each Step its outcome. After an error there are
 // no outcomes, and nothing has applied unless the error says that it may have.
 func (q *Sequence) Run(ctx context.Context, guards ...store.Command) error {
-	needsStore := len(guards) > 0
-	for i := range q.Steps {
-		needsStore = needsStore || !q.Steps[i].done
-	}
-	if !needsStore {
-		return nil
-	}
-	run := func(tx *store.Tx) error { return q.RunOn(ctx, tx) }
-	if len(guards) == 0 && !q.anyWrites(true) { // A View waits for nobody, so it is worth the risk of starting again.
-		if err := q.scripts.store.View(ctx, run); !errors.Is(err, store.ErrReadOnly) {
-			return ExplainScriptError(err)
+	return q.RunWith(ctx, func(run func(*store.Tx) error) error {
+		if len(guards) == 0 && !slices.ContainsFunc(q.Steps, func(step Step) bool { return !step.done }) {
+			return nil
 		}
-	}
-	return ExplainScriptError(q.scripts.store.Update(ctx, run, guards...))
+		if len(guards) == 0 && !q.anyWrites(true) { // A View waits for nobody, so it is worth the risk of starting again.
+			if err := q.scripts.store.View(ctx, run); !errors.Is(err, store.ErrReadOnly) {
+				return err
+			}
+		}
+		return q.scripts.store.Update(ctx, run, guards...)
+	})
 }
 
-// RunOn is the function that Run passes to the store, for a caller that has more to do in the Tx.
-func (q *Sequence) RunOn(ctx context.Context, tx *store.Tx) error {
+// RunWith is Run for a caller that has more to do in the same Tx. Transact must have the store call run.
+func (q *Sequence) RunWith(ctx context.Context, transact func(run func(*store.Tx) error) error) error {
+	err := transact(func(tx *store.Tx) error { return q.runOn(ctx, tx) })
+	if !errors.Is(err, store.ErrPrecondition) {
+		q.cache.apply()
+	}
+	if errors.Is(err, store.ErrTimeLimit) {
+		return Errorf("the script was stopped, and has changed nothing: %v", err).wrap(store.ErrTooLarge)
+	}
+	return err
+}
+
+func (q *Sequence) runOn(ctx context.Context, tx *store.Tx) error {
 	h := &host{ctx: ctx, sequence: q, tx: tx, replies: recorder{account: budget.AccountOf(ctx)}}
 	if q.Pipelined && len(q.Steps) > 1 {
 		h.apartAt = time.Now().Add(maxPipelinedTime)
@@ -142,14 +152,6 @@ func (q *Sequence) RunOn(ctx context.Context, tx *store.Tx) error {
 		}
 	}
 	return nil
-}
-
-// ExplainScriptError gives the store's error for a slow script the form of a reply.
-func ExplainScriptError(err error) error {
-	if errors.Is(err, store.ErrTimeLimit) {
-		return Errorf("the script was stopped, and has changed nothing: %v", err).wrap(store.ErrTooLarge)
-	}
-	return err
 }
 
 // Failure returns the step's error, or else its Reply as an [*Error] if that is one.
