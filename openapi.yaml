@@ -2746,7 +2746,7 @@ components:
                     description: The keys that follow SCAN's cursor.
                     items:
                       $ref: "#/components/schemas/Base64"
-                  - {type: array, description: A list within a script's result. Its items are like those of the outer list., items: {nullable: true}}
+                  - {type: array, description: A list within a script's result. Its items are like those of the outer list., items: {}}
                   - type: object
                     description: An error within a script's result.
                     required: [error]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/reply"
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -41,7 +42,24 @@ func (h *host) runCall(call Call) (reply.Value, error) {
 	h.commands = call.AppendTo(h.commands[:0])
 	defer call.closeSnapshots()
 	err := call.reply(&h.replies, []error{h.tx.Do(h.commands...)})
+	// The Tx does not see the work on replies and payloads.
+	const bytesPerPoll = 32 << 10
+	for n := h.replies.reserved + call.payloadWork(); n > bytesPerPoll && h.tx.Poll() == nil; {
+		n -= bytesPerPoll
+	}
 	return h.replies.value, err
+}
+
+// payloadWork returns the bytes that a DUMP or a RESTORE has gone through, which may be many more
+// than its payload has.
+func (c Call) payloadWork() int64 {
+	switch {
+	case c.expansion != nil:
+		return c.expansion.length
+	case c.spec.Name == "dump":
+		return min(c.get.Info.Length, chunk.MaxNarrowLength)
+	}
+	return 0
 }
 
 // fatal returns the error of the latest call if that must end the whole sequence.
