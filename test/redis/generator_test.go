@@ -297,8 +297,8 @@ func (g generator) encode(args []string) string {
 	if g.IntN(20) == 0 {
 		request = oneOf(g, "\r\n", "\n", "  \r\n", "*0\r\n", "*-1\r\n")
 	}
-	// A name that is too long for a key would not fit an inline command.
-	if g.IntN(4) > 0 || len(args) > 1 && len(args[1]) > store.MaxKeyLength {
+	// An inline command may have 64 KiB, and escaping makes a byte into four.
+	if g.IntN(4) > 0 || len(strings.Join(args, " ")) > 15<<10 {
 		return request + wire.Multibulk(args...)
 	}
 	for _, arg := range args {
