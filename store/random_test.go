@@ -103,10 +103,19 @@ func (w *walk) data() []byte {
 	return b
 }
 
-func (w *walk) fields(name string) {
+func (w *walk) fields(name string) { w.ops(name, []int{1, 5, maxLockedOps + 1}[w.rand.IntN(3)]) }
+
+// nearbyFields runs commands of one op each, many of whose fields overlap.
+func (w *walk) nearbyFields(name string) {
+	for range 12 {
+		w.ops(name, 1)
+	}
+}
+
+func (w *walk) ops(name string, n int) {
 	cmd := &Bitfield{Key: key(name)}
 	kinds := []int{1, 3, 3}[w.rand.IntN(3)]
-	for range []int{1, 5, maxLockedOps + 1}[w.rand.IntN(3)] {
+	for range n {
 		signed := w.rand.IntN(2)
 		typ, err := engine.NewType(signed == 1, 1+w.rand.IntN(63+signed))
 		w.must(err)
@@ -370,7 +379,7 @@ func cloneModel(model map[string]*plain) map[string]*plain {
 func (w *walk) update(string) {
 	before, outer, seed := w.model, w.rand, w.rand.Uint64()
 	outcome := []error{nil, nil, errors.New("given up")}[w.rand.IntN(3)]
-	steps := []func(string){w.fields, w.fields, w.replace, w.patch, w.bitOp, w.scan, w.remove, w.list, w.move, w.setBits, w.batch}
+	steps := []func(string){w.fields, w.nearbyFields, w.nearbyFields, w.nearbyFields, w.replace, w.patch, w.bitOp, w.scan, w.remove, w.list, w.move, w.setBits, w.batch}
 	// The guard keeps the function on this goroutine.
 	err := w.Update(w.t.Context(), func(tx *Tx) error {
 		w.tx, w.model, w.rand = tx, cloneModel(before), rand.New(rand.NewPCG(seed, 2))

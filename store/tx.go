@@ -14,6 +14,9 @@ import (
 // maxTxRecord bounds the encoded writes of one Tx, well within maxRecord.
 const maxTxRecord = 32 << 20
 
+// maxMergedEdits is the most ops that a Tx joins in one command.
+const maxMergedEdits = 64
+
 var errTxWritesTooMuch = fmt.Errorf("%w: the writes of a script or a transaction may have %d MiB", ErrTooLarge, maxTxRecord>>20)
 
 // Tx runs commands for the function of a View or an Update, and is valid only within that call.
@@ -31,6 +34,7 @@ type Tx struct {
 	memory int64 // the draft's Memory when it was last counted
 
 	record   wire.Codec // the writes so far
+	edits    Bitfield   // further writes from editField, all to one key
 	writes   int
 	failures int // among those
 
@@ -50,6 +54,10 @@ func (t *Tx) Do(commands ...Command) error {
 	if t.err != nil {
 		return t.err
 	}
+	if t.editField(commands) {
+		t.end(t.pace.add(t.ctx, commandWork))
+		return t.err
+	}
 	tx := &t.step
 	*tx = txn{scratch: t.store.scratch, fields: &t.fields, built: tx.built, account: t.account, mark: t.account.Mark()}
 	err := t.draft.Run(&tx.Tx, writes, func() error { return t.run(commands, writes) })
@@ -57,9 +65,6 @@ func (t *Tx) Do(commands ...Command) error {
 	tx.estimate.outlives = writes
 	err = tx.finish(t.ctx, err)
 	t.end(t.draft.Broken())
-	if t.record.Len() > maxTxRecord {
-		t.end(errTxWritesTooMuch)
-	}
 	t.countMemory()
 	t.end(t.pace.add(t.ctx, commandWork+tx.estimate.work))
 	if t.err == nil {
@@ -69,6 +74,48 @@ func (t *Tx) Do(commands ...Command) error {
 		v.Unpin()
 	}
 	return t.err
+}
+
+// editField runs commands if they are one op on one field, and the draft can do that quickly. That
+// is the usual call of a script.
+func (t *Tx) editField(commands []Command) bool {
+	if len(commands) != 1 {
+		return false
+	}
+	b, ok := commands[0].(*Bitfield)
+	if !ok || len(b.Ops) != 1 || b.role() == guards {
+		return false
+	}
+	if _, err := b.prepare(); err != nil {
+		return false
+	}
+	op := &b.Ops[0]
+	return t.draft.EditField(b.Key.internal(), op.Type, op.WideOffset(), func(old int64) (stored int64) {
+		stored, b.Results[0] = op.Apply(old)
+		b.Found = true
+		if stored == old {
+			return old
+		}
+		if t.edits.Key != b.Key || len(t.edits.Ops) == maxMergedEdits {
+			t.logEdits()
+			t.countMemory()
+		}
+		t.edits.Key, t.edits.Ops = b.Key, append(t.edits.Ops, *op)
+		return stored
+	})
+}
+
+// logEdits adds the latest edits of fields to the record, as one command.
+func (t *Tx) logEdits() {
+	if len(t.edits.Ops) > 0 {
+		t.log(t.edits.effect())
+		t.edits.Ops = t.edits.Ops[:0]
+	}
+}
+
+func (t *Tx) log(e effect) {
+	encodeCommand(&t.record, e)
+	t.writes++
 }
 
 // run is the part of Do that needs the keyspace's lock.
@@ -95,8 +142,8 @@ func (t *Tx) run(commands []Command, writing bool) error {
 	for i, c := range commands {
 		err := tx.run(commands[i : i+1])
 		if e := c.effect(); e.role == writes {
-			encodeCommand(&t.record, e)
-			t.writes++
+			t.logEdits()
+			t.log(e)
 			if err != nil {
 				t.failures++
 			}
@@ -110,7 +157,10 @@ func (t *Tx) run(commands []Command, writing bool) error {
 
 // countMemory reserves what the draft and the record have grown by.
 func (t *Tx) countMemory() {
-	const copies = 4 // of the record: growing, decoded, and on its way to the log
+	if t.record.Len() > maxTxRecord {
+		t.end(errTxWritesTooMuch)
+	}
+	const copies = 16 // of the record: growing, on its way to the log, and decoded, which swells it
 	if more := t.draft.Memory() + copies*int64(t.record.Len()) - t.memory; more > 0 {
 		t.end(explainRefusal(t.account.Reserve(more)))
 		t.memory += more
@@ -144,6 +194,7 @@ func (t *Tx) call(fn func(*Tx) error) (err error) {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 			t.writes++ // The draft may be in any state.
 		}
+		t.logEdits()
 		if t.err != nil {
 			err = t.err
 		}

@@ -28,10 +28,12 @@ type Draft struct {
 	state *State
 	pool  *value.Pool
 
-	entries btree.Map[Key, *Entry] // its own copies, which it may change
-	pins    []*value.Value         // of the values that those started from
-	writing bool                   // the running step may change keys
-	broken  error                  // a command was left half done
+	entries      btree.Map[Key, *Entry] // its own copies, which it may change
+	pins         []*value.Value         // of the values that those started from
+	flips        map[Key]flips          // see EditField
+	flippedWords int
+	writing      bool  // the running step may change keys
+	broken       error // a command was left half done
 
 	versions map[Key]uint64 // nil in a draft that only reads
 	listed   [Databases]bool
@@ -89,8 +91,8 @@ func (d *Draft) peek(tx *Tx, key Key) (*Entry, bool, error) {
 	if err != nil {
 		return nil, false, err
 	}
-	d.depend(tx, e)
-	if !d.writing {
+	d.depend(e)
+	if !d.writing && d.flips[key] == nil {
 		return e, loaded, nil
 	}
 	own := &Entry{key: key, version: e.version, expiresAt: e.expiresAt}
@@ -99,7 +101,7 @@ func (d *Draft) peek(tx *Tx, key Key) (*Entry, bool, error) {
 		d.pins, own.value = append(d.pins, pinned), d.pool.Edit(pinned)
 	}
 	d.entries.Set(key, own)
-	return own, loaded, nil
+	return own, loaded, d.applyFlips(tx, own)
 }
 
 // entry returns the draft's own copy of key's entry, or nil. d may be nil.
@@ -112,11 +114,11 @@ func (d *Draft) entry(key Key) *Entry {
 }
 
 // depend notes that the draft has seen e, which is as it was at the draft's moment.
-func (d *Draft) depend(tx *Tx, e *Entry) {
+func (d *Draft) depend(e *Entry) {
 	version := e.version
 	if e.value == nil || d.view.state.Hides(e.key, version) {
 		version = 0
-	} else if tx.hasExpired(e.expiresAt) {
+	} else if d.hasExpired(e) {
 		version = 0
 		if d.expired == nil {
 			d.expired = map[Key]bool{}
@@ -131,6 +133,8 @@ func (d *Draft) depend(tx *Tx, e *Entry) {
 		d.weight += versionWeight + int64(len(e.key))
 	}
 }
+
+func (d *Draft) hasExpired(e *Entry) bool { return e.expiresAt != 0 && e.expiresAt <= d.now }
 
 // list notes that the draft has seen which keys there are in from's space. d may be nil.
 func (d *Draft) list(from Key) error {
