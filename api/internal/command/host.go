@@ -28,6 +28,7 @@ type host struct {
 	tx       *store.Tx
 	replies  recorder
 	commands []store.Command
+	work     int64     // that spend has not yet passed on
 	apartAt  time.Time // see ErrRunApart; zero if that does not apply
 
 	// These belong to the running script.
@@ -41,16 +42,28 @@ func (h *host) runCall(call Call) (reply.Value, error) {
 	h.replies.reset()
 	h.commands = call.AppendTo(h.commands[:0])
 	defer call.closeSnapshots()
-	err := call.reply(&h.replies, []error{h.tx.Do(h.commands...)})
-	// The Tx does not see the work on replies and payloads.
-	const bytesPerPoll = 32 << 10
-	for n := h.replies.reserved + call.payloadWork(); n > bytesPerPoll && h.tx.Poll() == nil; {
-		n -= bytesPerPoll
+	err := h.tx.Do(h.commands...)
+	// The Tx does not see the work on payloads, patterns and replies.
+	h.spend(call.payloadWork())
+	if call.walk != nil {
+		call.walk.spend = h.spend
 	}
+	err = call.reply(&h.replies, []error{cmp.Or(h.tx.Err(), err)})
+	h.spend(h.replies.reserved)
 	return h.replies.value, err
 }
 
-// payloadWork returns the bytes that a DUMP or a RESTORE has gone through, which may be many more
+// spend counts work on so many bytes, and reports whether the sequence may go on.
+func (h *host) spend(bytes int64) bool {
+	const bytesPerPoll = 32 << 10
+	h.work += bytes
+	for h.work > bytesPerPoll && h.tx.Poll() == nil {
+		h.work -= bytesPerPoll
+	}
+	return h.tx.Err() == nil
+}
+
+// payloadWork returns the bytes that a DUMP or a RESTORE goes through, which may be many more
 // than its payload has.
 func (c Call) payloadWork() int64 {
 	switch {

@@ -26,6 +26,8 @@ type walk struct {
 
 	glob  *glob // made only when the walk runs, as it may take a megabyte
 	found []store.Key
+	// spend, if set, is told the work of matching each key. The walk is given up if it returns false.
+	spend func(bytes int64) bool
 }
 
 // newWalk returns a call that examines up to count keys from cursor on.
@@ -96,6 +98,9 @@ func findCursor(ctx context.Context, st *store.Store, page store.List, cursor ui
 // collect keeps the keys that fit, and returns the memory that they take.
 func (w *walk) collect(keys []store.Key) (size int) {
 	for _, key := range keys {
+		if w.spend != nil && !w.spend(int64(len(key))*int64(1+len(w.pattern)/64)) {
+			break
+		}
 		if w.glob == nil {
 			w.glob = new(glob)
 			w.glob.init(w.pattern)
