@@ -1,7 +1,10 @@
 package command
 
 import (
+	"slices"
+
 	"github.com/bitfield/bitfield/api/internal/activity"
+	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -48,7 +51,7 @@ func (c Call) countLookups(cmd store.Command) (keys, found int) {
 			return 0, 0
 		}
 	case *store.Bitfield:
-		if c.spec.Write && store.Writes(cmd) {
+		if c.spec.Write && slices.ContainsFunc(cmd.Ops, engine.Op.Writes) {
 			return 0, 0
 		}
 	}
