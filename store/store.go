@@ -89,7 +89,7 @@ func newStore(opts Options) *Store {
 	memory := cmp.Or(opts.RequestMemory, budget.DefaultSize(opts.CacheSize))
 	return &Store{
 		budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite},
-		scratch: newScratch(), longTxs: newLongTxs(),
+		attachPoint: attach.NewPoint(), scratch: newScratch(), longTxs: newLongTxs(),
 	}
 }
 

@@ -5,4 +5,5 @@
 // several calls one atomic step, call [Call.Prepare] on each, collect their commands with
 // [Call.AppendTo], run those under one [store.Each], and give each call its errors with
 // [Call.Reply].
+// Scripts, and the calls that share a step with them, run in a [Sequence] instead.
 package command
