@@ -195,6 +195,7 @@ func TestNothingShowsAWriteBeforeItsSyncReturns(t *testing.T) {
 		"PUT":      overHTTP(http.MethodPut, "/v1/keys/k"),
 		"SETRANGE": overRedis(setRange),
 		"EXEC":     overRedis(wire.Multibulk("MULTI"), setRange, wire.Multibulk("EXEC")),
+		"EVAL":     overRedis(wire.Multibulk("EVAL", "redis.call('SETRANGE', 'k', 0, ARGV[1])", "0", unsynced)),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
