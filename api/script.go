@@ -33,6 +33,14 @@ func (s *server) runScript(r *http.Request, call command.Call, result *resultWri
 	if idempotency.HasKey(r.Context()) && q.MayChangeKeys() {
 		return s.runScriptOnce(r, q, result)
 	}
+	if q.MayWrite && step.Failure() != nil { // A restart may have lost the script since the first attempt.
+		switch first, err := idempotency.Recall(r.Context(), s.store); {
+		case err != nil:
+			return err
+		case first != nil:
+			return writeKept(result, first.Memo)
+		}
+	}
 	if err := q.Run(r.Context()); err != nil {
 		return err
 	}
@@ -65,6 +73,10 @@ func (s *server) runScriptOnce(r *http.Request, q *command.Sequence, result *res
 	if !repeated {
 		q.Report(step, &s.activity.Stats.Shared)
 	}
+	return writeKept(result, kept)
+}
+
+func writeKept(result *resultWriter, kept []byte) error {
 	if kept[0] == keptError {
 		return problem.Errorf(problem.InvalidCommand, "%s", kept[1:])
 	}

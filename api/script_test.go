@@ -1,6 +1,10 @@
 package api_test
 
-import "testing"
+import (
+	"crypto/sha1"
+	"fmt"
+	"testing"
+)
 
 func script(body, result string) step {
 	return step{request: "POST /v1/command", body: body, want: `{"result":` + result + "}"}
@@ -39,7 +43,10 @@ func TestAScriptRunsOnceUnderAnIdempotencyKey(t *testing.T) {
 	failing := failedScript(`EVAL "redis.call('INCR', 'n') error('late')" 0`, "late")
 	long := step{request: add.request, body: `EVAL "redis.call('INCR', 'n') return string.rep('x', 2^20)" 0`, status: 413, want: "too_large"}
 	reused := step{request: add.request, body: `EVAL "return 1" 0`, status: 422, want: "idempotency_key_reused"}
+	byName := script("EVALSHA "+fmt.Sprintf("%x", sha1.Sum([]byte("return redis.call('INCR', 'm')")))+" 0", "2")
 	start(t).play(t,
+		script(`EVAL "return redis.call('INCR', 'm')" 0`, "1"), under("d", byName, ""), script("SCRIPT FLUSH", `"OK"`),
+		under("d", byName, "true"), under("e", failedScript(byName.body, "NOSCRIPT"), ""),
 		under("a", add, ""), under("a", add, "true"), under("a", reused, ""),
 		under("b", failing, ""), under("b", failing, "true"), under("c", long, ""),
 		get("n", "2"),

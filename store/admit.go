@@ -2,7 +2,6 @@ package store
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -45,7 +44,7 @@ func (l admittingLog) appendLong(batch []*commit.Write, long *longBatch) error {
 		return err
 	}
 	// If the log fails now, no write can renew those keys either, and the reaper deletes them later.
-	w := l.store.newWrite(context.Background(), deletions, func(error) {})
+	w := l.store.newWrite(withLockRule(passLocks), deletions, func(error) {})
 	return cmp.Or(err, l.Append([]*commit.Write{&w.queued}))
 }
 

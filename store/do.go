@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 )
 
 // Do runs commands in order as one atomic step, and returns an error if any fails.
@@ -22,8 +23,7 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 		if s.log.Exclusive() || len(commands) > 0 && (s.localReads || isLocal(ctx)) {
 			return s.read(ctx, commands, s.log.Exclusive())
 		}
-		// The read takes a place in the log, and so runs after every earlier write.
-		return s.writeWithinLimits(ctx, commands)
+		return s.readInLog(ctx, commands)
 	}
 	// A refusal that a read can already see costs no sync.
 	if guards := s.prechecks(ctx, commands); len(guards) > 0 {
@@ -35,6 +35,21 @@ func (s *Store) Do(ctx context.Context, commands ...Command) error {
 		return err
 	}
 	return s.writeWithinLimits(ctx, commands)
+}
+
+// errReadAgain ends a read that has found a key expired while some transaction has a lock. That
+// transaction may still use the key, so the read counts only after the key's deletion.
+var errReadAgain = errors.New("the read must run again")
+
+type readAgainKey struct{}
+
+// readInLog gives a read a place in the log, so that it runs after every earlier write.
+func (s *Store) readInLog(ctx context.Context, commands []Command) error {
+	err := s.writeWithinLimits(ctx, commands)
+	if errors.Is(err, errReadAgain) {
+		return s.writeWithinLimits(context.WithValue(ctx, readAgainKey{}, true), commands)
+	}
+	return err
 }
 
 // read runs commands that change nothing, on this copy of the keys. With reaping, the keys

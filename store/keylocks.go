@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,9 @@ const (
 	minLease = time.Second
 	maxLease = minLease + 2*maxTxTime
 
+	// slowLease is the lease from which a lock is slow. Its function takes over 25 ms.
+	slowLease = minLease + 50*time.Millisecond
+
 	// maxLockedKeys is the most keys that a lock names. With more, it covers every key.
 	maxLockedKeys = 4096
 )
@@ -21,7 +25,8 @@ const (
 //
 // A transaction that meets a conflict requests a lock as it is applied, so every node learns of
 // the lock, and in the same order. Each node then holds its own writes to those keys back from the
-// log. A write waits only for the locks that it finds, so it cannot starve either.
+// log. A write waits only for the locks that it finds, so it cannot starve either. The deletion of
+// an expired key waits too, and with it any read that has found the key expired.
 //
 // The locks are advisory: no command's outcome depends on them, and they are not stored. A write
 // that gets past one only causes another conflict.
@@ -42,11 +47,23 @@ type keyLock struct {
 	waiting []*write
 }
 
-type holdingLockKey struct{}
+func (lock *keyLock) slow() bool { return lock.lease >= slowLease }
 
-// holdingLock returns a context whose writes wait for no lock.
-func holdingLock(ctx context.Context) context.Context {
-	return context.WithValue(ctx, holdingLockKey{}, true)
+// errSlowLock refuses to wait for a slow lock.
+var errSlowLock = errors.New("a slow transaction has locked the keys")
+
+// A lockRule says how the writes of a context treat locks. Without one they wait.
+type lockRule uint8
+
+const (
+	passLocks       lockRule = iota + 1
+	refuseSlowLocks          // they get errSlowLock instead of waiting for such a lock
+)
+
+type lockRuleKey struct{}
+
+func withLockRule(rule lockRule) context.Context {
+	return context.WithValue(context.Background(), lockRuleKey{}, rule)
 }
 
 // start lets transactions request locks. Those in a replayed log have no owner any more.
@@ -85,11 +102,14 @@ func (l *keyLocks) request(t *transaction) {
 		l.count.Add(1)
 	}
 	lock := l.queue[i]
-	if t.lockAll || len(t.lists) > 0 || len(lock.keys)+len(t.reads) > maxLockedKeys {
+	if t.lockAll || len(t.lists) > 0 {
 		lock.keys = nil
 	}
 	for i := 0; i < len(t.reads) && lock.keys != nil; i++ {
 		lock.keys[t.reads[i].key] = true
+		if len(lock.keys) > maxLockedKeys {
+			lock.keys = nil
+		}
 	}
 	lock.lease = time.Duration(min(max(t.lease, 0), maxLease.Milliseconds())) * time.Millisecond
 	if lock.lapse != nil {
@@ -137,39 +157,60 @@ func (l *keyLocks) grant() {
 	}
 }
 
-// await returns once a lock has been granted, or is gone.
-func (l *keyLocks) await(id uint64) {
+// await returns once a lock has been granted, or is gone. With refuseSlow, it returns errSlowLock
+// instead of waiting behind a slow lock.
+func (l *keyLocks) await(id uint64, refuseSlow bool) error {
 	l.mu.Lock()
-	var granted chan struct{}
-	if i := l.index(id); i >= 0 {
-		granted = l.queue[i].granted
+	i := l.index(id)
+	if i < 0 {
+		l.mu.Unlock()
+		return nil
 	}
+	lock := l.queue[i]
+	behindSlow := slices.ContainsFunc(l.queue[:i], func(other *keyLock) bool { return other.slow() && other.overlaps(lock) })
 	l.mu.Unlock()
-	if granted != nil {
-		<-granted
+	if refuseSlow && behindSlow {
+		return errSlowLock
 	}
+	<-lock.granted
+	return nil
 }
 
-// holdBack reports whether w must wait for a lock. It is then submitted again afterwards.
+// holdBack reports whether a lock keeps w from the log. It has then either ended w, or will submit
+// it again.
 func (l *keyLocks) holdBack(w *write) bool {
-	if l.count.Load() == 0 || w.waited || !w.limited || w.queued.ReadOnly || w.ctx.Value(holdingLockKey{}) != nil {
+	if l.count.Load() == 0 || w.waited || w.queued.ReadOnly {
+		return false
+	}
+	rule, _ := w.ctx.Value(lockRuleKey{}).(lockRule)
+	if rule == passLocks {
 		return false
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, lock := range slices.Backward(l.queue) {
+	var last *keyLock
+	var slow bool
+	for _, lock := range l.queue {
 		if lock.blocks(w.commands) {
-			w.waited, w.tiny = true, false // Its keys may grow meanwhile.
-			lock.waiting = append(lock.waiting, w)
-			return true
+			last, slow = lock, slow || lock.slow()
 		}
 	}
-	return false
+	switch {
+	case last == nil:
+		return false
+	case slow && rule == refuseSlowLocks:
+		w.Done(errSlowLock)
+	default:
+		w.waited, w.tiny = true, false // Its keys may grow meanwhile.
+		last.waiting = append(last.waiting, w)
+	}
+	return true
 }
 
+// blocks also counts the keys that commands only read, since they might find one expired.
 func (lock *keyLock) blocks(commands []Command) (blocks bool) {
 	visitKeys(commands, func(use keyUse) {
-		blocks = blocks || use.writes && (use.prefix || lock.keys == nil || lock.keys[use.key])
+		blocks = blocks || use.prefix || lock.keys == nil || lock.keys[use.key]
 	})
 	return blocks
 }

@@ -18,8 +18,9 @@ const (
 	sliceWork   = 16 << 20 // takes about 5 ms
 )
 
-// maxLongTxs is how many long functions may be under way. Each one's view costs writers time.
-const maxLongTxs = 16
+// maxLongTxs is how many long functions of View may be under way, and as many of Update. Each
+// one's view of the keys costs writers time.
+const maxLongTxs = 8
 
 // errLong ends a function that has used up its first slice of work. It then runs again as a long
 // one, apart from all others.
@@ -28,12 +29,12 @@ var errLong = errors.New("the function is long")
 // longTxs limits the long functions of a store. They take turns on half of the processors, so
 // that short requests always find one free.
 type longTxs struct {
-	underWay chan struct{}
-	running  chan struct{}
+	views, updates chan struct{} // those under way
+	running        chan struct{}
 }
 
 func newLongTxs() longTxs {
-	return longTxs{make(chan struct{}, maxLongTxs), make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1))}
+	return longTxs{make(chan struct{}, maxLongTxs), make(chan struct{}, maxLongTxs), make(chan struct{}, max(runtime.GOMAXPROCS(0)/2, 1))}
 }
 
 // acquire takes a place in a semaphore, unless ctx ends first.

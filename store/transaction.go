@@ -27,6 +27,7 @@ type transaction struct {
 
 	lock    uint64 // see keyLocks
 	lease   int64  // milliseconds
+	locked  bool   // it has its lock already
 	lockAll bool
 }
 
@@ -120,7 +121,7 @@ func (t *transaction) codeInputs(c *wire.Codec) {
 	wire.Uint(c, &t.failures)
 	wire.Uint(c, &t.lock)
 	wire.Int(c, &t.lease)
-	wire.Flags(c, &t.lockAll)
+	wire.Flags(c, &t.locked, &t.lockAll)
 }
 
 func (t *transaction) estimate(e *estimator) {
@@ -134,6 +135,12 @@ func (t *transaction) estimate(e *estimator) {
 }
 
 func (t *transaction) run(tx *txn) error {
+	defer tx.SetNow(tx.Now())
+	// A key that has expired since the draft is a conflict, as someone may have been told so. A lock
+	// holds such readers back. Without that, a function that reads many keys might never win.
+	if t.locked {
+		tx.SetNow(t.time)
+	}
 	valid, err := t.validate(tx)
 	if err != nil {
 		return err
@@ -143,7 +150,6 @@ func (t *transaction) run(tx *txn) error {
 		return errConflict
 	}
 	tx.scratch.locks.release(t.lock)
-	defer tx.SetNow(tx.Now())
 	tx.SetNow(t.time)
 	var failures int
 	var first error
@@ -162,8 +168,7 @@ func (t *transaction) run(tx *txn) error {
 	return fmt.Errorf("%w: a transaction was applied in part: %s", ErrUnavailable, first.Error())
 }
 
-// validate reports whether the keys are as the draft found them. It uses the present time, since
-// a reader may already have been told that one of them has expired.
+// validate reports whether the keys are as the draft found them.
 func (t *transaction) validate(tx *txn) (bool, error) {
 	for _, list := range t.lists {
 		if tx.Database(list.database).ListVersion != list.version {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
@@ -11,11 +12,11 @@ import (
 // View calls fn with a Tx that only reads, and returns fn's error. It is for reads that depend
 // on each other's results. A command that writes ends the Tx with ErrReadOnly.
 //
-// Fn may be called more than once, so it should have no other effect. It waits for no write, and
-// holds up none. After 4 seconds it is ended with ErrTimeLimit.
+// Fn may be called more than once, so it should have no other effect. It holds up no write. A call
+// that takes 4 seconds is ended with ErrTimeLimit.
 func (s *Store) View(ctx context.Context, fn func(*Tx) error) error {
 	u := newUpdate(ctx, fn)
-	u.readOnly, u.local = true, !s.log.Exclusive() && (s.localReads || isLocal(ctx))
+	u.readOnly, u.current, u.local = true, true, !s.log.Exclusive() && (s.localReads || isLocal(ctx))
 	if !s.log.Exclusive() && !u.local {
 		if err := s.Do(ctx); err != nil {
 			return err
@@ -35,8 +36,28 @@ func (s *Store) Update(ctx context.Context, fn func(*Tx) error, guards ...Comman
 	if Writes(guards...) {
 		return invalid("a guard may not write")
 	}
+	return s.update(newUpdate(ctx, fn), guards)
+}
+
+// ViewOrUpdate is Update for a function that will probably not write. If so, it is as quick as View.
+func (s *Store) ViewOrUpdate(ctx context.Context, fn func(*Tx) error) error {
+	if !s.log.Exclusive() { // Even a node with local reads must not decide against a write on old data.
+		if err := s.Do(ctx); err != nil {
+			return err
+		}
+	}
 	u := newUpdate(ctx, fn)
-	if len(guards) == 0 {
+	u.readOnly = true
+	(&updateGroup{store: s, current: true}).run([]*update{u})
+	if !u.long && !errors.Is(u.err, ErrReadOnly) {
+		return u.err
+	}
+	u.readOnly, u.current = false, true
+	return s.update(u, nil)
+}
+
+func (s *Store) update(u *update, guards []Command) error {
+	if len(guards) == 0 && !u.long {
 		u.done = make(chan struct{})
 		if s.updates.add(u) {
 			go s.runUpdates()
@@ -49,11 +70,12 @@ func (s *Store) Update(ctx context.Context, fn func(*Tx) error, guards ...Comman
 	return s.runAlone(u, guards)
 }
 
-// An update is one call of Update or View.
+// An update is one call of View, Update or ViewOrUpdate.
 type update struct {
 	ctx      context.Context
 	fn       func(*Tx) error
 	readOnly bool
+	current  bool // see updateGroup
 	local    bool // it reads a node's own copy, and must not wait for the log
 	account  *budget.Account
 	mark     budget.Mark // of account before the call
@@ -71,7 +93,7 @@ func newUpdate(ctx context.Context, fn func(*Tx) error) *update {
 
 // runAlone runs u as a group of its own.
 func (s *Store) runAlone(u *update, guards []Command) error {
-	g := updateGroup{store: s, guards: guards, current: u.readOnly}
+	g := updateGroup{store: s, guards: guards, current: u.current}
 	for {
 		u.alone = false
 		g.run([]*update{u})
@@ -90,7 +112,7 @@ func (s *Store) runUpdates() {
 		if len(waiting) == 0 {
 			return
 		}
-		g := updateGroup{store: s}
+		g := updateGroup{store: s, shared: true}
 		n := g.run(waiting)
 		for _, u := range waiting[:n] {
 			close(u.done)

@@ -308,3 +308,103 @@ func TestAnUpdateStaysWithinItsRequestsMemory(t *testing.T) {
 	r.want("dense", noise(1, 4<<20))
 	r.want("0", nil)
 }
+
+// Each run takes long enough for another of the keys to expire, and to be read meanwhile.
+func TestAnUpdateDoesNotStarveOnExpiringKeys(t *testing.T) {
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		var persist []Command
+		for i := range int64(20) {
+			r.do(&Set{Key: key(fmt.Sprint(i)), Expiry: After(1 + i)})
+			persist = append(persist, &Persist{Key: key(fmt.Sprint(i))})
+		}
+		var reads []*Stat
+		var readers sync.WaitGroup
+		r.must(r.Update(t.Context(), func(tx *Tx) error {
+			err := tx.Do(persist...)
+			r.clock.Add(1)
+			read, done := &Stat{Key: key(fmt.Sprint(len(reads)))}, make(chan struct{})
+			reads = append(reads, read)
+			readers.Go(func() {
+				defer close(done)
+				r.do(read)
+			})
+			if len(reads) == 1 {
+				<-done
+			} else {
+				r.eventually("the read waits", r.holdsBackAWrite)
+			}
+			return err
+		}))
+		readers.Wait()
+		if len(reads) != 2 || reads[0].Info.Exists || !reads[1].Info.Exists {
+			t.Fatalf("%d runs; the reads were told %+v and %+v", len(reads), reads[0].Info, reads[len(reads)-1].Info)
+		}
+		r.want("0", nil)
+		r.want("1", []byte{})
+	})
+}
+
+func TestAnUpdateThatCountsKeysSeesAnExpiryThatAReaderSaw(t *testing.T) {
+	r := newSingleRig(t, 0)
+	r.do(&Set{Key: key("brief"), Expiry: After(1)})
+	var count CountKeys
+	expire := sync.OnceFunc(func() {
+		r.clock.Add(1)
+		r.do(&Stat{Key: key("brief")})
+	})
+	r.must(r.Update(t.Context(), func(tx *Tx) error {
+		defer expire()
+		return tx.Do(&count, &Set{Key: key("out")})
+	}))
+	if count.Keys != 0 {
+		t.Errorf("it counted %d keys", count.Keys)
+	}
+}
+
+func TestASlowLockHoldsUpOnlyTheUpdatesOfItsKeys(t *testing.T) {
+	onBothLogs(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		add := func(name string) func(*Tx) error {
+			return func(tx *Tx) error {
+				_, err := readAndAdd(tx, name)
+				return err
+			}
+		}
+		_ = r.try(&transaction{reads: []keyVersion{{key("hot"), 1 << 40}}, lock: 1, lease: hour})
+		var group sync.WaitGroup
+		group.Go(func() { r.must(errors.Join(r.inOneGroup(add("hot"), add("cold"))...)) })
+		r.eventually("the other member applies", func() bool { return r.counter("cold") == 1 })
+		r.must(r.Update(t.Context(), add("cold")))
+		if hot := r.counter("hot"); hot != 0 {
+			t.Errorf("the locked key is %d", hot)
+		}
+		r.scratch.locks.release(1)
+		group.Wait()
+	})
+}
+
+func TestViewOrUpdateIsCurrentAndStartsALongFunctionOnlyOnceMore(t *testing.T) {
+	cluster := newCluster(ownNATS(t))
+	cluster.LocalReads = true
+	a, b := newRigIn(t, 0, cluster), newRigIn(t, 0, cluster)
+	for i := range int64(50) {
+		a.do(fieldOp("n", engine.Set, i))
+		get := fieldOp("n", engine.Get, 0)
+		b.must(b.ViewOrUpdate(t.Context(), func(tx *Tx) error { return tx.Do(get) }))
+		if got := get.Results[0].Value; got != i {
+			t.Fatalf("got %d after %d was written", got, i)
+		}
+	}
+	var runs int
+	b.must(b.ViewOrUpdate(t.Context(), func(tx *Tx) error {
+		runs++
+		for range 2 * sliceWork / pollWork {
+			_ = tx.Poll()
+		}
+		return tx.Do(fieldOp("n", engine.Set, 99))
+	}))
+	if n := b.counter("n"); runs != 2 || n != 99 {
+		t.Errorf("%d runs made the counter %d", runs, n)
+	}
+}

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -20,16 +21,27 @@ const (
 // may use other keys each time.
 const maxKeyedConflicts = 8
 
+// A group gives up once it has had so many conflicts, and has been trying for so long. Its lock
+// should make that impossible, but other writes must not wait for ever if it does not.
+const (
+	maxConflicts    = 16
+	maxConflictTime = 10 * time.Second
+)
+
+var errKeysKeepChanging = fmt.Errorf("%w: the keys kept changing, so nothing was applied", ErrOverloaded)
+
 // An updateGroup runs updates one after another on one draft, so each sees the writes of those
 // before it. It then logs all their writes as one transaction, and so they share a sync.
 type updateGroup struct {
 	store  *Store
+	shared bool      // later updates wait for it, so it must not wait long itself
 	guards []Command // only a group of one has any
 
 	current   bool   // this copy of the keys has every write that was acknowledged before the calls
 	reaped    bool   // it has had expired keys deleted
 	lock      uint64 // names its transaction
 	conflicts int    // while there are any, it has a lock
+	lockedAt  time.Time
 }
 
 // run runs the first n of the updates. It gives each of those its outcome, or leaves it to run alone.
@@ -53,9 +65,9 @@ func (g *updateGroup) run(updates []*update) (n int) {
 }
 
 // failAll ends a group whose step has failed. If that was refused for its cost, each member may
-// still fit on its own.
+// still fit on its own. If it has met a slow lock, only some members may have to wait for that.
 func failAll(updates []*update, err error) {
-	split := len(updates) > 1 && (errors.Is(err, ErrTooLarge) || errors.Is(err, ErrDiskFull))
+	split := errors.Is(err, errSlowLock) || len(updates) > 1 && (errors.Is(err, ErrTooLarge) || errors.Is(err, ErrDiskFull))
 	for _, u := range updates {
 		u.err, u.alone = err, u.alone || split
 	}
@@ -70,11 +82,15 @@ func (g *updateGroup) draft(updates []*update) (ran []*update, t *transaction, e
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, maxTxTime, ErrTimeLimit)
 		defer cancel()
-		first.err = acquire(ctx, s.longTxs.underWay)
+		underWay := s.longTxs.updates
+		if first.readOnly {
+			underWay = s.longTxs.views
+		}
+		first.err = acquire(ctx, underWay)
 		if first.err != nil {
 			return updates, nil, nil
 		}
-		defer func() { <-s.longTxs.underWay }()
+		defer func() { <-underWay }()
 	}
 	now := s.log.Now()
 	draft := s.keys.NewDraft(now, !first.readOnly)
@@ -126,20 +142,31 @@ func (g *updateGroup) commit(t *transaction) (again bool, err error) {
 	if g.lock == 0 {
 		g.lock = rand.Uint64() | 1
 	}
-	t.lock, t.lockAll = g.lock, g.conflicts >= maxKeyedConflicts
+	t.lock, t.locked, t.lockAll = g.lock, g.conflicts > 0, g.conflicts >= maxKeyedConflicts
 	err = t.decodeWrites()
 	if err == nil {
 		err = g.store.Do(g.context(), append(g.guards[:len(g.guards):len(g.guards)], t)...)
 	}
 	switch {
 	case errors.Is(err, errConflict):
-		g.conflicts, g.current = g.conflicts+1, true
-		g.store.scratch.locks.await(g.lock)
-		return true, nil
+		err = g.awaitLock()
+		return err == nil, err
 	case err == nil || errors.Is(err, ErrNoQuorum) || errors.Is(err, ErrOutcomeUnknown):
 		g.conflicts = 0 // Any lock is released, or is left to lapse.
 	}
 	return false, err
+}
+
+// awaitLock follows a conflict. It returns the reason not to try again, if there is one.
+func (g *updateGroup) awaitLock() error {
+	if g.conflicts == 0 {
+		g.lockedAt = time.Now()
+	}
+	g.conflicts, g.current = g.conflicts+1, true
+	if g.conflicts >= maxConflicts && time.Since(g.lockedAt) > maxConflictTime {
+		return errKeysKeepChanging
+	}
+	return g.store.scratch.locks.await(g.lock, g.shared)
 }
 
 // confirmReads does for functions that wrote nothing what Do does for a read. It reports whether
@@ -155,8 +182,8 @@ func (g *updateGroup) confirmReads(updates []*update, expired []keyspace.Key) (a
 		return err == nil, err
 	case len(expired) > 0 && !g.reaped && !updates[0].local && !s.longBatch.Load().deferExpiry(expired):
 		g.reaped = true
-		if s.reap(context.Background(), expired) == nil {
-			return true, nil
+		if err := s.reap(g.context(), expired); err == nil || errors.Is(err, errSlowLock) {
+			return err == nil, err
 		}
 	}
 	if len(g.guards) > 0 {
@@ -169,15 +196,18 @@ func (g *updateGroup) confirmReads(updates []*update, expired []keyspace.Key) (a
 func (g *updateGroup) unlock() {
 	if g.conflicts > 0 {
 		g.conflicts = 0
-		_ = g.store.write(context.Background(), []Command{&transaction{lock: g.lock}})
+		_ = g.store.write(withLockRule(passLocks), []Command{&transaction{lock: g.lock}})
 	}
 }
 
 // context returns the context of the group's step. It counts no memory, because each member has
 // reserved that of its own writes.
 func (g *updateGroup) context() context.Context {
-	if g.conflicts > 0 {
-		return holdingLock(context.Background())
+	switch {
+	case g.conflicts > 0:
+		return withLockRule(passLocks)
+	case g.shared:
+		return withLockRule(refuseSlowLocks)
 	}
 	return context.Background()
 }

@@ -31,6 +31,7 @@ type write struct {
 	tiny    bool  // estimateTiny has given it its estimate
 	limited bool  // it may be refused for its cost, or for want of room
 	waited  bool  // it has waited for a lock on its keys
+	stale   bool  // see errReadAgain
 	refusal error // why it was
 
 	done    func(error) // the callback of Submit; nil if a goroutine waits on applied
@@ -107,7 +108,9 @@ func (s *Store) checkRecord(record []byte) error {
 func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 	w.tx.Tx = keys.Begin(now)
 	if w.queued.ReadOnly {
-		return w.tx.read(w.commands, w.store.limits)
+		outcome := w.tx.read(w.commands, w.store.limits)
+		w.stale = len(w.tx.Expired()) > 0 && w.store.scratch.locks.count.Load() > 0 && w.ctx.Value(readAgainKey{}) == nil
+		return outcome
 	}
 	outcome := w.tx.write(w.commands)
 	if errors.Is(outcome.Err, value.ErrCannotSpill) {
@@ -133,6 +136,9 @@ func (w *write) Done(err error) {
 
 // finish completes the step, and gives w back to the pool.
 func (w *write) finish(err error) error {
+	if w.stale && err == nil {
+		err = errReadAgain
+	}
 	err = w.tx.finish(w.ctx, err)
 	if w.queued.ReadOnly && len(w.tx.Expired()) > 0 {
 		// Watchers must learn of an expiry no later than readers. If this fails, the

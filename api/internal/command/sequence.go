@@ -108,15 +108,15 @@ func (q *Sequence) anyWrites(likely bool) bool {
 // no outcomes, and nothing has applied unless the error says that it may have.
 func (q *Sequence) Run(ctx context.Context, guards ...store.Command) error {
 	return q.RunWith(ctx, func(run func(*store.Tx) error) error {
-		if len(guards) == 0 && !slices.ContainsFunc(q.Steps, func(step Step) bool { return !step.done }) {
-			return nil
+		switch st := q.scripts.store; {
+		case len(guards) > 0 || q.anyWrites(true):
+			return st.Update(ctx, run, guards...)
+		case q.anyWrites(false):
+			return st.ViewOrUpdate(ctx, run)
+		case slices.ContainsFunc(q.Steps, func(step Step) bool { return !step.done }):
+			return st.View(ctx, run)
 		}
-		if len(guards) == 0 && !q.anyWrites(true) { // A View waits for nobody, so it is worth the risk of starting again.
-			if err := q.scripts.store.View(ctx, run); !errors.Is(err, store.ErrReadOnly) {
-				return err
-			}
-		}
-		return q.scripts.store.Update(ctx, run, guards...)
+		return nil
 	})
 }
 

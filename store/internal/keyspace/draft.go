@@ -16,6 +16,9 @@ const (
 	imageWeight   = 2 * entryWeight
 )
 
+// loggedCopies is how many copies of a key memory may hold while its version is being logged.
+const loggedCopies = 6
+
 var errDraftListsPrivate = errors.New("a draft cannot list private keys")
 
 // Draft is the keys at one moment, with changes that nobody else sees. Any number of steps
@@ -130,7 +133,7 @@ func (d *Draft) depend(e *Entry) {
 	}
 	if _, known := d.versions[e.key]; d.versions != nil && !known {
 		d.versions[e.key] = version
-		d.weight += versionWeight + int64(len(e.key))
+		d.weight += loggedCopies * (versionWeight/2 + int64(len(e.key)))
 	}
 }
 

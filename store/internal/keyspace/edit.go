@@ -44,7 +44,7 @@ func (tx *Tx) assign(e *Entry, v *value.Value) {
 	tx.Keep(e)
 	if st := tx.state(); e.key.IsPublic() {
 		db, hidden := st.DatabaseOf(e.key), e.value != nil && st.Hides(e.key, e.version)
-		if listed := e.value != nil && !hidden && !tx.hasExpired(e.expiresAt); listed != (v != nil) {
+		if listed := e.value != nil && !hidden; listed != (v != nil) {
 			db.ListVersion = st.Seq
 		}
 		if hidden {

@@ -26,7 +26,7 @@ type State struct {
 type Database struct {
 	FlushedAt uint64 // its keys with an earlier version are gone
 	Counts    Counts // of its keys since then
-	// ListVersion is the Seq that last added a key to it, or removed one that was not gone already.
+	// ListVersion is the Seq that last added a key to it, deleted one or flushed it.
 	ListVersion uint64
 }
 
