@@ -1,5 +1,7 @@
 package store
 
+import "context"
+
 // maxChangeBytes bounds the patches of a Change. Past it, fetching the key again is as cheap.
 const maxChangeBytes = 4 << 20
 
@@ -56,9 +58,10 @@ func (s *Store) Subscribe(key Key) (changed <-chan struct{}, cancel func()) {
 }
 
 // ObserveChanges has changed called with the name of each key that is written, deleted or expired,
-// in any database, until cancel. It has flushed called instead for a flush, and for a step that
-// changes thousands of keys. Each call comes before any read can see the change, and under the
-// store's lock: it must be quick, and must not use the store.
-func (s *Store) ObserveChanges(changed func(name string), flushed func()) (cancel func()) {
+// in any database, until cancel. Cause is the context of the Do or Update that made the change, or
+// else an empty one. Flushed is called instead for a flush, and for a step that changes thousands
+// of keys. Each call comes before any read can see the change, and under the store's lock: it must
+// be quick, and must not use the store.
+func (s *Store) ObserveChanges(changed func(cause context.Context, name string), flushed func()) (cancel func()) {
 	return s.keys.Observe(changed, flushed)
 }

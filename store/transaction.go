@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -20,8 +21,9 @@ type transaction struct {
 	time    int64 // Unix milliseconds
 	reads   []keyVersion
 	lists   []listVersion
-	encoded []byte      // the records of its functions, until decodeWrites
-	records [][]Command // one for each function
+	encoded []byte            // the records of its functions, until decodeWrites
+	records [][]Command       // one for each function
+	causes  []context.Context // those of the functions' calls; nil if it was decoded
 	// failures is how many of the writes failed on the draft, and so must fail again.
 	failures int
 
@@ -46,6 +48,7 @@ type listVersion struct {
 // transactionWrites collects the writes of functions.
 type transactionWrites struct {
 	record   wire.Codec
+	causes   []context.Context
 	failures int
 }
 
@@ -54,12 +57,13 @@ func (w *transactionWrites) add(tx *Tx) {
 		wire.Uint(&w.record, &tx.writes)
 		w.record = wire.Encoder(append(w.record.Buffer(), tx.record.Buffer()...))
 		w.failures += tx.failures
+		w.causes = append(w.causes, tx.ctx)
 	}
 }
 
 // newTransaction returns the transaction of writes that took so long to make on a draft.
 func newTransaction(draft *keyspace.Draft, now int64, writes transactionWrites, took time.Duration) *transaction {
-	t := &transaction{time: now, encoded: writes.record.Buffer(), failures: writes.failures, lease: (minLease + 2*took).Milliseconds()}
+	t := &transaction{time: now, encoded: writes.record.Buffer(), causes: writes.causes, failures: writes.failures, lease: (minLease + 2*took).Milliseconds()}
 	t.reads = make([]keyVersion, 0, len(draft.Versions()))
 	for key, version := range draft.Versions() {
 		t.reads = append(t.reads, keyVersion{external(key), version})
@@ -153,13 +157,19 @@ func (t *transaction) run(tx *txn) error {
 	tx.SetNow(t.time)
 	var failures int
 	var first error
-	for _, commands := range t.records {
+	for i, commands := range t.records {
+		if t.causes != nil {
+			tx.SetCause(t.causes[i])
+		}
 		for _, c := range commands {
 			if err := tx.runOne(c); err != nil {
 				failures, first = failures+1, cmp.Or(first, err)
 			}
 		}
 		tx.SetNote(nil)
+	}
+	if len(t.records) > 1 { // A long write would report all the changes as the last function's.
+		tx.SetCause(context.Background())
 	}
 	if err := tx.Halted(); err != nil || failures <= t.failures {
 		return err

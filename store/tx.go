@@ -31,11 +31,12 @@ type Tx struct {
 
 	step   txn
 	fields fieldEdits
-	memory int64 // the draft's Memory when it was last counted
+	memory int64 // what countMemory has counted, or has left to the earlier functions on the draft
 
 	record   wire.Codec // the writes so far
 	edits    Bitfield   // further writes from editField, all to one key
 	writes   int
+	edited   int // ops in the record that came from editField
 	failures int // among those
 
 	err error // why the function must end
@@ -109,6 +110,7 @@ func (t *Tx) editField(commands []Command) bool {
 func (t *Tx) logEdits() {
 	if len(t.edits.Ops) > 0 {
 		t.log(t.edits.effect())
+		t.edited += len(t.edits.Ops)
 		t.edits.Ops = t.edits.Ops[:0]
 	}
 }
@@ -160,8 +162,10 @@ func (t *Tx) countMemory() {
 	if t.record.Len() > maxTxRecord {
 		t.end(errTxWritesTooMuch)
 	}
-	const copies = 16 // of the record: growing, on its way to the log, and decoded, which swells it
-	if more := t.draft.Memory() + copies*int64(t.record.Len()) - t.memory; more > 0 {
+	// The record is copied on its way to the log, and decoding swells each command and each op.
+	const copies, perCommand, perEdit = 6, 256, 128
+	need := t.draft.Memory() + int64(copies*t.record.Len()+perCommand*t.writes+perEdit*t.edited)
+	if more := need - t.memory; more > 0 {
 		t.end(explainRefusal(t.account.Reserve(more)))
 		t.memory += more
 	}

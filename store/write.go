@@ -112,6 +112,9 @@ func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 		w.stale = len(w.tx.Expired()) > 0 && w.store.scratch.locks.count.Load() > 0 && w.ctx.Value(readAgainKey{}) == nil
 		return outcome
 	}
+	if w.limited { // The store's own work may have the context of the read that led to it.
+		w.tx.SetCause(w.ctx)
+	}
 	outcome := w.tx.write(w.commands)
 	if errors.Is(outcome.Err, value.ErrCannotSpill) {
 		// Only the text is kept: a full disk would tell the caller that nothing was applied.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
+	"github.com/bitfield/bitfield/internal/budget"
 )
 
 // tracking is a client's settings for client-side caching.
@@ -16,9 +17,7 @@ type tracking struct {
 }
 
 type trackingMode struct {
-	broadcast, optIn, optOut bool
-	// noLoop is only reported. The store does not say who wrote, so a client hears of its own writes too.
-	noLoop bool
+	broadcast, optIn, optOut, noLoop bool
 }
 
 // beginRead must come before the store runs any of the client's commands.
@@ -126,6 +125,10 @@ func (c *client) startTracking(mode trackingMode, prefixes []string) error {
 		return command.Errorf("%v", err)
 	}
 	t.trackingMode = mode
+	c.ctx = budget.WithAccount(c.server.ctx, &c.account)
+	if mode.noLoop {
+		c.ctx = t.cache.NoLoop(c.ctx)
+	}
 	return nil
 }
 

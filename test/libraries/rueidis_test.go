@@ -1,11 +1,14 @@
 package libraries_test
 
 import (
+	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/redis/rueidis"
+	"github.com/redis/rueidis/rueidislock"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/test/internal/check"
@@ -62,4 +65,34 @@ func TestWriteOverHTTPInvalidatesTheCacheOfRueidis(t *testing.T) {
 	awaitCached(3)
 	s.OK(http.MethodPost, "/v1/command", "FLUSHALL")
 	awaitCached(0)
+}
+
+// The holder renews its lock whenever the key is invalidated, so its own writes must not do that.
+func TestALockOfRueidisHearsOnlyOfOthersWrites(t *testing.T) {
+	t.Parallel()
+	s, c := connectRueidis(t)
+	locker, err := rueidislock.NewLocker(rueidislock.LockerOption{
+		ClientOption: rueidis.ClientOption{InitAddress: []string{s.RESPAddr}},
+		KeyMajority:  1, NoLoopTracking: true, KeyValidity: time.Hour, ExtendInterval: 20 * time.Millisecond,
+	})
+	testkit.Must(t, err)
+	defer locker.Close()
+	start := time.Now()
+	held, release, err := locker.WithContext(t.Context(), "door")
+	testkit.Must(t, err)
+	defer release()
+	var renewals int64
+	check.Eventually(t, "the lock is renewed", func() bool {
+		info, err := c.Do(t.Context(), c.B().Info().Section("commandstats").Build()).ToString()
+		testkit.Must(t, err)
+		_, calls, _ := strings.Cut(info, "cmdstat_pexpireat:calls=")
+		_, _ = fmt.Sscanf(calls, "%d", &renewals)
+		return renewals >= 20
+	})
+	if due := int64(time.Since(start) / (20 * time.Millisecond)); renewals > due+2 {
+		t.Errorf("%d renewals, where %d were due", renewals, due)
+	}
+	testkit.Must(t, held.Err())
+	s.OK(http.MethodDelete, "/v1/keys/rueidislock:0:door", "")
+	<-held.Done()
 }

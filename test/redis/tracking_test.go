@@ -73,16 +73,18 @@ func (c *trackingConn) settle() []string {
 
 // In these templates, K stands for a key and N for a digit.
 var (
-	trackingModes = []string{"", "OPTIN", "OPTOUT", "BCAST", "BCAST PREFIX a", "BCAST PREFIX b PREFIX a1"}
+	trackingModes = []string{"", "OPTIN", "OPTOUT", "BCAST", "BCAST PREFIX a", "BCAST PREFIX b PREFIX a1", "NOLOOP", "BCAST NOLOOP"}
 	trackedReads  = []string{
 		"GET K", "MGET K K", "BITCOUNT K", "BITPOS K 1", "GETBIT K N", "BITFIELD_RO K GET u4 N", "BITFIELD K GET u4 N",
 		"STRLEN K", "GETRANGE K 0 N", "EXISTS K K", "TYPE K", "EXPIRETIME K", "TOUCH K", "GETEX K", "DBSIZE",
 		"MULTI;GET K;BITCOUNT K;EXEC", "MULTI;GET K;DISCARD", "MULTI;GET K;CLIENT CACHING YES;GET K;EXEC",
+		`EVAL_RO "return redis.call('BITCOUNT', KEYS[1])" 1 K`,
 	}
 	invalidatingWrites = []string{
 		"SET K N", "SET K N NX", "SET K N GET", "MSET K N K N", "SETBIT K N 1", "SETBIT K N 0", "BITFIELD K INCRBY u8 0 1",
 		"APPEND K N", "INCR K", "DEL K K", "GETDEL K", "RENAME K K", "COPY K K REPLACE", "BITOP OR K K K", "MOVE K 1",
 		"EXPIREAT K 999999999N", "EXPIREAT K 1", "PERSIST K", "MULTI;SET K N;DEL K;EXEC",
+		`EVAL "return redis.call('APPEND', KEYS[1], N)" 1 K`,
 	}
 	otherTrackingCommands = []string{
 		"FLUSHALL", "FLUSHDB", "SELECT 0", "SELECT 1", "CLIENT TRACKINGINFO", "CLIENT GETREDIR", "NOSUCH", "GET", "SET K N N",
@@ -142,6 +144,10 @@ func TestRandomTrackingGetsTheInvalidationsAndCountsOfRedis(t *testing.T) {
 	}
 	for range *rounds {
 		sender, commands := r.IntN(len(ours)), randomTrackingCommands(r)
+		if strings.HasPrefix(commands, "EVAL ") && strings.Contains(ours[sender].do("CLIENT TRACKINGINFO")+theirs[sender].do("CLIENT TRACKINGINFO"), "bcast") {
+			// With BCAST, Redis 7.0 does not take a script's writes for its caller's, and so NOLOOP misses them.
+			commands = "PING"
+		}
 		history.history = append(history.history, fmt.Sprint(sender, " ", commands))
 		same("the replies", ours[sender].do(commands), theirs[sender].do(commands))
 		for i := range ours {

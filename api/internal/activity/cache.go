@@ -1,6 +1,7 @@
 package activity
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -33,6 +34,13 @@ type Cache struct {
 	queue    queue
 }
 
+type writerKey struct{}
+
+// NoLoop returns a context whose writes do not invalidate c.
+func (c *Cache) NoLoop(ctx context.Context) context.Context {
+	return context.WithValue(ctx, writerKey{}, c)
+}
+
 // BeginRead notes the moment from which changes matter to Track.
 func (c *Cache) BeginRead() { c.begun, c.beganAt = true, c.tracker.clock.Load() }
 
@@ -43,7 +51,7 @@ func (c *Cache) Track(name string) {
 	defer t.mu.Unlock()
 	switch {
 	case c.broadcast && !slices.ContainsFunc(c.prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) }):
-	case !c.begun || max(*t.slot(name), t.flushedAt) > c.beganAt:
+	case !c.begun || max(t.slot(name).changedFor(c), t.flushedAt) > c.beganAt:
 		c.invalidate(name)
 	case !c.broadcast:
 		t.readers.add(name, c)

@@ -52,7 +52,7 @@ func (t *prefixTable) remove(prefix string, c *Cache) {
 	t.size -= prefixOverhead + len(prefix)
 }
 
-func (t *prefixTable) invalidate(name string) {
+func (t *prefixTable) invalidate(name string, spared *Cache) {
 	if t.size == 0 {
 		return
 	}
@@ -61,7 +61,9 @@ func (t *prefixTable) invalidate(name string) {
 			continue
 		}
 		for c := range t.byPrefix[name[:length]] {
-			c.invalidate(name)
+			if c != spared {
+				c.invalidate(name)
+			}
 		}
 	}
 }

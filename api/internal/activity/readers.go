@@ -49,19 +49,21 @@ func (t *readerTable) size() int { return t.names + t.items*readerSize }
 
 func (t *readerTable) evict() {
 	for name := range t.byName {
-		t.invalidate(name)
+		t.invalidate(name, nil)
 		return
 	}
 }
 
-// invalidate tells the readers of a key, and forgets them.
-func (t *readerTable) invalidate(name string) {
+// invalidate tells the readers of a key apart from spared, and forgets them all.
+func (t *readerTable) invalidate(name string, spared *Cache) {
 	readers, known := t.byName[name]
 	if !known {
 		return
 	}
 	for _, c := range readers {
-		c.invalidate(name)
+		if c != spared {
+			c.invalidate(name)
+		}
 	}
 	delete(t.byName, name)
 	t.items -= len(readers)

@@ -1,6 +1,7 @@
 package activity
 
 import (
+	"context"
 	"hash/maphash"
 	"sync"
 	"sync/atomic"
@@ -30,8 +31,23 @@ type Tracker struct {
 	prefixes  prefixTable
 	waiting   int // bytes in the queues of all caches
 	seed      maphash.Seed
-	changedAt *[changeSlots]uint64 // the clock at the latest change, by the hash of a name
+	changedAt *[changeSlots]slot // by the hash of a name
 	flushedAt uint64
+}
+
+// A slot says when some keys last changed, by the tracker's clock.
+type slot struct {
+	latest uint64
+	by     uint64 // the id of the cache that need not hear of that change, or 0
+	others uint64 // the latest change that this cache must hear of
+}
+
+// changedFor returns the latest change that c must hear of.
+func (s *slot) changedFor(c *Cache) uint64 {
+	if s.by == c.id {
+		return s.others
+	}
+	return s.latest
 }
 
 // Open starts tracking for one client of st. The tracker calls wake when there is something to
@@ -52,7 +68,7 @@ func (t *Tracker) add(c *Cache) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.caches == nil {
-		t.caches, t.seed, t.changedAt = map[*Cache]struct{}{}, maphash.MakeSeed(), new([changeSlots]uint64)
+		t.caches, t.seed, t.changedAt = map[*Cache]struct{}{}, maphash.MakeSeed(), new([changeSlots]slot)
 	}
 	t.caches[c] = struct{}{}
 	t.opened++
@@ -86,16 +102,25 @@ func (t *Tracker) remove(c *Cache) (remaining int) {
 	return len(t.caches)
 }
 
-func (t *Tracker) slot(name string) *uint64 {
+func (t *Tracker) slot(name string) *slot {
 	return &t.changedAt[maphash.String(t.seed, name)%changeSlots]
 }
 
-func (t *Tracker) changed(name string) {
+func (t *Tracker) changed(cause context.Context, name string) {
+	var by uint64
+	writer, _ := cause.Value(writerKey{}).(*Cache)
+	if writer != nil {
+		by = writer.id
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	*t.slot(name) = t.clock.Add(1)
-	t.readers.invalidate(name)
-	t.prefixes.invalidate(name)
+	s := t.slot(name)
+	if s.by != by {
+		s.by, s.others = by, s.latest
+	}
+	s.latest = t.clock.Add(1)
+	t.readers.invalidate(name, writer)
+	t.prefixes.invalidate(name, writer)
 }
 
 func (t *Tracker) flushed() {

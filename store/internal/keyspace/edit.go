@@ -112,7 +112,7 @@ func (tx *Tx) touch(e *Entry) {
 	tx.ks.cache.weigh(e)
 	e.touched = tx.ks.state.Seq
 	if tx.mode != longWrite { // See notifyAtEnd.
-		tx.ks.feed.notify(e.key)
+		tx.ks.feed.notify(tx.cause, e.key)
 	}
 }
 

@@ -29,7 +29,12 @@ func (tx *Tx) FindEvenIfExpired(key Key) (*Entry, error) {
 func (tx *Tx) Open(key Key) (*Entry, error) {
 	e, err := tx.get(key)
 	if err == nil && e.value != nil && (tx.state().Hides(key, e.version) || tx.hasExpired(e.expiresAt)) {
+		cause := tx.cause
+		tx.cause = nil // The caller has not asked for this change.
 		tx.Replace(e, nil)
+		if tx.mode != longWrite {
+			tx.cause = cause
+		}
 	}
 	return e, err
 }

@@ -1,6 +1,10 @@
 package keyspace
 
-import "slices"
+import (
+	"cmp"
+	"context"
+	"slices"
+)
 
 // maxObservedKeys is the most keys of a long write that observers hear of one by one. They are
 // told under the lock, so a larger write is reported as a flush.
@@ -8,13 +12,13 @@ const maxObservedKeys = 8192
 
 // An observer hears of the changes to all public keys.
 type observer struct {
-	changed func(name string)
+	changed func(cause context.Context, name string)
 	flushed func()
 }
 
 // Observe has changed called when a public key changes, and flushed when any number may have,
 // until cancel. Both are called under the lock, before any read can see the change.
-func (ks *Keyspace) Observe(changed func(name string), flushed func()) (cancel func()) {
+func (ks *Keyspace) Observe(changed func(cause context.Context, name string), flushed func()) (cancel func()) {
 	var flushedAt uint64
 	o := &observer{changed, func() {
 		if flushedAt != ks.state.Seq { // One command may flush every database.
@@ -32,10 +36,14 @@ func (ks *Keyspace) Observe(changed func(name string), flushed func()) (cancel f
 	}
 }
 
-func (f *feed) reportChange(key Key) {
+// SetCause gives observers the context of the call that makes the changes to come. It may be nil.
+// A long write reports all its changes with the last one.
+func (tx *Tx) SetCause(cause context.Context) { tx.cause = cause }
+
+func (f *feed) reportChange(cause context.Context, key Key) {
 	for _, o := range f.observers {
 		if key.IsPublic() {
-			o.changed(key.Name())
+			o.changed(cmp.Or(cause, context.Background()), key.Name())
 		}
 	}
 }

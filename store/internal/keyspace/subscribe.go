@@ -1,6 +1,7 @@
 package keyspace
 
 import (
+	"context"
 	"slices"
 	"sync"
 
@@ -30,8 +31,8 @@ func (ks *Keyspace) Subscribe(key Key, wantFlushes bool) (changed <-chan struct{
 	})
 }
 
-func (f *feed) notify(key Key) {
-	f.reportChange(key)
+func (f *feed) notify(cause context.Context, key Key) {
+	f.reportChange(cause, key)
 	for _, sub := range f.subscribers[key] {
 		job.Signal(sub.signal)
 	}
@@ -60,7 +61,7 @@ func (tx *Tx) notifyAtEnd(before *view) {
 	notify := func(key Key) {
 		// An entry that has changed is dirty, and so is in the cache.
 		if e := ks.cache.entries[key]; e != nil && e.touched > before.state.Seq {
-			ks.feed.notify(key)
+			ks.feed.notify(tx.cause, key)
 		}
 	}
 	observed := len(ks.feed.observers) > 0

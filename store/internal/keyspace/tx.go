@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 
@@ -28,7 +29,8 @@ type Tx struct {
 
 	draft *Draft // that it runs on, if any
 
-	note    []byte // for the journal entries of the commands to come
+	cause   context.Context // see SetCause
+	note    []byte          // for the journal entries of the commands to come
 	expired []Key
 	damage  error
 }
