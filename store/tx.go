@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"sync"
 
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
@@ -29,8 +30,7 @@ type Tx struct {
 	writable bool
 	pace     pace
 
-	step   txn
-	fields fieldEdits
+	built  int64 // see txn
 	memory int64 // what countMemory has counted, or has left to the earlier functions on the draft
 
 	record   wire.Codec // the writes so far
@@ -59,9 +59,12 @@ func (t *Tx) Do(commands ...Command) error {
 		t.end(t.pace.add(t.ctx, commandWork))
 		return t.err
 	}
-	tx := &t.step
-	*tx = txn{scratch: t.store.scratch, fields: &t.fields, built: tx.built, account: t.account, mark: t.account.Mark()}
-	err := t.draft.Run(&tx.Tx, writes, func() error { return t.run(commands, writes) })
+	step := draftStepPool.Get().(*draftStep)
+	defer step.release()
+	tx := &step.txn
+	*tx = txn{scratch: t.store.scratch, fields: &step.edits, built: t.built, account: t.account, mark: t.account.Mark()}
+	err := t.draft.Run(&tx.Tx, writes, func() error { return t.run(tx, commands, writes) })
+	t.built = tx.built
 	// The memory of a write stays counted, since it is needed again to apply the write.
 	tx.estimate.outlives = writes
 	err = tx.finish(t.ctx, err)
@@ -75,6 +78,19 @@ func (t *Tx) Do(commands ...Command) error {
 		v.Unpin()
 	}
 	return t.err
+}
+
+// A draftStep is the storage for one call of Tx.Do.
+type draftStep struct {
+	txn   txn
+	edits fieldEdits
+}
+
+var draftStepPool = sync.Pool{New: func() any { return new(draftStep) }}
+
+func (s *draftStep) release() {
+	s.txn = txn{}
+	draftStepPool.Put(s)
 }
 
 // editField runs commands if they are one op on one field, and the draft can do that quickly. That
@@ -121,8 +137,7 @@ func (t *Tx) log(e effect) {
 }
 
 // run is the part of Do that needs the keyspace's lock.
-func (t *Tx) run(commands []Command, writing bool) error {
-	tx := &t.step
+func (t *Tx) run(tx *txn, commands []Command, writing bool) error {
 	e := newEstimator(tx, t.store.limits)
 	err := tx.prepare(e, commands)
 	e.close()

@@ -103,8 +103,7 @@ func (g *updateGroup) draft(updates []*update) (ran []*update, t *transaction, e
 		if u.alone { // An earlier attempt has found it long.
 			continue
 		}
-		tx := &Tx{store: s, ctx: u.ctx, account: u.account, draft: draft, writable: !u.readOnly, memory: draft.Memory()}
-		tx.step.built = built
+		tx := &Tx{store: s, ctx: u.ctx, account: u.account, draft: draft, writable: !u.readOnly, built: built, memory: draft.Memory()}
 		if u.long {
 			tx.ctx, tx.pace = ctx, pace{long: &s.longTxs, sliceDone: draft.CountImages}
 		}
@@ -113,7 +112,7 @@ func (g *updateGroup) draft(updates []*update) (ran []*update, t *transaction, e
 			break
 		}
 		writes.add(tx)
-		work, built = work+tx.pace.work, tx.step.built
+		work, built = work+tx.pace.work, tx.built
 		if writes.record.Len() > maxGroupRecord || work > maxGroupWork || built > maxGroupBuilt {
 			break
 		}

@@ -28,6 +28,7 @@ type host struct {
 	tx       *store.Tx
 	replies  recorder
 	commands []store.Command
+	latest   *Spec     // a script usually calls one command many times
 	work     int64     // that spend has not yet passed on
 	apartAt  time.Time // see ErrRunApart; zero if that does not apply
 
@@ -105,11 +106,13 @@ func (h *host) Call(args [][]byte) (reply.Value, error) {
 }
 
 func (h *host) call(args [][]byte) (reply.Value, error) {
-	spec := Find(args[0])
-	if spec == nil {
+	if h.latest == nil || !isExactly(args[0], h.latest.Name) {
+		h.latest = Find(args[0])
+	}
+	if h.latest == nil {
 		return h.callSession(args)
 	}
-	spec, err := spec.Resolve(args)
+	spec, err := h.latest.Resolve(args)
 	if err := h.permit(spec, err); err != nil {
 		if spec != nil {
 			h.step.trace.count(spec.Name, activity.Rejected, activity.Lookups{})

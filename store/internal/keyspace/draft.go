@@ -48,15 +48,14 @@ type Draft struct {
 // NewDraft opens a draft whose time is now. Close it afterwards.
 func (ks *Keyspace) NewDraft(now int64, writable bool) *Draft {
 	d := &Draft{ks: ks, now: now, pool: ks.pool}
-	fresh := newView(nil)
 	ks.mu.Lock()
 	defer ks.mu.Unlock()
 	d.view = ks.views.beforeWrite
 	if d.view != nil {
 		d.view.users++
 	} else {
-		d.view = fresh
-		ks.views.open(fresh, &ks.state, now)
+		d.view = newView(nil)
+		ks.views.open(d.view, &ks.state, now)
 	}
 	d.state = &d.view.state
 	if writable {

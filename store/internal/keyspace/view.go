@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/tidwall/btree"
 )
@@ -26,8 +27,12 @@ type view struct {
 	users  int
 }
 
+// viewPool matters to scripts, each of which opens a view.
+var viewPool = sync.Pool{New: func() any { return new(view) }}
+
 func newView(scope Scope) *view {
-	v := &view{users: 1}
+	v := viewPool.Get().(*view)
+	v.users = 1
 	if scope != nil {
 		v.keys = scope.NamedKeys(maxNamedKeys)
 		slices.Sort(v.keys)
@@ -128,6 +133,8 @@ func (ks *Keyspace) leave(v *view) {
 			}
 			return true
 		})
+		v.keys, v.images = nil, btree.Map[Key, *Entry]{}
+		viewPool.Put(v)
 	}
 }
 

@@ -51,6 +51,9 @@ const MaxText = 4096
 
 // Parse reads a decimal or hexadecimal number, which may have white space around it.
 func Parse(s string) (float64, bool) {
+	if n, ok := parseDigits(s); ok {
+		return float64(n), true
+	}
 	s, _, _ = strings.Cut(s, "\x00")
 	s = strings.Trim(s, Space)
 	if s == "" || len(s) > MaxText || strings.Contains(s, "_") {
@@ -122,4 +125,18 @@ func Uint(f float64) uint64 {
 		return uint64(Int(f-(1<<63))) ^ 1<<63
 	}
 	return uint64(Int(f))
+}
+
+// parseDigits is Parse for the usual numeral, which has only digits and is exact as a float64.
+func parseDigits(s string) (n int64, ok bool) {
+	if s == "" || len(s) > 15 {
+		return 0, false
+	}
+	for _, c := range []byte(s) {
+		if c < '0' || c > '9' {
+			return 0, false
+		}
+		n = n*10 + int64(c-'0')
+	}
+	return n, true
 }
