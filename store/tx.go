@@ -36,8 +36,8 @@ type Tx struct {
 	record   wire.Codec // the writes so far
 	edits    Bitfield   // further writes from editField, all to one key
 	writes   int
-	edited   int // ops in the record that came from editField
 	failures int // among those
+	edited   int // ops in the record that came from editField
 
 	err error // why the function must end
 }

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
@@ -136,6 +137,11 @@ func (u *update) call(tx *Tx) {
 	}
 }
 
+// stopped reports whether u's function was ended for a reason that newer data would hardly change.
+func (u *update) stopped() bool {
+	return u.alone || errors.Is(u.err, ErrTimeLimit) || errors.Is(u.err, ErrReadOnly) || budget.Refused(u.err)
+}
+
 // commit logs t, and reports whether the functions must run again because it met a conflict.
 func (g *updateGroup) commit(t *transaction) (again bool, err error) {
 	if g.lock == 0 {
@@ -173,7 +179,7 @@ func (g *updateGroup) awaitLock() error {
 func (g *updateGroup) confirmReads(updates []*update, expired []keyspace.Key) (again bool, err error) {
 	s := g.store
 	switch {
-	case len(updates) == 1 && (updates[0].alone || errors.Is(updates[0].err, ErrTimeLimit) || errors.Is(updates[0].err, ErrReadOnly)):
+	case len(updates) == 1 && updates[0].stopped():
 		return false, nil
 	case !g.current && !s.log.Exclusive():
 		g.current = true

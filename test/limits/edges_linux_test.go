@@ -76,7 +76,9 @@ func TestHTTPLimitsServeTheirLastValueAndRefuseTheNext(t *testing.T) {
 		{"headers in 16 KiB", 1, 431, func(n int) request {
 			return request{"GET /v1/keys", "", []string{"Cookie", strings.Repeat("x", n<<14-256)}}
 		}},
-		{"target in 160 KiB", 1, 431, func(n int) request { return request{line: "GET /v1/keys?prefix=" + strings.Repeat("x", n*160<<10-1024)} }},
+		{"target in 160 KiB", 1, 431, func(n int) request {
+			return request{line: "GET /v1/keys?prefix=" + strings.Repeat("x", n*160<<10-1024)}
+		}},
 		{"header fields", 256, 413, func(n int) request { // The client adds three of its own.
 			return request{"GET /v1/keys", "", slices.Repeat([]string{"X-Field", "x"}, n-3)}
 		}},
