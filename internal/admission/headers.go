@@ -28,7 +28,7 @@ const (
 	maxFieldBytes = 24 << 10
 	// A long line, such as a target with a long key, takes only lineCopies times its size. So
 	// lineDiscount of its bytes count as one.
-	lineCopies   = 3
+	lineCopies   = 4
 	lineDiscount = 8
 )
 
@@ -54,6 +54,7 @@ type headerConn struct {
 	// Only that goroutine uses these.
 	unfinished *unfinishedHeaders
 	read, free int
+	fields     int  // the bytes from the end of the request line on; 0 before that, and with TLS
 	listed     bool // it has been counted for its present request
 	secure     bool // it carries TLS, so lines cannot be seen
 
@@ -115,7 +116,7 @@ func (l *limiter) trackHeaders(socket net.Conn, state http.ConnState) {
 	if state != http.StateActive { // See chargeHeaders.
 		c.uncount()
 	}
-	c.unfinished, c.read, c.free, c.secure = &l.unfinished, 0, shortHeaders, secure
+	c.unfinished, c.read, c.fields, c.free, c.secure = &l.unfinished, 0, 0, shortHeaders, secure
 	if secure && state == http.StateNew {
 		c.free += handshake
 	}
@@ -137,8 +138,23 @@ func (c *headerConn) Read(p []byte) (int, error) {
 		c.listed = true
 		c.unfinished.count(c, c.read)
 	}
+	if c.fields > maxFieldBytes {
+		// An endless line brings net/http to its own limit, and so to its 431, in little memory.
+		for i := range p {
+			p[i] = 'x'
+		}
+		return len(p), nil
+	}
 	n, err := c.TCPConn.Read(p)
-	if c.secure || bytes.IndexByte(p[:n], '\n') >= 0 {
+	lineEnd := bytes.IndexByte(p[:n], '\n')
+	switch {
+	case c.secure:
+	case c.fields > 0:
+		c.fields += n
+	case lineEnd >= 0:
+		c.fields = n - lineEnd
+	}
+	if c.secure || lineEnd >= 0 {
 		c.read += n
 	} else {
 		c.read += (n + lineDiscount - 1) / lineDiscount

@@ -19,7 +19,7 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	}
 	c := peersCmd{
 		Rounds: 1, Duration: 20 * time.Millisecond, Shrink: 200, Burst: 2000, WebdisThreads: 1, WebdisPool: 1,
-		Only: []string{"http100", "pipelined", "unpipelined", "bloom", "bitcount", "bitpos", "and", "viewers", "sync", "stalls", "bitop"},
+		Only: []string{"http100", "pipelined", "unpipelined", "bitcount", "bloom", "bitpos", "and", "viewers", "sync", "stalls", "bitop"},
 	}
 	var out strings.Builder
 	if err := c.Run(t.Context(), &out); err != nil {
