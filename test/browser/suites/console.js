@@ -180,4 +180,6 @@ browserTest("the console shows and follows the longest key", async ({ server, ne
   await server.command(`APPEND ${key} !`);
   await shows(page, ".hex:not(:empty)", "0x68|0x69|0x21");
   assert.ok(await page.evaluate("document.documentElement.scrollWidth <= innerWidth"));
+  const name = await page.locator("#key-name").boundingBox();
+  assert.ok(name && name.height < 100, "the name leaves room for the bits");
 });
