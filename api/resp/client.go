@@ -196,7 +196,6 @@ func (c *client) dispatch(args [][]byte) {
 
 // lookup finds the command of args, and checks that the client may run it.
 func (c *client) lookup(t *task, args [][]byte) (err error) {
-	var name string
 	var needs auth.Role
 	t.spec = command.Find(args[0])
 	if t.spec == nil {
@@ -206,7 +205,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	case err != nil:
 		return err
 	case t.session != nil:
-		name, needs = t.session.name, t.session.needs
+		needs = t.session.needs
 	case t.spec == nil:
 		_, err := command.Lookup(args) // only to get Redis's error for an unknown command
 		return err
@@ -215,7 +214,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 		if err != nil {
 			return err
 		}
-		name, needs = t.spec.Name, auth.Reader
+		needs = auth.Reader
 		if t.spec.Write {
 			needs = auth.Admin
 		}
@@ -226,7 +225,7 @@ func (c *client) lookup(t *task, args [][]byte) (err error) {
 	case c.tx.open && t.session != nil && t.session.flags&outsideOnly != 0:
 		return command.Errorf("Command not allowed inside a transaction")
 	case c.role < needs:
-		return notPermitted(name)
+		return notPermitted(t.name())
 	case t.spec != nil && c.monitor != nil:
 		return errMonitoring
 	case t.spec != nil && c.lacksQuorum():

@@ -109,7 +109,7 @@ func (c *client) ping(args [][]byte) error {
 	case 2:
 		return c.echo(args)
 	default:
-		return wrongArity("ping")
+		return command.WrongArity("ping")
 	}
 }
 

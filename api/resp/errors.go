@@ -25,10 +25,6 @@ const (
 
 var errSyntax = command.Errorf("syntax error")
 
-func wrongArity(name string) error {
-	return command.Errorf("wrong number of arguments for '%s' command", name)
-}
-
 func notPermitted(name string) error {
 	return codedError("NOPERM this user has no permissions to run the '" + name + "' command")
 }

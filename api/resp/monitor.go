@@ -81,7 +81,7 @@ func redactSignIn(cmd *sessionCommand, args [][]byte) [][]byte {
 	args = slices.Clone(args)
 	for i := 1; i < len(args); i++ {
 		spared := cmd.name == "hello" && slices.ContainsFunc([]string{"2", "3", "auth", "setname"}, func(word string) bool {
-			return len(args[i]) == len(word) && command.Is(args[i], word)
+			return command.IsExactly(args[i], word)
 		})
 		if !spared {
 			args[i] = []byte(activity.Redacted)

@@ -108,15 +108,25 @@ func (c *client) runAlone(t *task) {
 	c.account.Restore(before)
 }
 
+// prepare readies the calls of tasks that are about to run together.
+func (c *client) prepare(tasks []task) (err error) {
+	for i := 0; i < len(tasks) && err == nil; i++ {
+		if tasks[i].usesStore() {
+			err = tasks[i].call.Prepare(c.ctx, c.server.store)
+		}
+	}
+	return err
+}
+
 // runTogether fills step with the tasks' store commands, and runs it if all guards
 // hold.
 func (c *client) runTogether(tasks []task, step *store.Each, guards ...store.Command) error {
+	if err := c.prepare(tasks); err != nil {
+		return err
+	}
 	step.Commands = step.Commands[:0]
 	for i := range tasks {
 		if tasks[i].usesStore() {
-			if err := tasks[i].call.Prepare(c.ctx, c.server.store); err != nil {
-				return err
-			}
 			step.Commands = tasks[i].call.AppendTo(step.Commands)
 		}
 	}

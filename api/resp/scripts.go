@@ -23,18 +23,17 @@ func anyScripting(tasks []task) bool {
 
 // runSequence is runTogether for tasks among which are scripts.
 func (c *client) runSequence(tasks []task, guards ...store.Command) (*command.Sequence, error) {
+	if err := c.prepare(tasks); err != nil {
+		return nil, err
+	}
 	q := c.server.scripts.NewSequence(len(tasks))
 	q.MayWrite, q.Pipelined = c.role == auth.Admin, !c.tx.open
 	// A queued command may turn tracking on.
 	q.KeepReads = c.tracking.cache != nil || c.tx.open && slices.ContainsFunc(tasks, func(t task) bool { return t.session != nil })
 	for i := range tasks {
-		if !tasks[i].usesStore() {
-			continue
+		if tasks[i].usesStore() {
+			q.Add(c.ctx, tasks[i].call)
 		}
-		if err := tasks[i].call.Prepare(c.ctx, c.server.store); err != nil {
-			return nil, err
-		}
-		q.Add(c.ctx, tasks[i].call)
 	}
 	c.tracking.beginRead()
 	return q, q.Run(c.ctx, guards...)

@@ -82,7 +82,7 @@ func init() {
 func findSessionCommand(parent string, name []byte) *sessionCommand {
 	for i := range sessionCommands {
 		rest, ok := strings.CutPrefix(sessionCommands[i].name, parent)
-		if ok && len(rest) == len(name) && command.Is(name, rest) && !strings.Contains(rest, "|") {
+		if ok && command.IsExactly(name, rest) && !strings.Contains(rest, "|") {
 			return &sessionCommands[i]
 		}
 	}
@@ -103,14 +103,11 @@ func lookupSessionCommand(args [][]byte) (*sessionCommand, error) {
 	if len(args) > 1 && findSessionCommand(cmd.name+"|", []byte("help")) != nil {
 		sub := findSessionCommand(cmd.name+"|", args[1])
 		if sub == nil {
-			return nil, command.Errorf("unknown subcommand '%s'. Try %s HELP.", command.Quoted(args[1], 128), strings.ToUpper(cmd.name))
+			return nil, command.UnknownSubcommand(cmd.name, args[1])
 		}
 		cmd = sub
 	}
-	if len(args) < -cmd.arity || cmd.arity > 0 && len(args) != cmd.arity {
-		return cmd, wrongArity(cmd.name)
-	}
-	return cmd, nil
+	return cmd, command.CheckArity(cmd.name, cmd.arity, args)
 }
 
 func (c *client) help(args [][]byte) error {

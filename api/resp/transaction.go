@@ -1,7 +1,6 @@
 package resp
 
 import (
-	"bytes"
 	"errors"
 	"strings"
 
@@ -77,9 +76,7 @@ func (c *client) enqueue(t task, args [][]byte) {
 			t.parse(tx.dialect, args)
 		} else {
 			tx.follow(t.session, args)
-			for _, arg := range args {
-				t.args = append(t.args, bytes.Clone(arg))
-			}
+			t.args = command.CloneArgs(args)
 		}
 		tx.tasks, tx.size = append(tx.tasks, t), tx.size+size
 		t.upload = nil

@@ -36,8 +36,8 @@ func Is(arg []byte, keyword string) bool {
 	return true
 }
 
-// isExactly is Is for the name of a command, which a NUL does not end.
-func isExactly(arg []byte, name string) bool { return len(arg) == len(name) && Is(arg, name) }
+// IsExactly is Is for the name of a command, which a NUL does not end.
+func IsExactly(arg []byte, name string) bool { return len(arg) == len(name) && Is(arg, name) }
 
 // ParseInt reads an int64 in its one canonical form: no plus sign, leading
 // zero or "-0", which strconv accepts and Redis refuses.
@@ -109,4 +109,13 @@ func ParseDatabase(arg []byte) (int, error) {
 	default:
 		return int(n), nil
 	}
+}
+
+// CloneArgs copies arguments, in two allocations.
+func CloneArgs(args [][]byte) [][]byte {
+	text, clones := bytes.Join(args, nil), make([][]byte, len(args))
+	for i, arg := range args {
+		clones[i], text = text[:len(arg):len(arg)], text[len(arg):]
+	}
+	return clones
 }

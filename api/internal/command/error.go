@@ -77,6 +77,12 @@ func unknownCommand(args [][]byte) *Error {
 	return Errorf("unknown command '%s', with args beginning with: %s", Quoted(args[0], maxQuoted), list)
 }
 
-func wrongArity(name string) *Error {
+// UnknownSubcommand returns the reply to a subcommand that parent lacks.
+func UnknownSubcommand(parent string, subcommand []byte) *Error {
+	return Errorf("unknown subcommand '%s'. Try %s HELP.", Quoted(subcommand, maxQuoted), strings.ToUpper(parent))
+}
+
+// WrongArity returns the reply to a command with a wrong number of arguments.
+func WrongArity(name string) *Error {
 	return Errorf("wrong number of arguments for '%s' command", name)
 }

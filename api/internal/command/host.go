@@ -106,7 +106,7 @@ func (h *host) Call(args [][]byte) (reply.Value, error) {
 }
 
 func (h *host) call(args [][]byte) (reply.Value, error) {
-	if h.latest == nil || !isExactly(args[0], h.latest.Name) {
+	if h.latest == nil || !IsExactly(args[0], h.latest.Name) {
 		h.latest = Find(args[0])
 	}
 	if h.latest == nil {
@@ -170,7 +170,7 @@ func (h *host) permit(spec *Spec, malformed error) error {
 
 // callSession runs the commands that are of use to a script although they touch no key.
 func (h *host) callSession(args [][]byte) (result reply.Value, err error) {
-	named := func(name string) bool { return isExactly(args[0], name) }
+	named := func(name string) bool { return IsExactly(args[0], name) }
 	bulk := func(text string) reply.Value { return reply.Value{Kind: reply.Bulk, Text: text} }
 	switch {
 	case named("time") && len(args) == 1:
@@ -187,7 +187,7 @@ func (h *host) callSession(args [][]byte) (result reply.Value, err error) {
 	case (named("ping") || named("echo")) && len(args) == 2:
 		result = bulk(string(args[1]))
 	case named("ping"):
-		return result, wrongArity("ping")
+		return result, WrongArity("ping")
 	case named("time") || named("select") || named("echo"):
 		return result, errScriptArity
 	default:

@@ -3,7 +3,6 @@ package command
 import (
 	"bytes"
 	"slices"
-	"strings"
 
 	"github.com/bitfield/bitfield/store"
 )
@@ -49,16 +48,21 @@ func Lookup(args [][]byte) (*Spec, error) {
 // The Spec is nil only if the subcommand is unknown.
 func (s *Spec) Resolve(args [][]byte) (*Spec, error) {
 	if s.subcommands != nil && len(args) > 1 {
-		i := slices.IndexFunc(s.subcommands, func(sub Spec) bool { return isExactly(args[1], sub.Name[len(s.Name)+1:]) })
+		i := slices.IndexFunc(s.subcommands, func(sub Spec) bool { return IsExactly(args[1], sub.Name[len(s.Name)+1:]) })
 		if i < 0 {
-			return nil, Errorf("unknown subcommand '%s'. Try %s HELP.", Quoted(args[1], maxQuoted), strings.ToUpper(s.Name))
+			return nil, UnknownSubcommand(s.Name, args[1])
 		}
 		s = &s.subcommands[i]
 	}
-	if len(args) < -s.Arity || s.Arity > 0 && len(args) != s.Arity {
-		return s, wrongArity(s.Name)
+	return s, CheckArity(s.Name, s.Arity, args)
+}
+
+// CheckArity refuses args unless their number fits the arity of the named command: see [Spec].
+func CheckArity(name string, arity int, args [][]byte) error {
+	if len(args) < -arity || arity > 0 && len(args) != arity {
+		return WrongArity(name)
 	}
-	return s, nil
+	return nil
 }
 
 // Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].

@@ -65,17 +65,8 @@ func (d Dialect) parseScriptArguments(args [][]byte) (Call, error) {
 	case keys < 0:
 		return Call{}, Errorf("Number of keys can't be negative")
 	}
-	rest := cloneArgs(args[3:])
+	rest := CloneArgs(args[3:])
 	return Call{script: &scriptCall{dialect: d, keys: rest[:keys], args: rest[keys:]}}, nil
-}
-
-// cloneArgs copies arguments, in two allocations.
-func cloneArgs(args [][]byte) [][]byte {
-	text, clones := bytes.Join(args, nil), make([][]byte, len(args))
-	for i, arg := range args {
-		clones[i], text = text[:len(arg):len(arg)], text[len(arg):]
-	}
-	return clones
 }
 
 var scriptHelp = []string{
@@ -92,7 +83,7 @@ var scriptHelp = []string{
 
 // SCRIPT EXISTS sha1...
 func (Dialect) parseScriptExists(args [][]byte) (Call, error) {
-	names := cloneArgs(args[2:])
+	names := CloneArgs(args[2:])
 	return serving(func(cache *cacheEdits, _ *budget.Account) (reply.Value, error) {
 		found := make([]reply.Value, len(names))
 		for i, sha := range names {

@@ -2,8 +2,6 @@ package command
 
 import (
 	"container/list"
-	"crypto/sha1"
-	"encoding/hex"
 	"sync"
 	"sync/atomic"
 
@@ -111,8 +109,7 @@ func (e *cacheEdits) find(sha string) *cachedScript {
 // compile returns the script with the given source, and adds it. The memory of a new one stays
 // reserved in the account.
 func (e *cacheEdits) compile(account *budget.Account, source []byte, loaded bool) (*cachedScript, error) {
-	sum := sha1.Sum(source)
-	s := e.find(hex.EncodeToString(sum[:]))
+	s := e.find(lua.SHA1(source))
 	if s != nil && !loaded {
 		return s, nil
 	}

@@ -183,7 +183,7 @@ func (d Dialect) parseGetSet(args [][]byte, value store.Data) (Call, error) {
 // MSET key value [key value]...
 func (d Dialect) parseMSet(args [][]byte) (Call, error) {
 	if len(args)%2 == 0 {
-		return Call{}, wrongArity("mset")
+		return Call{}, WrongArity("mset")
 	}
 	cmds := make([]store.Command, 0, len(args)/2)
 	for pair := range slices.Chunk(args[1:], 2) {
@@ -199,7 +199,7 @@ func (d Dialect) parseMSet(args [][]byte) (Call, error) {
 // MSETNX key value [key value]...
 func (d Dialect) parseMSetNX(args [][]byte) (Call, error) {
 	if len(args)%2 == 0 {
-		return Call{}, wrongArity("msetnx")
+		return Call{}, WrongArity("msetnx")
 	}
 	cmd := &store.Create{Keys: make([]store.Key, 0, len(args)/2), Values: make([][]byte, 0, len(args)/2)}
 	for pair := range slices.Chunk(args[1:], 2) {

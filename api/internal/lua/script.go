@@ -49,7 +49,7 @@ func Compile(source []byte) (*Script, error) {
 	if len(source) > MaxSource {
 		return nil, fmt.Errorf("%s%s:1: script is longer than %d bytes", failed, scriptName, MaxSource)
 	}
-	s := &Script{SHA: sha1Hex(source), Shebang: bytes.HasPrefix(source, []byte("#!"))}
+	s := &Script{SHA: SHA1(source), Shebang: bytes.HasPrefix(source, []byte("#!"))}
 	if s.Shebang {
 		end := bytes.IndexByte(source, '\n')
 		if end < 0 {
@@ -84,7 +84,8 @@ func compileChunk(source, name string) (*compile.Chunk, error) {
 	})
 }
 
-func sha1Hex(data []byte) string {
+// SHA1 returns the digest of data in lower-case hexadecimal. That of a source names its script.
+func SHA1(data []byte) string {
 	sum := sha1.Sum(data)
 	return hex.EncodeToString(sum[:])
 }
