@@ -29,7 +29,7 @@ type CommandCounts struct {
 	Calls, Failed, Rejected int64
 }
 
-// Totals are counts since the server started.
+// Totals are the counts of some commands.
 type Totals struct {
 	Lookups
 	Commands []CommandCounts // in no order
@@ -44,6 +44,22 @@ func (t *Totals) command(name string) *CommandCounts {
 	}
 	t.Commands = append(t.Commands, CommandCounts{Name: name})
 	return &t.Commands[len(t.Commands)-1]
+}
+
+// Count counts one command. Its name must come from a table of commands, and not from a client.
+func (t *Totals) Count(name string, outcome Outcome, lookups Lookups) {
+	counts := t.command(name)
+	switch outcome {
+	case Rejected:
+		counts.Rejected++
+	case Failed:
+		counts.Failed++
+		counts.Calls++
+	default:
+		counts.Calls++
+	}
+	t.Hits += lookups.Hits
+	t.Misses += lookups.Misses
 }
 
 func (t *Totals) add(other *Totals) {
@@ -63,27 +79,18 @@ type Counter struct {
 	totals Totals
 }
 
-// Count counts one command. Its name must come from a table of commands, and not from a client.
+// Count is [Totals.Count].
 func (c *Counter) Count(name string, outcome Outcome, lookups Lookups) {
-	c.CountMany(name, outcome, 1, lookups)
-}
-
-// CountMany is Count for n calls of one command. The lookups are those of them all.
-func (c *Counter) CountMany(name string, outcome Outcome, n int64, lookups Lookups) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	counts := c.totals.command(name)
-	switch outcome {
-	case Rejected:
-		counts.Rejected += n
-	case Failed:
-		counts.Failed += n
-		counts.Calls += n
-	default:
-		counts.Calls += n
-	}
-	c.totals.Hits += lookups.Hits
-	c.totals.Misses += lookups.Misses
+	c.totals.Count(name, outcome, lookups)
+}
+
+// Add counts commands that were counted elsewhere first.
+func (c *Counter) Add(more *Totals) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.totals.add(more)
 }
 
 func (c *Counter) addTo(sum *Totals) {

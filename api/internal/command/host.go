@@ -115,7 +115,7 @@ func (h *host) call(args [][]byte) (reply.Value, error) {
 	spec, err := h.latest.Resolve(args)
 	if err := h.permit(spec, err); err != nil {
 		if spec != nil {
-			h.step.trace.count(spec.Name, activity.Rejected, activity.Lookups{})
+			h.step.trace.counts.Count(spec.Name, activity.Rejected, activity.Lookups{})
 		}
 		return reply.Value{}, err
 	}
@@ -131,7 +131,7 @@ func (h *host) call(args [][]byte) (reply.Value, error) {
 	if err == nil && h.sequence.KeepReads {
 		err = h.Reserve(h.step.trace.read(call))
 	}
-	h.step.trace.count(spec.Name, activity.OutcomeOf(err), lookups)
+	h.step.trace.counts.Count(spec.Name, activity.OutcomeOf(err), lookups)
 	return result, err
 }
 

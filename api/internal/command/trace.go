@@ -3,7 +3,6 @@ package command
 import (
 	"context"
 	"log/slog"
-	"slices"
 	"strings"
 
 	"github.com/bitfield/bitfield/api/internal/activity"
@@ -20,17 +19,10 @@ const (
 // A trace is what one run of a script has done besides reading and writing keys. It is reported
 // afterwards, because the script may have to run again.
 type trace struct {
-	counts   []callCount
+	counts   activity.Totals
 	reads    map[store.Key]struct{}
 	shown    []shownCall
 	messages []message
-}
-
-type callCount struct {
-	name    string
-	outcome activity.Outcome
-	calls   int64
-	lookups activity.Lookups
 }
 
 type shownCall struct {
@@ -41,17 +33,6 @@ type shownCall struct {
 type message struct {
 	level slog.Level
 	text  string
-}
-
-func (t *trace) count(name string, outcome activity.Outcome, lookups activity.Lookups) {
-	i := slices.IndexFunc(t.counts, func(c callCount) bool { return c.name == name && c.outcome == outcome })
-	if i < 0 {
-		i, t.counts = len(t.counts), append(t.counts, callCount{name: name, outcome: outcome})
-	}
-	c := &t.counts[i]
-	c.calls++
-	c.lookups.Hits += lookups.Hits
-	c.lookups.Misses += lookups.Misses
 }
 
 // read keeps the keys that a client may cache after call, and returns the memory that this adds.
@@ -87,9 +68,7 @@ func (t *trace) log(level int, text string) {
 }
 
 func (t *trace) report(counter *activity.Counter, monitors *activity.Monitors, logger *slog.Logger) {
-	for _, c := range t.counts {
-		counter.CountMany(c.name, c.outcome, c.calls, c.lookups)
-	}
+	counter.Add(&t.counts)
 	for _, call := range t.shown {
 		monitors.ShowQuoted(call.database, "lua", call.quoted)
 	}
