@@ -120,7 +120,7 @@ func (d *Draft) depend(e *Entry) {
 	version := e.version
 	if e.value == nil || d.view.state.Hides(e.key, version) {
 		version = 0
-	} else if d.hasExpired(e) {
+	} else if expiredBy(d.now, e.expiresAt) {
 		version = 0
 		if d.expired == nil {
 			d.expired = map[Key]bool{}
@@ -135,8 +135,6 @@ func (d *Draft) depend(e *Entry) {
 		d.weight += loggedCopies * (versionWeight/2 + int64(len(e.key)))
 	}
 }
-
-func (d *Draft) hasExpired(e *Entry) bool { return e.expiresAt != 0 && e.expiresAt <= d.now }
 
 // list notes that the draft has seen which keys there are in from's space. d may be nil.
 func (d *Draft) list(from Key) error {

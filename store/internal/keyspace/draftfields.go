@@ -71,7 +71,7 @@ func (d *Draft) viewField(key Key, t engine.Type, offset int64) (field int64, ok
 	if e == nil {
 		e = d.ks.cache.get(key)
 	}
-	if d.ks.halted != nil || e == nil || e.value == nil || d.state.Hides(key, e.version) || d.hasExpired(e) ||
+	if d.ks.halted != nil || e == nil || e.value == nil || d.state.Hides(key, e.version) || expiredBy(d.now, e.expiresAt) ||
 		(offset+int64(t.Bits())-1)/8 >= e.value.Len() {
 		return 0, false
 	}

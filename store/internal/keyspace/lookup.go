@@ -1,6 +1,8 @@
 package keyspace
 
-func (tx *Tx) hasExpired(expiresAt int64) bool { return expiresAt != 0 && expiresAt <= tx.now }
+func expiredBy(now, expiresAt int64) bool { return expiresAt != 0 && expiresAt <= now }
+
+func (tx *Tx) hasExpired(expiresAt int64) bool { return expiredBy(tx.now, expiresAt) }
 
 // Find returns the entry of an existing key, or nil. It changes nothing.
 func (tx *Tx) Find(key Key) (*Entry, error) {

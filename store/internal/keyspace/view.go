@@ -57,7 +57,7 @@ func (v *view) preserve(e *Entry, now int64) {
 	}
 	image := &Entry{key: e.key, version: e.version, image: true}
 	// If the key has expired for the reader only, the write may renew it, and the reader must find out.
-	gone := v.state.Hides(e.key, e.version) || e.expiresAt != 0 && e.expiresAt <= min(v.now, now)
+	gone := v.state.Hides(e.key, e.version) || expiredBy(min(v.now, now), e.expiresAt)
 	if e.value != nil && !gone {
 		image.value, image.expiresAt = e.value.Pin(), e.expiresAt
 	}
