@@ -54,7 +54,6 @@ func (o Options) database() datadir.Options {
 
 // Store is an open data directory. It is safe for concurrent use.
 type Store struct {
-	budgetOwner
 	attachPoint
 	limits  limits
 	db      *datadir.Database
@@ -78,19 +77,15 @@ type Store struct {
 	closeErr   error
 }
 
-// budgetOwner lets the servers find a store's budget with budget.Of.
-type budgetOwner = budget.Owner
-
-// attachPoint lets the servers share their own state with attach.Of.
+// attachPoint lets the servers find the store's budget, and share their own state.
 type attachPoint = attach.Point
 
 // newStore returns a store that has yet to be started.
 func newStore(opts Options) *Store {
 	memory := cmp.Or(opts.RequestMemory, budget.DefaultSize(opts.CacheSize))
-	return &Store{
-		budgetOwner: budget.Own(budget.New(memory)), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite},
-		attachPoint: attach.NewPoint(), scratch: newScratch(), longTxs: newLongTxs(),
-	}
+	s := &Store{attachPoint: attach.NewPoint(), limits: limits{work: opts.MaxRead, disk: opts.MaxWrite}, scratch: newScratch(), longTxs: newLongTxs()}
+	attach.Set(s, budget.New(memory))
+	return s
 }
 
 // Open opens or creates the store in opts.Dir, and replays its log.

@@ -2,6 +2,8 @@ package budget
 
 import (
 	"sync/atomic"
+
+	"github.com/bitfield/bitfield/internal/attach"
 )
 
 // Budget is the memory that all requests share. It is safe for concurrent use.
@@ -56,14 +58,5 @@ func (b *Budget) tryTake(n int64) bool {
 	}
 }
 
-// Owner is embedded by the type that owns a Budget. [Of] then finds the budget, although
-// that type exports nothing about it.
-type Owner struct{ budget *Budget }
-
-// Own returns the Owner of b.
-func Own(b *Budget) Owner { return Owner{b} }
-
-func (o Owner) owned() *Budget { return o.budget }
-
-// Of returns the budget of a value that embeds an Owner.
-func Of(owner interface{ owned() *Budget }) *Budget { return owner.owned() }
+// Of returns the budget of a store.
+func Of(store attach.Owner) *Budget { return attach.Of[Budget](store) }

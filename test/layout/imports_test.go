@@ -36,8 +36,8 @@ var layers = [][]string{
 	{"store/internal/value"},
 	{"store/internal/jetlog", "store/internal/wal"},
 	{"store/internal/disk", "internal/chunk"},
-	{"internal/attach", "internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},
-	{"engine"},
+	{"internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},
+	{"engine", "internal/attach"},
 }
 
 // apart lists the pairs of directories that may not import each other at any depth.
