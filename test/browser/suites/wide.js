@@ -79,8 +79,12 @@ browserTest("the console finds, edits and follows the bits of a wide key", async
   await shows(page, "#field-limit", /up to 4294967295, unless the server has --wide-offsets/);
   await shows(page, "#field-title, #field-value", `u1 at bit ${ODD}|1`);
 
-  for (const wrong of ["1.02045E+16", `${LAST + 1n}`]) {
-    await find(page, "first", ODD);
+  // Each search goes to another bit, or find would not wait for it.
+  for (const { which, offset, wrong } of [
+    { which: "first", offset: ODD, wrong: "1.02045E+16" },
+    { which: "last", offset: LAST, wrong: `${LAST + 1n}` },
+  ]) {
+    await find(page, which, offset);
     await page.fill("#goto-offset", wrong);
     await page.keyboard.press("Enter");
     await shows(page, "#toast", `An offset is a bit from 0 to ${LAST}.`);
