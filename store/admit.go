@@ -26,12 +26,25 @@ func (l admittingLog) Append(batch []*commit.Write) error {
 	if len(batch) == 0 {
 		return nil
 	}
+	if takesLong(batch) || l.store.db.Checkpoints.FarBehind() {
+		l.store.queue.Leave()
+	}
 	if l.Exclusive() {
 		if long := newLongBatch(batch); long != nil {
 			return l.appendLong(batch, long)
 		}
 	}
 	return l.Log.Append(batch)
+}
+
+// takesLong reports whether the admitted writes together have more to do than one short write may.
+func takesLong(batch []*commit.Write) bool {
+	var sum estimate
+	for _, queued := range batch {
+		e := &queued.Step.(*write).tx.estimate
+		sum.work, sum.blocks = sum.work+e.work, sum.blocks || e.blocks
+	}
+	return sum.long()
 }
 
 // appendLong appends a batch, and then deletes the keys that reads found expired meanwhile.
@@ -70,6 +83,7 @@ func (s *Store) admit(batch []*commit.Write) []*commit.Write {
 
 func (s *Store) estimateBatch(batch []*commit.Write) {
 	tx := newTxn(s.keys, s.log.Now(), s.scratch)
+	tx.OnLoop(s.queue)
 	e := newEstimator(&tx, limits{})
 	defer e.close()
 	for _, queued := range batch {
@@ -103,6 +117,7 @@ func (s *Store) findRoom(w *write, checkpointed *bool) error {
 	err := s.db.Space.Admit(claim)
 	if err != nil && !*checkpointed {
 		*checkpointed = true
+		s.queue.Leave()
 		err = s.db.Checkpoints.RunUnlessFailing()
 		if err == nil {
 			err = s.db.Space.Admit(claim)

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"errors"
+
+	"github.com/bitfield/bitfield/internal/eventloop"
 )
 
 // Do runs commands in order as one atomic step, and returns an error if any fails.
@@ -58,6 +60,7 @@ func (s *Store) read(ctx context.Context, commands []Command, reaping bool) erro
 	long := s.longBatch.Load()
 	tx := newTxn(s.keys, s.log.Now(), s.scratch)
 	tx.charge(ctx)
+	tx.OnLoop(eventloop.TaskOf(ctx))
 	err := tx.read(commands, s.limits).Err
 	// Only the log may decide that a key has expired, since a write on its way there could
 	// still renew the key. If the log is out of order, no write can, and the answer stands.
@@ -65,6 +68,7 @@ func (s *Store) read(ctx context.Context, commands []Command, reaping bool) erro
 		tx.discard()
 		tx = newTxn(s.keys, tx.Now(), s.scratch)
 		tx.charge(ctx)
+		tx.OnLoop(eventloop.TaskOf(ctx))
 		err = tx.read(commands, s.limits).Err
 	}
 	return tx.finish(ctx, err)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -70,6 +71,7 @@ func (g *Get) run(tx *txn) error {
 		g.Value = &Snapshot{tx.Pool().New()}
 	} else {
 		g.Value = &Snapshot{tx.pin(e.Value())}
+		tx.slowOutputs = tx.slowOutputs || g.Info.Length > chunk.Size || e.Value().Cold(0)
 	}
 	return nil
 }

@@ -115,7 +115,7 @@ func Open(opts Options) (*Store, error) {
 // start connects the parts of a store, and starts its background work.
 func (s *Store) start(applier *commit.Applier, log commit.Log) {
 	s.db, s.keys, s.syncs = applier.DB, applier.DB.Keys, &applier.Syncs
-	s.log, s.queue = log, commit.NewQueue(admittingLog{log, s})
+	s.log, s.queue = log, commit.NewQueue(admittingLog{log, s}, s.syncs)
 	s.scratch.locks.start()
 	s.db.Checkpoints.Start()
 	ctx, stop := context.WithCancel(context.Background())

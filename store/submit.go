@@ -28,7 +28,7 @@ func (s *Store) Submit(ctx context.Context, done func(error), commands ...Comman
 		done(err)
 	}
 	if s.canQueueAtOnce(ctx, commands) {
-		s.newWrite(ctx, commands, end).limit().submit()
+		s.newWrite(ctx, commands, end).limit().submit(s.queue.Submit)
 		return
 	}
 	go func() { end(s.Do(ctx, commands...)) }()

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -22,10 +23,11 @@ type txn struct {
 	account  *budget.Account // of the request; nil if nothing is counted
 	mark     budget.Mark     // of account before the step
 
-	built    int64          // the weight of the values that the step has built
-	pinned   []*value.Value // handed to commands, and unpinned if the step fails
-	deferred []deferred
-	readErr  error
+	built       int64          // the weight of the values that the step has built
+	pinned      []*value.Value // handed to commands, and unpinned if the step fails
+	deferred    []deferred
+	readErr     error
+	slowOutputs bool // reading a snapshot that it hands out may take long, or need the disk
 }
 
 // scratch is what all the steps of a store share, apart from the keys.
@@ -143,6 +145,9 @@ func (tx *txn) later(work func(context.Context) error) {
 // finish completes a step whose commands returned err.
 func (tx *txn) finish(ctx context.Context, err error) error {
 	err = cmp.Or(err, tx.readErr)
+	if len(tx.deferred) > 0 || tx.slowOutputs {
+		eventloop.TaskOf(ctx).Leave()
+	}
 	for _, d := range tx.deferred {
 		switch {
 		case err != nil:

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 )
 
 // View calls fn with a Tx that only reads, and returns fn's error. It is for reads that depend
@@ -87,6 +88,7 @@ type update struct {
 }
 
 func newUpdate(ctx context.Context, fn func(*Tx) error) *update {
+	eventloop.TaskOf(ctx).Leave() // Nobody knows how long fn takes, and it may wait for others.
 	account := budget.AccountOf(ctx)
 	return &update{ctx: ctx, fn: fn, account: account, mark: account.Mark()}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -34,8 +35,9 @@ type write struct {
 	stale   bool  // see errReadAgain
 	refusal error // why it was
 
-	done    func(error) // the callback of Submit; nil if a goroutine waits on applied
+	done    func(error) // the callback of Submit; nil if the caller waits on applied
 	applied chan error
+	task    *eventloop.Task // of a caller that waits on an event loop
 }
 
 var writePool = sync.Pool{New: func() any { return &write{applied: make(chan error, 1)} }}
@@ -60,7 +62,17 @@ func (w *write) limit() *write {
 }
 
 func (w *write) submitAndWait() error {
-	w.submit()
+	task := eventloop.TaskOf(w.ctx)
+	if !w.store.log.Exclusive() { // A round trip to the other nodes is no work for an event loop.
+		task.Leave()
+	}
+	if task.OnLoop() {
+		w.task = task
+		w.submit(w.store.queue.Add)
+		task.Await(w.store.queue)
+	} else {
+		w.submit(w.store.queue.Submit)
+	}
 	return w.finish(<-w.applied)
 }
 
@@ -79,10 +91,10 @@ func (s *Store) newWrite(ctx context.Context, commands []Command, done func(erro
 }
 
 // submit hands w to the log's queue. It never blocks, and w gets its Done in every case.
-func (w *write) submit() {
+func (w *write) submit(enqueue func(*commit.Write) error) {
 	err := w.store.checkRecord(w.queued.Record)
 	if err == nil {
-		err = w.store.queue.Submit(&w.queued)
+		err = enqueue(&w.queued)
 	}
 	switch {
 	case err == nil:
@@ -126,8 +138,11 @@ func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 // Done passes the outcome on. The long part of any read is left to another goroutine,
 // because the later writes of the batch are waiting for this one.
 func (w *write) Done(err error) {
-	done := w.done
+	done, task := w.done, w.task
 	switch {
+	case task != nil:
+		w.applied <- err
+		task.Finish()
 	case done == nil:
 		w.applied <- err
 	case len(w.tx.deferred) > 0:

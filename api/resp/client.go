@@ -13,19 +13,21 @@ import (
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store"
 )
 
 // A client is one connection. Only its own goroutine uses it, apart from statusLine and the waker.
 type client struct {
 	server *Server
+	task   *eventloop.Task // nil if the client is never on the event loop
 	conn   readAheadConn
 	in     parser
 	out    writer
 	waker  waker
 
 	account budget.Account  // for the commands that have been read, and for running them
-	ctx     context.Context // has account
+	ctx     context.Context // has account and task
 
 	id                    int64
 	address, localAddress string
@@ -57,20 +59,22 @@ type client struct {
 type upload struct {
 	data command.Staged
 	err  error
+	task *eventloop.Task
 }
 
 func (u *upload) discard() {
 	if u != nil {
+		u.task.Leave()
 		u.data.Discard()
 	}
 }
 
-func newClient(s *Server, socket net.Conn, id int64) *client {
-	c := &client{server: s, id: id, dialect: command.Dialect{WideOffsets: s.opts.WideOffsets}}
+func newClient(s *Server, socket net.Conn, task *eventloop.Task, id int64) *client {
+	c := &client{server: s, task: task, id: id, dialect: command.Dialect{WideOffsets: s.opts.WideOffsets}}
 	c.connectedAt = time.Since(s.started)
 	c.waker.socket = socket
 	c.account.Init(s.budget)
-	c.ctx = budget.WithAccount(s.ctx, &c.account)
+	c.resetContext()
 	c.conn.init(s, socket)
 	c.in = parser{in: bufio.NewReaderSize(c, readBuffer), limit: s.limits.command, memory: reservation{account: &c.account}, stream: c.stage}
 	c.out.out = &c.conn
@@ -79,6 +83,10 @@ func newClient(s *Server, socket net.Conn, id int64) *client {
 	c.publishStatus()
 	s.activity.Stats.Add(&c.counter)
 	return c
+}
+
+func (c *client) resetContext() {
+	c.ctx = budget.WithAccount(eventloop.WithTask(c.server.ctx, c.task), &c.account)
 }
 
 func (c *client) setRole(role auth.Role) {
@@ -128,6 +136,7 @@ func (c *client) close() {
 	if cause := recover(); cause != nil {
 		c.server.opts.Logger.Error("a Redis command failed", "panic", cause, "stack", string(debug.Stack()))
 	}
+	c.task.Leave()
 	c.upload.discard()
 	c.tx.reset()
 	c.tracking.stop()
@@ -146,12 +155,14 @@ func (c *client) Read(p []byte) (int, error) {
 	c.server.commands.Add(c.counted)
 	c.counted = 0
 	c.publishStatus()
+	c.chooseDriver()
 	return c.receive(p)
 }
 
 // stage streams a long value to the store, for the command that is being read.
 func (c *client) stage(value io.Reader) {
-	c.upload = new(upload)
+	c.task.Leave()
+	c.upload = &upload{task: c.task}
 	if c.role != auth.Admin { // the command will be refused
 		return
 	}

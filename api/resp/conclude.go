@@ -23,6 +23,9 @@ func (c *client) conclude(t *task, err error) {
 
 // runSessionCommand runs a session command, and answers it.
 func (c *client) runSessionCommand(cmd *sessionCommand, args [][]byte) {
+	if cmd.flags&quick == 0 {
+		c.task.Leave()
+	}
 	err := cmd.run(c, args)
 	c.answer(err)
 	c.counter.Count(cmd.name, activity.OutcomeOf(err), activity.Lookups{})

@@ -102,6 +102,7 @@ func (c *client) runAlone(t *task) {
 		c.runScripts([]task{*t})
 		return
 	}
+	c.leaveFor(t)
 	before := c.account.Mark()
 	c.tracking.beginRead()
 	c.conclude(t, command.Run(c.ctx, c.server.store, t.call, &c.out))
@@ -112,6 +113,7 @@ func (c *client) runAlone(t *task) {
 func (c *client) prepare(tasks []task) (err error) {
 	for i := 0; i < len(tasks) && err == nil; i++ {
 		if tasks[i].usesStore() {
+			c.leaveFor(&tasks[i])
 			err = tasks[i].call.Prepare(c.ctx, c.server.store)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 )
 
 const (
@@ -26,6 +27,7 @@ const (
 // client has sent, however large the replies are.
 type readAheadConn struct {
 	socket net.Conn
+	onLoop *eventloop.Conn // socket, if it belongs to the event loop
 	limits *limits
 
 	slow    *time.Timer   // runs readAhead during a blocked write
@@ -39,6 +41,7 @@ type readAheadConn struct {
 
 func (c *readAheadConn) init(s *Server, socket net.Conn) {
 	c.socket, c.limits = socket, &s.limits
+	c.onLoop, _ = socket.(*eventloop.Conn)
 	c.account.Init(s.budget)
 	c.stopped = make(chan struct{}, 1)
 	c.slow = time.AfterFunc(time.Hour, c.readAhead)
@@ -60,6 +63,14 @@ func (c *readAheadConn) Read(p []byte) (int, error) {
 
 // Write fails if the client stops reading for too long.
 func (c *readAheadConn) Write(p []byte) (n int, err error) {
+	if c.onLoop != nil {
+		if len(p) < writeStep { // Otherwise it is part of a long reply.
+			n = c.onLoop.TryWrite(p)
+		}
+		if n < len(p) {
+			c.onLoop.Task().Leave()
+		}
+	}
 	for n < len(p) && err == nil {
 		var step int
 		c.slow.Reset(slowWrite)

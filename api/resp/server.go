@@ -16,6 +16,7 @@ import (
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -33,6 +34,9 @@ type Options struct {
 	// WideOffsets lets commands take bit offsets up to 2^63-1, in place of Redis's limit of
 	// 2^32-1.
 	WideOffsets bool
+	// Goroutines serves each connection on a goroutine of its own. Otherwise, on Linux, one event
+	// loop serves the plain TCP and Unix connections, which is faster for short commands.
+	Goroutines bool
 }
 
 // limits bound what one client can make the server hold. The store's budget bounds all clients.
@@ -46,6 +50,8 @@ type limits struct {
 
 	silence        time.Duration // without input, after which a pipeline is taken to have ended
 	restOfPipeline time.Duration // how long replies may be held back to wait for that silence
+
+	turn time.Duration // how long the event loop waits for work that has failed to leave it
 }
 
 var defaultLimits = limits{
@@ -58,6 +64,8 @@ var defaultLimits = limits{
 
 	silence:        250 * time.Millisecond,
 	restOfPipeline: 2 * time.Second,
+
+	turn: 2 * time.Millisecond,
 }
 
 // Server answers Redis clients.
@@ -83,6 +91,7 @@ type Server struct {
 	mu        sync.Mutex // guards the rest, and orders admissions with Shutdown
 	listeners []net.Listener
 	clients   map[net.Conn]*client
+	loop      *eventloop.Loop // nil until a client needs it
 }
 
 // New returns a server over st. Shut it down before st is closed.
@@ -135,14 +144,7 @@ func (s *Server) admit(socket net.Conn) {
 			closeGracefully(socket)
 		})
 	default:
-		c := newClient(s, socket, s.accepted.Add(1))
-		s.clients[socket] = c
-		s.running.Go(func() {
-			c.serve()
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			delete(s.clients, socket)
-		})
+		s.startClient(socket)
 	}
 }
 
@@ -163,6 +165,7 @@ func (s *Server) Shutdown(ctx context.Context) {
 	s.running.Wait()
 	stop()
 	s.abort()
+	s.stopLoop()
 }
 
 func (s *Server) eachClient(f func(net.Conn)) {

@@ -25,6 +25,7 @@ const (
 	unqueued    sessionFlags = 1 << iota // runs at once in a transaction
 	outsideOnly                          // is refused in a transaction
 	unmonitored                          // is not shown to monitors, as Redis shows no command for administrators
+	quick                                // neither blocks nor takes long, so it may run on the event loop
 )
 
 var sessionCommands []sessionCommand
@@ -36,7 +37,7 @@ func init() {
 	sessionCommands = []sessionCommand{
 		{"auth", -2, anyone, 0, (*client).auth},
 		{"client", -2, reader, 0, nil},
-		{"client|caching", 3, reader, 0, (*client).clientCaching},
+		{"client|caching", 3, reader, quick, (*client).clientCaching},
 		{"client|getname", 2, reader, 0, (*client).getName},
 		{"client|getredir", 2, reader, 0, (*client).getRedirect},
 		{"client|help", 2, reader, 0, (*client).help},
@@ -55,9 +56,9 @@ func init() {
 		{"config", -2, reader, 0, nil},
 		{"config|get", -3, reader, unmonitored, (*client).configGet},
 		{"config|help", 2, reader, 0, (*client).help},
-		{"discard", 1, reader, unqueued, (*client).discard},
-		{"echo", 2, reader, 0, (*client).echo},
-		{"exec", 1, reader, unqueued, (*client).exec},
+		{"discard", 1, reader, unqueued | quick, (*client).discard},
+		{"echo", 2, reader, quick, (*client).echo},
+		{"exec", 1, reader, unqueued | quick, (*client).exec},
 		{"function", -2, reader, 0, nil},
 		{"function|flush", -2, admin, 0, (*client).flushFunctions},
 		{"function|help", 2, reader, 0, (*client).help},
@@ -65,15 +66,15 @@ func init() {
 		{"info", -1, reader, 0, (*client).info},
 		{"lastsave", 1, reader, 0, (*client).lastSave},
 		{"monitor", 1, admin, unmonitored, (*client).startMonitor},
-		{"multi", 1, reader, unqueued, (*client).multi},
-		{"ping", -1, reader, 0, (*client).ping},
+		{"multi", 1, reader, unqueued | quick, (*client).multi},
+		{"ping", -1, reader, quick, (*client).ping},
 		{"quit", -1, anyone, unqueued, (*client).quit},
 		{"reset", 1, anyone, unqueued, (*client).reset},
 		{"save", 1, admin, outsideOnly | unmonitored, (*client).save},
-		{"select", 2, reader, 0, (*client).selectDB},
-		{"time", 1, reader, 0, (*client).time},
-		{"unwatch", 1, reader, 0, (*client).unwatch},
-		{"watch", -2, reader, unqueued, (*client).watch},
+		{"select", 2, reader, quick, (*client).selectDB},
+		{"time", 1, reader, quick, (*client).time},
+		{"unwatch", 1, reader, quick, (*client).unwatch},
+		{"watch", -2, reader, unqueued | quick, (*client).watch},
 	}
 }
 

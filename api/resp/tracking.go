@@ -6,7 +6,6 @@ import (
 
 	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
-	"github.com/bitfield/bitfield/internal/budget"
 )
 
 // tracking is a client's settings for client-side caching.
@@ -125,7 +124,7 @@ func (c *client) startTracking(mode trackingMode, prefixes []string) error {
 		return command.Errorf("%v", err)
 	}
 	t.trackingMode = mode
-	c.ctx = budget.WithAccount(c.server.ctx, &c.account)
+	c.resetContext()
 	if mode.noLoop {
 		c.ctx = t.cache.NoLoop(c.ctx)
 	}

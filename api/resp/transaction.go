@@ -119,7 +119,7 @@ func (c *client) exec([][]byte) error {
 	if len(c.tx.watches) > 0 {
 		// Wait until this node has every acknowledged write, so that the watches have
 		// seen the writes made through other nodes.
-		if err := c.server.store.Do(c.server.ctx); err != nil {
+		if err := c.server.store.Do(c.ctx); err != nil {
 			return err
 		}
 	}
@@ -182,7 +182,7 @@ func (c *client) watch(args [][]byte) error {
 		if err := tx.watched.grow(entryOverhead + len(key)); err != nil {
 			return err
 		}
-		w, err := c.server.store.Watch(c.server.ctx, key)
+		w, err := c.server.store.Watch(c.ctx, key)
 		if err != nil {
 			return err
 		}

@@ -14,11 +14,12 @@ var errNoDataDir = errors.New("--data-dir is empty: name a directory")
 const minDisk byteSize = 1 << 20
 
 type serveCmd struct {
-	Addr      string   `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address for HTTP, websockets and the web pages; port 0 picks a free one. Default: ${default}."`
-	RESPAddr  string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
-	DataDir   string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
-	CacheSize byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
-	MaxDisk   byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. A write that might pass it is refused. Default: none."`
+	Addr       string   `default:"127.0.0.1:8080" placeholder:"HOST:PORT" help:"Address for HTTP, websockets and the web pages; port 0 picks a free one. Default: ${default}."`
+	RESPAddr   string   `name:"resp-addr" placeholder:"HOST:PORT" help:"Address for Redis clients, such as 127.0.0.1:6379. Default: off."`
+	RESPDriver string   `name:"resp-driver" enum:"loop,goroutines" default:"loop" placeholder:"NAME" help:"What serves Redis clients: one event loop, or goroutines. TLS, a cluster and any system but Linux always use goroutines. Default: ${default}."`
+	DataDir    string   `default:"./data" placeholder:"DIR" help:"Directory for everything the server stores. Default: ${default}."`
+	CacheSize  byteSize `default:"256MiB" placeholder:"SIZE" help:"Bound on bitmap data held in memory. Default: ${default}."`
+	MaxDisk    byteSize `placeholder:"SIZE" help:"Quota on the data in the database file, at least 1MiB. A write that might pass it is refused. Default: none."`
 
 	MaxRead       byteSize `default:"128GiB" placeholder:"SIZE" help:"The most bytes of values that one request may go through. Default: ${default}."`
 	MaxWrite      byteSize `default:"1536MiB" placeholder:"SIZE" help:"The most bytes that one request may write to the database file. Default: ${default}."`
@@ -47,7 +48,8 @@ func (cmd *serveCmd) Run(ctx context.Context, c console, build Build) error {
 	config := server.Config{
 		DataDir: cmd.DataDir, CacheSize: int64(cmd.CacheSize), MaxDisk: int64(cmd.MaxDisk), Cluster: cmd.Cluster.config(),
 		MaxRead: int64(cmd.MaxRead), MaxWrite: int64(cmd.MaxWrite), RequestMemory: int64(cmd.RequestMemory), WideOffsets: cmd.WideOffsets,
-		Version: build.version(), Spec: build.Spec, Out: c.out, Logger: cmd.Log.logger(c.err),
+		RESPGoroutines: cmd.RESPDriver == "goroutines",
+		Version:        build.version(), Spec: build.Spec, Out: c.out, Logger: cmd.Log.logger(c.err),
 	}
 	var err error
 	config.HTTP, config.RESP, err = cmd.endpoints()

@@ -31,7 +31,8 @@ type Config struct {
 	// These are the store.Options of the same names.
 	MaxRead, MaxWrite, RequestMemory int64
 
-	WideOffsets bool // for Redis syntax, on both ports
+	WideOffsets    bool // for Redis syntax, on both ports
+	RESPGoroutines bool // see resp.Options.Goroutines
 
 	Version string    // of the program
 	Spec    []byte    // the document served at /openapi.yaml

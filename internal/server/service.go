@@ -34,6 +34,7 @@ func newService(c *Config, st *store.Store) (*service, error) {
 	if c.RESP != nil {
 		redis = resp.New(st, resp.Options{
 			Logger: c.Logger, Access: c.Access, MaxClients: min(maxRedisClients, FileLimit()/8), Version: c.Version, WideOffsets: c.WideOffsets,
+			Goroutines: c.RESPGoroutines || c.Cluster != nil,
 		})
 	}
 	router, site, err := newRouter(c, st, newCollector(c, budget.Of(st), redis))

@@ -37,7 +37,7 @@ var layers = [][]string{
 	{"store/internal/jetlog", "store/internal/wal"},
 	{"store/internal/disk", "internal/chunk"},
 	{"internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},
-	{"engine", "internal/attach"},
+	{"engine", "internal/attach", "internal/eventloop"},
 }
 
 // apart lists the pairs of directories that may not import each other at any depth.

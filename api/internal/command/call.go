@@ -61,6 +61,10 @@ func (c Call) Spec() *Spec { return c.spec }
 // RunsAlone reports whether c should stay out of the step that a pipeline shares.
 func (c Call) RunsAlone() bool { return c.spec.Paged || c.script != nil && c.script.serve != nil }
 
+// WorksApart reports whether c may have much to do besides its store commands: matching a pattern, or
+// expanding a payload.
+func (c Call) WorksApart() bool { return c.walk != nil || c.expansion != nil }
+
 // Len returns the number of store commands in c.
 func (c Call) Len() int {
 	n := len(c.more)

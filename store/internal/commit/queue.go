@@ -21,13 +21,17 @@ const (
 	retryInterval = time.Second // see Log.Retry
 )
 
-// Queue is the group commit: it holds the writes that wait for a Log, and one goroutine
-// appends them in batches. There is no timer. A batch is whatever was submitted while the
-// previous one was synced and applied.
+// Queue is the group commit: it holds the writes that wait for a Log, and one goroutine at a time
+// appends them in batches. That is the queue's own, or the caller of Flush. There is no timer. A
+// batch is whatever was submitted while the previous one was synced and applied.
 type Queue struct {
 	log    Log
+	syncs  *SyncCounter
 	wake   chan struct{}
 	worker sync.WaitGroup
+
+	appending sync.Mutex // is held from taking a batch until it has been applied, and guards slow
+	slow      func()     // of the Flush that is appending, if any
 
 	mu      sync.Mutex // guards the rest
 	waiting []*Write
@@ -35,15 +39,22 @@ type Queue struct {
 	closed  bool
 }
 
-// NewQueue returns a queue that appends to log until Close.
-func NewQueue(log Log) *Queue {
-	q := &Queue{log: log, wake: make(chan struct{}, 1)}
+// NewQueue returns a queue that appends to log until Close. Syncs tells it how long log takes.
+func NewQueue(log Log, syncs *SyncCounter) *Queue {
+	q := &Queue{log: log, syncs: syncs, wake: make(chan struct{}, 1)}
 	q.worker.Go(q.loop)
 	return q
 }
 
 // Submit queues w without blocking. Unless it returns an error, w gets its Done.
 func (q *Queue) Submit(w *Write) error {
+	err := q.Add(w)
+	job.Signal(q.wake)
+	return err
+}
+
+// Add is Submit for a caller that will call Flush, so it wakes no goroutine.
+func (q *Queue) Add(w *Write) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	switch {
@@ -54,10 +65,36 @@ func (q *Queue) Submit(w *Write) error {
 	}
 	q.waiting = append(q.waiting, w)
 	q.bytes += len(w.Record)
-	if len(q.waiting) == 1 {
+	return nil
+}
+
+// Flush appends one batch on the caller's goroutine, if the log is idle and its syncs have been
+// quick. It leaves all other writes to the queue's goroutine. Before the batch does anything that
+// is known to take long, slow is called.
+func (q *Queue) Flush(slow func()) {
+	if q.syncs.quick() && q.appending.TryLock() {
+		q.slow = slow
+		q.appendBatch()
+		q.slow = nil
+		q.appending.Unlock()
+	}
+	if q.length() > 0 || q.log.Err() != nil {
 		job.Signal(q.wake)
 	}
-	return nil
+}
+
+// Leave lets the caller of Flush, if there is one, go on with its other work elsewhere. Call it
+// from within Log.Append, before waiting for anything but the sync and before long work.
+func (q *Queue) Leave() {
+	if q.slow != nil {
+		q.slow()
+	}
+}
+
+func (q *Queue) length() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.waiting)
 }
 
 // Close refuses new writes, and waits until the log has taken the others.
@@ -72,13 +109,11 @@ func (q *Queue) Close() {
 func (q *Queue) loop() {
 	for {
 		q.gather()
-		writes, closed := q.take(q.log.BatchSize())
+		q.appending.Lock()
+		appended, closed := q.appendBatch()
+		q.appending.Unlock()
 		switch {
-		case len(writes) > 0:
-			if err := q.log.Append(writes); err != nil {
-				waiting, _ := q.take(maxQueued)
-				Fail(waiting, err)
-			}
+		case appended:
 		case closed:
 			return
 		default:
@@ -87,13 +122,24 @@ func (q *Queue) loop() {
 	}
 }
 
+// appendBatch appends the next batch, if any writes are waiting.
+func (q *Queue) appendBatch() (appended, closed bool) {
+	writes, closed := q.take(q.log.BatchSize())
+	if len(writes) == 0 {
+		return false, closed
+	}
+	if err := q.log.Append(writes); err != nil {
+		waiting, _ := q.take(maxQueued)
+		Fail(waiting, err)
+	}
+	return true, closed
+}
+
 // gather yields to the goroutines that can run, for as long as that brings more writes.
 // It never sleeps, so a lone write is not delayed.
 func (q *Queue) gather() {
 	for seen, turns := -1, 0; turns < maxGathering; turns++ {
-		q.mu.Lock()
-		n := len(q.waiting)
-		q.mu.Unlock()
+		n := q.length()
 		if n == seen || n == 0 {
 			return
 		}
@@ -129,6 +175,8 @@ func (q *Queue) awaitWrites() {
 	select {
 	case <-q.wake:
 	case <-time.After(retryInterval):
+		q.appending.Lock()
+		defer q.appending.Unlock()
 		q.log.Retry()
 	}
 }

@@ -106,8 +106,18 @@ func (tx *Tx) Unlocked(work func() error) error {
 	tx.work = 0
 	tx.ks.mu.Unlock()
 	defer tx.ks.mu.Lock()
+	if tx.loop != nil {
+		tx.loop.Leave()
+	}
 	return work()
 }
+
+// A Leaver is work on an event loop, which it must leave before it blocks or takes long.
+type Leaver interface{ Leave() }
+
+// OnLoop has a Read or an Inspect leave an event loop whenever it releases the lock. What is too
+// slow for the lock is also too slow for the loop.
+func (tx *Tx) OnLoop(loop Leaver) { tx.loop = loop }
 
 // spillAnd is Unlocked for a long write. It first spills what the write has changed under the lock.
 func (tx *Tx) spillAnd(work func() error) error {

@@ -28,6 +28,7 @@ type Tx struct {
 	view  *view // that a read sees; nil while it has held the lock throughout
 
 	draft *Draft // that it runs on, if any
+	loop  Leaver // see OnLoop
 
 	cause   context.Context // see SetCause
 	note    []byte          // for the journal entries of the commands to come
