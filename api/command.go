@@ -53,7 +53,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (s *server) runCommand(r *http.Request, call command.Call, result *resultWriter) error {
+func (s *server) runCommand(r *http.Request, call *command.Call, result *resultWriter) error {
 	if call.Spec().Scripting {
 		return s.runScript(r, call, result)
 	}

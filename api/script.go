@@ -25,7 +25,7 @@ const (
 )
 
 // runScript runs EVAL, SCRIPT or one of their kin, and writes the result.
-func (s *server) runScript(r *http.Request, call command.Call, result *resultWriter) error {
+func (s *server) runScript(r *http.Request, call *command.Call, result *resultWriter) error {
 	q := s.scripts.NewSequence(1)
 	q.MayWrite = s.policy.Check(r, auth.Admin) == nil
 	q.Add(r.Context(), call)

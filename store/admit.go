@@ -30,6 +30,7 @@ func (l admittingLog) Append(batch []*commit.Write) error {
 		l.store.queue.Leave()
 	}
 	if l.Exclusive() {
+		planPrefetches(batch)
 		if long := newLongBatch(batch); long != nil {
 			return l.appendLong(batch, long)
 		}

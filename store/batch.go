@@ -14,9 +14,21 @@ type Batch struct {
 	Steps []*Bitfield
 }
 
-func (b *Batch) effect() effect          { return logged(strongest(b.Steps), kindBatch, b) }
-func (b *Batch) keys(visit func(keyUse)) { visitKeys(b.Steps, visit) }
-func (b *Batch) cost() cost              { return cost{grows: strongest(b.Steps) == writes} }
+func (b *Batch) effect() effect { return logged(b.role(), kindBatch, b) }
+func (b *Batch) cost() cost     { return cost{grows: b.role() == writes} }
+
+func (b *Batch) role() (r role) {
+	for _, step := range b.Steps {
+		r = max(r, step.role())
+	}
+	return r
+}
+
+func (b *Batch) keys(visit func(keyUse)) {
+	for _, step := range b.Steps {
+		step.keys(visit)
+	}
+}
 
 func (b *Batch) codeInputs(c *wire.Codec) {
 	wire.Len(c, &b.Steps)

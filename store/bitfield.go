@@ -32,10 +32,12 @@ func (b *Bitfield) cost() cost     { return cost{grows: b.role() == writes} }
 
 func (b *Bitfield) role() role {
 	r := reads
-	for _, op := range b.Ops {
-		if op.Writes() {
+	for i := range b.Ops {
+		switch b.Ops[i].Kind {
+		case engine.Get:
+		case engine.Set, engine.IncrBy:
 			return writes
-		} else if op.Kind != engine.Get {
+		default:
 			r = guards
 		}
 	}
@@ -43,11 +45,11 @@ func (b *Bitfield) role() role {
 }
 
 func (b *Bitfield) keys(visit func(keyUse)) {
-	use := keyUse{key: b.Key, writes: b.role() == writes}
+	var bit int64
 	if len(b.Ops) > 0 {
-		use.bit = b.Ops[0].WideOffset()
+		bit, _ = fieldBits(&b.Ops[0])
 	}
-	visit(use)
+	visit(keyUse{key: b.Key, writes: b.role() == writes, bit: bit})
 }
 
 func (b *Bitfield) codeInputs(c *wire.Codec) {
@@ -212,7 +214,12 @@ func (b *Bitfield) read(tx *txn, v *value.Value) error {
 
 // anyCold reports whether reading one of b's fields from v needs the disk.
 func (b *Bitfield) anyCold(v *value.Value) bool {
-	return slices.ContainsFunc(b.Ops, func(op engine.Op) bool { return isCold(v, &op) })
+	for i := range b.Ops {
+		if isCold(v, &b.Ops[i]) {
+			return true
+		}
+	}
+	return false
 }
 
 // isCold reports whether reading op's field needs the disk.

@@ -57,7 +57,7 @@ func logged(r role, k kind, command loggable) effect { return effect{r, k, comma
 func Writes(commands ...Command) bool { return strongest(commands) == writes }
 
 // strongest returns the role of commands that run together.
-func strongest[C Command](commands []C) role {
+func strongest(commands []Command) role {
 	r := reads
 	for i := 0; i < len(commands) && r != writes; i++ {
 		r = max(r, commands[i].effect().role)
@@ -77,7 +77,7 @@ func reading(key Key) keyUse { return keyUse{key: key} }
 func writing(key Key) keyUse { return keyUse{key: key, writes: true} }
 
 // visitKeys visits the keys of commands that run together.
-func visitKeys[C Command](commands []C, visit func(keyUse)) {
+func visitKeys(commands []Command, visit func(keyUse)) {
 	for _, c := range commands {
 		c.keys(visit)
 	}

@@ -156,7 +156,7 @@ func (r *rig) versions() map[Key]uint64 {
 func (r *rig) isCached(k Key) (cached bool) {
 	tx := r.keys.Begin(0)
 	_ = tx.Inspect(func() error {
-		cached = tx.Cached(k.internal()) != nil
+		cached = tx.IsCached(k.internal())
 		return nil
 	})
 	return cached

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"github.com/bitfield/bitfield/internal/eventloop"
 )
@@ -58,20 +59,28 @@ func (s *Store) readInLog(ctx context.Context, commands []Command) error {
 // that they find expired are deleted before any other write can reach them.
 func (s *Store) read(ctx context.Context, commands []Command, reaping bool) error {
 	long := s.longBatch.Load()
-	tx := newTxn(s.keys, s.log.Now(), s.scratch)
-	tx.charge(ctx)
-	tx.OnLoop(eventloop.TaskOf(ctx))
+	tx := readPool.Get().(*txn)
+	s.beginRead(ctx, tx, s.log.Now())
 	err := tx.read(commands, s.limits).Err
 	// Only the log may decide that a key has expired, since a write on its way there could
 	// still renew the key. If the log is out of order, no write can, and the answer stands.
 	if reaping && len(tx.Expired()) > 0 && !long.deferExpiry(tx.Expired()) && s.reap(ctx, tx.Expired()) == nil {
 		tx.discard()
-		tx = newTxn(s.keys, tx.Now(), s.scratch)
-		tx.charge(ctx)
-		tx.OnLoop(eventloop.TaskOf(ctx))
+		s.beginRead(ctx, tx, tx.Now())
 		err = tx.read(commands, s.limits).Err
 	}
-	return tx.finish(ctx, err)
+	err = tx.finish(ctx, err)
+	*tx = txn{}
+	readPool.Put(tx)
+	return err
+}
+
+var readPool = sync.Pool{New: func() any { return new(txn) }}
+
+func (s *Store) beginRead(ctx context.Context, tx *txn, now int64) {
+	*tx = newTxn(s.keys, now, s.scratch)
+	tx.charge(ctx)
+	tx.OnLoop(eventloop.TaskOf(ctx))
 }
 
 // A prechecker is a command that writes, but starts with guards of its own.

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"unsafe"
+
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -37,7 +39,10 @@ func ParseKeyIn[S string | []byte](database int, name S) (Key, error) {
 	case len(name) == 0 || len(name) > MaxKeyLength:
 		return "", ErrInvalidKey
 	}
-	return keyMark + Key(keyspace.Space(database)) + Key(name), nil
+	key := make([]byte, 2+len(name)) // This is faster than joining the strings.
+	key[0], key[1] = keyMark[0], keyspace.Space(database)[0]
+	copy(key[2:], name)
+	return Key(unsafe.String(&key[0], len(key))), nil
 }
 
 // everyKeyIn returns the use of all the keys of a database.

@@ -2,8 +2,10 @@ package store
 
 import (
 	"runtime"
+	"slices"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/commit"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -13,19 +15,21 @@ import (
 // Prefetching changes nothing, and never reads the disk.
 
 // prefetchStep is how many keys or fields are loaded together.
-const prefetchStep = 32
+const prefetchStep = keyspace.MaxPrefetch
 
 // A prefetcher loads the memory that some commands are about to use.
 type prefetcher struct {
-	uses  []keyUse
-	visit func(keyUse) // adds to uses; it is made once, so that asking a command allocates nothing
+	accesses []keyspace.Access
+	visit    func(keyUse) // adds to accesses; it is made once, so that asking a command allocates nothing
 }
 
 func newPrefetcher() *prefetcher {
-	p := &prefetcher{uses: make([]keyUse, 0, prefetchStep)}
+	p := &prefetcher{accesses: make([]keyspace.Access, 0, prefetchStep)}
 	p.visit = func(use keyUse) {
-		if len(p.uses) < prefetchStep && !use.prefix {
-			p.uses = append(p.uses, use)
+		if n := len(p.accesses); n < prefetchStep && !use.prefix {
+			p.accesses = p.accesses[:n+1]
+			a := &p.accesses[n]
+			a.Key, a.Bit, a.Writes = use.key.internal(), use.bit, use.writes
 		}
 	}
 	return p
@@ -33,17 +37,30 @@ func newPrefetcher() *prefetcher {
 
 // load prefetches the first keys of commands.
 func (p *prefetcher) load(tx *txn, commands []Command) {
-	p.uses = p.uses[:0]
+	p.accesses = p.accesses[:0]
 	visitKeys(commands, p.visit)
-	var entries [prefetchStep]*keyspace.Entry
-	for i, use := range p.uses {
-		entries[i] = tx.Cached(use.key.internal())
+	tx.Prefetch(p.accesses)
+}
+
+// planPrefetches has the steps of a batch prefetched together, like the commands of an Each. The first
+// step of each group does that, since the processor's cache may not last through the sync.
+func planPrefetches(batch []*commit.Write) {
+	for group := range slices.Chunk(batch, prefetchStep) {
+		if len(group) > 1 {
+			group[0].Step.(*write).ahead = group
+		}
 	}
-	var sum byte
-	for i, use := range p.uses {
-		sum += tx.Prefetch(entries[i], use.bit, use.writes)
+}
+
+// loadWrites prefetches the key of each step that is one short command.
+func (p *prefetcher) loadWrites(tx *txn, writes []*commit.Write) {
+	p.accesses = p.accesses[:0]
+	for _, queued := range writes {
+		if w := queued.Step.(*write); len(w.commands) == 1 && w.tx.estimate.work <= 4*lookupWork {
+			w.commands[0].keys(p.visit)
+		}
 	}
-	runtime.KeepAlive(sum)
+	tx.Prefetch(p.accesses)
 }
 
 // prefetchFields loads the fields of v that ops name.

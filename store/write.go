@@ -29,11 +29,12 @@ type write struct {
 	tx       txn
 
 	cost    cost
-	tiny    bool  // estimateTiny has given it its estimate
-	limited bool  // it may be refused for its cost, or for want of room
-	waited  bool  // it has waited for a lock on its keys
-	stale   bool  // see errReadAgain
-	refusal error // why it was
+	tiny    bool            // estimateTiny has given it its estimate
+	limited bool            // it may be refused for its cost, or for want of room
+	waited  bool            // it has waited for a lock on its keys
+	stale   bool            // see errReadAgain
+	refusal error           // why it was
+	ahead   []*commit.Write // those of its batch whose keys it prefetches: see planPrefetches
 
 	done    func(error) // the callback of Submit; nil if the caller waits on applied
 	applied chan error
@@ -69,10 +70,9 @@ func (w *write) submitAndWait() error {
 	if task.OnLoop() {
 		w.task = task
 		w.submit(w.store.queue.Add)
-		task.Await(w.store.queue)
-	} else {
-		w.submit(w.store.queue.Submit)
+		return w.finish(task.Await(w.store.queue))
 	}
+	w.submit(w.store.queue.Submit)
 	return w.finish(<-w.applied)
 }
 
@@ -124,6 +124,12 @@ func (w *write) Apply(keys *keyspace.Keyspace, now int64) keyspace.Outcome {
 		w.stale = len(w.tx.Expired()) > 0 && w.store.scratch.locks.count.Load() > 0 && w.ctx.Value(readAgainKey{}) == nil
 		return outcome
 	}
+	if len(w.ahead) > 0 {
+		_ = w.tx.Inspect(func() error {
+			w.store.scratch.prefetch.loadWrites(&w.tx, w.ahead)
+			return nil
+		})
+	}
 	if w.limited { // The store's own work may have the context of the read that led to it.
 		w.tx.SetCause(w.ctx)
 	}
@@ -141,8 +147,7 @@ func (w *write) Done(err error) {
 	done, task := w.done, w.task
 	switch {
 	case task != nil:
-		w.applied <- err
-		task.Finish()
+		task.Finish(err)
 	case done == nil:
 		w.applied <- err
 	case len(w.tx.deferred) > 0:

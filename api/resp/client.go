@@ -33,6 +33,7 @@ type client struct {
 	address, localAddress string
 	connectedAt           time.Duration // since the server started
 
+	finder   command.Finder
 	dialect  command.Dialect // has the selected database
 	name     string
 	role     auth.Role // Visitor until it has authenticated
@@ -197,18 +198,14 @@ func (c *client) dispatch(args [][]byte) {
 		c.runSessionCommand(t.session, args)
 	default:
 		c.show(c.quote(&t, args))
-		t.parse(c.dialect, args)
-		c.addToPipeline(t)
-		if c.in.memory.size > budget.Allowance { // The parser gives that memory back when it goes on.
-			c.runPipeline()
-		}
+		c.addToPipeline(t.spec, t.upload, args)
 	}
 }
 
 // lookup finds the command of args, and checks that the client may run it.
 func (c *client) lookup(t *task, args [][]byte) (err error) {
 	var needs auth.Role
-	t.spec = command.Find(args[0])
+	t.spec = c.finder.Find(args[0])
 	if t.spec == nil {
 		t.session, err = lookupSessionCommand(args)
 	}

@@ -13,7 +13,7 @@ func (c *client) conclude(t *task, err error) {
 		c.counter.Count(t.spec.Name, activity.Failed, activity.Lookups{})
 	} else {
 		t.call.Count(&c.counter, err)
-		c.tracking.track(t.call)
+		c.tracking.track(&t.call)
 	}
 	if c.tx.open {
 		c.showQueued(t)

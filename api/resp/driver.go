@@ -68,10 +68,3 @@ func (c *client) chooseDriver() {
 		c.task.Rejoin()
 	}
 }
-
-// leaveFor leaves the event loop if t may take long outside Store.Do.
-func (c *client) leaveFor(t *task) {
-	if t.call.WorksApart() {
-		c.task.Leave()
-	}
-}

@@ -2,6 +2,7 @@ package resp
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/budget"
@@ -25,9 +26,9 @@ type task struct {
 
 func (t *task) parse(d command.Dialect, args [][]byte) {
 	if t.upload != nil {
-		t.call, t.err = t.spec.ParseStaged(d, args, t.upload.data)
+		t.err = t.spec.ParseStaged(&t.call, d, args, t.upload.data)
 	} else {
-		t.call, t.err = t.spec.Parse(d, args)
+		t.err = t.spec.Parse(&t.call, d, args)
 	}
 }
 
@@ -52,19 +53,21 @@ type pipeline struct {
 	step   store.Each
 }
 
-func (c *client) addToPipeline(t task) {
-	if t.usesStore() && t.call.RunsAlone() {
-		c.runPipeline()
-		c.runAlone(&t)
-		return
-	}
-	p := &c.pipeline
-	if len(p.tasks) > 0 && p.tasks[0].isScripting() != t.isScripting() {
+// addToPipeline parses a command straight into the pipeline, which it runs if that can take no more.
+func (c *client) addToPipeline(spec *command.Spec, upload *upload, args [][]byte) {
+	p, alone := &c.pipeline, spec.RunsAlone()
+	if len(p.tasks) > 0 && (alone || p.tasks[0].isScripting() != spec.Scripting) {
 		c.runPipeline()
 	}
-	p.tasks = append(p.tasks, t)
-	p.builds += t.call.Builds()
-	if p.builds >= store.MaxBuilds {
+	p.tasks = slices.Grow(p.tasks, 1)[:len(p.tasks)+1]
+	t := &p.tasks[len(p.tasks)-1]
+	t.spec, t.upload, t.err = spec, upload, nil
+	t.parse(c.dialect, args)
+	if spec.Write {
+		p.builds += t.call.Builds()
+	}
+	// The parser gives a long command's memory back when it goes on.
+	if alone || p.builds >= store.MaxBuilds || c.in.memory.size > budget.Allowance {
 		c.runPipeline()
 	}
 }
@@ -87,8 +90,7 @@ func (c *client) runPipeline() {
 		}
 		c.account.Restore(before)
 	}
-	discardUploads(p.tasks)
-	clear(p.tasks)
+	release(p.tasks)
 	clear(p.step.Commands)
 	p.tasks, p.builds = p.tasks[:0], 0
 }
@@ -102,18 +104,20 @@ func (c *client) runAlone(t *task) {
 		c.runScripts([]task{*t})
 		return
 	}
-	c.leaveFor(t)
+	if t.call.WorksApart() {
+		c.task.Leave()
+	}
 	before := c.account.Mark()
 	c.tracking.beginRead()
-	c.conclude(t, command.Run(c.ctx, c.server.store, t.call, &c.out))
+	c.conclude(t, command.Run(c.ctx, c.server.store, &t.call, &c.out))
 	c.account.Restore(before)
 }
 
 // prepare readies the calls of tasks that are about to run together.
 func (c *client) prepare(tasks []task) (err error) {
 	for i := 0; i < len(tasks) && err == nil; i++ {
-		if tasks[i].usesStore() {
-			c.leaveFor(&tasks[i])
+		if tasks[i].usesStore() && tasks[i].call.WorksApart() {
+			c.task.Leave()
 			err = tasks[i].call.Prepare(c.ctx, c.server.store)
 		}
 	}
@@ -179,9 +183,11 @@ func (c *client) answerFailedStep(tasks []task, err error) {
 	}
 }
 
-func discardUploads(tasks []task) {
+// release frees what tasks hold.
+func release(tasks []task) {
 	for i := range tasks {
 		tasks[i].upload.discard()
+		tasks[i].upload = nil
 		tasks[i].call.Release()
 	}
 }

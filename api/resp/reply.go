@@ -44,7 +44,11 @@ func (w *writer) endLine() {
 }
 
 func (w *writer) header(kind byte, n int64) {
-	w.buf = strconv.AppendInt(append(w.buf, kind), n, 10)
+	if 0 <= n && n <= 9 { // as for most bits, and the lengths of most arrays
+		w.buf = append(w.buf, kind, '0'+byte(n))
+	} else {
+		w.buf = strconv.AppendInt(append(w.buf, kind), n, 10)
+	}
 	w.endLine()
 }
 

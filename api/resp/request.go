@@ -139,6 +139,9 @@ func cutLength(b []byte, kind byte) (n int, rest []byte) {
 	if len(b) < 4 || b[0] != kind {
 		return -1, nil
 	}
+	if digit := b[1] - '0'; digit <= 9 && b[2] == '\r' { // Most lengths have one digit.
+		return int(digit), b[4:]
+	}
 	for i := 1; i+1 < len(b) && i <= 6; i++ {
 		switch c := b[i]; {
 		case c == '\r' && i > 1:

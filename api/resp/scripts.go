@@ -33,7 +33,7 @@ func (c *client) runSequence(tasks []task, guards ...store.Command) (*command.Se
 	q.KeepReads = c.tracking.cache != nil || c.tx.open && slices.ContainsFunc(tasks, func(t task) bool { return t.session != nil })
 	for i := range tasks {
 		if tasks[i].usesStore() {
-			q.Add(c.ctx, tasks[i].call)
+			q.Add(c.ctx, &tasks[i].call)
 		}
 	}
 	c.tracking.beginRead()

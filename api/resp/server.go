@@ -65,7 +65,7 @@ var defaultLimits = limits{
 	silence:        250 * time.Millisecond,
 	restOfPipeline: 2 * time.Second,
 
-	turn: 2 * time.Millisecond,
+	turn: 10 * time.Millisecond,
 }
 
 // Server answers Redis clients.

@@ -28,7 +28,7 @@ func (t *tracking) beginRead() {
 
 // track has the client told when the keys that call has read change, if its mode asks for that.
 // The call's reply must be written before the next push.
-func (t *tracking) track(call command.Call) {
+func (t *tracking) track(call *command.Call) {
 	if t.tracksNext() {
 		call.Track(t.cache)
 	}

@@ -28,7 +28,7 @@ type transaction struct {
 
 // abort marks the transaction as failed, and frees its queue, which can no longer run.
 func (tx *transaction) abort() {
-	discardUploads(tx.tasks)
+	release(tx.tasks)
 	tx.queued.release()
 	tx.aborted, tx.tasks, tx.size = true, nil, 0
 }

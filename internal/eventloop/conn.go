@@ -24,6 +24,7 @@ type Conn struct {
 	// The kernel reports only new input, so these remember that there is some.
 	readable, hungUp atomic.Bool
 	closed           atomic.Bool
+	readAfter        uint // the task's count of waits at the latest read
 }
 
 // A direction is what a blocked Read, or a blocked Write, waits for.
@@ -121,7 +122,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		return 0, nil
 	}
 	if c.task.OnLoop() {
-		c.giveWay()
+		c.giveWay(c.mayRead) // Otherwise a client that never pauses would keep the loop.
 	}
 	for {
 		if err := c.check(&c.reading); err != nil {
@@ -140,21 +141,26 @@ func (c *Conn) Read(p []byte) (int, error) {
 	}
 }
 
-// giveWay ends the task's turn, so that a client that never pauses cannot keep the loop.
-func (c *Conn) giveWay() {
-	l := c.task.loop
-	l.mu.Lock()
+func (c *Conn) mayRead() bool {
+	return c.readable.Load() || c.hungUp.Load() || c.check(&c.reading) != nil
+}
+
+// giveWay ends the task's turn. The task runs again in this round or the next if goOn says so, and
+// otherwise when it is woken.
+func (c *Conn) giveWay(goOn func() bool) {
+	c.task.loop.mu.Lock()
 	c.task.state = running
-	if c.readable.Load() || c.hungUp.Load() || c.check(&c.reading) != nil {
+	if goOn() {
 		c.task.wake()
 	}
-	l.mu.Unlock()
+	c.task.loop.mu.Unlock()
 	c.task.wait()
 }
 
 // readReady reads what has arrived. A short read has emptied the socket, which saves asking again.
 func (c *Conn) readReady(p []byte) (int, error) {
 	n, err := c.socket.read(p)
+	c.readAfter = c.task.waits
 	switch {
 	case n == len(p):
 		c.readable.Store(true)
@@ -165,7 +171,13 @@ func (c *Conn) readReady(p []byte) (int, error) {
 }
 
 // TryWrite writes as much of p as the socket takes at once. A Write of the rest reports any error.
+//
+// If the task has not waited since its Read, the others first get their turns. The replies of a round
+// thus go out together, and a client with many connections is woken once for all of them.
 func (c *Conn) TryWrite(p []byte) (n int) {
+	if c.task.OnLoop() && c.task.waits == c.readAfter {
+		c.giveWay(func() bool { return true })
+	}
 	if c.check(&c.writing) == nil {
 		n, _ = c.socket.write(p)
 	}

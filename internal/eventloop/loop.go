@@ -67,7 +67,11 @@ func (l *Loop) run() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for inCharge := true; inCharge; {
-		inCharge = l.poll() && l.runReady() && l.flush() && l.runReady()
+		inCharge = l.poll() &&
+			l.runReady() && // The tasks read, and run their commands.
+			l.runReady() && // Those that need no flush reply: see Conn.TryWrite.
+			l.flush() &&
+			l.runReady() // The others reply.
 	}
 }
 

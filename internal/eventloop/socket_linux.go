@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -37,14 +38,21 @@ func duplicate(conn net.Conn) (socket, error) {
 	return socket(fd), cmp.Or(err, os.NewSyscallError("fcntl", dupErr))
 }
 
-func (s socket) read(p []byte) (int, error)  { return s.transfer(syscall.Read, p) }
-func (s socket) write(p []byte) (int, error) { return s.transfer(syscall.Write, p) }
+func (s socket) read(p []byte) (int, error) { return s.transfer(unix.SYS_RECVFROM, p, 0) }
+func (s socket) write(p []byte) (int, error) {
+	return s.transfer(unix.SYS_SENDTO, p, unix.MSG_NOSIGNAL)
+}
 
-func (s socket) transfer(call func(int, []byte) (int, error), p []byte) (int, error) {
+// transfer makes a raw call, which Go's scheduler does not hear of, since it never blocks. These two
+// calls also skip the checks that read and write make for files.
+func (s socket) transfer(call uintptr, p []byte, flags uintptr) (int, error) {
 	for {
-		n, err := call(int(s), p)
-		if err == nil || !errors.Is(err, unix.EINTR) {
-			return max(n, 0), err
+		n, _, errno := unix.RawSyscall6(call, uintptr(s), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)), flags, 0, 0)
+		if errno == 0 {
+			return int(n), nil
+		}
+		if errno != unix.EINTR {
+			return 0, errno
 		}
 	}
 }

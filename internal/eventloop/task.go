@@ -13,9 +13,11 @@ type Task struct {
 	resume func() (pause, bool)
 	yield  func(pause) bool
 
-	left     bool        // it has called Leave, and not yet Rejoin
+	left     bool // it has called Leave, and not yet Rejoin
+	waits    uint
 	flusher  Flusher     // for which it is about to wait
 	finished atomic.Bool // see Await
+	outcome  error
 
 	// The loop's lock guards the rest.
 	state state
@@ -75,19 +77,21 @@ func (t *Task) Rejoin() {
 	}
 }
 
-// Await waits for one call of Finish, which may have come already. First, once the other tasks
+// Await waits for one call of Finish, which may have come already, and returns its error. First, once the other tasks
 // of this round have had their turns, the loop calls f. All the tasks of a loop must use the same
 // f, and t must be on the loop.
-func (t *Task) Await(f Flusher) {
+func (t *Task) Await(f Flusher) error {
 	t.flusher = f
 	t.wait()
 	for !t.finished.Swap(false) {
 		t.wait()
 	}
+	return t.outcome
 }
 
 // Finish ends an Await. Any goroutine may call it, and it does not block.
-func (t *Task) Finish() {
+func (t *Task) Finish(err error) {
+	t.outcome = err
 	t.finished.Store(true)
 	t.loop.mu.Lock()
 	defer t.loop.mu.Unlock()
@@ -95,7 +99,10 @@ func (t *Task) Finish() {
 }
 
 // wait gives way until t is woken. That may be for another reason than the caller's.
-func (t *Task) wait() { t.yield(waiting) }
+func (t *Task) wait() {
+	t.waits++
+	t.yield(waiting)
+}
 
 // The remaining methods need the loop's lock.
 

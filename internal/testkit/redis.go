@@ -22,13 +22,18 @@ var redisReady = regexp.MustCompile(`Ready to accept connections`)
 // LaunchRedis starts a redis-server in dir and returns it, ready, with its
 // address. It has no persistence unless args turn it on.
 func LaunchRedis(dir string, args ...string) (*Process, string, error) {
+	return Spawner(Spawn).LaunchRedis(dir, args...)
+}
+
+// LaunchRedis is the function LaunchRedis, through spawn.
+func (spawn Spawner) LaunchRedis(dir string, args ...string) (*Process, string, error) {
 	addr, err := FreeAddr()
 	if err != nil {
 		return nil, "", err
 	}
 	host, port, _ := strings.Cut(addr, ":")
 	base := []string{"--bind", host, "--port", port, "--dir", dir, "--save", "", "--appendonly", "no"}
-	p, err := Spawn("redis-server", append(base, args...)...)
+	p, err := spawn("redis-server", append(base, args...)...)
 	if err != nil {
 		return nil, "", err
 	}

@@ -22,13 +22,14 @@ var (
 // Launch starts binary as a server on addr and dir, and returns it, listening,
 // with its URL.
 func Launch(binary, addr, dir string, args ...string) (*Process, string, error) {
-	return launch(Spawn, binary, addr, dir, args)
+	return Spawner(Spawn).Launch(binary, addr, dir, args...)
 }
 
-// A spawner is Spawn, or something that starts a program in another way.
-type spawner func(program string, args ...string) (*Process, error)
+// A Spawner is Spawn, or something that starts a program in another way.
+type Spawner func(program string, args ...string) (*Process, error)
 
-func launch(spawn spawner, binary, addr, dir string, args []string) (*Process, string, error) {
+// Launch is the function Launch, through spawn.
+func (spawn Spawner) Launch(binary, addr, dir string, args ...string) (*Process, string, error) {
 	p, err := spawn(binary, append([]string{"serve", "--addr", addr, "--data-dir", dir}, args...)...)
 	if err != nil {
 		return nil, "", err
@@ -58,7 +59,7 @@ type Server struct {
 	Dir      string // the data directory
 	RESPAddr string // set by StartRESP
 
-	spawn  spawner
+	spawn  Spawner
 	binary string
 	args   []string
 }
@@ -82,7 +83,7 @@ func StartIn(t testing.TB, dir string, args ...string) *Server {
 	return startWithRESP(t, Spawn, Binary(t), dir, args)
 }
 
-func startWithRESP(t testing.TB, spawn spawner, binary, dir string, args []string) *Server {
+func startWithRESP(t testing.TB, spawn Spawner, binary, dir string, args []string) *Server {
 	t.Helper()
 	s := start(t, spawn, binary, dir, append([]string{"--resp-addr", "127.0.0.1:0"}, args...))
 	s.RESPAddr = RESPAddr(s.Process)
@@ -115,10 +116,10 @@ func StartBinary(t testing.TB, binary, dir string, args ...string) *Server {
 // DataDir returns the path of a data directory that does not exist yet.
 func DataDir(t testing.TB) string { return filepath.Join(t.TempDir(), "data") }
 
-func start(t testing.TB, spawn spawner, binary, dir string, args []string) *Server {
+func start(t testing.TB, spawn Spawner, binary, dir string, args []string) *Server {
 	t.Helper()
 	s := &Server{Dir: dir, spawn: spawn, binary: binary, args: args}
-	p, url, err := launch(spawn, binary, "127.0.0.1:0", s.Dir, args)
+	p, url, err := spawn.Launch(binary, "127.0.0.1:0", s.Dir, args...)
 	Must(t, err)
 	s.Process, s.Client = p, NewClient(t, url)
 	t.Cleanup(func() {
@@ -142,7 +143,7 @@ func (s *Server) Restart() {
 	s.t.Helper()
 	s.killAndCheck()
 	_, addr, _ := strings.Cut(s.URL, "://")
-	p, _, err := launch(s.spawn, s.binary, addr, s.Dir, s.args)
+	p, _, err := s.spawn.Launch(s.binary, addr, s.Dir, s.args...)
 	Must(s.t, err)
 	s.Process = p
 }

@@ -27,7 +27,7 @@ func (cmd *scaleCmd) printGrowth(ctx context.Context, table io.Writer) error {
 		var got [2][]float64
 		for i, n := range []int{g.n, 10 * g.n} {
 			r := &testbed{peersCmd: &peersCmd{Rounds: 3, Duration: cmd.Duration, Shrink: 1}, connections: allConnections}
-			err := r.start()
+			err := r.start(testkit.Spawn)
 			if err == nil {
 				got[i], err = g.measure(r, ctx, n)
 			}

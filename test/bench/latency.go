@@ -59,7 +59,7 @@ func (r *testbed) loneWriter(ctx context.Context) error {
 	f, err := r.takeTurns(r.timed(nil, incrementing(ctx, r.ours), nil), r.timed(nil, bare, nil), r.timed(nil, incrementing(ctx, r.synced), nil))
 	if err == nil {
 		r.row(loneWriterTitle, "The disk's bare sync", millis, 0, f[0], f[1])
-		r.row(loneWriterTitle, "Redis synced", millis, 0, f[0], f[2])
+		r.row(loneWriterTitle, "Redis synced", millis, 1, f[0], f[2])
 	}
 	return err
 }

@@ -14,7 +14,7 @@ import (
 type peersCmd struct {
 	Rounds        int           `default:"5" help:"Turns that each side takes."`
 	Duration      time.Duration `default:"2s" help:"Length of a turn under load. wrk rounds it up to whole seconds; scans take a quarter of it."`
-	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bloom, bitcount, bitpos, and, viewers, reads, sync, stalls, bitop, sets."`
+	Only          []string      `placeholder:"NAME" help:"Run only these: http100, http1, pipelined, unpipelined, bloom, bitcount, bitpos, and, viewers, reads, sync, slowdisk, idle, stalls, bitop, sets."`
 	Baseline      string        `type:"existingfile" placeholder:"FILE" help:"Another bitfield binary, such as an earlier release. It takes the place of Redis and Webdis, and only the write rows run: http100, http1, pipelined, unpipelined, sync."`
 	Sets          []string      `type:"existingfile" placeholder:"FILE.zip" help:"Zips of real sets, as for footprint."`
 	Shrink        int           `default:"1" help:"Divide keys, key sizes and viewers by this, for a quick check."`
@@ -30,10 +30,10 @@ type benchmark struct {
 }
 
 var benchmarks = []benchmark{
-	{"http100", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 100, 1.5) }},
-	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.8) }},
-	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.2) }},
-	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 0.8) }},
+	{"http100", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 100, 2) }},
+	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.9) }},
+	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.5) }},
+	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 1.1) }},
 	{"bloom", (*testbed).bloom},
 	{"bitcount", (*testbed).bitcount},
 	{"bitpos", (*testbed).bitpos},
@@ -43,6 +43,8 @@ var benchmarks = []benchmark{
 		return errors.Join(r.httpReads(ctx), r.respReads(ctx, 32), r.respReads(ctx, 1))
 	}},
 	{"sync", (*testbed).loneWriter},
+	{"slowdisk", (*testbed).slowDisk},
+	{"idle", (*testbed).idle},
 	{"stalls", (*testbed).stalls},
 	{"bitop", (*testbed).bitop},
 	{"sets", (*testbed).sets},
@@ -78,7 +80,11 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 			continue
 		}
 		r := &testbed{peersCmd: c, out: out, connections: allConnections}
-		err := r.start()
+		spawn := testkit.Spawner(testkit.Spawn)
+		if b.name == "slowdisk" {
+			spawn = testkit.DelayingSyncs(slowSync)
+		}
+		err := r.start(spawn)
 		if err == nil {
 			err = b.run(r, ctx)
 		}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"os/exec"
 	"strconv"
+	"sync"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -25,27 +26,32 @@ func (r *testbed) respWrites(ctx context.Context, depth int, target float64) err
 	work := respWritesTitle(keys, depth)
 	r.row(work, "Redis synced", "req/s", target, f[0], f[1])
 	r.row(work, "Redis without persistence", "req/s", 0, f[0], f[2])
+	r.cpuRow(work, "Redis synced", r.synced)
 	return nil
 }
 
 func (r *testbed) respReads(ctx context.Context, depth int) error {
 	keys := respKeys / r.Shrink
-	var trials []trial
-	for _, c := range []*redis.Client{r.ours, r.volatile} {
-		if _, err := sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 1); err != nil {
-			return err
-		}
-		load := r.fieldLoad(ctx, c, keys, depth, "GET", "u32", "0")
-		trials = append(trials, func() (float64, error) {
-			_, rate, err := load()
-			return rate, err
-		})
-	}
-	f, err := r.takeTurns(trials...)
+	f, err := r.takeTurns(r.reading(ctx, r.ours, keys, depth), r.reading(ctx, r.volatile, keys, depth))
 	if err == nil {
-		r.row(fmt.Sprintf("Redis port, GET on %d keys, pipeline of %d", keys, depth), "Redis", "req/s", 0, f[0], f[1])
+		work := fmt.Sprintf("Redis port, GET on %d keys, pipeline of %d", keys, depth)
+		r.row(work, "Redis", "req/s", 1, f[0], f[1])
+		r.cpuRow(work, "Redis", r.volatile)
 	}
 	return err
+}
+
+// reading returns a trial that reads random counters. Its first turn creates them.
+func (r *testbed) reading(ctx context.Context, c *redis.Client, keys, depth int) trial {
+	create := sync.OnceValues(func() (int, error) { return sumCounters(ctx, c, keys, "INCRBY", "u32", 0, 1) })
+	load := r.fieldLoad(ctx, c, keys, depth, "GET", "u32", "0")
+	return func() (float64, error) {
+		if _, err := create(); err != nil {
+			return 0, err
+		}
+		_, rate, err := load()
+		return rate, err
+	}
 }
 
 // counting returns a trial that adds to random counters. Their sum must grow by the number
@@ -105,8 +111,12 @@ func (r *testbed) redisBenchmark(ctx context.Context, c *redis.Client, limit, de
 				return 0, 0, err
 			}
 		}
-		n, err := run(int(pace * r.Duration.Seconds()))
-		return sent + n, pace, err
+		err = r.meters[c].measure(func() (int, error) {
+			n, err := run(int(pace * r.Duration.Seconds()))
+			sent += n
+			return n, err
+		})
+		return sent, pace, err
 	}
 }
 

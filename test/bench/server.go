@@ -33,7 +33,11 @@ func startServer(flags ...string) (*server, error) {
 	return startBinary(binary, flags...)
 }
 
-func startBinary(binary string, flags ...string) (_ *server, err error) {
+func startBinary(binary string, flags ...string) (*server, error) {
+	return startThrough(testkit.Spawn, binary, flags...)
+}
+
+func startThrough(spawn testkit.Spawner, binary string, flags ...string) (_ *server, err error) {
 	s := &server{client: &http.Client{
 		Timeout:   time.Minute,
 		Transport: &http.Transport{MaxIdleConnsPerHost: 1024, DisableCompression: true},
@@ -42,7 +46,7 @@ func startBinary(binary string, flags ...string) (_ *server, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Process, s.url, err = testkit.Launch(binary, "127.0.0.1:0", s.dir, flags...)
+	s.Process, s.url, err = spawn.Launch(binary, "127.0.0.1:0", s.dir, flags...)
 	if err != nil {
 		_ = os.RemoveAll(s.dir)
 		return nil, err

@@ -24,6 +24,7 @@ func (s series) median() float64 { return (s.quantile(0.5) + s.quantile(0.5-1e-9
 // In these units less is better.
 const (
 	millis    = "ms"
+	micros    = "µs"
 	kibibytes = "KiB"
 )
 
@@ -32,7 +33,7 @@ func (s series) against(theirs series, unit string) series {
 	ratios := make(series, len(s))
 	for i := range ratios {
 		ratios[i] = s[i] / theirs[i]
-		if unit == millis || unit == kibibytes {
+		if unit == millis || unit == micros || unit == kibibytes {
 			ratios[i] = 1 / ratios[i]
 		}
 	}

@@ -25,24 +25,30 @@ type testbed struct {
 	connections            int // of a load generator
 	server                 *server
 	ours, synced, volatile *redis.Client // this server, and Redis with and without a sync for each write
+	meters                 map[*redis.Client]*cpuMeter
 	cleanups               []func()
 }
 
-func (r *testbed) start() (err error) {
+// start starts the servers, whose programs go through spawn.
+func (r *testbed) start(spawn testkit.Spawner) error {
+	binary, err := testkit.Build(false)
+	if err != nil {
+		return err
+	}
 	if err := r.makeDir(); err != nil {
 		return err
 	}
 	// All viewers come from one address.
-	r.server, err = startServer("--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers))
+	r.server, err = startThrough(spawn, binary, "--resp-addr", "127.0.0.1:0", "--max-sockets-per-address", fmt.Sprint(2*fanoutViewers))
 	if err != nil {
 		return err
 	}
 	r.ours = r.adopt(r.server)
-	r.synced, err = r.startRedis("--appendonly", "yes", "--appendfsync", "always")
+	r.synced, err = r.startRedis(spawn, "--appendonly", "yes", "--appendfsync", "always")
 	if err != nil {
 		return err
 	}
-	r.volatile, err = r.startRedis()
+	r.volatile, err = r.startRedis(spawn)
 	return err
 }
 
@@ -59,7 +65,9 @@ func (r *testbed) makeDir() error {
 // adopt makes s close with the testbed, and returns a client of its Redis port.
 func (r *testbed) adopt(s *server) *redis.Client {
 	r.onClose(s.close)
-	return r.connect(testkit.RESPAddr(s.Process))
+	c := r.connect(testkit.RESPAddr(s.Process))
+	r.meter(c, s.Process)
+	return c
 }
 
 func (r *testbed) onClose(f func()) { r.cleanups = append(r.cleanups, f) }
@@ -76,13 +84,15 @@ func (r *testbed) connect(addr string) *redis.Client {
 	return client
 }
 
-func (r *testbed) startRedis(args ...string) (*redis.Client, error) {
-	p, addr, err := testkit.LaunchRedis(r.dir, args...)
+func (r *testbed) startRedis(spawn testkit.Spawner, args ...string) (*redis.Client, error) {
+	p, addr, err := spawn.LaunchRedis(r.dir, args...)
 	if err != nil {
 		return nil, err
 	}
 	r.onClose(p.Kill)
-	return r.connect(addr), nil
+	c := r.connect(addr)
+	r.meter(c, p)
+	return c, nil
 }
 
 // startWebdis returns the URL of a new Webdis in front of a Redis.
@@ -109,6 +119,7 @@ func (r *testbed) startWebdis(ctx context.Context, behind *redis.Client) (string
 		return "", err
 	}
 	r.onClose(p.Kill)
+	r.meter(behind, p)
 	probe := server{url: "http://" + addr, client: r.server.client}
 	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
 		_, err = probe.call(ctx, "GET", "/PING", nil)

@@ -75,6 +75,7 @@ func (r *testbed) httpWrites(ctx context.Context, ops int, target float64) error
 	work := httpWritesTitle(ops)
 	r.row(work, "Webdis, Redis synced", "req/s", target, f[0], f[1])
 	r.row(work, "Webdis, Redis without persistence", "req/s", 0, f[0], f[2])
+	r.cpuRow(work, "Webdis, Redis synced", r.synced)
 	return nil
 }
 
@@ -85,7 +86,9 @@ func (r *testbed) httpReads(ctx context.Context) error {
 	}
 	f, err := r.takeTurns(r.wrkTrial(ctx, sides[0], boardBytes/r.Shrink, 1, false), r.wrkTrial(ctx, sides[1], boardBytes/r.Shrink, 1, false))
 	if err == nil {
-		r.row("HTTP, 1 `get u4` a request", "Webdis", "req/s", 0, f[0], f[1])
+		const work = "HTTP, 1 `get u4` a request"
+		r.row(work, "Webdis", "req/s", 0, f[0], f[1])
+		r.cpuRow(work, "Webdis", r.volatile)
 	}
 	return err
 }
@@ -116,7 +119,12 @@ func (r *testbed) wrkTrial(ctx context.Context, s httpSide, size, ops int, write
 			_, body := s.request(key, fields, write)
 			bodies = append(append(bodies, body...), '\n')
 		}
-		issued, answered, rate, err := r.wrk(ctx, s.url+path, bodies)
+		var issued, answered int
+		var rate float64
+		err = r.meters[s.data].measure(func() (_ int, err error) {
+			issued, answered, rate, err = r.wrk(ctx, s.url+path, bodies)
+			return answered, err
+		})
 		if err != nil || !write {
 			return rate, err
 		}
@@ -139,14 +147,14 @@ func (r *testbed) wrk(ctx context.Context, url string, bodies []byte) (issued, a
 		return 0, 0, 0, err
 	}
 	text, err := exec.CommandContext(ctx, "wrk", "-t1", fmt.Sprint("-c", r.connections), fmt.Sprint("-d", math.Ceil(r.Duration.Seconds())), "-s", script, url, "--", file).CombinedOutput()
-	var micros, failures int
+	var elapsed, failures int
 	if err == nil {
-		_, err = fmt.Sscan(find(`totals (.*)`, text), &issued, &answered, &micros, &failures)
+		_, err = fmt.Sscan(find(`totals (.*)`, text), &issued, &answered, &elapsed, &failures)
 	}
 	if err != nil || failures > 0 || answered == 0 {
 		return 0, 0, 0, errors.Join(fmt.Errorf("wrk failed: %s", text), err)
 	}
-	return issued, answered, float64(answered) / float64(micros) * 1e6, nil
+	return issued, answered, float64(answered) / float64(elapsed) * 1e6, nil
 }
 
 // checkIncrements applies the issued requests to first, and compares the result with last.

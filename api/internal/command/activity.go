@@ -1,21 +1,18 @@
 package command
 
 import (
-	"slices"
-
 	"github.com/bitfield/bitfield/api/internal/activity"
-	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
 
 // Track has cache watch the keys that c has read.
-func (c Call) Track(cache *activity.Cache) {
+func (c *Call) Track(cache *activity.Cache) {
 	c.eachKeyRead(func(key store.Key) { cache.Track(key.Name()) })
 }
 
 // eachKeyRead visits the keys that a client may cache after c. As in Redis, a command that may
 // write has none, even if this call of it only reads.
-func (c Call) eachKeyRead(visit func(store.Key)) {
+func (c *Call) eachKeyRead(visit func(store.Key)) {
 	if c.spec.Write {
 		return
 	}
@@ -27,7 +24,7 @@ func (c Call) eachKeyRead(visit func(store.Key)) {
 }
 
 // lookups returns what a call that has succeeded adds to Redis's keyspace_hits and keyspace_misses.
-func (c Call) lookups() (lookups activity.Lookups) {
+func (c *Call) lookups() (lookups activity.Lookups) {
 	if c.spec.FirstKey == 0 { // This leaves out MEMORY USAGE, as Redis does.
 		return lookups
 	}
@@ -40,7 +37,7 @@ func (c Call) lookups() (lookups activity.Lookups) {
 }
 
 // countLookups returns how many keys one of c's commands has read, and how many of them existed.
-func (c Call) countLookups(cmd store.Command) (keys, found int) {
+func (c *Call) countLookups(cmd store.Command) (keys, found int) {
 	switch cmd := cmd.(type) {
 	case *store.BitOp:
 		return len(cmd.Sources), cmd.Found
@@ -51,7 +48,7 @@ func (c Call) countLookups(cmd store.Command) (keys, found int) {
 			return 0, 0
 		}
 	case *store.Bitfield:
-		if c.spec.Write && slices.ContainsFunc(cmd.Ops, engine.Op.Writes) {
+		if c.spec.Write && store.Writes(cmd) {
 			return 0, 0
 		}
 	}
@@ -77,7 +74,7 @@ func keyRead(cmd store.Command) (key store.Key, exists bool) {
 }
 
 // eachCommand visits the commands of AppendTo, without allocating.
-func (c Call) eachCommand(visit func(store.Command)) {
+func (c *Call) eachCommand(visit func(store.Command)) {
 	if c.get != nil {
 		visit(c.get)
 	}
@@ -97,7 +94,7 @@ func countIf(b bool) int {
 }
 
 // Count counts a call that ended with err.
-func (c Call) Count(counter *activity.Counter, err error) {
+func (c *Call) Count(counter *activity.Counter, err error) {
 	var lookups activity.Lookups
 	if err == nil {
 		lookups = c.lookups()

@@ -2,24 +2,29 @@ package command
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
 
-// newBitfield returns a command with room for n ops. In the usual case of one op, the
-// command, the op and its result take a single allocation.
+// maxReusedOps is the most ops of a command whose memory is used again.
+const maxReusedOps = 16
+
+// bitfieldPool saves the allocation, and also keeps the commands in the processor's cache.
+var bitfieldPool = sync.Pool{New: func() any { return new(store.Bitfield) }}
+
+// newBitfield returns a command with room for n ops.
 func newBitfield(key store.Key, n int) *store.Bitfield {
-	if n > 1 {
-		return &store.Bitfield{Key: key, Ops: make([]engine.Op, 0, n), Results: make([]engine.Result, 0, n)}
+	cmd := bitfieldPool.Get().(*store.Bitfield)
+	cmd.Key, cmd.Ops, cmd.Results, cmd.Found = key, slices.Grow(cmd.Ops[:0], n), cmd.Results[:0], false
+	return cmd
+}
+
+func reuseBitfield(cmd *store.Bitfield) {
+	if cap(cmd.Ops) <= maxReusedOps {
+		bitfieldPool.Put(cmd)
 	}
-	var both struct {
-		cmd     store.Bitfield
-		ops     [1]engine.Op
-		results [1]engine.Result
-	}
-	both.cmd.Key, both.cmd.Ops, both.cmd.Results = key, both.ops[:0], both.results[:0]
-	return &both.cmd
 }
 
 // BITFIELD key [GET type offset | SET type offset value | INCRBY type offset delta | OVERFLOW mode]...
@@ -40,13 +45,13 @@ func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
 			args = args[2:]
 			continue
 		}
-		var op engine.Op
-		op, args, err = d.parseOp(args)
+		cmd.Ops = append(cmd.Ops, engine.Op{})
+		op := &cmd.Ops[len(cmd.Ops)-1]
+		op.Overflow = mode
+		args, err = d.parseOp(op, args)
 		if err != nil {
 			return Call{}, err
 		}
-		op.Overflow = mode
-		cmd.Ops = append(cmd.Ops, op)
 	}
 	return Call{cmd: cmd}, nil
 }
@@ -72,8 +77,8 @@ func parseOverflow(arg []byte) (engine.Overflow, error) {
 	}
 }
 
-// parseOp reads the GET, SET or INCRBY at the start of args.
-func (d Dialect) parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error) {
+// parseOp reads the GET, SET or INCRBY at the start of args into op.
+func (d Dialect) parseOp(op *engine.Op, args [][]byte) (rest [][]byte, err error) {
 	switch {
 	case len(args) >= 3 && Is(args[0], "get"):
 		op.Kind = engine.Get
@@ -82,11 +87,11 @@ func (d Dialect) parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error)
 	case len(args) >= 4 && Is(args[0], "incrby"):
 		op.Kind = engine.IncrBy
 	default:
-		return op, nil, errSyntax
+		return nil, errSyntax
 	}
 	op.Type, err = engine.ParseType(cString(args[1]))
 	if err != nil {
-		return op, nil, errType
+		return nil, errType
 	}
 	place := args[2]
 	indexed := len(place) > 0 && place[0] == '#'
@@ -95,17 +100,17 @@ func (d Dialect) parseOp(args [][]byte) (op engine.Op, rest [][]byte, err error)
 	}
 	offset, err := d.parseOffset(op.Type, place, indexed)
 	if err != nil {
-		return op, nil, err
+		return nil, err
 	}
-	op = op.WithOffset(offset)
-	if !op.Writes() {
-		return op, args[3:], nil
+	op.Offset, op.OffsetHigh = uint32(offset), uint32(offset>>32)
+	if op.Kind == engine.Get {
+		return args[3:], nil
 	}
 	op.Value, err = ParseInt(args[3])
-	return op, args[4:], err
+	return args[4:], err
 }
 
-func replyBitfield(c Call, w Writer) error {
+func replyBitfield(c *Call, w Writer) error {
 	results := c.cmd.(*store.Bitfield).Results
 	w.Array(len(results))
 	for _, r := range results {
@@ -148,6 +153,6 @@ func (d Dialect) parseSetBit(args [][]byte) (Call, error) {
 	return call, nil
 }
 
-func replyBit(c Call, w Writer) error {
+func replyBit(c *Call, w Writer) error {
 	return writeInt(w, c.cmd.(*store.Bitfield).Results[0].Value)
 }

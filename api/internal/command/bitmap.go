@@ -26,7 +26,7 @@ func (d Dialect) parseBitCount(args [][]byte) (Call, error) {
 	return Call{cmd: &store.BitCount{Key: key, Range: span}}, err
 }
 
-func replyBitCount(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitCount).Count) }
+func replyBitCount(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitCount).Count) }
 
 // BITPOS key bit [start [end [BYTE|BIT]]]
 func (d Dialect) parseBitPos(args [][]byte) (Call, error) {
@@ -60,7 +60,7 @@ func (d Dialect) parseBitPos(args [][]byte) (Call, error) {
 	return Call{cmd: &store.BitPos{Key: key, Bit: bit == 1, Range: span}}, err
 }
 
-func replyBitPos(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitPos).Position) }
+func replyBitPos(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitPos).Position) }
 
 // parseRange reads [start [end]].
 func parseRange(args [][]byte) (r engine.Range, err error) {
@@ -101,4 +101,4 @@ func (d Dialect) parseBitOp(args [][]byte) (Call, error) {
 	return Call{cmd: &store.BitOp{Dest: keys[0], Operator: operator, Sources: keys[1:]}}, nil
 }
 
-func replyBitOp(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitOp).Length) }
+func replyBitOp(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.BitOp).Length) }

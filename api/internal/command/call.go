@@ -33,6 +33,7 @@ type Call struct {
 	get  *store.Get // the value that the reply shows
 	cmd  store.Command
 	more []store.Command
+	room [1]store.Command // in which Run lists them, if they fit
 
 	span      engine.Range // the part of get's value that GETRANGE shows
 	walk      *walk        // what KEYS or SCAN looks for
@@ -45,28 +46,25 @@ type Call struct {
 // Run runs c, which must not be Scripting, and writes its reply. An error is an [*Error] where Redis has one,
 // and otherwise the store's or that of w.Bulk. Only in the last case has
 // anything been written.
-func Run(ctx context.Context, st *store.Store, c Call, w Writer) error {
+func Run(ctx context.Context, st *store.Store, c *Call, w Writer) error {
 	if c.walk != nil {
 		return c.Reply(w, c.walk.readPages(ctx, st))
 	}
 	if err := c.Prepare(ctx, st); err != nil {
 		return err
 	}
-	return c.Reply(w, st.Do(ctx, c.AppendTo(make([]store.Command, 0, c.Len()))...))
+	return c.Reply(w, st.Do(ctx, c.AppendTo(c.room[:0])...))
 }
 
 // Spec returns the command's entry in the table, which must not be changed.
-func (c Call) Spec() *Spec { return c.spec }
-
-// RunsAlone reports whether c should stay out of the step that a pipeline shares.
-func (c Call) RunsAlone() bool { return c.spec.Paged || c.script != nil && c.script.serve != nil }
+func (c *Call) Spec() *Spec { return c.spec }
 
 // WorksApart reports whether c may have much to do besides its store commands: matching a pattern, or
 // expanding a payload.
-func (c Call) WorksApart() bool { return c.walk != nil || c.expansion != nil }
+func (c *Call) WorksApart() bool { return c.walk != nil || c.expansion != nil }
 
 // Len returns the number of store commands in c.
-func (c Call) Len() int {
+func (c *Call) Len() int {
 	n := len(c.more)
 	if c.get != nil {
 		n++
@@ -78,7 +76,7 @@ func (c Call) Len() int {
 }
 
 // Builds returns how many whole values c may build: see [store.Builds].
-func (c Call) Builds() int {
+func (c *Call) Builds() int {
 	n := store.Builds(c.more...)
 	if c.cmd != nil {
 		n += store.Builds(c.cmd)
@@ -91,7 +89,7 @@ func (c Call) Builds() int {
 // Only RESTORE has anything to do: it expands its payload. A long value is staged in st. A short one
 // is held in memory, and stays counted in ctx's account until the caller restores that. St may be
 // nil, and a value of over 8 MiB then gives an [*Error].
-func (c Call) Prepare(ctx context.Context, st *store.Store) error {
+func (c *Call) Prepare(ctx context.Context, st *store.Store) error {
 	if c.expansion == nil || c.expansion.payload == nil {
 		return nil
 	}
@@ -99,7 +97,7 @@ func (c Call) Prepare(ctx context.Context, st *store.Store) error {
 }
 
 // AppendTo appends c's store commands, which must run in order in one step.
-func (c Call) AppendTo(cmds []store.Command) []store.Command {
+func (c *Call) AppendTo(cmds []store.Command) []store.Command {
 	if c.get != nil {
 		cmds = append(cmds, c.get)
 	}
@@ -112,34 +110,43 @@ func (c Call) AppendTo(cmds []store.Command) []store.Command {
 // Reply ends a call whose commands have run. errs is either the error of Do, or the
 // call's [Call.Len] entries of [store.Each.Errs]. If all are nil, Reply writes the
 // reply. Its errors are those of [Run].
-func (c Call) Reply(w Writer, errs ...error) error {
-	defer c.Release()
+func (c *Call) Reply(w Writer, errs ...error) error {
+	defer c.free()
 	return c.reply(w, errs)
 }
 
-func (c Call) reply(w Writer, errs []error) error {
+func (c *Call) reply(w Writer, errs []error) error {
 	for _, err := range errs {
-		if errors.Is(err, store.ErrTooLarge) && c.appendsTooMuch() {
+		switch {
+		case err == nil:
+		case errors.Is(err, store.ErrTooLarge) && c.appendsTooMuch():
 			return errTooLong
-		}
-		if errors.Is(err, store.ErrWide) {
+		case errors.Is(err, store.ErrWide):
 			return errLongRead
-		}
-		if err != nil {
+		default:
 			return err
 		}
 	}
 	return c.spec.reply(c, w)
 }
 
-// Release ends a call without a reply, and frees the snapshots and staged data that it may hold.
-// It does nothing to a call that has ended or never began.
-func (c Call) Release() {
+// Release empties a call, whether or not it has had a reply. It frees the snapshots and staged data
+// that the call may hold, and lets a later call reuse its memory. Repeating it is harmless.
+func (c *Call) Release() {
+	if cmd, ok := c.cmd.(*store.Bitfield); ok {
+		reuseBitfield(cmd)
+	} else {
+		c.free()
+	}
+	*c = Call{}
+}
+
+func (c *Call) free() {
 	c.expansion.discard()
 	c.closeSnapshots()
 }
 
-func (c Call) closeSnapshots() {
+func (c *Call) closeSnapshots() {
 	release(c.get)
 	for _, cmd := range c.more {
 		if get, ok := cmd.(*store.Get); ok {
@@ -155,7 +162,7 @@ func release(get *store.Get) {
 	}
 }
 
-func replyOK(_ Call, w Writer) error {
+func replyOK(_ *Call, w Writer) error {
 	w.Status("OK")
 	return nil
 }
@@ -164,7 +171,7 @@ func (Dialect) parseNothing([][]byte) (Call, error) { return Call{}, nil }
 
 // replyLines returns the replier of a HELP.
 func replyLines(lines []string) replier {
-	return func(_ Call, w Writer) error {
+	return func(_ *Call, w Writer) error {
 		w.Array(len(lines))
 		for _, line := range lines {
 			w.Status(line)

@@ -96,7 +96,7 @@ func split(t testing.TB, line string) [][]byte {
 	return args
 }
 
-func parse(t *testing.T, line string) Call {
+func parse(t *testing.T, line string) *Call {
 	t.Helper()
 	call, err := narrow.Parse(split(t, line))
 	if err != nil {
@@ -161,7 +161,7 @@ func TestCallsShareOneStepAndReplyAfterIt(t *testing.T) {
 		{"DEL b big", "2"},
 		{"GET b", "null"},
 	}
-	var calls []Call
+	var calls []*Call
 	var each store.Each
 	for _, step := range steps {
 		call := parse(t, step[0])
@@ -198,18 +198,18 @@ func TestEveryEndOfACallClosesItsSnapshot(t *testing.T) {
 	st := openStore(t)
 	run(t, st, split(t, "SET k "+strings.Repeat("value", 400))) // A tiny value needs no pin, and so cannot leak.
 	for name, c := range map[string]struct {
-		end   func(Call) error
+		end   func(*Call) error
 		want  error
 		leaks bool
 	}{
-		"reply":        {end: func(c Call) error { return c.Reply(&spelling{}) }},
-		"failed write": {end: func(c Call) error { return c.Reply(&brokenWriter{}) }, want: io.ErrClosedPipe},
-		"store error":  {end: func(c Call) error { return c.Reply(&spelling{}, nil, store.ErrDiskFull) }, want: store.ErrDiskFull},
-		"release":      {end: func(c Call) error { c.Release(); c.Release(); return nil }},
-		"no end":       {end: func(Call) error { return nil }, leaks: true},
+		"reply":        {end: func(c *Call) error { return c.Reply(&spelling{}) }},
+		"failed write": {end: func(c *Call) error { return c.Reply(&brokenWriter{}) }, want: io.ErrClosedPipe},
+		"store error":  {end: func(c *Call) error { return c.Reply(&spelling{}, nil, store.ErrDiskFull) }, want: store.ErrDiskFull},
+		"release":      {end: func(c *Call) error { c.Release(); c.Release(); return nil }},
+		"no end":       {end: func(*Call) error { return nil }, leaks: true},
 	} {
 		before := liveObjects()
-		var pending []Call
+		var pending []*Call
 		var step []store.Command
 		for i := range calls {
 			pending = append(pending, parse(t, []string{"GET k", "MGET k k k"}[i%2]))
@@ -276,7 +276,8 @@ func TestEveryValueMayBeStaged(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		call, err := Find(args[0]).ParseStaged(narrow, args, data)
+		call := new(Call)
+		err = Find(args[0]).ParseStaged(call, narrow, args, data)
 		if err == nil {
 			err = Run(t.Context(), st, call, &spelling{})
 		}

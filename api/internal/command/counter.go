@@ -38,7 +38,7 @@ func (d Dialect) parseDecrBy(args [][]byte) (Call, error) {
 	}
 }
 
-func replyIncrement(c Call, w Writer) error {
+func replyIncrement(c *Call, w Writer) error {
 	switch cmd := c.cmd.(*store.Increment); {
 	case cmd.NotInteger:
 		return errInteger

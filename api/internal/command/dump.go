@@ -2,7 +2,7 @@ package command
 
 import "github.com/bitfield/bitfield/api/internal/dump"
 
-func replyDump(c Call, w Writer) error {
+func replyDump(c *Call, w Writer) error {
 	if !c.get.Info.Exists {
 		w.Null()
 		return nil

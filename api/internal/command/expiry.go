@@ -106,7 +106,7 @@ func (u *timeUnit) parseExpire(d Dialect, args [][]byte) (Call, error) {
 	return Call{cmd: cmd}, err
 }
 
-func replyExpire(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Expire).Done) }
+func replyExpire(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Expire).Done) }
 
 // PERSIST key
 func (d Dialect) parsePersist(args [][]byte) (Call, error) {
@@ -114,10 +114,10 @@ func (d Dialect) parsePersist(args [][]byte) (Call, error) {
 	return Call{cmd: &store.Persist{Key: key}}, err
 }
 
-func replyPersist(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Persist).Done) }
+func replyPersist(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Persist).Done) }
 
 // replyExpiry answers TTL, PTTL, EXPIRETIME and PEXPIRETIME, to the nearest unit.
-func (u *timeUnit) replyExpiry(c Call, w Writer) error {
+func (u *timeUnit) replyExpiry(c *Call, w Writer) error {
 	switch info := c.cmd.(*store.Stat).Info; {
 	case !info.Exists:
 		return writeInt(w, -2)

@@ -28,7 +28,8 @@ type host struct {
 	tx       *store.Tx
 	replies  recorder
 	commands []store.Command
-	latest   *Spec     // a script usually calls one command many times
+	parsed   Call // the script's latest
+	finder   Finder
 	work     int64     // that spend has not yet passed on
 	apartAt  time.Time // see ErrRunApart; zero if that does not apply
 
@@ -39,7 +40,7 @@ type host struct {
 }
 
 // runCall runs a call that is no script. The memory of its reply stays reserved.
-func (h *host) runCall(call Call) (reply.Value, error) {
+func (h *host) runCall(call *Call) (reply.Value, error) {
 	h.replies.reset()
 	h.commands = call.AppendTo(h.commands[:0])
 	defer call.closeSnapshots()
@@ -66,7 +67,7 @@ func (h *host) spend(bytes int64) bool {
 
 // payloadWork returns the bytes that a DUMP or a RESTORE goes through, which may be many more
 // than its payload has.
-func (c Call) payloadWork() int64 {
+func (c *Call) payloadWork() int64 {
 	switch {
 	case c.expansion != nil:
 		return c.expansion.length
@@ -106,13 +107,11 @@ func (h *host) Call(args [][]byte) (reply.Value, error) {
 }
 
 func (h *host) call(args [][]byte) (reply.Value, error) {
-	if h.latest == nil || !IsExactly(args[0], h.latest.Name) {
-		h.latest = Find(args[0])
-	}
-	if h.latest == nil {
+	spec := h.finder.Find(args[0])
+	if spec == nil {
 		return h.callSession(args)
 	}
-	spec, err := h.latest.Resolve(args)
+	spec, err := spec.Resolve(args)
 	if err := h.permit(spec, err); err != nil {
 		if spec != nil {
 			h.step.trace.counts.Count(spec.Name, activity.Rejected, activity.Lookups{})
@@ -124,7 +123,9 @@ func (h *host) call(args [][]byte) (reply.Value, error) {
 	}
 	h.wrote = h.wrote || spec.Write
 	var lookups activity.Lookups
-	call, result, err := h.parseAndRun(spec, args)
+	call := &h.parsed
+	defer call.Release()
+	result, err := h.parseAndRun(call, spec, args)
 	if err == nil {
 		lookups = call.lookups()
 	}
@@ -137,8 +138,8 @@ func (h *host) call(args [][]byte) (reply.Value, error) {
 
 // parseAndRun runs a command that the script may call. It leaves the reply's memory uncounted,
 // because the interpreter counts what it keeps.
-func (h *host) parseAndRun(spec *Spec, args [][]byte) (call Call, result reply.Value, err error) {
-	call, err = spec.Parse(h.dialect, args)
+func (h *host) parseAndRun(call *Call, spec *Spec, args [][]byte) (result reply.Value, err error) {
+	err = spec.Parse(call, h.dialect, args)
 	if err == nil {
 		err = call.Prepare(h.ctx, nil)
 	}
@@ -146,7 +147,7 @@ func (h *host) parseAndRun(spec *Spec, args [][]byte) (call Call, result reply.V
 		result, err = h.runCall(call)
 		h.Release(h.replies.reserved)
 	}
-	return call, result, err
+	return result, err
 }
 
 // permit returns the reason why the script may not call a command. Its arguments are the results

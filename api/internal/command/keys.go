@@ -29,7 +29,7 @@ func forEachKey(keys []store.Key, command func(store.Key) store.Command) Call {
 	return Call{more: cmds}
 }
 
-func replyType(c Call, w Writer) error {
+func replyType(c *Call, w Writer) error {
 	if c.cmd.(*store.Stat).Info.Exists {
 		w.Status("string")
 	} else {
@@ -43,7 +43,7 @@ func (d Dialect) parseExists(args [][]byte) (Call, error) {
 	return forEachKey(d.possibleKeys(args[1:]), func(key store.Key) store.Command { return &store.Stat{Key: key} }), nil
 }
 
-func replyExists(c Call, w Writer) error {
+func replyExists(c *Call, w Writer) error {
 	var n int64
 	for _, cmd := range c.more {
 		if cmd.(*store.Stat).Info.Exists {
@@ -58,7 +58,7 @@ func (d Dialect) parseDel(args [][]byte) (Call, error) {
 	return Call{cmd: &store.Delete{Keys: d.possibleKeys(args[1:])}}, nil
 }
 
-func replyDel(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Delete).Count) }
+func replyDel(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.Delete).Count) }
 
 // FLUSHALL [SYNC|ASYNC]
 func (Dialect) parseFlushAll(args [][]byte) (Call, error) {
@@ -83,14 +83,14 @@ func (d Dialect) parseDBSize([][]byte) (Call, error) {
 	return Call{cmd: &store.CountKeys{Database: d.Database}}, nil
 }
 
-func replyDBSize(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.CountKeys).Keys) }
+func replyDBSize(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.CountKeys).Keys) }
 
 // RANDOMKEY
 func (d Dialect) parseRandomKey([][]byte) (Call, error) {
 	return Call{cmd: &store.RandomKey{Database: d.Database}}, nil
 }
 
-func replyRandomKey(c Call, w Writer) error {
+func replyRandomKey(c *Call, w Writer) error {
 	key := c.cmd.(*store.RandomKey).Key
 	if key == "" {
 		w.Null()

@@ -31,6 +31,17 @@ func Find(name []byte) *Spec {
 	return specsByName[string(folded[:n])]
 }
 
+// A Finder is [Find] for a caller that usually names one command many times.
+type Finder struct{ latest *Spec }
+
+// Find is [Find].
+func (f *Finder) Find(name []byte) *Spec {
+	if f.latest == nil || !IsExactly(name, f.latest.Name) {
+		f.latest = Find(name)
+	}
+	return f.latest
+}
+
 // Lookup is [Find] for args[0], and then [Spec.Resolve].
 func Lookup(args [][]byte) (*Spec, error) {
 	if len(args) == 0 {
@@ -66,38 +77,44 @@ func CheckArity(name string, arity int, args [][]byte) error {
 }
 
 // Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
-func (d Dialect) Parse(args [][]byte) (Call, error) {
+func (d Dialect) Parse(args [][]byte) (*Call, error) {
 	spec, err := Lookup(args)
 	if err != nil {
-		return Call{}, err
+		return nil, err
 	}
-	return spec.Parse(d, args)
+	call := new(Call)
+	return call, spec.Parse(call, d, args)
 }
 
-// Parse validates args, which Resolve has given s for. The Call shares no memory with them.
-func (s *Spec) Parse(d Dialect, args [][]byte) (Call, error) {
+// Parse validates args, which Resolve has given s for, and sets call. That shares no memory with them.
+func (s *Spec) Parse(call *Call, d Dialect, args [][]byte) (err error) {
 	if s.parseValue == nil {
-		return s.attach(s.parse(d, args))
+		*call, err = s.parse(d, args)
+	} else {
+		*call, err = s.parseValue(d, args, cloneValue(args[s.Value]))
 	}
-	return s.attach(s.parseValue(d, args, cloneValue(args[s.Value])))
+	return s.attach(call, err)
 }
 
 // ParseStaged is Parse with value in place of the argument at s.Value, which
 // must not be 0. The caller discards value once the call has ended.
-func (s *Spec) ParseStaged(d Dialect, args [][]byte, value Staged) (Call, error) {
+func (s *Spec) ParseStaged(call *Call, d Dialect, args [][]byte, value Staged) (err error) {
 	if s.takesPayload() {
-		return s.attach(d.parseStagedRestore(args, value))
+		*call, err = d.parseStagedRestore(args, value)
+	} else {
+		*call, err = s.parseValue(d, args, value.data)
 	}
-	return s.attach(s.parseValue(d, args, value.data))
+	return s.attach(call, err)
 }
 
-// attach records s in the call that one of its parsers returned.
-func (s *Spec) attach(call Call, err error) (Call, error) {
-	if err != nil {
-		return Call{}, err
+// attach records s in the call that one of its parsers returned, or empties the call after an error.
+func (s *Spec) attach(call *Call, err error) error {
+	if err == nil {
+		call.spec = s
+	} else {
+		*call = Call{}
 	}
-	call.spec = s
-	return call, nil
+	return err
 }
 
 func cloneValue(arg []byte) store.Data { return store.Bytes(bytes.Clone(arg)) }

@@ -21,7 +21,7 @@ func (d Dialect) parseMemoryUsage(args [][]byte) (Call, error) {
 	return d.parseGet(args[1:])
 }
 
-func replyMemoryUsage(c Call, w Writer) error {
+func replyMemoryUsage(c *Call, w Writer) error {
 	if !c.get.Info.Exists {
 		w.Null()
 		return nil

@@ -26,7 +26,7 @@ func (d Dialect) parseRenameNX(args [][]byte) (Call, error) {
 	return Call{cmd: cmd}, err
 }
 
-func replyRename(c Call, w Writer) error {
+func replyRename(c *Call, w Writer) error {
 	switch cmd := c.cmd.(*store.Rename); {
 	case !cmd.Found:
 		return errNoKey
@@ -67,7 +67,7 @@ func (d Dialect) parseCopy(args [][]byte) (Call, error) {
 	return Call{cmd: &cmd}, err
 }
 
-func replyCopy(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Copy).Done) }
+func replyCopy(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Copy).Done) }
 
 // MOVE key database
 func (d Dialect) parseMove(args [][]byte) (Call, error) {
@@ -87,4 +87,4 @@ func (d Dialect) parseMove(args [][]byte) (Call, error) {
 	return Call{cmd: &cmd}, err
 }
 
-func replyMove(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Rename).Done) }
+func replyMove(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Rename).Done) }

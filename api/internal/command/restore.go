@@ -124,7 +124,7 @@ func parseRestoreOptions(args [][]byte) (replace, absolute bool, err error) {
 	return replace, absolute, err
 }
 
-func replyRestore(c Call, w Writer) error {
+func replyRestore(c *Call, w Writer) error {
 	switch {
 	case c.mistake != nil && !c.cmd.(*store.Stat).Info.Exists:
 		return c.mistake

@@ -131,7 +131,7 @@ func (d Dialect) parseKeysPattern(args [][]byte) (Call, error) {
 	return d.newWalk(args[1], 0, math.MaxInt64)
 }
 
-func replyKeys(c Call, w Writer) error { return c.walk.writeKeys(w) }
+func replyKeys(c *Call, w Writer) error { return c.walk.writeKeys(w) }
 
 // SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
 func (d Dialect) parseScan(args [][]byte) (Call, error) {
@@ -163,7 +163,7 @@ func (d Dialect) parseScan(args [][]byte) (Call, error) {
 	return d.newWalk(pattern, cursor, count)
 }
 
-func replyScan(c Call, w Writer) error {
+func replyScan(c *Call, w Writer) error {
 	w.Array(2)
 	if err := writeString(w, strconv.FormatUint(cursors.issue(c.walk.list.Next), 10)); err != nil {
 		return err

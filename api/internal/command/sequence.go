@@ -54,7 +54,7 @@ type Sequence struct {
 
 // A Step is one call of a Sequence.
 type Step struct {
-	call Call
+	call *Call
 	done bool // it needs no store, and has its outcome already
 
 	// The outcome is either of these. A script's own error is a Reply.
@@ -72,7 +72,7 @@ func (s *Scripts) NewSequence(n int) *Sequence {
 // Add appends a call that has been prepared. The caller releases it afterwards.
 //
 // Add finds or compiles scripts at once, because the rest may run repeatedly.
-func (q *Sequence) Add(ctx context.Context, call Call) {
+func (q *Sequence) Add(ctx context.Context, call *Call) {
 	step := Step{call: call}
 	switch {
 	case call.script == nil:

@@ -1,6 +1,8 @@
 package command
 
 import (
+	"strings"
+
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -36,7 +38,7 @@ type Spec struct {
 type (
 	parser      func(d Dialect, args [][]byte) (Call, error)
 	valueParser func(d Dialect, args [][]byte, value store.Data) (Call, error)
-	replier     func(Call, Writer) error
+	replier     func(*Call, Writer) error
 
 	keyPositions struct{ first, last, step int }
 )
@@ -147,6 +149,9 @@ func restores(name string) Spec {
 	spec.Value = 3
 	return spec
 }
+
+// RunsAlone reports whether the command should stay out of the step that a pipeline shares.
+func (s *Spec) RunsAlone() bool { return s.Paged || s.Scripting && strings.Contains(s.Name, "|") }
 
 // takesPayload reports whether the argument at s.Value is a payload of DUMP, and not the value itself.
 func (s *Spec) takesPayload() bool { return s.Value != 0 && s.parseValue == nil }

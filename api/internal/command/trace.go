@@ -36,7 +36,7 @@ type message struct {
 }
 
 // read keeps the keys that a client may cache after call, and returns the memory that this adds.
-func (t *trace) read(call Call) (added int64) {
+func (t *trace) read(call *Call) (added int64) {
 	const overhead = 48
 	call.eachKeyRead(func(key store.Key) {
 		if t.reads == nil {

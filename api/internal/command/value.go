@@ -14,7 +14,7 @@ func (d Dialect) parseGet(args [][]byte) (Call, error) {
 	return Call{get: &store.Get{Key: key}}, err
 }
 
-func replyGet(c Call, w Writer) error {
+func replyGet(c *Call, w Writer) error {
 	if err := checkRead(c.get.Info.Length); err != nil {
 		return err
 	}
@@ -35,7 +35,7 @@ func (d Dialect) parseMGet(args [][]byte) (Call, error) {
 	return forEachKey(keys, func(key store.Key) store.Command { return &store.Get{Key: key} }), err
 }
 
-func replyMGet(c Call, w Writer) error {
+func replyMGet(c *Call, w Writer) error {
 	for _, cmd := range c.more {
 		if err := checkRead(cmd.(*store.Get).Info.Length); err != nil {
 			return err
@@ -86,7 +86,7 @@ func (d Dialect) parseGetEx(args [][]byte) (Call, error) {
 	return call, err
 }
 
-func replyGetEx(c Call, w Writer) error {
+func replyGetEx(c *Call, w Writer) error {
 	if c.mistake != nil && c.get.Info.Exists {
 		return c.mistake
 	}
@@ -102,7 +102,7 @@ func (d Dialect) parseGetRange(args [][]byte) (Call, error) {
 	return call, err
 }
 
-func replyGetRange(c Call, w Writer) error {
+func replyGetRange(c *Call, w Writer) error {
 	from, to := c.span.ByteSpan(c.get.Value.Len())
 	if err := checkRead(to - from); err != nil {
 		return err
@@ -143,7 +143,7 @@ func (d Dialect) parseSet(args [][]byte, value store.Data) (Call, error) {
 	return call, err
 }
 
-func replySet(c Call, w Writer) error {
+func replySet(c *Call, w Writer) error {
 	switch {
 	case c.get != nil:
 		return replyGet(c, w)
@@ -171,7 +171,7 @@ func (d Dialect) parseSetNX(args [][]byte, value store.Data) (Call, error) {
 	return Call{cmd: &store.Set{Key: key, Data: value, If: store.IfMissing}}, err
 }
 
-func replySetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Set).Done) }
+func replySetNX(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Set).Done) }
 
 // GETSET key value
 func (d Dialect) parseGetSet(args [][]byte, value store.Data) (Call, error) {
@@ -212,7 +212,7 @@ func (d Dialect) parseMSetNX(args [][]byte) (Call, error) {
 	return Call{cmd: cmd}, nil
 }
 
-func replyMSetNX(c Call, w Writer) error { return writeBool(w, c.cmd.(*store.Create).Done) }
+func replyMSetNX(c *Call, w Writer) error { return writeBool(w, c.cmd.(*store.Create).Done) }
 
 // SETRANGE key offset value
 func (d Dialect) parseSetRange(args [][]byte, value store.Data) (Call, error) {
@@ -231,7 +231,7 @@ func (d Dialect) parseSetRange(args [][]byte, value store.Data) (Call, error) {
 	return Call{cmd: &store.Patch{Key: key, Offset: offset, Data: value, Wide: d.WideOffsets}}, err
 }
 
-func replySetRange(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Patch).Length) }
+func replySetRange(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.Patch).Length) }
 
 // APPEND key value
 func (d Dialect) parseAppend(args [][]byte, value store.Data) (Call, error) {
@@ -242,7 +242,7 @@ func (d Dialect) parseAppend(args [][]byte, value store.Data) (Call, error) {
 
 // appendsTooMuch reports whether c is an APPEND past the longest value. Redis
 // has a text for that, but none for the store's limit on the size of one step.
-func (c Call) appendsTooMuch() bool {
+func (c *Call) appendsTooMuch() bool {
 	if c.spec.Name != "append" {
 		return false
 	}
@@ -250,6 +250,6 @@ func (c Call) appendsTooMuch() bool {
 	return c.cmd.(*store.Stat).Info.Length+cmd.Data.Len() > Dialect{WideOffsets: cmd.Wide}.maxLength()
 }
 
-func replyAppend(c Call, w Writer) error { return writeInt(w, c.more[0].(*store.Append).Length) }
+func replyAppend(c *Call, w Writer) error { return writeInt(w, c.more[0].(*store.Append).Length) }
 
-func replyStrlen(c Call, w Writer) error { return writeInt(w, c.cmd.(*store.Stat).Info.Length) }
+func replyStrlen(c *Call, w Writer) error { return writeInt(w, c.cmd.(*store.Stat).Info.Length) }

@@ -7,7 +7,7 @@ import (
 
 // quickSync is the usual time of a sync up to which an event loop waits for it. The loop's readers
 // wait too. Beside a longer sync, handing the batch to another goroutine costs next to nothing.
-const quickSync = 500 * time.Microsecond
+const quickSync = time.Millisecond
 
 // SyncCounter counts the batches that this process has made durable.
 type SyncCounter struct {

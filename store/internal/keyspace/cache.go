@@ -9,6 +9,9 @@ import (
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
+// maxSecondChances keeps one eviction from going through the whole cache, if all of it is in use.
+const maxSecondChances = 64
+
 // A cache holds the entries of recently used keys, and of all keys that the file does
 // not have yet. Keyspace.mu guards it.
 type cache struct {
@@ -16,8 +19,9 @@ type cache struct {
 	pool  *value.Pool
 	limit int64
 
-	entries map[Key]*Entry
-	recent  Entry          // ends of the list of evictable entries, least recent first
+	entries table
+	recent  Entry          // ends of the list of evictable entries, in the order in which they are passed
+	latest  *Entry         // to be looked up or added
 	dirty   []*Entry       // those that the next checkpoint takes
 	created btree.Set[Key] // keys that a scan of the file may not show
 	tiny    tinyKeys
@@ -32,17 +36,16 @@ type cache struct {
 
 func (c *cache) init(file *disk.File, pool *value.Pool, limit int64) {
 	c.file, c.pool, c.limit = file, pool, limit
-	c.entries, c.loading = map[Key]*Entry{}, map[Key]chan struct{}{}
+	c.loading = map[Key]chan struct{}{}
 	c.tiny.init(limit)
 	c.recent.prev, c.recent.next = &c.recent, &c.recent
 }
 
 // get returns key's entry if it is in memory, and otherwise nil.
 func (c *cache) get(key Key) *Entry {
-	e := c.entries[key]
-	if e != nil && e.next != nil && e.next != &c.recent {
-		e.unlink()
-		c.link(e)
+	e := c.entries.get(key)
+	if e != nil {
+		e.used, c.latest = true, e // Moving it in the list instead would cost two more cache misses.
 	}
 	return e
 }
@@ -52,7 +55,9 @@ func (c *cache) get(key Key) *Entry {
 func (c *cache) add(e *Entry) {
 	delete(c.loading, e.key) // Any other load of the key may be out of date by the time it ends.
 	c.evict()
-	c.entries[e.key] = e
+	e.hash = e.key.hash()
+	c.entries.add(e)
+	c.latest = e
 	c.link(e)
 	c.weigh(e)
 }
@@ -84,13 +89,19 @@ func (e *Entry) unlink() {
 	e.prev, e.next = nil, nil
 }
 
-// evict drops entries until the cache is within its limit. It keeps the most recent
-// entry, however large.
+// evict drops entries until the cache is within its limit. An entry that has been used gets a
+// second chance. The latest one always stays, however large.
 func (c *cache) evict() {
+	chances := maxSecondChances
 	for c.weight > c.limit && c.recent.next != c.recent.prev {
 		e := c.recent.next
 		e.unlink()
-		delete(c.entries, e.key)
+		if e.used && chances > 0 || e == c.latest {
+			e.used, chances = false, chances-1
+			c.link(e)
+			continue
+		}
+		c.entries.remove(e)
 		c.tiny.set(e, false)
 		c.weight -= e.weight
 	}

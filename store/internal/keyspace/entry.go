@@ -15,7 +15,7 @@ type Entry struct {
 	version   uint64
 	expiresAt int64
 
-	hash       uint64 // of key, once the feed has needed it
+	hash       uint64 // of key; only an entry of the cache has it
 	touched    uint64 // the State.Seq of its last change, which may have been its deletion
 	preserved  uint64 // the value of views.opened when the open views last got its image
 	weight     int64
@@ -24,6 +24,7 @@ type Entry struct {
 	onDisk     bool   // the file certainly has a record for the key
 	image      bool   // it is in a view, and not in the cache
 	tiny       bool   // it has been offered to the cache's tinyKeys
+	used       bool   // it has been looked up since eviction last passed it
 	prev, next *Entry // in the recency list, unless dirty or saving
 }
 

@@ -1,9 +1,5 @@
 package keyspace
 
-import (
-	"hash/maphash"
-)
-
 // FeedSize is how many events the feed remembers.
 const FeedSize = 1 << 18
 
@@ -35,7 +31,6 @@ type event struct {
 // share one ring of events, in which those of one hash slot are chained, newest first.
 // Keyspace.mu guards it.
 type feed struct {
-	seed        maphash.Seed
 	blocks      [FeedSize / feedBlock]*[feedBlock]event // made as they are needed
 	count       uint64
 	heads       [feedSlots]uint64
@@ -46,7 +41,7 @@ type feed struct {
 }
 
 func (f *feed) init(seq uint64) {
-	f.seed, f.start, f.floor = maphash.MakeSeed(), seq, seq
+	f.start, f.floor = seq, seq
 	f.subscribers = map[Key][]subscriber{}
 }
 
@@ -54,9 +49,6 @@ func (f *feed) init(seq uint64) {
 func (f *feed) add(e *Entry, seq uint64, where Extent) {
 	if !e.key.IsPublic() {
 		return
-	}
-	if e.hash == 0 {
-		e.hash = maphash.String(f.seed, string(e.key))
 	}
 	head := &f.heads[e.hash%feedSlots]
 	if f.count < FeedSize && f.count%feedBlock == 0 {
@@ -76,7 +68,7 @@ func (f *feed) event(n uint64) *event { return &f.blocks[(n-1)%FeedSize/feedBloc
 // since returns the extents of key that changed after seq, and no later than until. Known is
 // false if the feed may have forgotten some.
 func (f *feed) since(key Key, seq, until uint64) (extents []Extent, known bool) {
-	hash := maphash.String(f.seed, string(key))
+	hash := key.hash()
 	var oldest *event
 	for n := f.heads[hash%feedSlots]; ; {
 		if n == 0 {

@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"fmt"
+	"hash/maphash"
 
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
@@ -49,6 +50,11 @@ func (k Key) Database() int {
 	}
 	return int(k[0] % Databases)
 }
+
+var hashSeed = maphash.MakeSeed()
+
+// hash differs from one process to the next, so it must not be stored.
+func (k Key) hash() uint64 { return maphash.String(hashSeed, string(k)) }
 
 // Valid reports whether k may be stored.
 func (k Key) Valid() bool { return len(k) > 1 && len(k) <= maxKeyLength && k.hasSpace() }

@@ -114,24 +114,5 @@ func (tx *Tx) load(key Key) error {
 	return nil
 }
 
-// Cached returns a key's entry if it is in memory, and otherwise nil. It never releases the
-// lock. The entry may be one that Find would not return, so it serves only for Prefetch.
-func (tx *Tx) Cached(key Key) *Entry {
-	if tx.ks.views.beforeWrite != nil { // The write may be changing the value.
-		return nil
-	}
-	return tx.ks.cache.entries[key]
-}
-
-// Prefetch loads the memory that a read or a write of one bit of e will need. It returns
-// a byte of that memory, which the caller must use so that the loads are not optimised away.
-func (tx *Tx) Prefetch(e *Entry, bit int64, writes bool) byte {
-	if e == nil || e.value == nil {
-		return 0
-	}
-	loaded := e.value.Touch(bit)
-	if writes {
-		loaded += byte(tx.ks.feed.heads[e.hash%feedSlots])
-	}
-	return loaded
-}
+// IsCached reports whether a look-up of key would find its entry in memory.
+func (tx *Tx) IsCached(key Key) bool { return tx.ks.cache.entries.get(key) != nil }

@@ -96,7 +96,7 @@ func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bo
 			e = view.image(l.key)
 		}
 		if e == nil {
-			e = tx.ks.cache.entries[l.key]
+			e = tx.ks.cache.entries.get(l.key)
 		}
 		if e != nil {
 			l, exists = listing{e.key, e.version, e.expiresAt}, e.value != nil

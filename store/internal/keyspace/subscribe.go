@@ -60,7 +60,7 @@ func (tx *Tx) notifyAtEnd(before *view) {
 	}
 	notify := func(key Key) {
 		// An entry that has changed is dirty, and so is in the cache.
-		if e := ks.cache.entries[key]; e != nil && e.touched > before.state.Seq {
+		if e := ks.cache.entries.get(key); e != nil && e.touched > before.state.Seq {
 			ks.feed.notify(tx.cause, key)
 		}
 	}

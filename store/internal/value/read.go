@@ -111,6 +111,9 @@ func (p *Pool) verifyIndex(n *node, from, to int64) error {
 	return nil
 }
 
+// TouchRoot is the first step of Touch. It loads both cache lines of a small root.
+func (v *Value) TouchRoot() byte { return byte(len(v.root.slots)) + v.root.height }
+
 // Touch prefetches the memory that an access to a bit offset will need. It returns a
 // byte of that memory, so that the compiler cannot remove the loads. When Touch is
 // called in a tight loop the cache misses overlap, whereas the commands that follow
