@@ -5,6 +5,8 @@ import (
 	"errors"
 	"runtime"
 	"time"
+
+	"github.com/bitfield/bitfield/internal/eventloop"
 )
 
 // maxTxTime is how long a long function of View or Update may take, waiting for its turn included.
@@ -13,9 +15,10 @@ const maxTxTime = 4 * time.Second
 // A function's work is counted in the units of estimate.work, and not by the clock, so that a
 // busy machine does not make short functions pass for long ones.
 const (
-	commandWork = 4 << 10  // of each call of Tx.Do, besides its estimate
-	pollWork    = 64 << 10 // between two calls of Tx.Poll
-	sliceWork   = 16 << 20 // takes about 5 ms
+	commandWork = 4 << 10   // of each call of Tx.Do, besides its estimate
+	pollWork    = 64 << 10  // between two calls of Tx.Poll
+	sliceWork   = 16 << 20  // takes about 5 ms
+	loopWork    = 256 << 10 // that a function may do on an event loop
 )
 
 // maxLongTxs is how many long functions of View may be under way, and as many of Update. Each
@@ -49,7 +52,8 @@ func acquire(ctx context.Context, semaphore chan struct{}) error {
 
 // A pace counts the work of one run of a function.
 type pace struct {
-	work int64 // in the present slice
+	work int64           // in the present slice
+	task *eventloop.Task // on which it runs, if any
 
 	// Only a long function has the rest.
 	long      *longTxs
@@ -64,6 +68,9 @@ func (p *pace) allows(work int64) bool { return p.long != nil || p.work+work <= 
 // lets the others run after each slice.
 func (p *pace) add(ctx context.Context, work int64) error {
 	p.work += work
+	if p.work > loopWork {
+		p.task.Leave()
+	}
 	switch {
 	case p.long == nil && p.work > sliceWork:
 		return errLong

@@ -58,17 +58,33 @@ func (s *Store) ViewOrUpdate(ctx context.Context, fn func(*Tx) error) error {
 }
 
 func (s *Store) update(u *update, guards []Command) error {
+	task := eventloop.TaskOf(u.ctx)
 	if len(guards) == 0 && !u.long {
-		u.done = make(chan struct{})
-		if s.updates.add(u) {
-			go s.runUpdates()
-		}
-		<-u.done
+		s.runInGroup(u, task)
 		if !u.alone {
 			return u.err
 		}
 	}
+	task.Leave()
 	return s.runAlone(u, guards)
+}
+
+// runInGroup has the goroutine of runUpdates run u, and waits for that.
+func (s *Store) runInGroup(u *update, task *eventloop.Task) {
+	start := func() {
+		if s.updates.add(u) {
+			go s.runUpdates()
+		}
+	}
+	if task.OnLoop() {
+		u.done = func() { task.Finish(nil) }
+		_ = task.Await(nil, start)
+		return
+	}
+	done := make(chan struct{})
+	u.done = func() { close(done) }
+	start()
+	<-done
 }
 
 // An update is one call of View, Update or ViewOrUpdate.
@@ -81,14 +97,13 @@ type update struct {
 	account  *budget.Account
 	mark     budget.Mark // of account before the call
 
-	done  chan struct{} // closed when its group has finished with it; nil if it has none
-	alone bool          // its group has left it to be run by its caller
-	long  bool          // see errLong
+	done  func() // is called when its group has finished with it; nil if it has none
+	alone bool   // its group has left it to be run by its caller
+	long  bool   // see errLong
 	err   error
 }
 
 func newUpdate(ctx context.Context, fn func(*Tx) error) *update {
-	eventloop.TaskOf(ctx).Leave() // Nobody knows how long fn takes, and it may wait for others.
 	account := budget.AccountOf(ctx)
 	return &update{ctx: ctx, fn: fn, account: account, mark: account.Mark()}
 }
@@ -117,7 +132,7 @@ func (s *Store) runUpdates() {
 		g := updateGroup{store: s, shared: true}
 		n := g.run(waiting)
 		for _, u := range waiting[:n] {
-			close(u.done)
+			u.done()
 		}
 		waiting = waiting[n:]
 	}

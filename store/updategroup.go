@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store/internal/keyspace"
 )
 
@@ -80,6 +81,7 @@ func (g *updateGroup) draft(updates []*update) (ran []*update, t *transaction, e
 	s, first, start := g.store, updates[0], time.Now()
 	ctx := first.ctx
 	if first.long && len(updates) == 1 {
+		eventloop.TaskOf(ctx).Leave()
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, maxTxTime, ErrTimeLimit)
 		defer cancel()
@@ -105,6 +107,7 @@ func (g *updateGroup) draft(updates []*update) (ran []*update, t *transaction, e
 			continue
 		}
 		tx := &Tx{store: s, ctx: u.ctx, account: u.account, draft: draft, writable: !u.readOnly, built: built, memory: draft.Memory()}
+		tx.pace.task = eventloop.TaskOf(u.ctx)
 		if u.long {
 			tx.ctx, tx.pace = ctx, pace{long: &s.longTxs, sliceDone: draft.CountImages}
 		}
@@ -187,6 +190,7 @@ func (g *updateGroup) confirmReads(updates []*update, expired []keyspace.Key) (a
 		return err == nil, err
 	case len(expired) > 0 && !g.reaped && !updates[0].local && !s.longBatch.Load().deferExpiry(expired):
 		g.reaped = true
+		eventloop.TaskOf(updates[0].ctx).Leave()
 		if err := s.reap(g.context(), expired); err == nil || errors.Is(err, errSlowLock) {
 			return err == nil, err
 		}

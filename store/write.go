@@ -69,8 +69,7 @@ func (w *write) submitAndWait() error {
 	}
 	if task.OnLoop() {
 		w.task = task
-		w.submit(w.store.queue.Add)
-		return w.finish(task.Await(w.store.queue))
+		return w.finish(task.Await(w.store.queue, func() { w.submit(w.store.queue.Add) }))
 	}
 	w.submit(w.store.queue.Submit)
 	return w.finish(<-w.applied)

@@ -68,3 +68,10 @@ func (c *client) chooseDriver() {
 		c.task.Rejoin()
 	}
 }
+
+// leaveIfPaged leaves the loop for KEYS and SCAN, whose patterns may take long to match.
+func (c *client) leaveIfPaged(t *task) {
+	if t.spec.Paged {
+		c.task.Leave()
+	}
+}

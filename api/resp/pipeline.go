@@ -104,9 +104,7 @@ func (c *client) runAlone(t *task) {
 		c.runScripts([]task{*t})
 		return
 	}
-	if t.call.WorksApart() {
-		c.task.Leave()
-	}
+	c.leaveIfPaged(t)
 	before := c.account.Mark()
 	c.tracking.beginRead()
 	c.conclude(t, command.Run(c.ctx, c.server.store, &t.call, &c.out))
@@ -116,8 +114,8 @@ func (c *client) runAlone(t *task) {
 // prepare readies the calls of tasks that are about to run together.
 func (c *client) prepare(tasks []task) (err error) {
 	for i := 0; i < len(tasks) && err == nil; i++ {
-		if tasks[i].usesStore() && tasks[i].call.WorksApart() {
-			c.task.Leave()
+		if tasks[i].usesStore() {
+			c.leaveIfPaged(&tasks[i])
 			err = tasks[i].call.Prepare(c.ctx, c.server.store)
 		}
 	}

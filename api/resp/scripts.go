@@ -23,7 +23,6 @@ func anyScripting(tasks []task) bool {
 
 // runSequence is runTogether for tasks among which are scripts.
 func (c *client) runSequence(tasks []task, guards ...store.Command) (*command.Sequence, error) {
-	c.task.Leave() // Even compiling a script may take long.
 	if err := c.prepare(tasks); err != nil {
 		return nil, err
 	}

@@ -33,8 +33,9 @@ type Loop struct {
 // A Flusher does the work that tasks have queued with it: see [Task.Await].
 type Flusher interface {
 	// Flush either does the work, or has another goroutine do it. It calls slow before it waits or
-	// takes long, and the loop then goes on without it. Slow may be called repeatedly.
-	Flush(slow func())
+	// takes long, and the loop then goes on without it. Any goroutine may call again later, to ask
+	// for another Flush. Both may be called repeatedly.
+	Flush(slow, again func())
 }
 
 // New starts a loop. A turn that lasts longer than patience holds up the other tasks for at most
@@ -135,12 +136,23 @@ func (l *Loop) flush() bool {
 	}
 	l.flusher = nil
 	turn := l.beginTurn()
-	flusher.Flush(func() {
+	slow := func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.takeOver(turn)
-	})
+	}
+	again := func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.askForFlush(flusher)
+	}
+	flusher.Flush(slow, again)
 	return l.endTurn(turn)
+}
+
+func (l *Loop) askForFlush(f Flusher) {
+	l.flusher = f
+	l.interrupt()
 }
 
 // beginTurn releases the lock.

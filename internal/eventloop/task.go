@@ -77,15 +77,19 @@ func (t *Task) Rejoin() {
 	}
 }
 
-// Await waits for one call of Finish, which may have come already, and returns its error. First, once the other tasks
-// of this round have had their turns, the loop calls f. All the tasks of a loop must use the same
-// f, and t must be on the loop.
-func (t *Task) Await(f Flusher) error {
-	t.flusher = f
+// Await calls start, and then waits for one call of Finish, whose error it returns. The task must be
+// on the loop. Meanwhile it counts as having left, so start may pass its context to another goroutine.
+//
+// Unless f is nil, the loop calls it once the other tasks of this round have had their turns. All the
+// tasks of a loop must use the same Flusher.
+func (t *Task) Await(f Flusher, start func()) error {
+	t.left, t.flusher = true, f
+	start()
 	t.wait()
 	for !t.finished.Swap(false) {
 		t.wait()
 	}
+	t.left = false
 	return t.outcome
 }
 
@@ -124,8 +128,8 @@ func (t *Task) schedule() {
 func (t *Task) paused(why pause) {
 	l := t.loop
 	if t.flusher != nil {
-		l.flusher, t.flusher = t.flusher, nil
-		l.interrupt()
+		l.askForFlush(t.flusher)
+		t.flusher = nil
 	}
 	switch {
 	case why == returned:
@@ -178,7 +182,7 @@ func (q *taskQueue) pop() *Task {
 type contextKey struct{}
 
 // WithTask returns a context that tells the store which task calls it. While t is on the loop, no
-// other goroutine may pass that context to the store.
+// other goroutine may use that context.
 func WithTask(ctx context.Context, t *Task) context.Context {
 	return context.WithValue(ctx, contextKey{}, t)
 }

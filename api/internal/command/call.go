@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -59,10 +60,6 @@ func Run(ctx context.Context, st *store.Store, c *Call, w Writer) error {
 // Spec returns the command's entry in the table, which must not be changed.
 func (c *Call) Spec() *Spec { return c.spec }
 
-// WorksApart reports whether c may have much to do besides its store commands: matching a pattern, or
-// expanding a payload.
-func (c *Call) WorksApart() bool { return c.walk != nil || c.expansion != nil }
-
 // Len returns the number of store commands in c.
 func (c *Call) Len() int {
 	n := len(c.more)
@@ -93,6 +90,7 @@ func (c *Call) Prepare(ctx context.Context, st *store.Store) error {
 	if c.expansion == nil || c.expansion.payload == nil {
 		return nil
 	}
+	eventloop.TaskOf(ctx).Leave() // A short payload may stand for megabytes.
 	return c.expansion.fill(ctx, st, c.cmd.(*store.Set))
 }
 

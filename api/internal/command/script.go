@@ -2,16 +2,16 @@ package command
 
 import (
 	"bytes"
+	"context"
 	"strings"
 
 	"github.com/bitfield/bitfield/api/internal/reply"
-	"github.com/bitfield/bitfield/internal/budget"
 )
 
 // A scriptCall is the input of a Scripting command.
 type scriptCall struct {
 	// serve does the work of a subcommand of SCRIPT. EVAL and its kin have the other fields instead.
-	serve func(*cacheEdits, *budget.Account) (reply.Value, error)
+	serve func(context.Context, *cacheEdits) (reply.Value, error)
 
 	dialect    Dialect
 	source     []byte // nil if the script is named by sha
@@ -84,7 +84,7 @@ var scriptHelp = []string{
 // SCRIPT EXISTS sha1...
 func (Dialect) parseScriptExists(args [][]byte) (Call, error) {
 	names := CloneArgs(args[2:])
-	return serving(func(cache *cacheEdits, _ *budget.Account) (reply.Value, error) {
+	return serving(func(_ context.Context, cache *cacheEdits) (reply.Value, error) {
 		found := make([]reply.Value, len(names))
 		for i, sha := range names {
 			found[i] = reply.Value{Kind: reply.Int, Int: int64(countIf(cache.find(strings.ToLower(string(sha))) != nil))}
@@ -98,7 +98,7 @@ func (Dialect) parseScriptFlush(args [][]byte) (Call, error) {
 	if checkFlushMode(args[2:]) != nil {
 		return Call{}, Errorf("SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
-	return serving(func(cache *cacheEdits, _ *budget.Account) (reply.Value, error) {
+	return serving(func(_ context.Context, cache *cacheEdits) (reply.Value, error) {
 		cache.flush()
 		return reply.Value{Kind: reply.Status, Text: "OK"}, nil
 	}), nil
@@ -107,8 +107,8 @@ func (Dialect) parseScriptFlush(args [][]byte) (Call, error) {
 // SCRIPT LOAD script
 func (Dialect) parseScriptLoad(args [][]byte) (Call, error) {
 	source := bytes.Clone(args[2])
-	return serving(func(cache *cacheEdits, account *budget.Account) (reply.Value, error) {
-		script, err := cache.compile(account, source, true)
+	return serving(func(ctx context.Context, cache *cacheEdits) (reply.Value, error) {
+		script, err := cache.compile(ctx, source, true)
 		if err != nil {
 			return reply.Value{}, err
 		}
@@ -116,14 +116,14 @@ func (Dialect) parseScriptLoad(args [][]byte) (Call, error) {
 	}), nil
 }
 
-func serving(serve func(*cacheEdits, *budget.Account) (reply.Value, error)) Call {
+func serving(serve func(context.Context, *cacheEdits) (reply.Value, error)) Call {
 	return Call{script: &scriptCall{serve: serve}}
 }
 
 // resolve finds or compiles the script.
-func (e *scriptCall) resolve(cache *cacheEdits, account *budget.Account) (err error) {
+func (e *scriptCall) resolve(ctx context.Context, cache *cacheEdits) (err error) {
 	if e.source != nil {
-		e.compiled, err = cache.compile(account, e.source, false)
+		e.compiled, err = cache.compile(ctx, e.source, false)
 	} else {
 		e.compiled = cache.find(e.sha)
 	}

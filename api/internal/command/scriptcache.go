@@ -2,11 +2,13 @@ package command
 
 import (
 	"container/list"
+	"context"
 	"sync"
 	"sync/atomic"
 
 	"github.com/bitfield/bitfield/api/internal/lua"
 	"github.com/bitfield/bitfield/internal/budget"
+	"github.com/bitfield/bitfield/internal/eventloop"
 )
 
 // maxCachedScripts bounds the memory of each of a scriptCache's two lists.
@@ -107,14 +109,15 @@ func (e *cacheEdits) find(sha string) *cachedScript {
 }
 
 // compile returns the script with the given source, and adds it. The memory of a new one stays
-// reserved in the account.
-func (e *cacheEdits) compile(account *budget.Account, source []byte, loaded bool) (*cachedScript, error) {
+// reserved in ctx's account.
+func (e *cacheEdits) compile(ctx context.Context, source []byte, loaded bool) (*cachedScript, error) {
 	s := e.find(lua.SHA1(source))
 	if s != nil && !loaded {
 		return s, nil
 	}
 	if s == nil {
-		memory := lua.CompileMemory(source)
+		eventloop.TaskOf(ctx).Leave()
+		account, memory := budget.AccountOf(ctx), lua.CompileMemory(source)
 		if err := account.Reserve(memory); err != nil {
 			return nil, err
 		}

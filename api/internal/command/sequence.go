@@ -77,10 +77,10 @@ func (q *Sequence) Add(ctx context.Context, call *Call) {
 	switch {
 	case call.script == nil:
 	case call.script.serve != nil:
-		step.Reply, step.err = call.script.serve(&q.cache, budget.AccountOf(ctx))
+		step.Reply, step.err = call.script.serve(ctx, &q.cache)
 		step.done = true
 	default:
-		step.err = call.script.resolve(&q.cache, budget.AccountOf(ctx))
+		step.err = call.script.resolve(ctx, &q.cache)
 		step.done = step.err != nil
 	}
 	q.Steps = append(q.Steps, step)

@@ -36,6 +36,8 @@ type Queue struct {
 	mu      sync.Mutex // guards the rest
 	waiting []*Write
 	bytes   int
+	wanted  bool   // the queue's goroutine is to append the waiting writes; otherwise a Flush will
+	again   func() // of a Flush that has left some writes waiting
 	closed  bool
 }
 
@@ -49,8 +51,15 @@ func NewQueue(log Log, syncs *SyncCounter) *Queue {
 // Submit queues w without blocking. Unless it returns an error, w gets its Done.
 func (q *Queue) Submit(w *Write) error {
 	err := q.Add(w)
-	job.Signal(q.wake)
+	q.wakeWorker()
 	return err
+}
+
+func (q *Queue) wakeWorker() {
+	q.mu.Lock()
+	q.wanted = len(q.waiting) > 0
+	q.mu.Unlock()
+	job.Signal(q.wake)
 }
 
 // Add is Submit for a caller that will call Flush, so it wakes no goroutine.
@@ -68,35 +77,6 @@ func (q *Queue) Add(w *Write) error {
 	return nil
 }
 
-// Flush appends one batch on the caller's goroutine, if the log is idle and its syncs have been
-// quick. It leaves all other writes to the queue's goroutine. Before the batch does anything that
-// is known to take long, slow is called.
-func (q *Queue) Flush(slow func()) {
-	if q.syncs.quick() && q.appending.TryLock() {
-		q.slow = slow
-		q.appendBatch()
-		q.slow = nil
-		q.appending.Unlock()
-	}
-	if q.length() > 0 || q.log.Err() != nil {
-		job.Signal(q.wake)
-	}
-}
-
-// Leave lets the caller of Flush, if there is one, go on with its other work elsewhere. Call it
-// from within Log.Append, before waiting for anything but the sync and before long work.
-func (q *Queue) Leave() {
-	if q.slow != nil {
-		q.slow()
-	}
-}
-
-func (q *Queue) length() int {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return len(q.waiting)
-}
-
 // Close refuses new writes, and waits until the log has taken the others.
 func (q *Queue) Close() {
 	q.mu.Lock()
@@ -108,38 +88,42 @@ func (q *Queue) Close() {
 
 func (q *Queue) loop() {
 	for {
+		q.mu.Lock()
+		wanted, closed := q.wanted, q.closed
+		q.mu.Unlock()
+		if !wanted && !closed {
+			q.awaitWrites()
+			continue
+		}
 		q.gather()
 		q.appending.Lock()
-		appended, closed := q.appendBatch()
-		q.appending.Unlock()
-		switch {
-		case appended:
-		case closed:
+		appended := q.appendBatch()
+		q.endAppending()
+		if closed && !appended {
 			return
-		default:
-			q.awaitWrites()
 		}
 	}
 }
 
-// appendBatch appends the next batch, if any writes are waiting.
-func (q *Queue) appendBatch() (appended, closed bool) {
-	writes, closed := q.take(q.log.BatchSize())
+// appendBatch appends the next batch, and reports whether any writes were waiting.
+func (q *Queue) appendBatch() bool {
+	writes := q.take(q.log.BatchSize())
 	if len(writes) == 0 {
-		return false, closed
+		return false
 	}
 	if err := q.log.Append(writes); err != nil {
-		waiting, _ := q.take(maxQueued)
-		Fail(waiting, err)
+		Fail(q.take(maxQueued), err)
 	}
-	return true, closed
+	return true
 }
 
 // gather yields to the goroutines that can run, for as long as that brings more writes.
 // It never sleeps, so a lone write is not delayed.
 func (q *Queue) gather() {
 	for seen, turns := -1, 0; turns < maxGathering; turns++ {
-		n := q.length()
+		q.mu.Lock()
+		n := len(q.waiting)
+		q.mu.Unlock()
 		if n == seen || n == 0 {
 			return
 		}
@@ -150,7 +134,7 @@ func (q *Queue) gather() {
 
 // take returns the next batch's writes, which may be none. It takes no more once their
 // records have enough bytes.
-func (q *Queue) take(enough int) (writes []*Write, closed bool) {
+func (q *Queue) take(enough int) (writes []*Write) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var n, size, builds int
@@ -163,7 +147,8 @@ func (q *Queue) take(enough int) (writes []*Write, closed bool) {
 		q.waiting = append(make([]*Write, 0, len(q.waiting)), q.waiting[n:]...)
 		q.bytes -= size
 	}
-	return writes, q.closed
+	q.wanted = q.wanted && len(q.waiting) > 0
+	return writes
 }
 
 // awaitWrites sleeps until a write arrives, or until it has retried a failing log.
@@ -176,7 +161,7 @@ func (q *Queue) awaitWrites() {
 	case <-q.wake:
 	case <-time.After(retryInterval):
 		q.appending.Lock()
-		defer q.appending.Unlock()
+		defer q.endAppending()
 		q.log.Retry()
 	}
 }

@@ -14,6 +14,8 @@ const (
 const (
 	// maxWork is how many look-ups a step makes before it lets others take the lock.
 	maxWork = 512
+	// maxYieldsOnLoop is how often it may do so before it leaves an event loop.
+	maxYieldsOnLoop = 8
 	// workWeight is the weight of index that takes about as long to free as one look-up.
 	workWeight = 2 << 10
 )
@@ -93,7 +95,10 @@ func (tx *Tx) outcome(err error) Outcome {
 // Unlocked calls work without the lock, unless the step is a short write. Work must not use
 // the Tx. In a read it may use only pinned values. In a write it may read any value, and
 // change those of the entries that were passed to Keep.
-func (tx *Tx) Unlocked(work func() error) error {
+func (tx *Tx) Unlocked(work func() error) error { return tx.unlocked(tx.loop, work) }
+
+// unlocked first leaves loop, unless that is nil.
+func (tx *Tx) unlocked(loop Leaver, work func() error) error {
 	switch {
 	case tx.mode == shortWrite:
 		return work()
@@ -106,8 +111,8 @@ func (tx *Tx) Unlocked(work func() error) error {
 	tx.work = 0
 	tx.ks.mu.Unlock()
 	defer tx.ks.mu.Lock()
-	if tx.loop != nil {
-		tx.loop.Leave()
+	if loop != nil {
+		loop.Leave()
 	}
 	return work()
 }
@@ -115,8 +120,8 @@ func (tx *Tx) Unlocked(work func() error) error {
 // A Leaver is work on an event loop, which it must leave before it blocks or takes long.
 type Leaver interface{ Leave() }
 
-// OnLoop has a Read or an Inspect leave an event loop whenever it releases the lock. What is too
-// slow for the lock is also too slow for the loop.
+// OnLoop has a step that only reads leave an event loop before the work of Unlocked, and after
+// thousands of look-ups. What is too slow for the lock is also too slow for the loop.
 func (tx *Tx) OnLoop(loop Leaver) { tx.loop = loop }
 
 // spillAnd is Unlocked for a long write. It first spills what the write has changed under the lock.
@@ -143,7 +148,13 @@ func (tx *Tx) spillAnd(work func() error) error {
 // that looks up no keys calls it in each turn. Like a look-up, it may evict entries.
 func (tx *Tx) Yield() {
 	tx.work++
-	if tx.work >= maxWork {
-		_ = tx.Unlocked(func() error { return nil })
+	if tx.work < maxWork {
+		return
 	}
+	tx.yields++
+	var loop Leaver
+	if tx.yields > maxYieldsOnLoop {
+		loop = tx.loop
+	}
+	_ = tx.unlocked(loop, func() error { return nil })
 }

@@ -19,10 +19,11 @@ import (
 // Unlocked does. A reader must therefore be done with one live value, or have pinned it,
 // before it looks up another key.
 type Tx struct {
-	ks   *Keyspace
-	now  int64
-	mode mode
-	work int // since the lock was last released; a look-up counts as 1
+	ks     *Keyspace
+	now    int64
+	mode   mode
+	work   int // since the lock was last released; a look-up counts as 1
+	yields int // times that it has released the lock for that work
 
 	scope Scope // of a read
 	view  *view // that a read sees; nil while it has held the lock throughout
