@@ -337,9 +337,15 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 	}
 }
 
-func TestParsingOneOpAllocatesOnlyKeyAndCommand(t *testing.T) {
+// The pool drops a quarter of its commands under the race detector, which the whole number hides.
+func TestParsingOneOpAllocatesOnlyItsKey(t *testing.T) {
 	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
-	if allocs := testing.AllocsPerRun(100, func() { _, _ = narrow.Parse(args) }); allocs > 2 {
+	spec, call := Find(args[0]), new(Call)
+	allocs := testing.AllocsPerRun(1000, func() {
+		_ = spec.Parse(call, narrow, args)
+		call.Release()
+	})
+	if allocs > 1 {
 		t.Errorf("%v allocations", allocs)
 	}
 }

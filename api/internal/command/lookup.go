@@ -79,11 +79,11 @@ func CheckArity(name string, arity int, args [][]byte) error {
 // Parse is [Lookup], and then [Spec.Parse]. Its error is an [*Error].
 func (d Dialect) Parse(args [][]byte) (*Call, error) {
 	spec, err := Lookup(args)
-	if err != nil {
-		return nil, err
-	}
 	call := new(Call)
-	return call, spec.Parse(call, d, args)
+	if err == nil {
+		err = spec.Parse(call, d, args)
+	}
+	return call, err
 }
 
 // Parse validates args, which Resolve has given s for, and sets call. That shares no memory with them.
