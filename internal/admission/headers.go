@@ -41,14 +41,17 @@ type headerListener struct{ net.Listener }
 func (l headerListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
 	if tcp, ok := conn.(*net.TCPConn); ok {
-		return &headerConn{TCPConn: tcp}, nil
+		c := new(headerConn)
+		c.init(tcp)
+		return c, nil
 	}
 	return conn, err
 }
 
 // A headerConn counts the bytes of a request that it reads before the headers have ended.
 type headerConn struct {
-	*net.TCPConn
+	lazyConn
+	active    atomic.Bool // a request is being served
 	inHeaders atomic.Bool // if so, the connection's own goroutine is the only one that reads
 
 	// Only that goroutine uses these.
@@ -120,6 +123,7 @@ func (l *limiter) trackHeaders(socket net.Conn, state http.ConnState) {
 	if secure && state == http.StateNew {
 		c.free += handshake
 	}
+	c.active.Store(state == http.StateActive)
 	c.inHeaders.Store(state == http.StateNew || state == http.StateIdle)
 }
 
@@ -131,8 +135,11 @@ func (c *headerConn) uncount() {
 }
 
 func (c *headerConn) Read(p []byte) (int, error) {
+	if len(p) == 1 && c.active.Load() { // This is how net/http looks for a hang-up.
+		return c.readLater(p)
+	}
 	if !c.inHeaders.Load() {
-		return c.TCPConn.Read(p)
+		return c.lazyConn.Read(p)
 	}
 	if c.read > c.free { // The headers have not ended, or there would be no further read.
 		c.listed = true
@@ -145,7 +152,7 @@ func (c *headerConn) Read(p []byte) (int, error) {
 		}
 		return len(p), nil
 	}
-	n, err := c.TCPConn.Read(p)
+	n, err := c.lazyConn.Read(p)
 	lineEnd := bytes.IndexByte(p[:n], '\n')
 	switch {
 	case c.secure:
