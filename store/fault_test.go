@@ -174,104 +174,107 @@ var lifeCycle = []func(r *rig) error{
 const smallCache = 256 << 10 // an upload spills from it in the middle of a command
 
 func TestACrashAfterAnyStepKeepsEveryAcknowledgedWriteWhole(t *testing.T) {
-	t.Parallel()
-	r := newSingleRig(t, smallCache)
-	var acked atomic.Int32
-	stop := recordImages(t, r.opts.Dir, &acked)
-	states := []string{r.describe()}
-	for _, step := range lifeCycle {
-		r.must(step(r))
-		acked.Add(1)
-		states = append(states, r.describe())
-	}
-	r.close()
-	ops := map[string]bool{}
-	for _, img := range stop() {
-		ops[strings.Fields(img.after)[0]] = true
-		if got := r.inspect(img.dir); !slices.Contains(states[img.acked:min(img.acked+2, len(states))], got) {
-			t.Errorf("a crash after %q, with %d steps acknowledged, left\n%s", img.after, img.acked, got)
+	onBothDrivers(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, smallCache)
+		var acked atomic.Int32
+		stop := recordImages(t, r.opts.Dir, &acked)
+		states := []string{r.describe()}
+		for _, step := range lifeCycle {
+			r.must(step(r))
+			acked.Add(1)
+			states = append(states, r.describe())
 		}
-	}
-	if len(ops) != 6 {
-		t.Errorf("only these kinds of step were seen: %v", ops)
-	}
+		r.close()
+		ops := map[string]bool{}
+		for _, img := range stop() {
+			ops[strings.Fields(img.after)[0]] = true
+			if got := r.inspect(img.dir); !slices.Contains(states[img.acked:min(img.acked+2, len(states))], got) {
+				t.Errorf("a crash after %q, with %d steps acknowledged, left\n%s", img.after, img.acked, got)
+			}
+		}
+		if len(ops) != 6 {
+			t.Errorf("only these kinds of step were seen: %v", ops)
+		}
+	})
 }
 
 func TestTheFailureOfAnyStepLosesNothingAndPasses(t *testing.T) {
-	t.Parallel()
-	unharmed := newSingleRig(t, smallCache)
-	for _, step := range lifeCycle {
-		unharmed.must(step(unharmed))
-	}
-	want := unharmed.describe()
-	for failing, reached := int32(1), true; reached; failing++ {
-		r := newSingleRig(t, smallCache)
-		var steps atomic.Int32
-		remove := fsutil.Intercept(r.opts.Dir, func(op, path string, do func() error) error {
-			// Each step fails in two runs: without its effect, and with it.
-			if steps.Add(1) != (failing+1)/2 {
-				return do()
-			}
-			if failing%2 == 0 {
-				return errors.Join(do(), &os.PathError{Op: op, Path: path, Err: syscall.EIO})
-			}
-			return &os.PathError{Op: op, Path: path, Err: syscall.ENOSPC}
-		})
+	onBothDrivers(t, func(t *testing.T, newRig rigMaker) {
+		unharmed := newRig(t, smallCache)
 		for _, step := range lifeCycle {
-			r.eventually("the step works again", func() bool {
-				err := step(r)
-				if err != nil && !errors.Is(err, ErrUnavailable) && !errors.Is(err, ErrDiskFull) {
-					t.Fatalf("failing step %d gave %v", failing, err)
+			unharmed.must(step(unharmed))
+		}
+		want := unharmed.describe()
+		for failing, reached := int32(1), true; reached; failing++ {
+			r := newRig(t, smallCache)
+			var steps atomic.Int32
+			remove := fsutil.Intercept(r.opts.Dir, func(op, path string, do func() error) error {
+				// Each step fails in two runs: without its effect, and with it.
+				if steps.Add(1) != (failing+1)/2 {
+					return do()
 				}
-				if err != nil {
-					r.describe() // reads go on
+				if failing%2 == 0 {
+					return errors.Join(do(), &os.PathError{Op: op, Path: path, Err: syscall.EIO})
 				}
-				return err == nil
+				return &os.PathError{Op: op, Path: path, Err: syscall.ENOSPC}
 			})
+			for _, step := range lifeCycle {
+				r.eventually("the step works again", func() bool {
+					err := step(r)
+					if err != nil && !errors.Is(err, ErrUnavailable) && !errors.Is(err, ErrDiskFull) {
+						t.Fatalf("failing step %d gave %v", failing, err)
+					}
+					if err != nil {
+						r.describe() // reads go on
+					}
+					return err == nil
+				})
+			}
+			remove()
+			reached = steps.Load() >= (failing+1)/2
+			r.crash()
+			r.open()
+			r.want("a", nil)
+			r.want("b", nil)
+			if got := r.describe(); got != want {
+				t.Fatalf("the keys are\n%swant\n%s", got, want)
+			}
+			r.want("n", []byte{1}) // a write that failed is superseded by the next
+			r.want("m", []byte{1})
+			r.auditAndClose()
 		}
-		remove()
-		reached = steps.Load() >= (failing+1)/2
-		r.crash()
-		r.open()
-		r.want("a", nil)
-		r.want("b", nil)
-		if got := r.describe(); got != want {
-			t.Fatalf("the keys are\n%swant\n%s", got, want)
-		}
-		r.want("n", []byte{1}) // a write that failed is superseded by the next
-		r.want("m", []byte{1})
-		r.auditAndClose()
-	}
+	})
 }
 
 func TestNobodySeesAWriteBeforeItsSync(t *testing.T) {
-	t.Parallel()
-	r := newSingleRig(t, 0)
-	r.set("k", []byte{1})
-	_, before := r.get("k")
-	changed, cancel := r.Subscribe(key("k"))
-	defer cancel()
-	syncing, finish := make(chan struct{}), make(chan struct{})
-	defer fsutil.Intercept(r.opts.Dir, func(op, _ string, do func() error) error {
-		if op == "sync" {
-			close(syncing)
-			<-finish
+	onBothDrivers(t, func(t *testing.T, newRig rigMaker) {
+		r := newRig(t, 0)
+		r.set("k", []byte{1})
+		_, before := r.get("k")
+		changed, cancel := r.Subscribe(key("k"))
+		defer cancel()
+		syncing, finish := make(chan struct{}), make(chan struct{})
+		defer fsutil.Intercept(r.opts.Dir, func(op, _ string, do func() error) error {
+			if op == "sync" {
+				close(syncing)
+				<-finish
+			}
+			return do()
+		})()
+		done := make(chan error, 1)
+		go func() { done <- r.Do(t.Context(), incr("k", "u8", 0, 1)) }()
+		<-syncing
+		r.must(r.Checkpoint())
+		got, _ := r.get("k")
+		change, err := r.Changes(key("k"), before)
+		if err != nil || got[0] != 1 || change.Changed || len(changed) > 0 || len(done) > 0 {
+			t.Errorf("during the sync: value %d, change %+v, %v, %d signals, %d replies", got[0], change, err, len(changed), len(done))
 		}
-		return do()
-	})()
-	done := make(chan error, 1)
-	go func() { done <- r.Do(t.Context(), incr("k", "u8", 0, 1)) }()
-	<-syncing
-	r.must(r.Checkpoint())
-	got, _ := r.get("k")
-	change, err := r.Changes(key("k"), before)
-	if err != nil || got[0] != 1 || change.Changed || len(changed) > 0 || len(done) > 0 {
-		t.Errorf("during the sync: value %d, change %+v, %v, %d signals, %d replies", got[0], change, err, len(changed), len(done))
-	}
-	close(finish)
-	r.must(<-done)
-	<-changed
-	r.want("k", []byte{2})
+		close(finish)
+		r.must(<-done)
+		<-changed
+		r.want("k", []byte{2})
+	})
 }
 
 func TestACrashInARestoreOrCompactionLeavesTheOldStoreOrTheNew(t *testing.T) {

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"sync/atomic"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/internal/eventloop"
 	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store/internal/archive"
 	"github.com/bitfield/bitfield/store/internal/disk"
@@ -25,9 +27,43 @@ type rig struct {
 	*Store
 	t       testing.TB
 	opts    Options
-	cluster *Cluster     // nil for a single server
-	clock   atomic.Int64 // Unix milliseconds
-	tx      *Tx          // if set, commands run in it
+	cluster *Cluster        // nil for a single server
+	clock   atomic.Int64    // Unix milliseconds
+	tx      *Tx             // if set, commands run in it
+	loop    *eventloop.Loop // if set, Do is called from it
+}
+
+// useLoop has r's steps come from an event loop, as those of the Redis port do.
+func (r *rig) useLoop(patience time.Duration) {
+	loop, err := eventloop.New(patience)
+	if errors.Is(err, errors.ErrUnsupported) {
+		r.t.Skip("this system has no event loop")
+	}
+	r.must(err)
+	r.loop = loop
+	r.t.Cleanup(loop.Close)
+}
+
+func (r *rig) Do(ctx context.Context, commands ...Command) error {
+	if r.loop == nil {
+		return r.Store.Do(ctx, commands...)
+	}
+	outcome := make(chan error, 1)
+	r.loop.Go(func(task *eventloop.Task) { outcome <- r.Store.Do(eventloop.WithTask(ctx, task), commands...) })
+	return <-outcome
+}
+
+// onBothDrivers runs a test of a single server from goroutines, and from an event loop.
+func onBothDrivers(t *testing.T, test func(t *testing.T, newRig rigMaker)) {
+	t.Parallel()
+	t.Run("goroutines", func(t *testing.T) { test(t, newSingleRig) })
+	t.Run("loop", func(t *testing.T) {
+		test(t, func(t testing.TB, cacheSize int64) *rig {
+			r := newSingleRig(t, cacheSize)
+			r.useLoop(time.Millisecond)
+			return r
+		})
+	})
 }
 
 // A rigMaker opens an empty store on one kind of log.

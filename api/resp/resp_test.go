@@ -19,10 +19,11 @@ import (
 	"github.com/bitfield/bitfield/access"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/problem"
+	"github.com/bitfield/bitfield/internal/testkit"
 	"github.com/bitfield/bitfield/store"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { goleak.VerifyTestMain(testkit.BothDrivers{M: m}) }
 
 type fixture struct {
 	*testing.T
@@ -51,6 +52,7 @@ func setupWithMemory(t *testing.T, requestMemory int64, opts Options, tune ...fu
 		change(&l)
 	}
 	opts.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
+	opts.Goroutines = testkit.OnGoroutines()
 	f.Server = newServer(st, opts, l)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	f.must(err)

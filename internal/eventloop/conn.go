@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -27,8 +28,9 @@ type Conn struct {
 	readAfter        uint // the task's count of waits at the latest read
 }
 
-// A direction is what a blocked Read, or a blocked Write, waits for.
+// A direction is the state of reading, or of writing.
 type direction struct {
+	busy    sync.Mutex    // lets one call at a time wait for changed
 	changed chan struct{} // signalled when trying again may help
 	expired atomic.Bool   // the deadline has passed
 	timer   *time.Timer   // for a deadline to come; the loop's lock guards it
@@ -121,6 +123,8 @@ func (c *Conn) Read(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
 	}
+	c.reading.busy.Lock()
+	defer c.reading.busy.Unlock()
 	if c.task.OnLoop() {
 		c.giveWay(c.mayRead) // Otherwise a client that never pauses would keep the loop.
 	}
@@ -171,6 +175,7 @@ func (c *Conn) readReady(p []byte) (int, error) {
 }
 
 // TryWrite writes as much of p as the socket takes at once. A Write of the rest reports any error.
+// Only the task may call it.
 //
 // If the task has not waited since its Read, the others first get their turns. The replies of a round
 // thus go out together, and a client with many connections is woken once for all of them.
@@ -186,6 +191,8 @@ func (c *Conn) TryWrite(p []byte) (n int) {
 
 // Write implements net.Conn.
 func (c *Conn) Write(p []byte) (written int, err error) {
+	c.writing.busy.Lock()
+	defer c.writing.busy.Unlock()
 	for written < len(p) && err == nil {
 		if err := c.check(&c.writing); err != nil {
 			return written, err
@@ -212,7 +219,7 @@ func (c *Conn) CloseWrite() error {
 	return c.socket.closeWrite()
 }
 
-// Close ends every Read and Write. The peer learns of it when the task has returned.
+// Close implements net.Conn.
 func (c *Conn) Close() error {
 	c.task.loop.mu.Lock()
 	defer c.task.loop.mu.Unlock()
@@ -221,6 +228,7 @@ func (c *Conn) Close() error {
 	}
 	c.signal(&c.reading)
 	c.signal(&c.writing)
+	_ = c.socket.closeWrite() // It fails only if the peer has gone already.
 	return nil
 }
 

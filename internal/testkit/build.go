@@ -77,11 +77,11 @@ func build(race bool) (string, error) {
 	defer func() { _ = os.Remove(next) }()
 	// These settings reuse compiled packages: the race build shares them with
 	// go test -race, and the plain build with the release archives and the image.
-	mode, cgo := "-trimpath", "CGO_ENABLED=0"
+	mode, pgo, cgo := "-trimpath", "-pgo=auto", "CGO_ENABLED=0"
 	if race {
-		mode, cgo = "-race", "CGO_ENABLED=1"
+		mode, pgo, cgo = "-race", "-pgo=off", "CGO_ENABLED=1"
 	}
-	cmd := exec.Command("go", "build", "-buildvcs=false", mode, "-o", next, ".")
+	cmd := exec.Command("go", "build", "-buildvcs=false", mode, pgo, "-o", next, ".")
 	cmd.Env = append(os.Environ(), cgo)
 	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {

@@ -85,7 +85,11 @@ func StartIn(t testing.TB, dir string, args ...string) *Server {
 
 func startWithRESP(t testing.TB, spawn Spawner, binary, dir string, args []string) *Server {
 	t.Helper()
-	s := start(t, spawn, binary, dir, append([]string{"--resp-addr", "127.0.0.1:0"}, args...))
+	flags := []string{"--resp-addr", "127.0.0.1:0"}
+	if OnGoroutines() {
+		flags = append(flags, "--resp-driver", "goroutines")
+	}
+	s := start(t, spawn, binary, dir, append(flags, args...))
 	s.RESPAddr = RESPAddr(s.Process)
 	s.args[1] = s.RESPAddr
 	return s

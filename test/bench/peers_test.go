@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -25,8 +26,12 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 	if err := c.Run(t.Context(), &out); err != nil {
 		t.Fatal(err)
 	}
-	if rows := strings.Count(out.String(), "×** ("); rows != 26 {
-		t.Errorf("%d rows, want 26:\n%s", rows, &out)
+	want := 26
+	if runtime.GOOS == "linux" {
+		want += 3 // for the processor time
+	}
+	if rows := strings.Count(out.String(), "×** ("); rows != want {
+		t.Errorf("%d rows, want %d:\n%s", rows, want, &out)
 	}
 
 	t.Run("against a baseline", func(t *testing.T) {
@@ -50,6 +55,21 @@ func TestPeersGiveTheRightAnswers(t *testing.T) {
 			t.Errorf("a missing baseline gave %v", err)
 		}
 	})
+}
+
+func TestTheBenchmarksThatNeedLinuxGiveTheRightAnswers(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux has strace and the processor time of another process")
+	}
+	for _, program := range []string{"redis-server", "redis-benchmark", "strace"} {
+		testkit.Need(t, program)
+	}
+	c := peersCmd{Rounds: 1, Duration: 20 * time.Millisecond, Shrink: 200, Only: []string{"slowdisk", "idle"}}
+	var out strings.Builder
+	testkit.Must(t, c.Run(t.Context(), &out))
+	if rows := strings.Count(out.String(), "×** ("); rows != 3 {
+		t.Errorf("%d rows:\n%s", rows, &out)
+	}
 }
 
 func TestHeavyWritesGiveTheRightAnswers(t *testing.T) {

@@ -23,7 +23,6 @@ import (
 type profileCmd struct {
 	Out      string        `default:"default.pgo" placeholder:"FILE" help:"Where to write the profile. Default: ${default}."`
 	Duration time.Duration `default:"8s" help:"Length of each load."`
-	Shrink   int           `default:"1" hidden:""`
 }
 
 // serverLabel marks the samples of the server's goroutines.
@@ -31,7 +30,7 @@ const serverLabel = "server"
 
 // Run profiles a server in this process, since the binary has no means of profiling itself.
 func (c *profileCmd) Run(ctx context.Context, out io.Writer) error {
-	r := &testbed{peersCmd: &peersCmd{Duration: c.Duration, Shrink: c.Shrink}, connections: allConnections}
+	r := &testbed{peersCmd: &peersCmd{Duration: c.Duration, Shrink: 1}, connections: allConnections}
 	defer r.close()
 	if err := r.startInProcess(ctx); err != nil {
 		return err
@@ -86,11 +85,11 @@ func (r *testbed) startInProcess(ctx context.Context) error {
 
 // sendSmallRequests runs one turn of each load whose time goes into many small requests.
 func (r *testbed) sendSmallRequests(ctx context.Context) error {
-	keys, side := respKeys/r.Shrink, httpSide{url: r.server.url, data: r.ours}
+	keys, side := respKeys, httpSide{url: r.server.url, data: r.ours}
 	trials := []trial{
 		r.counting(ctx, r.ours, keys, 32), r.counting(ctx, r.ours, keys, 1),
 		r.reading(ctx, r.ours, keys, 32), r.reading(ctx, r.ours, keys, 1),
-		r.wrkTrial(ctx, side, boardBytes/r.Shrink, 1, true), r.wrkTrial(ctx, side, boardBytes/r.Shrink, 100, true),
+		r.wrkTrial(ctx, side, boardBytes, 1, true), r.wrkTrial(ctx, side, boardBytes, 100, true),
 	}
 	for _, script := range []*redis.Script{bloomAdd, bloomTest} {
 		trials = append(trials, r.bloomTrial(ctx, r.ours, script))
