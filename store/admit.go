@@ -26,10 +26,10 @@ func (l admittingLog) Append(batch []*commit.Write) error {
 	if len(batch) == 0 {
 		return nil
 	}
-	if takesLong(batch) || l.store.db.Checkpoints.FarBehind() {
-		l.store.queue.Leave()
-	}
 	if l.Exclusive() {
+		if db := l.store.db; takesLong(batch) || db.Checkpoints.FarBehind() || !db.Dir.Log.Fits(commit.BatchLen(batch)) {
+			l.store.queue.Leave()
+		}
 		planPrefetches(batch)
 		if long := newLongBatch(batch); long != nil {
 			return l.appendLong(batch, long)
@@ -84,7 +84,7 @@ func (s *Store) admit(batch []*commit.Write) []*commit.Write {
 
 func (s *Store) estimateBatch(batch []*commit.Write) {
 	tx := newTxn(s.keys, s.log.Now(), s.scratch)
-	tx.OnLoop(s.queue)
+	tx.SetLoop(s.queue)
 	e := newEstimator(&tx, limits{})
 	defer e.close()
 	for _, queued := range batch {

@@ -80,7 +80,7 @@ var readPool = sync.Pool{New: func() any { return new(txn) }}
 func (s *Store) beginRead(ctx context.Context, tx *txn, now int64) {
 	*tx = newTxn(s.keys, now, s.scratch)
 	tx.charge(ctx)
-	tx.OnLoop(eventloop.TaskOf(ctx))
+	tx.SetLoop(eventloop.TaskOf(ctx))
 }
 
 // A prechecker is a command that writes, but starts with guards of its own.

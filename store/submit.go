@@ -9,7 +9,7 @@ import (
 // once with what Do would have returned. The commands belong to the store until then. Done
 // may be nil. Close waits for the steps that were submitted before it.
 //
-// Done runs on one of the store's goroutines, never within Submit, and possibly beside other
+// Done runs on a goroutine that applies writes, never within Submit, and possibly beside other
 // callbacks. Other writes may be waiting for it to return. So it must be quick, and must not
 // wait for the store: it may call Submit, but no other method of the Store, nor Data.Discard.
 //

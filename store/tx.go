@@ -138,7 +138,7 @@ func (t *Tx) log(e effect) {
 
 // run is the part of Do that needs the keyspace's lock.
 func (t *Tx) run(tx *txn, commands []Command, writing bool) error {
-	tx.OnLoop(t.pace.task)
+	tx.SetLoop(t.pace.task)
 	e := newEstimator(tx, t.store.limits)
 	err := tx.prepare(e, commands)
 	e.close()

@@ -33,12 +33,13 @@ type client struct {
 	address, localAddress string
 	connectedAt           time.Duration // since the server started
 
-	finder   command.Finder
-	dialect  command.Dialect // has the selected database
-	name     string
-	role     auth.Role // Visitor until it has authenticated
-	quitting bool
-	counted  int64 // commands that have not yet been added to the server's total
+	finder    command.Finder
+	dialect   command.Dialect // has the selected database
+	name      string
+	role      auth.Role // Visitor until it has authenticated
+	quitting  bool
+	ranScript bool  // since the latest read from the socket
+	counted   int64 // commands that have not yet been added to the server's total
 
 	library, libraryVersion string // from CLIENT SETINFO
 	latest                  string // the name of the latest command
@@ -182,6 +183,7 @@ func (c *client) stage(value io.Reader) {
 // dispatch checks a command. It then refuses it, queues it in the open transaction,
 // runs it at once, or adds it to the pipeline.
 func (c *client) dispatch(args [][]byte) {
+	c.leaveIfWide(args)
 	t := task{upload: c.upload}
 	c.upload = nil
 	err := c.lookup(&t, args)

@@ -61,8 +61,10 @@ func (s *Server) stopLoop() {
 
 // chooseDriver is called before each read from the socket. A client stays off the loop while it
 // holds a long command, a long transaction or many watches, since each takes long to run or free.
+// It also does while it has input that was read ahead, since taking that does not end its turn.
 func (c *client) chooseDriver() {
-	if c.account.Reserved() > budget.Allowance {
+	c.ranScript = false
+	if c.account.Reserved() > budget.Allowance || len(c.conn.ahead) > 0 {
 		c.task.Leave()
 	} else {
 		c.task.Rejoin()
@@ -74,4 +76,23 @@ func (c *client) leaveIfPaged(t *task) {
 	if t.spec.Paged {
 		c.task.Leave()
 	}
+}
+
+// maxArgsOnLoop is more than one read can bring, unless a command is inline.
+const maxArgsOnLoop = readBuffer / 4
+
+// leaveIfWide leaves the loop for a command with very many arguments.
+func (c *client) leaveIfWide(args [][]byte) {
+	if len(args) > maxArgsOnLoop {
+		c.task.Leave()
+	}
+}
+
+// leaveIfScriptsRan comes before a step with scripts. The store lets each step run on the loop for a
+// while, and the input of one read could have hundreds of them.
+func (c *client) leaveIfScriptsRan() {
+	if c.ranScript {
+		c.task.Leave()
+	}
+	c.ranScript = true
 }

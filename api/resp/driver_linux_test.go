@@ -129,18 +129,39 @@ func TestOnlyShortWorkOnCachedDataRunsOnTheLoop(t *testing.T) {
 		{"BITPOS large 0 900000", true},
 		{"GETRANGE large 500000 500001", true},
 		{"BITFIELD_RO k" + strings.Repeat(" GET u8 0", 200), true},
-		{"EXISTS" + strings.Repeat(" k", 5000), true},
+		{"EXISTS" + strings.Repeat(" k", 3000), true},
+		{"MULTI;EXISTS" + strings.Repeat(" k", 5000), true},
 		{"KEYS *", true},
 		{"MULTI;SCAN 0;EXEC", true},
 		{"SAVE", true},
 		{"INFO", true},
 		{script + "k 1", true}, // It is compiled.
 		{script + "k 1", false},
+		{script + "k 1;" + script + "k 1", false},
+		{script + "k 1;PING;" + script + "k 1", true},
 		{script + "cold 1", true},
 		{script + "k 100000", true},
+		{`EVAL "redis.log(redis.LOG_DEBUG, '')" 0`, true},
+		{`EVAL "redis.log(redis.LOG_DEBUG, '')" 0`, true},
 	} {
 		if got := f.leaves(loop, c.lines); got != c.want {
 			t.Errorf("%.90s left the loop: %v", c.lines, got)
 		}
 	}
+}
+
+func TestInputThatWasReadAheadRunsOffTheLoop(t *testing.T) {
+	f := setup(t, Options{})
+	loop, err := eventloop.New(time.Hour)
+	f.must(err)
+	defer loop.Close()
+	loop.Go(func(task *eventloop.Task) {
+		socket, _ := net.Pipe()
+		c := newClient(f.Server, socket, task, 0)
+		defer c.close()
+		c.conn.ahead = [][]byte{[]byte("PING\r\n")}
+		if _, err := c.in.next(); err != nil || task.OnLoop() {
+			t.Errorf("got %v; on the loop: %v", err, task.OnLoop())
+		}
+	})
 }

@@ -69,6 +69,7 @@ func (c *client) fail(err error) {
 	c.noteFailure(err)
 	text, ours := explain(err)
 	if ours {
+		c.task.Leave() // Writing to the server log may block.
 		c.server.opts.Logger.Error("a Redis command failed", "error", err)
 	}
 	c.out.error(text)

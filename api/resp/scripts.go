@@ -23,6 +23,7 @@ func anyScripting(tasks []task) bool {
 
 // runSequence is runTogether for tasks among which are scripts.
 func (c *client) runSequence(tasks []task, guards ...store.Command) (*command.Sequence, error) {
+	c.leaveIfScriptsRan()
 	if err := c.prepare(tasks); err != nil {
 		return nil, err
 	}
@@ -47,6 +48,9 @@ func (c *client) replyFromSequence(tasks []task, q *command.Sequence) {
 		steps = steps[1:]
 		if c.tx.open { // The script comes before the commands that it has called.
 			c.showQueued(t)
+		}
+		if step.Logs() { // Writing to the server log may block.
+			c.task.Leave()
 		}
 		q.Report(step, &c.counter)
 		if c.tracking.tracksNext() {

@@ -22,8 +22,8 @@ type Conn struct {
 	local, remote net.Addr
 
 	reading, writing direction
-	// The kernel reports only new input, so these remember that there is some.
-	readable, hungUp atomic.Bool
+	readable         atomic.Bool // there may be input; the kernel reports only what is new
+	unsure           atomic.Bool // even a short read may leave some: see event.stopsReads
 	closed           atomic.Bool
 	readAfter        uint // the task's count of waits at the latest read
 }
@@ -84,8 +84,8 @@ func (c *Conn) release() {
 
 // notify passes on what the kernel has reported. It needs the loop's lock.
 func (c *Conn) notify(e event) {
-	if e.hungUp() {
-		c.hungUp.Store(true)
+	if e.stopsReads() {
+		c.unsure.Store(true)
 	}
 	if e.readable() {
 		c.readable.Store(true)
@@ -132,7 +132,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		if err := c.check(&c.reading); err != nil {
 			return 0, err
 		}
-		if c.readable.Swap(false) || c.hungUp.Load() {
+		if c.readable.Swap(false) || c.unsure.Load() {
 			if n, err := c.readReady(p); !errors.Is(err, errWouldBlock) {
 				return n, err
 			}
@@ -146,7 +146,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 }
 
 func (c *Conn) mayRead() bool {
-	return c.readable.Load() || c.hungUp.Load() || c.check(&c.reading) != nil
+	return c.readable.Load() || c.unsure.Load() || c.check(&c.reading) != nil
 }
 
 // giveWay ends the task's turn. The task runs again in this round or the next if goOn says so, and
@@ -161,7 +161,7 @@ func (c *Conn) giveWay(goOn func() bool) {
 	c.task.wait()
 }
 
-// readReady reads what has arrived. A short read has emptied the socket, which saves asking again.
+// readReady reads what has arrived. A short read has usually emptied the socket, which saves asking again.
 func (c *Conn) readReady(p []byte) (int, error) {
 	n, err := c.socket.read(p)
 	c.readAfter = c.task.waits

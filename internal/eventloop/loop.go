@@ -1,7 +1,6 @@
 package eventloop
 
 import (
-	"runtime"
 	"sync"
 	"time"
 )
@@ -12,6 +11,7 @@ import (
 // during a turn, so another can take the loop over. The first one then ends with its turn.
 type Loop struct {
 	poller   *poller
+	sleeper  *sleeper
 	patience time.Duration
 	watchdog *time.Timer
 	tasks    sync.WaitGroup
@@ -38,14 +38,14 @@ type Flusher interface {
 	Flush(slow, again func())
 }
 
-// New starts a loop. A turn that lasts longer than patience holds up the other tasks for at most
-// twice that time.
+// New starts a loop. Any one turn holds up the other tasks for about twice patience at most, but
+// several long turns add up.
 func New(patience time.Duration) (*Loop, error) {
 	p, err := newPoller()
 	if err != nil {
 		return nil, err
 	}
-	l := &Loop{poller: p, patience: patience, stopped: make(chan struct{}), conns: map[uint64]*Conn{}}
+	l := &Loop{poller: p, sleeper: newSleeper(), patience: patience, stopped: make(chan struct{}), conns: map[uint64]*Conn{}}
 	l.watchdog = time.AfterFunc(time.Hour, l.watch)
 	l.watchdog.Stop()
 	go l.run()
@@ -84,16 +84,10 @@ func (l *Loop) poll() bool {
 		close(l.stopped)
 		return false
 	}
-	if l.away > 0 && l.idle() {
-		// A goroutine in a system call keeps its processor for a while, and those tasks may need it.
-		l.mu.Unlock()
-		runtime.Gosched()
-		l.mu.Lock()
-	}
-	sleep := l.idle() && !l.closed
-	l.sleeping = sleep
+	idle, shared := l.ready.len == 0 && l.flusher == nil, l.away > 0
+	l.sleeping = idle
 	l.mu.Unlock()
-	events := l.poller.wait(sleep)
+	events := l.sleeper.wait(l.poller, idle, shared)
 	l.mu.Lock()
 	l.sleeping = false
 	for _, e := range events {
@@ -103,8 +97,6 @@ func (l *Loop) poll() bool {
 	}
 	return true
 }
-
-func (l *Loop) idle() bool { return l.ready.len == 0 && l.flusher == nil }
 
 // interrupt ends the loop's sleep.
 func (l *Loop) interrupt() {

@@ -1,10 +1,12 @@
 package eventloop
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"net"
 	"os"
+	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -12,6 +14,7 @@ import (
 
 	"go.uber.org/goleak"
 	"golang.org/x/net/nettest"
+	"golang.org/x/sys/unix"
 
 	"github.com/bitfield/bitfield/internal/testkit"
 )
@@ -255,4 +258,49 @@ func TestAWrappedConnectionIsLeftAlone(t *testing.T) {
 	testkit.Must(t, err)
 	_, err = io.ReadFull(peer, make([]byte, 1))
 	testkit.Must(t, err)
+}
+
+func TestUrgentDataHidesNoInput(t *testing.T) {
+	l := newLoop(t, never)
+	c, peer := connect(t, l)
+	raw, err := peer.(*net.TCPConn).SyscallConn()
+	testkit.Must(t, err)
+	testkit.Must(t, raw.Control(func(fd uintptr) { // The last byte is the urgent one, and is not read.
+		testkit.Must(t, unix.Sendto(int(fd), []byte("ab!"), unix.MSG_OOB, nil))
+	}))
+	_, err = peer.Write([]byte("cd"))
+	testkit.Must(t, err)
+	runs(l)
+	runs(l) // The loop has now had the only events that will come.
+	got := make(chan string)
+	c.Go(func() {
+		buf := make([]byte, 16)
+		n, _ := io.ReadAtLeast(c, buf, 4)
+		got <- string(buf[:n])
+	})
+	if text := <-got; text != "abcd" {
+		t.Errorf("got %q", text)
+	}
+}
+
+func TestWithNoProcessorToSpareTheLoopParksAndIsWokenEachTime(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	l := newLoop(t, never)
+	c, peer := connect(t, l)
+	c.Go(func() { _, _ = io.Copy(c, c) })
+	defer c.Close()
+	var parked int
+	for range 100 {
+		_, err := peer.Write([]byte{1})
+		testkit.Must(t, err)
+		_, err = io.ReadFull(peer, make([]byte, 1))
+		testkit.Must(t, err)
+		stacks := make([]byte, 1<<16)
+		if bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("(*parker).park")) {
+			parked++
+		}
+	}
+	if parked < 50 {
+		t.Errorf("the loop was parked after %d of 100 replies", parked)
+	}
 }

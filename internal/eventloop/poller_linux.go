@@ -13,6 +13,7 @@ import (
 type poller struct {
 	epoll   int
 	wakeups int // an eventfd, whose id is 0
+	parker  *parker
 	raw     [256]unix.EpollEvent
 	events  []event
 }
@@ -25,7 +26,9 @@ const failed = unix.EPOLLHUP | unix.EPOLLERR
 func (e event) id() uint64     { return uint64(uint32(e.Pad))<<32 | uint64(uint32(e.Fd)) }
 func (e event) readable() bool { return e.Events&(unix.EPOLLIN|unix.EPOLLRDHUP|failed) != 0 }
 func (e event) writable() bool { return e.Events&(unix.EPOLLOUT|failed) != 0 }
-func (e event) hungUp() bool   { return e.Events&(unix.EPOLLRDHUP|failed) != 0 }
+
+// stopsReads reports a hang-up, an error or urgent data. A read stops short of each.
+func (e event) stopsReads() bool { return e.Events&(unix.EPOLLRDHUP|unix.EPOLLPRI|failed) != 0 }
 
 func newPoller() (*poller, error) {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
@@ -38,7 +41,11 @@ func newPoller() (*poller, error) {
 		return nil, os.NewSyscallError("eventfd", err)
 	}
 	p := &poller{epoll: epoll, wakeups: wakeups}
-	if err := p.watch(wakeups, 0, unix.EPOLLIN); err != nil {
+	err = p.watch(wakeups, 0, unix.EPOLLIN)
+	if err == nil {
+		p.parker, err = newParker(epoll)
+	}
+	if err != nil {
 		p.close()
 		return nil, err
 	}
@@ -46,7 +53,7 @@ func newPoller() (*poller, error) {
 }
 
 func (p *poller) add(s socket, id uint64) error {
-	return p.watch(int(s), id, unix.EPOLLIN|unix.EPOLLOUT|unix.EPOLLRDHUP)
+	return p.watch(int(s), id, unix.EPOLLIN|unix.EPOLLOUT|unix.EPOLLRDHUP|unix.EPOLLPRI)
 }
 
 func (p *poller) watch(fd int, id uint64, events uint32) error {
@@ -57,16 +64,18 @@ func (p *poller) watch(fd int, id uint64, events uint32) error {
 // remove is needed although the socket is about to be closed, since a child process may have a copy.
 func (p *poller) remove(s socket) { _ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, int(s), nil) }
 
-// wait returns the latest events, which are valid until the next call. With sleep, it waits for
-// one, or for interrupt.
-func (p *poller) wait(sleep bool) []event {
-	timeout := 0
-	if sleep {
-		timeout = -1
+// wait returns the latest events, which are valid until the next call. An interrupt is one too.
+func (p *poller) wait(mode waitMode) []event {
+	var timeout int
+	switch mode {
+	case blocking:
+		timeout = int(maxBlock.Milliseconds())
+	case parking:
+		p.parker.park()
 	}
 	n, err := unix.EpollWait(p.epoll, p.raw[:], timeout)
-	if err != nil && !errors.Is(err, unix.EINTR) {
-		panic(os.NewSyscallError("epoll_wait", err)) // Only closing its descriptor by mistake causes this.
+	if !errors.Is(err, unix.EINTR) {
+		must("epoll_wait", err)
 	}
 	p.events = p.events[:0]
 	for _, e := range p.raw[:max(n, 0)] {
@@ -84,6 +93,9 @@ func (p *poller) interrupt() {
 }
 
 func (p *poller) close() {
+	if p.parker != nil {
+		p.parker.close()
+	}
 	_ = unix.Close(p.wakeups)
 	_ = unix.Close(p.epoll)
 }

@@ -20,14 +20,14 @@ var errWouldBlock = errors.New("the socket is not ready")
 
 func (*poller) add(socket, uint64) error { return errors.ErrUnsupported }
 func (*poller) remove(socket)            {}
-func (*poller) wait(bool) []event        { return nil }
+func (*poller) wait(waitMode) []event    { return nil }
 func (*poller) interrupt()               {}
 func (*poller) close()                   {}
 
-func (event) id() uint64     { return 0 }
-func (event) readable() bool { return false }
-func (event) writable() bool { return false }
-func (event) hungUp() bool   { return false }
+func (event) id() uint64       { return 0 }
+func (event) readable() bool   { return false }
+func (event) writable() bool   { return false }
+func (event) stopsReads() bool { return false }
 
 func duplicate(net.Conn) (socket, error) { return socket{}, errors.ErrUnsupported }
 

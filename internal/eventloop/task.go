@@ -6,8 +6,11 @@ import (
 	"sync/atomic"
 )
 
-// A Task is a function that a Loop runs as a coroutine. Only that function may call its methods,
-// apart from Finish. A nil Task stands for an ordinary goroutine, which is never on a loop.
+// A Task is a function that a Loop runs as a coroutine. A nil Task stands for an ordinary goroutine,
+// which is never on a loop.
+//
+// Only that function may call the task's methods, apart from Finish. While the task has left the loop,
+// a goroutine that works for it may also call OnLoop and Leave, which then does nothing.
 type Task struct {
 	loop   *Loop
 	resume func() (pause, bool)
@@ -70,7 +73,8 @@ func (t *Task) Leave() {
 	}
 }
 
-// Rejoin puts t back on the loop, from its next wait on.
+// Rejoin puts t back on the loop. It must not block from now on, although it keeps its own goroutine
+// until its next wait.
 func (t *Task) Rejoin() {
 	if t != nil {
 		t.left = false

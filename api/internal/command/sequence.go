@@ -168,6 +168,9 @@ func (q *Sequence) Report(step *Step, counter *activity.Counter) {
 	step.trace.report(counter, &q.scripts.activity.Monitors, q.scripts.logger)
 }
 
+// Logs reports whether the step's script has left messages for the server log.
+func (s *Step) Logs() bool { return len(s.trace.messages) > 0 }
+
 // Track has cache watch the keys that the step's script has read. It needs [Sequence.KeepReads].
 func (s *Step) Track(cache *activity.Cache) {
 	for key := range s.trace.reads {

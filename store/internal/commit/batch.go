@@ -24,6 +24,15 @@ func AppendBatch(buf []byte, now int64, writes []*Write) []byte {
 	return buf
 }
 
+// BatchLen returns how many bytes AppendBatch adds.
+func BatchLen(writes []*Write) int {
+	n := 8
+	for _, w := range writes {
+		n += len(w.Record)
+	}
+	return n
+}
+
 // SplitBatch returns the time and the records of a batch from AppendBatch.
 func SplitBatch(b []byte) (now int64, records []byte, err error) {
 	if len(b) < 8 {

@@ -5,8 +5,8 @@ package commit
 // goroutine all the same.
 //
 // Slow is called before the batch does anything that is known to take long. Again is called, from
-// any goroutine, if writes are left for another Flush. The queue's goroutine could take those, but
-// then it would be busy at every Flush from then on.
+// any goroutine, if writes are left for another Flush. The queue's goroutine could take those. But
+// under steady load each later Flush would then find the log busy, and leave it the next batch too.
 func (q *Queue) Flush(slow, again func()) {
 	if !q.syncs.quick() {
 		q.wakeWorker()

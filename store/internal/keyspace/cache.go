@@ -20,8 +20,8 @@ type cache struct {
 	limit int64
 
 	entries table
-	recent  Entry          // ends of the list of evictable entries, in the order in which they are passed
-	latest  *Entry         // to be looked up or added
+	recent  Entry          // ends of the list of evictable entries, the next to be considered first
+	latest  *Entry         // the entry that was looked up or added last
 	dirty   []*Entry       // those that the next checkpoint takes
 	created btree.Set[Key] // keys that a scan of the file may not show
 	tiny    tinyKeys

@@ -120,9 +120,9 @@ func (tx *Tx) unlocked(loop Leaver, work func() error) error {
 // A Leaver is work on an event loop, which it must leave before it blocks or takes long.
 type Leaver interface{ Leave() }
 
-// OnLoop has a step that only reads leave an event loop before the work of Unlocked, and after
+// SetLoop has a step that only reads leave an event loop before the work of Unlocked, and after
 // thousands of look-ups. What is too slow for the lock is also too slow for the loop.
-func (tx *Tx) OnLoop(loop Leaver) { tx.loop = loop }
+func (tx *Tx) SetLoop(loop Leaver) { tx.loop = loop }
 
 // spillAnd is Unlocked for a long write. It first spills what the write has changed under the lock.
 func (tx *Tx) spillAnd(work func() error) error {

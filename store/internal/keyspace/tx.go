@@ -29,7 +29,7 @@ type Tx struct {
 	view  *view // that a read sees; nil while it has held the lock throughout
 
 	draft *Draft // that it runs on, if any
-	loop  Leaver // see OnLoop
+	loop  Leaver // see SetLoop
 
 	cause   context.Context // see SetCause
 	note    []byte          // for the journal entries of the commands to come

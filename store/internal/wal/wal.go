@@ -63,7 +63,7 @@ func Create(dir string, store, next uint64) error {
 // log stays usable, and the next payload takes the same index.
 func (l *Log) Append(payload []byte) (uint64, error) {
 	size := frameSize(len(payload))
-	if l.file == nil || l.offset+size > l.header.size {
+	if !l.Fits(len(payload)) {
 		if err := l.rotate(headerSize + size); err != nil {
 			return 0, err
 		}
@@ -87,6 +87,10 @@ func (l *Log) Append(payload []byte) (uint64, error) {
 	}
 	return l.next - 1, nil
 }
+
+// Fits reports whether a payload of n bytes can be appended without starting a segment, which takes
+// several syncs.
+func (l *Log) Fits(n int) bool { return l.file != nil && l.offset+frameSize(n) <= l.header.size }
 
 // nextSize returns the size for the segment after the one that is being filled.
 func (l *Log) nextSize() int64 {
