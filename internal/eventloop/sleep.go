@@ -30,6 +30,7 @@ type sleeper struct {
 	nextCheck time.Duration // since started
 	running   [1]metrics.Sample
 	crowded   bool // no processor was free at the latest check
+	parked    bool // the loop has parked, and has not yielded since
 	quiet     bool // the latest wait blocked in vain
 }
 
@@ -50,11 +51,13 @@ func (s *sleeper) wait(p *poller, idle, shared bool) []event {
 		p.interrupt()
 		mode = parking
 	}
-	events := p.wait(mode)
-	s.quiet = mode == blocking && len(events) == 0
-	if mode == parking && !s.crowded && !shared {
-		runtime.Gosched() // This thread was watching Go's sockets. Yielding has another take that up.
+	if s.parked && !s.crowded && mode != parking {
+		s.parked = false
+		runtime.Gosched() // This thread was the one that watched Go's sockets. Yielding has another do that.
 	}
+	events := p.wait(mode)
+	s.parked = s.parked || mode == parking
+	s.quiet = mode == blocking && len(events) == 0
 	return events
 }
 
