@@ -51,8 +51,8 @@ type client struct {
 	refuseUntil time.Time // set while the rest of a pipeline is refused for lack of a quorum
 	closeBy     time.Time // set once the server is shutting down
 
-	upload   *upload // the value of the command being read, if it was streamed
-	pipeline pipeline
+	upload   *upload   // the value of the command being read, if it was streamed
+	pipeline *pipeline // nil if it has no tasks
 	tx       transaction
 }
 

@@ -3,6 +3,7 @@ package resp
 import (
 	"errors"
 	"slices"
+	"sync"
 
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/budget"
@@ -53,12 +54,19 @@ type pipeline struct {
 	step   store.Each
 }
 
+// pipelinePool spares an idle client that memory, and keeps it in the processor's cache.
+var pipelinePool = sync.Pool{New: func() any { return new(pipeline) }}
+
 // addToPipeline parses a command straight into the pipeline, which it runs if that can take no more.
 func (c *client) addToPipeline(spec *command.Spec, upload *upload, args [][]byte) {
-	p, alone := &c.pipeline, spec.RunsAlone()
-	if len(p.tasks) > 0 && (alone || p.tasks[0].isScripting() != spec.Scripting) {
+	alone := spec.RunsAlone()
+	if c.pipeline != nil && (alone || c.pipeline.tasks[0].isScripting() != spec.Scripting) {
 		c.runPipeline()
 	}
+	if c.pipeline == nil {
+		c.pipeline = pipelinePool.Get().(*pipeline)
+	}
+	p := c.pipeline
 	p.tasks = slices.Grow(p.tasks, 1)[:len(p.tasks)+1]
 	t := &p.tasks[len(p.tasks)-1]
 	t.spec, t.upload, t.err = spec, upload, nil
@@ -73,9 +81,9 @@ func (c *client) addToPipeline(spec *command.Spec, upload *upload, args [][]byte
 }
 
 func (c *client) runPipeline() {
-	p := &c.pipeline
+	p := c.pipeline
 	switch {
-	case len(p.tasks) == 0:
+	case p == nil:
 		return
 	case p.tasks[0].isScripting():
 		c.runScripts(p.tasks)
@@ -92,7 +100,8 @@ func (c *client) runPipeline() {
 	}
 	release(p.tasks)
 	clear(p.step.Commands)
-	p.tasks, p.builds = p.tasks[:0], 0
+	p.tasks, p.builds, c.pipeline = p.tasks[:0], 0, nil
+	pipelinePool.Put(p)
 }
 
 func (c *client) runAlone(t *task) {

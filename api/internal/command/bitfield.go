@@ -2,29 +2,29 @@ package command
 
 import (
 	"slices"
-	"sync"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store"
 )
 
 // maxReusedOps is the most ops of a command whose memory is used again.
-const maxReusedOps = 16
+const maxReusedOps = 4
 
-// bitfieldPool saves the allocation, and also keeps the commands in the processor's cache.
-var bitfieldPool = sync.Pool{New: func() any { return new(store.Bitfield) }}
-
-// newBitfield returns a command with room for n ops.
-func newBitfield(key store.Key, n int) *store.Bitfield {
-	cmd := bitfieldPool.Get().(*store.Bitfield)
+// newBitfield returns a command with room for n ops. Unless d has a spare one, the usual command of one
+// op takes a single allocation.
+func (d Dialect) newBitfield(key store.Key, n int) *store.Bitfield {
+	cmd := d.spare
+	if cmd == nil {
+		both := new(struct {
+			cmd     store.Bitfield
+			ops     [1]engine.Op
+			results [1]engine.Result
+		})
+		cmd = &both.cmd
+		cmd.Ops, cmd.Results = both.ops[:], both.results[:]
+	}
 	cmd.Key, cmd.Ops, cmd.Results, cmd.Found = key, slices.Grow(cmd.Ops[:0], n), cmd.Results[:0], false
 	return cmd
-}
-
-func reuseBitfield(cmd *store.Bitfield) {
-	if cap(cmd.Ops) <= maxReusedOps {
-		bitfieldPool.Put(cmd)
-	}
 }
 
 // BITFIELD key [GET type offset | SET type offset value | INCRBY type offset delta | OVERFLOW mode]...
@@ -34,7 +34,7 @@ func (d Dialect) parseBitfield(args [][]byte) (Call, error) {
 		return Call{}, err
 	}
 	args = args[2:]
-	cmd := newBitfield(key, len(args)/3)
+	cmd := d.newBitfield(key, len(args)/3)
 	mode := engine.Wrap
 	for len(args) > 0 {
 		if len(args) >= 2 && Is(args[0], "overflow") {
@@ -133,7 +133,7 @@ func (d Dialect) parseGetBit(args [][]byte) (Call, error) {
 	if err != nil {
 		return Call{}, err
 	}
-	cmd := newBitfield(key, 1)
+	cmd := d.newBitfield(key, 1)
 	cmd.Ops = append(cmd.Ops, engine.Op{Kind: engine.Get, Type: engine.Bit}.WithOffset(offset))
 	return Call{cmd: cmd}, nil
 }

@@ -31,10 +31,11 @@ type Call struct {
 
 	// These are the call's store commands, in the order in which they run. Any may be
 	// absent.
-	get  *store.Get // the value that the reply shows
-	cmd  store.Command
-	more []store.Command
-	room [1]store.Command // in which Run lists them, if they fit
+	get   *store.Get // the value that the reply shows
+	cmd   store.Command
+	more  []store.Command
+	spare *store.Bitfield  // set only between Release and Parse
+	room  [1]store.Command // in which Run lists them, if they fit
 
 	span      engine.Range // the part of get's value that GETRANGE shows
 	walk      *walk        // what KEYS or SCAN looks for
@@ -128,15 +129,16 @@ func (c *Call) reply(w Writer, errs []error) error {
 	return c.spec.reply(c, w)
 }
 
-// Release empties a call, whether or not it has had a reply. It frees the snapshots and staged data
-// that the call may hold, and lets a later call reuse its memory. Repeating it is harmless.
+// Release empties a call, whether or not it has had a reply, and frees the snapshots and staged data
+// that it may hold. The next Parse into c may reuse its memory. Repeating Release is harmless.
 func (c *Call) Release() {
-	if cmd, ok := c.cmd.(*store.Bitfield); ok {
-		reuseBitfield(cmd)
-	} else {
-		c.free()
+	c.free()
+	spare := c.spare
+	if cmd, ok := c.cmd.(*store.Bitfield); ok && cap(cmd.Ops) <= maxReusedOps {
+		spare, cmd.Key = cmd, ""
 	}
 	*c = Call{}
+	c.spare = spare
 }
 
 func (c *Call) free() {

@@ -337,7 +337,6 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 	}
 }
 
-// The pool drops a quarter of its commands under the race detector, which the whole number hides.
 func TestParsingOneOpAllocatesOnlyItsKey(t *testing.T) {
 	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
 	spec, call := Find(args[0]), new(Call)

@@ -1,6 +1,9 @@
 package command
 
-import "github.com/bitfield/bitfield/engine"
+import (
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store"
+)
 
 // A Dialect says which keys the commands name, and how far they reach into a value. The zero
 // Dialect has database 0 and Redis's limits.
@@ -9,6 +12,8 @@ type Dialect struct {
 	// WideOffsets lets bit offsets go up to [engine.MaxWideOffset], and lets SETRANGE and
 	// APPEND write up to [engine.MaxWideLength].
 	WideOffsets bool
+
+	spare *store.Bitfield // that the parser may fill in: see Call.Release
 }
 
 // maxLength returns the length past which SETRANGE and APPEND may not write.

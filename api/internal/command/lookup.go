@@ -88,6 +88,7 @@ func (d Dialect) Parse(args [][]byte) (*Call, error) {
 
 // Parse validates args, which Resolve has given s for, and sets call. That shares no memory with them.
 func (s *Spec) Parse(call *Call, d Dialect, args [][]byte) (err error) {
+	d.spare = call.spare
 	if s.parseValue == nil {
 		*call, err = s.parse(d, args)
 	} else {
