@@ -38,8 +38,8 @@ func newSleeper() *sleeper {
 	return &sleeper{started: time.Now(), running: [1]metrics.Sample{{Name: "/sched/goroutines/running:goroutines"}}}
 }
 
-// wait returns p's events. Idle says that the loop has nothing else to do, and shared that it has just
-// started goroutines which may need its processor.
+// wait returns p's events. Idle says that the loop has nothing else to do, and shared that some
+// tasks have left it, and may need its processor.
 func (s *sleeper) wait(p *poller, idle, shared bool) []event {
 	mode, checked := atOnce, s.check()
 	switch {

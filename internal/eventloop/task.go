@@ -16,10 +16,12 @@ type Task struct {
 	resume func() (pause, bool)
 	yield  func(pause) bool
 
-	left     bool // it has called Leave, and not yet Rejoin
-	waits    uint
-	flusher  Flusher     // for which it is about to wait
-	finished atomic.Bool // see Await
+	left  bool // it has called Leave and not yet Rejoin, or is in Await
+	waits uint // how often it has called wait
+
+	// These serve Await.
+	flusher  Flusher
+	finished atomic.Bool
 	outcome  error
 
 	// The loop's lock guards the rest.

@@ -15,7 +15,7 @@ type Access struct {
 // Prefetch loads into the processor's cache the memory that some accesses will need. It changes
 // nothing, never reads the disk, and never releases the lock.
 //
-// The way from a key to its bit is a chain of five cache misses. Each loop here follows one link for
+// The way from a key to its bit is a chain of cache misses. Each loop here follows one link for
 // all the keys, so that their misses overlap.
 func (tx *Tx) Prefetch(accesses []Access) {
 	if tx.ks.views.beforeWrite != nil { // The write may be changing the values.
