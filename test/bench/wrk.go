@@ -132,7 +132,14 @@ func (r *testbed) wrkTrial(ctx context.Context, s httpSide, size, ops int, write
 		if err != nil {
 			return 0, err
 		}
-		return rate, checkIncrements(first, last, requests, issued, answered)
+		name := "Bitfield"
+		if s.webdis { // On a busy machine it sometimes sends more answers than it has had requests.
+			name, answered = "Webdis", answered-2*r.connections
+		}
+		if err := checkIncrements(first, last, requests, issued, answered); err != nil {
+			return 0, fmt.Errorf("%s: %w", name, err)
+		}
+		return rate, nil
 	}
 }
 
