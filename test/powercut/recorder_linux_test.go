@@ -110,6 +110,9 @@ func (r *recorder) finish(c call) error {
 		port := peerPort.FindStringSubmatch(strings.Join(c.args, ","))[1]
 		r.sockets[c.result] = &socket{port: number(port)}
 	}
+	if c.name == "fcntl" && c.args[1] == "F_DUPFD_CLOEXEC" && c.result >= 0 { // The event loop adopts a socket so.
+		r.sockets[c.result] = r.sockets[number(c.args[0])]
+	}
 	if !r.touchesFiles(c) || changesNothing(c) {
 		return nil
 	}
