@@ -25,29 +25,30 @@ type peersCmd struct {
 
 // A benchmark measures one kind of work on fresh servers, and prints its rows.
 type benchmark struct {
-	name string
-	run  func(*testbed, context.Context) error
+	name  string
+	run   func(*testbed, context.Context) error
+	spawn testkit.Spawner // starts its servers
 }
 
 var benchmarks = []benchmark{
-	{"http100", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 100, 2) }},
-	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.9) }},
-	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.5) }},
-	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 1.1) }},
-	{"bloom", (*testbed).bloom},
-	{"bitcount", (*testbed).bitcount},
-	{"bitpos", (*testbed).bitpos},
-	{"and", (*testbed).and},
-	{"viewers", (*testbed).fanout},
+	{"http100", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 100, 2) }, testkit.Spawn},
+	{"http1", func(r *testbed, ctx context.Context) error { return r.httpWrites(ctx, 1, 0.9) }, testkit.Spawn},
+	{"pipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 32, 1.5) }, testkit.Spawn},
+	{"unpipelined", func(r *testbed, ctx context.Context) error { return r.respWrites(ctx, 1, 1.1) }, testkit.Spawn},
+	{"bloom", (*testbed).bloom, testkit.Spawn},
+	{"bitcount", (*testbed).bitcount, testkit.Spawn},
+	{"bitpos", (*testbed).bitpos, testkit.Spawn},
+	{"and", (*testbed).and, testkit.Spawn},
+	{"viewers", (*testbed).fanout, testkit.Spawn},
 	{"reads", func(r *testbed, ctx context.Context) error {
 		return errors.Join(r.httpReads(ctx), r.respReads(ctx, 32), r.respReads(ctx, 1))
-	}},
-	{"sync", (*testbed).loneWriter},
-	{"slowdisk", (*testbed).slowDisk},
-	{"idle", (*testbed).idle},
-	{"stalls", (*testbed).stalls},
-	{"bitop", (*testbed).bitop},
-	{"sets", (*testbed).sets},
+	}, testkit.Spawn},
+	{"sync", (*testbed).loneWriter, testkit.Spawn},
+	{"slowdisk", (*testbed).slowDisk, testkit.DelayingSyncs(slowSync)},
+	{"idle", (*testbed).idle, testkit.Spawn},
+	{"stalls", (*testbed).stalls, testkit.Spawn},
+	{"bitop", (*testbed).bitop, testkit.Spawn},
+	{"sets", (*testbed).sets, testkit.Spawn},
 }
 
 func (c *peersCmd) Validate() error {
@@ -80,11 +81,7 @@ func (c *peersCmd) Run(ctx context.Context, out io.Writer) error {
 			continue
 		}
 		r := &testbed{peersCmd: c, out: out, connections: allConnections}
-		spawn := testkit.Spawner(testkit.Spawn)
-		if b.name == "slowdisk" {
-			spawn = testkit.DelayingSyncs(slowSync)
-		}
-		err := r.start(spawn)
+		err := r.start(b.spawn)
 		if err == nil {
 			err = b.run(r, ctx)
 		}
