@@ -337,7 +337,15 @@ func TestInputPastALimitIsRefusedWithItsCause(t *testing.T) {
 	}
 }
 
-func TestParsingOneOpAllocatesOnlyItsKey(t *testing.T) {
+func TestParsingOneOpAllocatesOnlyKeyAndCommand(t *testing.T) {
+	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
+	spec := Find(args[0])
+	if allocs := testing.AllocsPerRun(100, func() { _ = spec.Parse(new(Call), narrow, args) }); allocs > 2 {
+		t.Errorf("%v allocations", allocs)
+	}
+}
+
+func TestParsingOneOpIntoAReleasedCallAllocatesOnlyItsKey(t *testing.T) {
 	args := split(t, "BITFIELD counters INCRBY u4 #1234 1")
 	spec, call := Find(args[0]), new(Call)
 	allocs := testing.AllocsPerRun(1000, func() {
