@@ -33,7 +33,7 @@ var layers = [][]string{
 	{"store/internal/datadir"},
 	{"store/internal/keyspace"},
 	{"store/internal/scan"},
-	{"store/internal/value"},
+	{"store/internal/value", "store/internal/column"},
 	{"store/internal/jetlog", "store/internal/wal"},
 	{"store/internal/disk", "internal/chunk"},
 	{"internal/budget", "store/internal/fsutil", "store/internal/job", "store/internal/runsort", "store/internal/wire"},

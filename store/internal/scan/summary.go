@@ -2,32 +2,23 @@ package scan
 
 import (
 	"context"
-	"math/big"
 	"sync"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/column"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// Summary holds the statistics of a range of fields. It has the same fields as
-// store.Summary, which documents them.
-type Summary struct {
-	Count    int64
-	Sum      *big.Int
-	Min, Max int64
-	Counts   []int64
-}
-
 // Summarize describes count fields of type t in a frozen value, from index on.
-func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count int64) (Summary, error) {
+func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count int64) (column.Summary, error) {
 	width := uint64(t.Bits())
 	from, to := uint64(index)*width, (uint64(index)+uint64(count))*width
 	var mu sync.Mutex // guards total and zeros
-	total, zeros := newAccumulator(t), count
+	total, zeros := column.NewAccumulator(t), count
 	err := parallel(ctx, []*value.Value{v}, int64(from/chunk.Bits), value.Chunks(int64((to+7)/8)), func(pace *pacer) (func(first, end int64) error, func()) {
 		s := &summarizer{
-			accumulator: newAccumulator(t), value: v, cursor: v.Cursor(), from: from, to: to,
+			Accumulator: column.NewAccumulator(t), t: t, value: v, cursor: v.Cursor(), from: from, to: to,
 			pace: pace, loaded: chunk.NewBuffer(), expanded: chunk.NewBuffer(),
 		}
 		return s.addChunks, func() {
@@ -35,12 +26,12 @@ func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count 
 			s.expanded.Release()
 			mu.Lock()
 			defer mu.Unlock()
-			total.merge(s.accumulator)
+			total.Merge(s.Accumulator)
 			zeros -= s.added
 		}
 	})
-	total.add(0, zeros)
-	return total.summary(count), err
+	total.Add(0, zeros)
+	return total.Summary(count), err
 }
 
 // maxSparse is the most set bits in a chunk for which its fields are found by those bits.
@@ -49,7 +40,8 @@ const maxSparse = 128
 // A summarizer adds up the fields that lie in a value's chunks, for one goroutine. The other
 // fields are zero.
 type summarizer struct {
-	*accumulator
+	*column.Accumulator
+	t                engine.Type
 	value            *value.Value
 	cursor           value.Cursor
 	from, to         uint64 // the bits of all the fields
@@ -99,7 +91,7 @@ func (s *summarizer) addChunk(i int64) error {
 
 func (s *summarizer) addField(offset uint64) error {
 	field, err := s.value.Field(s.t, int64(offset), value.AnySource)
-	s.add(field, 1)
+	s.Add(field, 1)
 	s.added++
 	return err
 }
@@ -110,8 +102,8 @@ func (s *summarizer) addWithin(at, n int) error {
 	set := s.cursor.Count()
 	if set == chunk.Bits || s.t.Bits() == 1 && n == chunk.Bits {
 		set = min(set, n)
-		s.add(0, int64(n-set))
-		s.add(chunk.Full.Field(s.t, 0), int64(set))
+		s.Add(0, int64(n-set))
+		s.Add(chunk.Full.Field(s.t, 0), int64(set))
 		return nil
 	}
 	var c chunk.Chunk
@@ -121,7 +113,18 @@ func (s *summarizer) addWithin(at, n int) error {
 	case set <= maxSparse:
 		s.addSparse(c, at, n)
 	default:
-		s.addRaw(c.Bytes(s.expanded), int64(at), int64(n))
+		s.AddRun(column.Run{Data: c.Bytes(s.expanded), At: at, N: n}, nil)
 	}
 	return err
+}
+
+func (s *summarizer) addSparse(c chunk.Chunk, at, n int) {
+	width := s.t.Bits()
+	end := at + n*width
+	for set := c.Find(true, at, end); set >= 0; n-- {
+		start := set - (set-at)%width
+		s.Add(c.Field(s.t, start), 1)
+		set = c.Find(true, start+width, end)
+	}
+	s.Add(0, int64(n))
 }

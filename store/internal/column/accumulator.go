@@ -1,4 +1,4 @@
-package scan
+package column
 
 import (
 	"encoding/binary"
@@ -7,12 +7,11 @@ import (
 	"math/bits"
 
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/internal/chunk"
 )
 
-// An accumulator collects the statistics of fields. It keeps a histogram for a type of
+// An Accumulator collects the statistics of fields. It keeps a histogram for a type of
 // up to 8 bits, and the sum, minimum and maximum for a wider one.
-type accumulator struct {
+type Accumulator struct {
 	t      engine.Type
 	counts []int64 // nil for a wide type
 	// bytes is a histogram of whole bytes, for a type whose width divides 8. There are
@@ -25,8 +24,9 @@ type accumulator struct {
 	min, max int64
 }
 
-func newAccumulator(t engine.Type) *accumulator {
-	a := &accumulator{t: t, min: math.MaxInt64, max: math.MinInt64}
+// NewAccumulator returns an Accumulator with no fields.
+func NewAccumulator(t engine.Type) *Accumulator {
+	a := &Accumulator{t: t, min: math.MaxInt64, max: math.MinInt64}
 	if t.Bits() <= 8 {
 		a.counts = make([]int64, 1<<t.Bits())
 	}
@@ -36,8 +36,8 @@ func newAccumulator(t engine.Type) *accumulator {
 	return a
 }
 
-// add counts a field n times.
-func (a *accumulator) add(field, n int64) {
+// Add counts a field n times.
+func (a *Accumulator) Add(field, n int64) {
 	if a.counts != nil {
 		a.counts[field-a.t.Min()] += n
 	} else if n > 0 {
@@ -46,7 +46,7 @@ func (a *accumulator) add(field, n int64) {
 	}
 }
 
-func (a *accumulator) addSum(x, times int64) {
+func (a *Accumulator) addSum(x, times int64) {
 	high, low := bits.Mul64(uint64(x), uint64(times))
 	var carry uint64
 	a.low, carry = bits.Add64(a.low, low, 0)
@@ -60,7 +60,7 @@ const maxPacked = 48
 // addPacked adds up to n fields that start at the bit offset at in b, and returns how
 // many it added. It takes several fields from each 64-bit word, so it leaves the last
 // few to the caller.
-func (a *accumulator) addPacked(b []byte, at, n int64) (added int64) {
+func (a *Accumulator) addPacked(b []byte, at, n int64) (added int64) {
 	width := uint(a.t.Bits())
 	each := int64(57 / width) // a word may start seven bits before its first field
 	// Flipping the sign bit gives a field's distance from the type's minimum.
@@ -87,7 +87,7 @@ func (a *accumulator) addPacked(b []byte, at, n int64) (added int64) {
 }
 
 // addRaw adds n fields that start at the bit offset at in b.
-func (a *accumulator) addRaw(b []byte, at, n int64) {
+func (a *Accumulator) addRaw(b []byte, at, n int64) {
 	width := int64(a.t.Bits())
 	if a.bytes == nil && width <= maxPacked {
 		added := a.addPacked(b, at, n)
@@ -98,26 +98,28 @@ func (a *accumulator) addRaw(b []byte, at, n int64) {
 			a.addBytes(b[at/8:][:whole])
 			at, n = at+whole*8, n-whole*8/width
 		} else {
-			a.add(a.t.Get(b, uint64(at)), 1)
+			a.Add(a.t.Get(b, uint64(at)), 1)
 			at, n = at+width, n-1
 		}
 	}
-	a.add(0, n)
+	a.Add(0, n)
 }
 
-// addSparse is addRaw for a chunk with few set bits.
-func (a *accumulator) addSparse(c chunk.Chunk, at, n int) {
-	width := a.t.Bits()
-	end := at + n*width
-	for set := c.Find(true, at, end); set >= 0; n-- {
-		start := set - (set-at)%width
-		a.add(c.Field(a.t, start), 1)
-		set = c.Find(true, start+width, end)
+// AddRun adds the fields of r. If mask is not nil, it adds only each field i for which bit i of mask
+// is set. Mask must have (r.N+7)/8 bytes, and its other bits are ignored.
+func (a *Accumulator) AddRun(r Run, mask []byte) {
+	if mask == nil {
+		a.addRaw(r.Data, int64(r.At), int64(r.N))
+		return
 	}
-	a.add(0, int64(n))
+	for i := range r.N {
+		if mask[i/8]<<(i%8) >= 0x80 {
+			a.Add(a.t.Get(r.Data, uint64(r.At+i*a.t.Bits())), 1)
+		}
+	}
 }
 
-func (a *accumulator) addBytes(b []byte) {
+func (a *Accumulator) addBytes(b []byte) {
 	tables := a.bytes
 	for ; len(b) >= 4; b = b[4:] {
 		tables[0][b[0]]++
@@ -130,11 +132,12 @@ func (a *accumulator) addBytes(b []byte) {
 	}
 }
 
-func (a *accumulator) merge(other *accumulator) {
+// Merge adds the fields of another Accumulator of the same type.
+func (a *Accumulator) Merge(other *Accumulator) {
 	for x := 0; other.bytes != nil && x < 256; x++ {
 		n := other.bytes[0][x] + other.bytes[1][x] + other.bytes[2][x] + other.bytes[3][x]
 		for at := 0; at < 8; at += a.t.Bits() {
-			a.add(a.t.Get([]byte{byte(x)}, uint64(at)), n)
+			a.Add(a.t.Get([]byte{byte(x)}, uint64(at)), n)
 		}
 	}
 	for i, n := range other.counts {
@@ -146,11 +149,21 @@ func (a *accumulator) merge(other *accumulator) {
 	a.min, a.max = min(a.min, other.min), max(a.max, other.max)
 }
 
-func (a *accumulator) summary(count int64) Summary {
+// Summary holds the statistics of some fields. It has the same fields as store.Summary, which
+// documents them.
+type Summary struct {
+	Count    int64
+	Sum      *big.Int
+	Min, Max int64
+	Counts   []int64
+}
+
+// Summary ends the use of an Accumulator that others were merged into. Count is how many fields it has.
+func (a *Accumulator) Summary(count int64) Summary {
 	counts := a.counts
 	a.counts = nil // makes add treat the histogram's entries as wide fields, and sum them
 	for i, n := range counts {
-		a.add(a.t.Min()+int64(i), n)
+		a.Add(a.t.Min()+int64(i), n)
 	}
 	sum := big.NewInt(a.high)
 	sum.Add(sum.Lsh(sum, 64), new(big.Int).SetUint64(a.low))
