@@ -706,10 +706,11 @@ paths:
     post:
       operationId: runQuery
       tags: [bits]
-      summary: Count, list or store a boolean expression of keys
+      summary: Count, list, summarise or store the set bits of an expression
       description: |
-        Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-        missing keys are padded with zeros. The read token may send a query without `store`.
+        Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+        as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+        The read token may send a query without `store`.
         `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
@@ -2391,7 +2392,7 @@ components:
       enum: [get, set, incrby, overflow, check]
     Comparison:
       type: string
-      description: How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
+      description: How a field must stand to the `value`, so `ge` means field >= value.
       enum: [eq, ne, lt, le, gt, ge]
       x-go-type-skip-optional-pointer: true
     Overflow:
@@ -2561,7 +2562,18 @@ components:
         `bitfield_ro` and a query without `store` refuse it, and no reply has it.
     Expr:
       type: object
-      description: Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
+      description: |
+        A set of bits, in one of five forms. An expression is up to 32 deep, with 1,024 keys,
+        prefixes and ranges.
+
+        - `key` alone: the set bits of that key.
+        - `key`, `type`, `is` and `value`: each index whose field compares true, among the key's
+          whole fields.
+        - `prefix`: the bits that are set in any key with that prefix.
+        - `range`: the bits of that range.
+        - `op` and `args`: the operator's result. `shift` also takes `by`.
+      x-go-type-skip-optional-pointer: true
+      x-omitzero: true
       additionalProperties: false
       properties:
         key:
@@ -2570,24 +2582,62 @@ components:
           maxLength: 32000
           description: A plain string with no percent-encoding.
           x-go-type-skip-optional-pointer: true
+        type:
+          type: string
+          description: "`i1` to `i64` (signed), or `u1` to `u63` (unsigned)."
+          x-go-type-skip-optional-pointer: true
+        is:
+          $ref: "#/components/schemas/Comparison"
+        value:
+          type: integer
+          format: int64
+          description: What each field is compared with. It need not fit the type.
+        prefix:
+          type: string
+          maxLength: 32000
+          description: The start of the keys' names. An empty one matches every key.
+        range:
+          $ref: "#/components/schemas/BitRange"
         op:
           $ref: "#/components/schemas/Operator"
         args:
           type: array
           items:
             $ref: "#/components/schemas/Expr"
-    QueryRequest:
+        by:
+          type: integer
+          format: int64
+          description: What `shift` adds to each position. Those that leave 0 to 2^63-1 are dropped.
+    FieldArray:
       type: object
-      required: [expr]
+      description: A key, read as an array of fields of one type.
+      required: [key, type]
       additionalProperties: false
       properties:
+        key: {type: string, minLength: 1, maxLength: 32000}
+        type: {type: string, description: "`i1` to `i64` (signed), or `u1` to `u63` (unsigned)."}
+    QueryRequest:
+      type: object
+      description: It has either `q` or `expr`.
+      additionalProperties: false
+      properties:
+        q:
+          type: string
+          description: |
+            The expression as text, such as `day:* AND u7(age) >= 18 AND NOT (churned OR "odd key")`.
+            `NOT` binds tightest, then `AND`, `XOR` and `OR`. Comparisons are `=`, `!=`, `<`, `<=`,
+            `>` and `>=`. There are also `range(5, 70)`, `shift(x, -3)`, and `one`, `diff`, `diff1`
+            and `andor` with their arguments in brackets.
+          x-go-type-skip-optional-pointer: true
         expr:
           $ref: "#/components/schemas/Expr"
+        stats:
+          $ref: "#/components/schemas/FieldArray"
         size:
           type: integer
           format: int64
           minimum: 0
-          description: The number of bits that `not` spans; those of the longest key if left out.
+          description: The number of bits that `not` spans; those of the longest key, comparison or range if left out.
         start:
           type: integer
           format: int64
@@ -2622,6 +2672,16 @@ components:
           items: {type: string}
         next: {type: integer, format: int64, description: The `start` of the next page. Absent on the last.}
         next_text: {type: string, description: "`next` in decimal. Present if it is past 2^53-1."}
+        stats:
+          $ref: "#/components/schemas/Stats"
+        missing:
+          type: array
+          description: The keys that the query names but that do not exist, each once. Present if there are any.
+          items: {type: string}
+        missing_prefixes:
+          type: array
+          description: Likewise, the prefixes that no key has.
+          items: {type: string}
     Bit:
       type: integer
       minimum: 0
@@ -2670,8 +2730,8 @@ components:
       description: |
         `not` takes one key. `diff` (in the first key and no other), `diff1` (in another key but
         not the first) and `andor` (in the first and another) take at least two. `one` keeps the
-        bits that are set in exactly one key.
-      enum: [and, or, xor, not, diff, diff1, andor, one]
+        bits that are set in exactly one key. `shift` is for queries alone, and takes one argument.
+      enum: [and, or, xor, not, diff, diff1, andor, one, shift]
       x-go-type-skip-optional-pointer: true
     CombineRequest:
       type: object
@@ -2985,6 +3045,7 @@ components:
           description: The place in a JSON body, as a JSON pointer. Empty for the whole body.
         retry_after_ms: {type: integer, format: int64, description: How long a cooldown has left.}
         value_text: {type: string, description: "What the field of a failed `check` held, in decimal."}
+        column: {type: integer, description: "The place in a query's `q`, in characters from 1. Line breaks count too."}
     ErrorCode:
       type: string
       description: A stable name for the kind of error. Later versions may add names.
@@ -3009,6 +3070,7 @@ components:
         - invalid_offset
         - invalid_op
         - invalid_overflow
+        - invalid_query
         - invalid_request
         - invalid_type
         - invalid_value

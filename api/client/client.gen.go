@@ -68,6 +68,7 @@ const (
 	ErrorCodeInvalidOffset        ErrorCode = "invalid_offset"
 	ErrorCodeInvalidOp            ErrorCode = "invalid_op"
 	ErrorCodeInvalidOverflow      ErrorCode = "invalid_overflow"
+	ErrorCodeInvalidQuery         ErrorCode = "invalid_query"
 	ErrorCodeInvalidRequest       ErrorCode = "invalid_request"
 	ErrorCodeInvalidType          ErrorCode = "invalid_type"
 	ErrorCodeInvalidValue         ErrorCode = "invalid_value"
@@ -134,6 +135,8 @@ func (e ErrorCode) Valid() bool {
 	case ErrorCodeInvalidOp:
 		return true
 	case ErrorCodeInvalidOverflow:
+		return true
+	case ErrorCodeInvalidQuery:
 		return true
 	case ErrorCodeInvalidRequest:
 		return true
@@ -247,6 +250,7 @@ const (
 	OperatorNot   Operator = "not"
 	OperatorOne   Operator = "one"
 	OperatorOr    Operator = "or"
+	OperatorShift Operator = "shift"
 	OperatorXor   Operator = "xor"
 )
 
@@ -266,6 +270,8 @@ func (e Operator) Valid() bool {
 	case OperatorOne:
 		return true
 	case OperatorOr:
+		return true
+	case OperatorShift:
 		return true
 	case OperatorXor:
 		return true
@@ -496,7 +502,7 @@ type CombineRequest struct {
 
 	// Op `not` takes one key. `diff` (in the first key and no other), `diff1` (in another key but
 	// not the first) and `andor` (in the first and another) take at least two. `one` keeps the
-	// bits that are set in exactly one key.
+	// bits that are set in exactly one key. `shift` is for queries alone, and takes one argument.
 	Op Operator `json:"op"`
 
 	// TTLMs Makes the key expire this many milliseconds after the write, in the same atomic step. It
@@ -514,7 +520,7 @@ type CommandReply struct {
 	ResultText *string `json:"result_text,omitempty"`
 }
 
-// Comparison How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
+// Comparison How a field must stand to the `value`, so `ge` means field >= value.
 type Comparison string
 
 // CountReply defines model for CountReply.
@@ -534,17 +540,51 @@ type ExpiryRequest struct {
 	TTLMs int64 `json:"ttl_ms"`
 }
 
-// Expr Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
+// Expr A set of bits, in one of five forms. An expression is up to 32 deep, with 1,024 keys,
+// prefixes and ranges.
+//
+//   - `key` alone: the set bits of that key.
+//   - `key`, `type`, `is` and `value`: each index whose field compares true, among the key's
+//     whole fields.
+//   - `prefix`: the bits that are set in any key with that prefix.
+//   - `range`: the bits of that range.
+//   - `op` and `args`: the operator's result. `shift` also takes `by`.
 type Expr struct {
 	Args []Expr `json:"args,omitempty"`
+
+	// By What `shift` adds to each position. Those that leave 0 to 2^63-1 are dropped.
+	By *int64 `json:"by,omitempty"`
+
+	// Is How a field must stand to the `value`, so `ge` means field >= value.
+	Is Comparison `json:"is,omitempty"`
 
 	// Key A plain string with no percent-encoding.
 	Key string `json:"key,omitempty"`
 
 	// Op `not` takes one key. `diff` (in the first key and no other), `diff1` (in another key but
 	// not the first) and `andor` (in the first and another) take at least two. `one` keeps the
-	// bits that are set in exactly one key.
+	// bits that are set in exactly one key. `shift` is for queries alone, and takes one argument.
 	Op Operator `json:"op,omitempty"`
+
+	// Prefix The start of the keys' names. An empty one matches every key.
+	Prefix *string `json:"prefix,omitempty"`
+
+	// Range The bits from `start` to `end`, both included. `end` may not be less than `start`.
+	Range *BitRange `json:"range,omitempty"`
+
+	// Type `i1` to `i64` (signed), or `u1` to `u63` (unsigned).
+	Type string `json:"type,omitempty"`
+
+	// Value What each field is compared with. It need not fit the type.
+	Value *int64 `json:"value,omitempty"`
+}
+
+// FieldArray A key, read as an array of fields of one type.
+type FieldArray struct {
+	Key string `json:"key"`
+
+	// Type `i1` to `i64` (signed), or `u1` to `u63` (unsigned).
+	Type string `json:"type"`
 }
 
 // FieldsReply defines model for FieldsReply.
@@ -642,7 +682,7 @@ type LengthReply struct {
 // | `overflow` | `overflow` | none; sets the mode of the ops after it |
 // | `check` | `type`, `offset`, `is`, `value` | the value; if the comparison is false, nothing in the request applies |
 type Op struct {
-	// Is How a `check` wants the field to stand to its `value`, so `ge` means field >= value.
+	// Is How a field must stand to the `value`, so `ge` means field >= value.
 	Is Comparison `json:"is,omitempty"`
 
 	// Offset A bit, or `#n` for n times the type's width. The field must lie within bits 0 to
@@ -676,7 +716,7 @@ type OpName string
 
 // Operator `not` takes one key. `diff` (in the first key and no other), `diff1` (in another key but
 // not the first) and `andor` (in the first and another) take at least two. `one` keeps the
-// bits that are set in exactly one key.
+// bits that are set in exactly one key. `shift` is for queries alone, and takes one argument.
 type Operator string
 
 // Overflow What becomes of a value that does not fit: `wrap` (the initial mode) keeps its low bits,
@@ -775,6 +815,9 @@ type Problem struct {
 	// Code A stable name for the kind of error. Later versions may add names.
 	Code ErrorCode `json:"code"`
 
+	// Column The place in a query's `q`, in characters from 1. Line breaks count too.
+	Column *int `json:"column,omitempty"`
+
 	// Detail What to change. The wording is not stable.
 	Detail string `json:"detail"`
 
@@ -799,6 +842,12 @@ type QueryReply struct {
 	// CountText `count` in decimal. Present if it is past 2^53-1.
 	CountText *string `json:"count_text,omitempty"`
 
+	// Missing The keys that the query names but that do not exist, each once. Present if there are any.
+	Missing []string `json:"missing,omitempty"`
+
+	// MissingPrefixes Likewise, the prefixes that no key has.
+	MissingPrefixes []string `json:"missing_prefixes,omitempty"`
+
 	// Next The `start` of the next page. Absent on the last.
 	Next *int64 `json:"next,omitempty"`
 
@@ -810,21 +859,39 @@ type QueryReply struct {
 
 	// PositionsText The same list as decimal strings. Present if any element is past 2^53-1.
 	PositionsText []string `json:"positions_text,omitempty"`
+	Stats         *Stats   `json:"stats,omitempty"`
 }
 
-// QueryRequest defines model for QueryRequest.
+// QueryRequest It has either `q` or `expr`.
 type QueryRequest struct {
-	// Expr Either a `key` alone, or an `op` with its `args`. Up to 32 deep, with 1,024 keys.
-	Expr Expr `json:"expr"`
+	// Expr A set of bits, in one of five forms. An expression is up to 32 deep, with 1,024 keys,
+	// prefixes and ranges.
+	//
+	// - `key` alone: the set bits of that key.
+	// - `key`, `type`, `is` and `value`: each index whose field compares true, among the key's
+	//   whole fields.
+	// - `prefix`: the bits that are set in any key with that prefix.
+	// - `range`: the bits of that range.
+	// - `op` and `args`: the operator's result. `shift` also takes `by`.
+	Expr Expr `json:"expr,omitempty,omitzero"`
 
 	// Limit Also list up to this many positions.
 	Limit *int64 `json:"limit,omitempty"`
 
-	// Size The number of bits that `not` spans; those of the longest key if left out.
+	// Q The expression as text, such as `day:* AND u7(age) >= 18 AND NOT (churned OR "odd key")`.
+	// `NOT` binds tightest, then `AND`, `XOR` and `OR`. Comparisons are `=`, `!=`, `<`, `<=`,
+	// `>` and `>=`. There are also `range(5, 70)`, `shift(x, -3)`, and `one`, `diff`, `diff1`
+	// and `andor` with their arguments in brackets.
+	Q string `json:"q,omitempty"`
+
+	// Size The number of bits that `not` spans; those of the longest key, comparison or range if left out.
 	Size *int64 `json:"size,omitempty"`
 
 	// Start The first bit to list; 0 if left out. It needs `limit`.
 	Start *int64 `json:"start,omitempty"`
+
+	// Stats A key, read as an array of fields of one type.
+	Stats *FieldArray `json:"stats,omitempty"`
 
 	// Store A key for the result to replace. A result of no length deletes it.
 	Store *string `json:"store,omitempty"`
@@ -2027,10 +2094,11 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/keys/{key}/stats (the `GetStats` operationId).
 	GetStats(ctx context.Context, key Key, params *GetStatsParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RunQueryWithBody Count, list or store a boolean expression of keys
+	// RunQueryWithBody Count, list, summarise or store the set bits of an expression
 	//
-	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+	// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+	// The read token may send a query without `store`.
 	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type.
@@ -2038,10 +2106,11 @@ type ClientInterface interface {
 	// Corresponds with POST /v1/query (the `RunQuery` operationId).
 	RunQueryWithBody(ctx context.Context, params *RunQueryParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RunQuery Count, list or store a boolean expression of keys
+	// RunQuery Count, list, summarise or store the set bits of an expression
 	//
-	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+	// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+	// The read token may send a query without `store`.
 	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type.
@@ -3200,10 +3269,11 @@ func (c *Client) GetStats(ctx context.Context, key Key, params *GetStatsParams, 
 	return c.Client.Do(req)
 }
 
-// RunQueryWithBody Count, list or store a boolean expression of keys
+// RunQueryWithBody Count, list, summarise or store the set bits of an expression
 //
-// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-// missing keys are padded with zeros. The read token may send a query without `store`.
+// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+// The read token may send a query without `store`.
 // `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type.
@@ -3221,10 +3291,11 @@ func (c *Client) RunQueryWithBody(ctx context.Context, params *RunQueryParams, c
 	return c.Client.Do(req)
 }
 
-// RunQuery Count, list or store a boolean expression of keys
+// RunQuery Count, list, summarise or store the set bits of an expression
 //
-// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-// missing keys are padded with zeros. The read token may send a query without `store`.
+// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+// The read token may send a query without `store`.
 // `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type.
@@ -6861,10 +6932,11 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/keys/{key}/stats (the `GetStats` operationId).
 	GetStatsWithResponse(ctx context.Context, key Key, params *GetStatsParams, reqEditors ...RequestEditorFn) (*GetStatsResponse, error)
 
-	// RunQueryWithBodyWithResponse Count, list or store a boolean expression of keys
+	// RunQueryWithBodyWithResponse Count, list, summarise or store the set bits of an expression
 	//
-	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+	// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+	// The read token may send a query without `store`.
 	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
@@ -6872,10 +6944,11 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with POST /v1/query (the `RunQuery` operationId).
 	RunQueryWithBodyWithResponse(ctx context.Context, params *RunQueryParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RunQueryResponse, error)
 
-	// RunQueryWithResponse Count, list or store a boolean expression of keys
+	// RunQueryWithResponse Count, list, summarise or store the set bits of an expression
 	//
-	// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-	// missing keys are padded with zeros. The read token may send a query without `store`.
+	// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+	// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+	// The read token may send a query without `store`.
 	// `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
@@ -9746,10 +9819,11 @@ func (c *ClientWithResponses) GetStatsWithResponse(ctx context.Context, key Key,
 	return ParseGetStatsResponse(rsp)
 }
 
-// RunQueryWithBodyWithResponse Count, list or store a boolean expression of keys
+// RunQueryWithBodyWithResponse Count, list, summarise or store the set bits of an expression
 //
-// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-// missing keys are padded with zeros. The read token may send a query without `store`.
+// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+// The read token may send a query without `store`.
 // `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
@@ -9763,10 +9837,11 @@ func (c *ClientWithResponses) RunQueryWithBodyWithResponse(ctx context.Context, 
 	return ParseRunQueryResponse(rsp)
 }
 
-// RunQueryWithResponse Count, list or store a boolean expression of keys
+// RunQueryWithResponse Count, list, summarise or store the set bits of an expression
 //
-// Evaluates the expression over one moment of all its keys, with no temporary key. Short and
-// missing keys are padded with zeros. The read token may send a query without `store`.
+// Evaluates the expression over one moment of all its keys, with no temporary key. Give it
+// as text in `q`, or as objects in `expr`. Short and missing keys are padded with zeros.
+// The read token may send a query without `store`.
 // `If-Match` and `If-None-Match` apply to the key in `store`, and are refused without it.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).

@@ -91,6 +91,12 @@ func (d *Decoder) TakeAll(take func(body []byte) bool) bool {
 	return true
 }
 
+// AtText reports whether the next value is a string.
+func (d *Decoder) AtText() bool { return d.json.Next() == jx.String }
+
+// AtArray reports whether the next value is a list.
+func (d *Decoder) AtArray() bool { return d.json.Next() == jx.Array }
+
 // Fields is a set of an object's fields: bit i stands for names[i].
 type Fields uint64
 

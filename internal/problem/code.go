@@ -21,6 +21,7 @@ const (
 	InvalidOverflow      Code = "invalid_overflow"
 	InvalidCursor        Code = "invalid_cursor"
 	InvalidCommand       Code = "invalid_command"
+	InvalidQuery         Code = "invalid_query"
 	MissingField         Code = "missing_field"
 	UnknownField         Code = "unknown_field"
 	RepeatedField        Code = "repeated_field"
@@ -66,6 +67,7 @@ var statuses = map[Code]int{
 	InvalidOverflow:      http.StatusBadRequest,
 	InvalidCursor:        http.StatusBadRequest,
 	InvalidCommand:       http.StatusBadRequest,
+	InvalidQuery:         http.StatusBadRequest,
 	MissingField:         http.StatusBadRequest,
 	UnknownField:         http.StatusBadRequest,
 	RepeatedField:        http.StatusBadRequest,

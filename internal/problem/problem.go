@@ -19,6 +19,8 @@ type Problem struct {
 	RetryAfterMS int64 `json:"retry_after_ms,omitempty"`
 	// ValueText is what the field of a failed check held.
 	ValueText string `json:"value_text,omitempty"`
+	// Column is the place in a query's text, in characters from 1.
+	Column int `json:"column,omitempty"`
 }
 
 // Errorf returns a problem whose detail should say what to change.
