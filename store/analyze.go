@@ -1,12 +1,14 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"math/big"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
 // Positions returns up to limit set bits from bit start on.
@@ -84,12 +86,29 @@ type Summary struct {
 	Counts   []int64 // of each value from the type's minimum up; nil for types over 8 bits
 }
 
+func (s *Summary) code(c *wire.Codec) {
+	var sum []byte
+	if !c.Decoding() {
+		sum = cmp.Or(s.Sum, new(big.Int)).Append(nil, 10) // A query that has failed has no sum.
+	}
+	wire.Bytes(c, &sum)
+	wire.Int(c, &s.Count)
+	wire.Int(c, &s.Min)
+	wire.Int(c, &s.Max)
+	codeList(c, &s.Counts, wire.Uint)
+	if c.Decoding() {
+		s.Sum = new(big.Int)
+		c.Require(s.Sum.UnmarshalText(sum) == nil)
+	}
+}
+
 // Summarize returns the Summary of what Fields would return, with no limit on
 // count. It uses all cores, and stops when ctx ends.
 func (s *Snapshot) Summarize(ctx context.Context, t engine.Type, index, count int64) (Summary, error) {
 	if err := checkFields(t, index, count); err != nil {
 		return Summary{}, err
 	}
-	summary, err := scan.Summarize(ctx, s.value, t, index, count)
+	end := uint64(index) + uint64(count)
+	_, summary, err := scan.NoShift.Range(uint64(index), end).Summarize(ctx, s.value, t, end)
 	return Summary(summary), err
 }

@@ -8,7 +8,8 @@ import (
 const (
 	lookupWork = 1 << 10 // finding a key, or a field in memory
 	loadWork   = 8       // loading one byte of a root's weight
-	planWork   = 64      // deciding from its count whether a chunk must be read
+	planWork   = 64      // looking at a name or a count
+	listWork   = 4 << 10 // listing a key
 
 	// maxShortWork is the most work that a write does without releasing the lock.
 	maxShortWork = 4 << 20

@@ -63,7 +63,12 @@ func TestNoStepAddsMoreToTheFileThanItsEstimate(t *testing.T) {
 	dest := func() Key { return key(fmt.Sprint(random.IntN(3))) }
 	source := func() Key { return []Key{dest(), key(shape()), key(shape())}[random.IntN(3)] }
 	command := func() Command {
-		switch random.IntN(8) {
+		switch random.IntN(9) {
+		case 7:
+			check := &Comparison{fieldType([]string{"u1", "u2", "i3", "u8"}[random.IntN(4)]), engine.CheckEq + engine.OpKind(random.IntN(6)), 1}
+			x := []Expr{{Key: source()}, {Key: source(), Compare: check}, {Prefix: &Prefix{Name: "s"}}}[random.IntN(3)]
+			x.Shift = random.Int64N(chunk.Bits)
+			return &Query{Expr: x, Store: dest()}
 		case 0:
 			return &Copy{From: source(), To: dest(), Replace: true}
 		case 1:

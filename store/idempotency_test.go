@@ -24,6 +24,7 @@ func TestARepeatGetsTheFirstOutputsEvenAfterACrash(t *testing.T) {
 				&Append{Key: key("k"), Data: Bytes([]byte{9})}, &Patch{Key: key("k"), Offset: 2, Data: Bytes([]byte{7})},
 				&SetBits{Key: key("s"), Bit: true, Positions: NewPositions([]Run{{1, 5}})},
 				&Query{Expr: Expr{Key: key("s")}, Store: key("q"), Limit: 2}, &BitOp{Dest: key("b"), Sources: []Key{key("q")}},
+				&Query{Expr: Expr{Operator: engine.Or, Args: []Expr{{Key: key("s")}, {Key: key("no")}, {Prefix: &Prefix{Name: "no"}}}}, Store: key("k2"), StatsKey: key("k"), StatsType: fieldType("i2")},
 				&Expire{Key: key("b"), Expiry: After(9), IfNone: true}, &Persist{Key: key("b")},
 				&Copy{From: key("b"), To: key("c")}, &Rename{From: key("c"), To: key("d")},
 				&Set{Key: key("e"), If: IfMissing}, &Delete{Keys: []Key{key("q")}},

@@ -115,7 +115,6 @@ type listCost struct{ work, memory int64 }
 // list adds going through keys as a List does. Each key that it finds takes its name and
 // perKey more bytes of memory.
 func (e *estimator) list(q listQuery, perKey int64) {
-	const listWork = 4 << 10
 	found, known := e.lists[q]
 	if !known && !e.refused() {
 		_, _ = q.walk(e.tx, func(key keyspace.Key, gone bool) bool { // An error recurs in the command.

@@ -78,7 +78,7 @@ func TestQueriesAgreeWithANaiveModel(t *testing.T) {
 			}
 			q := Query{Expr: randomExpr(random, 1+round%3), Start: random.Int64N(2 * chunk.Bits), Limit: 1 + random.IntN(50)}
 			var size int64
-			q.Expr.eachKey(func(k Key) { size = max(size, int64(len(values[k].bytes))*8) })
+			q.Expr.keys(func(use keyUse) { size = max(size, int64(len(values[use.key].bytes))*8) })
 			q.HasSize = random.IntN(2) == 0
 			if q.HasSize {
 				size = []int64{0, 13, chunk.Bits, 3*chunk.Bits + 5}[random.IntN(4)]

@@ -1,8 +1,11 @@
 package store
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/bitfield/bitfield/engine"
-	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/keyspace"
 	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
@@ -15,93 +18,94 @@ func (q *Query) estimate(e *estimator) {
 
 // estimateValid adds a query whose expression is well formed.
 func (q *Query) estimateValid(e *estimator) {
-	c := exprCost{e: e, sizes: make(map[Key]value.Size, len(q.Expr.Args))}
-	_, filled := c.add(&q.Expr)
-	c.work += c.nodes / scanGroup * c.sources.Chunks * planWork
-
-	// Each goroutine of the scan has a copy of the expression, and a buffer for each chunk that it reads.
-	const nodeMemory = 512
+	bounds := &queryBounds{e: e, sizes: make(map[Key]*value.Size, len(q.Expr.Args))}
+	expr, length := q.bind(bounds)
+	cost := expr.Cost()
+	if q.Store == "" && q.Limit > 0 { // Listing goes through the expression again.
+		e.work += cost.Work
+	}
+	if q.StatsKey != "" {
+		cost.AddSummary(*bounds.key(q.StatsKey).Bound, q.StatsType)
+		e.outputs += maxOutput * (8 + 1<<8) // Most of it is the histogram.
+	}
 	workers := int64(1)
-	if q.Store == "" {
-		workers = int64(scan.Workers(c.work))
+	if q.Store == "" || q.StatsKey != "" {
+		workers = int64(scan.Workers(cost.Work))
 	}
-	e.reserve(c.nodes*nodeMemory*(1+workers) + c.memory*workers)
+	e.reserve(cost.Shared + cost.Each*workers)
 	e.outputs += maxOutput * int64(min(q.Limit, engine.MaxOffset))
-	e.work += c.work
-	switch {
-	case q.Store != "":
-		result := q.boundResult(e, c.sources, c.inverts, filled)
-		e.build(result)
-		e.replace(q.Store, result)
-	case q.Limit > 0: // Listing goes through the expression again.
-		e.work += c.work
+	e.work += cost.Work
+	if q.Store == "" {
+		return
 	}
+	filled := expr.Filled()
+	if filled > maxFilled {
+		e.refuseFill(filled)
+	}
+	result := cost.Computed.Plus(value.FullSize(length, filled))
+	e.build(result)
+	e.replace(q.Store, result)
 }
 
-// boundResult adds to the size of the sources what Not brings, if the expression has one. Filled
-// means that the result has the bits which no source has.
-func (q *Query) boundResult(e *estimator, sources value.Size, inverts, filled bool) value.Size {
-	if !inverts {
-		return sources
-	}
-	spanned := sources.Length
-	if q.HasSize {
-		spanned = int64((uint64(q.Size) + 7) / 8)
-	}
-	result := sources.Plus(value.ChunkSize(spanned, chunk.Span(1)))
-	if !filled {
-		return result
-	}
-	if chunks := spanned / chunk.Size; chunks > maxFilled {
-		e.refuseFill(chunks)
-	}
-	return result.Plus(value.FullSize(spanned, value.Chunks(spanned)))
+// queryBounds is the sourceFinder of an estimate. It adds the look-ups to that.
+type queryBounds struct {
+	e     *estimator
+	sizes map[Key]*value.Size
 }
 
-// scanGroup is how many parts of an expression take one planWork for a chunk that they do not have.
-const scanGroup = 256
-
-// An exprCost adds up what evaluating an expression takes.
-type exprCost struct {
-	e       *estimator
-	sizes   map[Key]value.Size
-	sources value.Size // of all the keys; the runs of the result start and end only where theirs do
-
-	nodes   int64
-	work    int64
-	memory  int64 // the most that one goroutine may hold for chunks and their leaves
-	inverts bool
+func (b *queryBounds) source(key Key) scan.Source {
+	b.e.work += lookupWork
+	if b.sizes[key] == nil {
+		b.sizes[key] = new(b.e.source(key))
+	}
+	return scan.Source{Bound: b.sizes[key]}
 }
 
-func (c *exprCost) source(key Key) value.Size {
-	size, seen := c.sizes[key]
-	if !seen {
-		size = c.e.source(key)
-		c.sizes[key], c.sources = size, c.sources.Plus(size)
-		c.memory += size.CursorWeight()
-	}
-	return size
+func (b *queryBounds) key(key Key) scan.Source {
+	b.e.outputs += maxOutput + int64(len(key)) // It may be missing.
+	return b.source(key)
 }
 
-// add counts x. It returns a bound on the chunks of its result that must be computed, and whether
-// the other chunks are full.
-func (c *exprCost) add(x *Expr) (result value.Size, filled bool) {
-	c.nodes++
-	if x.Key != "" {
-		result = c.source(x.Key)
-		c.work += lookupWork + scan.Work(result)
-		c.memory += min(result.Mixed, 1) * chunk.Size
-		return result, false
+func (b *queryBounds) prefix(p *Prefix) []scan.Source {
+	b.e.outputs += maxOutput + int64(len(p.Name))
+	keys := b.e.keysWith(p.internal())
+	sources := make([]scan.Source, len(keys))
+	for i, key := range keys {
+		sources[i] = b.source(key)
 	}
-	backgrounds := make([]bool, len(x.Args))
-	for i := range x.Args {
-		arg, background := c.add(&x.Args[i])
-		result, backgrounds[i] = result.Plus(arg), background
-		if x.Args[i].Key == "" {
-			c.work += scan.Work(arg)
+	return sources
+}
+
+// keysWith adds listing the keys with a prefix, and returns them. They include those that the
+// earlier commands may create. The list is cut short if the step is refused.
+func (e *estimator) keysWith(prefix keyspace.Key) (keys []Key) {
+	// Each key takes a place in several lists, and two nodes of an expression before that has a Cost.
+	const perKey = 512
+	if e.refused() {
+		return nil
+	}
+	e.blocks = true
+	add := func(key Key) {
+		keys = append(keys, key)
+		e.reserve(perKey + int64(len(key)))
+	}
+	_ = e.tx.ScanPrefix(prefix, func(key keyspace.Key, flushed bool) bool { // An error recurs in the command.
+		e.work += listWork + int64(len(key))
+		if !flushed {
+			add(external(key))
+		}
+		return !e.refused()
+	})
+	listed := len(keys)
+	for key := range e.sizes.written {
+		if e.refused() {
+			break
+		}
+		e.tx.Yield()
+		e.work += planWork
+		if _, found := slices.BinarySearch(keys[:listed], key); !found && strings.HasPrefix(string(key.internal()), string(prefix)) {
+			add(key)
 		}
 	}
-	c.inverts = c.inverts || x.Operator == engine.Not
-	c.memory += min(result.Mixed, 1) * chunk.Size
-	return result, scan.Background(x.Operator, backgrounds)
+	return keys
 }

@@ -47,6 +47,20 @@ func (s *sizes) of(key Key, before value.Size) value.Size {
 	return size
 }
 
+// written yields once each key that has a bound here.
+func (s *sizes) written(yield func(Key) bool) {
+	for key := range s.replaced {
+		if !yield(key) {
+			return
+		}
+	}
+	for key := range s.added {
+		if _, replaced := s.replaced[key]; !replaced && !yield(key) {
+			return
+		}
+	}
+}
+
 // source adds pinning a key, and returns a bound on its value.
 func (e *estimator) source(key Key) value.Size {
 	var size value.Size

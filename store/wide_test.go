@@ -41,7 +41,7 @@ func TestRandomCommandsOnWideKeysAgreeWithAModel(t *testing.T) {
 				w := &wideWalk{newRig(t, cache), rand.New(rand.NewPCG(*wideSeed, uint64(cache))), map[Key]spanSet{}, map[*Snapshot]spanSet{}, map[Key]wideReplica{}}
 				steps := []func(Key){
 					w.field, w.field, w.field, w.patch, w.setBits, w.setBits, w.load, w.claim, w.search, w.search, w.summarize,
-					w.query, w.query, w.query, w.copy, w.hold, w.follow, w.follow, w.disturb,
+					w.query, w.query, w.query, w.fieldQuery, w.fieldQuery, w.fieldQuery, w.copy, w.hold, w.follow, w.follow, w.disturb,
 				}
 				for range 200 {
 					k := wideKeys[w.rand.IntN(len(wideKeys))]
@@ -295,7 +295,7 @@ func (w *wideWalk) query(k Key) {
 	last := q.Size - 1
 	if !q.HasSize {
 		last = -1
-		q.Expr.eachKey(func(k Key) { last = max(last, (w.model[k].length-1)*8+7) })
+		q.Expr.keys(func(use keyUse) { last = max(last, (w.model[use.key].length-1)*8+7) })
 	}
 	want := evaluateSpans(q.Expr, w.model, last)
 	if filled := want.count() / chunk.Bits; w.rand.IntN(2) == 0 && (filled < 5000 || filled > 2*maxFilled) {

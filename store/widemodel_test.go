@@ -2,6 +2,7 @@ package store
 
 import (
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/bitfield/bitfield/engine"
@@ -114,6 +115,43 @@ func (s spanSet) patched(offset int64, p *plain) spanSet {
 		}
 	}
 	return combineSpans(engine.Or, combineSpans(engine.Diff, s, spansOf(WideRun{offset * 8, offset*8 + size - 1})), spansOf(runs...))
+}
+
+// shifted returns s with each position moved, without its length.
+func (s spanSet) shifted(by int64) (result spanSet) {
+	if by == math.MinInt64 {
+		return result
+	}
+	for _, edge := range s.within(true, max(-by, 0), engine.MaxWideOffset-max(by, 0)).edges {
+		result.edges = append(result.edges, edge+uint64(by))
+	}
+	return result
+}
+
+// compared returns the indexes of the whole fields that pass a comparison, without their length.
+func (s spanSet) compared(c Comparison) (result spanSet) {
+	width := uint64(c.Type.Bits())
+	fields := uint64(s.length) * 8 / width
+	changes := []uint64{0, fields} // A field differs from the one before it only at these indexes.
+	for _, edge := range s.edges {
+		changes = append(changes, min(edge/width, fields), min(edge/width+1, fields))
+	}
+	slices.Sort(changes)
+	for _, i := range slices.Compact(changes) {
+		var bits int64
+		for at := i * width; at < (i+1)*width; at++ {
+			bits <<= 1
+			if s.has(at) {
+				bits++
+			}
+		}
+		field, _ := c.Type.Fit(bits, engine.Wrap)
+		_, outcome := engine.Op{Kind: c.Is, Value: c.Value}.Apply(field)
+		if (i < fields && !outcome.Failed) != (len(result.edges)%2 == 1) {
+			result.edges = append(result.edges, i)
+		}
+	}
+	return result
 }
 
 // evaluateSpans returns the result of x, in which Not spans the bits up to last.

@@ -29,16 +29,28 @@ func (b *Builder) Add(first, last int) {
 		b.expand()
 		Fill(c.Data, true, first, last+1)
 	}
-	c.Count += int32(last - first + 1)
+	if c.Count != Uncounted {
+		c.Count += int32(last - first + 1)
+	}
+}
+
+// AddBits is Add for n bits of src from bit from on, which go to the positions from at on. It makes
+// the result Uncounted.
+func (b *Builder) AddBits(at int, src []byte, from, n int) {
+	if b.chunk.Form != Raw {
+		b.expand()
+	}
+	CopyBits(b.chunk.Data, at, src, from, n)
+	b.chunk.Count = Uncounted
 }
 
 // expand changes to the raw form.
 func (b *Builder) expand() {
 	list := NewBuffer()
 	defer list.Release()
-	*list = *b.buf
+	n := copy(list[:], b.chunk.Data)
 	clear(b.buf[:])
-	Chunk{Data: list[:], Form: Runs}.setIn(b.buf)
+	Chunk{Data: list[:n], Form: Runs}.setIn(b.buf)
 	b.chunk.Data, b.chunk.Form = b.buf[:], Raw
 }
 

@@ -28,6 +28,33 @@ func Fill(b []byte, bit bool, from, to int) {
 	}
 }
 
+// CopyBits copies n bits of src, from bit from on, to the bits of dst from at on, which must be
+// clear. Bits past the end of src are zero.
+func CopyBits(dst []byte, at int, src []byte, from, n int) {
+	n = min(n, len(src)*8-from)
+	for n > 0 {
+		step := min(n, 8-at%8)
+		switch {
+		case step == 8 && from%8 == 0:
+			step = 8 * copy(dst[at/8:], src[from/8:][:n/8])
+		case step == 8 && n >= 128:
+			step = 8 * copyShifted(dst[at/8:][:n/8], src[from/8:], uint(from%8))
+		default:
+			dst[at/8] |= byte(wordAt(src, from/8) << (from % 8) >> (64 - step) << (8 - at%8 - step))
+		}
+		at, from, n = at+step, from+step, n-step
+	}
+}
+
+// copyShifted fills dst by words with the bits of src from bit shift on, which is 1 to 7. It returns
+// how many bytes it has filled.
+func copyShifted(dst, src []byte, shift uint) (n int) {
+	for ; n+8 <= len(dst) && n+9 <= len(src); n += 8 {
+		be.PutUint64(dst[n:], be.Uint64(src[n:])<<(shift%8)|uint64(src[n+8])<<(shift%8)>>8)
+	}
+	return n
+}
+
 // TrimZeros returns b without its trailing zero bytes.
 func TrimZeros(b []byte) []byte {
 	for len(b) >= 8 && binary.LittleEndian.Uint64(b[len(b)-8:]) == 0 {

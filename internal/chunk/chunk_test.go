@@ -71,6 +71,25 @@ func holds(c Chunk, whole []byte) bool {
 	return (err == nil || c.Count == 0) && int(c.Counted().Count) == engine.Count(whole) && bytes.Equal(TrimZeros(c.Bytes(dirtyBuffer())), TrimZeros(whole))
 }
 
+func TestCopyBitsMovesThemBetweenAnyOffsets(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 9))
+	for range 5000 {
+		src := make([]byte, random.IntN(60))
+		for i := range src {
+			src[i] = byte(random.Uint32())
+		}
+		at, from, n := random.IntN(20), random.IntN(20), random.IntN(500)
+		got, want := make([]byte, (at+n+7)/8), make([]byte, (at+n+7)/8)
+		for i := range n {
+			engine.Bit.Put(want, uint64(at+i), engine.Bit.Get(src, uint64(from+i)))
+		}
+		CopyBits(got, at, src, from, n)
+		if !bytes.Equal(got, want) {
+			t.Fatalf("%d bits of %x from %d to %d gave %x", n, src, from, at, got)
+		}
+	}
+}
+
 func TestEachShapeIsEncodedInItsSmallestFormWhateverFormItHas(t *testing.T) {
 	byName := shapes()
 	for name, size := range map[string]int{"zeros": 1, "noise": 1 + Size, "stripes": 9, "last": 3, "full": 5, "short": 2, "even": 4001} {

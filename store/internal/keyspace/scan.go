@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/tidwall/btree"
 
@@ -29,6 +30,15 @@ type listing struct {
 func (tx *Tx) Scan(from Key, expected int, visit func(key Key, gone bool) bool) error {
 	return tx.scan(from, expected, func(l listing) bool {
 		return visit(l.key, tx.state().Hides(l.key, l.version) || tx.hasExpired(l.expiresAt))
+	})
+}
+
+// ScanPrefix is Scan for the keys that start with prefix. It reports only a flushed key as gone, so
+// that the caller's Find notes those that have expired.
+func (tx *Tx) ScanPrefix(prefix Key, visit func(key Key, flushed bool) bool) error {
+	const expected = 32
+	return tx.scan(prefix, expected, func(l listing) bool {
+		return strings.HasPrefix(string(l.key), string(prefix)) && visit(l.key, tx.state().Hides(l.key, l.version))
 	})
 }
 

@@ -5,103 +5,150 @@ import (
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/column"
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// Expr is a boolean expression over frozen values.
+// Positions is how many positions there are, so it is the end of the longest span.
+const Positions = engine.MaxWideOffset + 1
+
+// A kind says what an Expr is made of.
+type kind uint8
+
+const (
+	spanKind     kind = iota // every position of its span
+	leafKind                 // the set bits of a source
+	termKind                 // the positions of its span whose fields in a source match
+	operatorKind             // the result of an operator
+)
+
+// Expr is a set of positions that is computed from frozen values.
 type Expr struct {
-	value *value.Value // of a leaf
-	// op is And, Or, Xor or One, or Diff with two arguments. Not, with no argument, stands for the
-	// bits below size.
-	op     engine.Operator
-	args   []*Expr
-	size   uint64 // the bits that each Not within the expression spans
-	length int64  // of the result, in bytes
+	kind kind
+	// op is And, Or, Xor or One, or Diff with two arguments.
+	op engine.Operator
+	// compares means that a part of the expression compares fields, which takes far more
+	// reading than a bitmap does.
+	compares bool
+	span     // the result has no position outside it
+	args     []*Expr
+
+	source Source
+	// In a term, position p stands for field p-by, and is in the result if that field is in
+	// matches. Zero never is, so a term has nothing where its source has nothing.
+	matches column.Interval
+	by      uint64
+}
+
+// A span is the positions [from, to).
+type span struct{ from, to uint64 }
+
+func (s span) empty() bool { return s.from >= s.to }
+
+func (s span) intersect(t span) span { return span{max(s.from, t.from), min(s.to, t.to)} }
+
+// chunkSpan returns the positions of the chunks [from, to).
+func chunkSpan(from, to int64) span { return span{uint64(from) * chunk.Bits, uint64(to) * chunk.Bits} }
+
+// chunks returns the numbers of the chunks [from, to) that hold s.
+func (s span) chunks() (from, to int64) {
+	return int64(s.from / chunk.Bits), int64((s.to + chunk.Bits - 1) / chunk.Bits)
+}
+
+// Source is what an expression reads. It is either a frozen value, or only a bound on one. An
+// expression with such a bound has a Cost, but cannot be computed.
+type Source struct {
+	Value *value.Value
+	Bound *value.Size
+}
+
+// Fields returns how many whole fields of type t the source has.
+func (s Source) Fields(t engine.Type) uint64 {
+	if s.Value == nil {
+		return uint64(s.Bound.Length) * 8 / uint64(t.Bits())
+	}
+	return uint64(s.Value.Len()) * 8 / uint64(t.Bits())
+}
+
+func (s Source) size() value.Size {
+	if s.Value == nil {
+		return *s.Bound
+	}
+	return s.Value.Size()
 }
 
 // Leaf returns an expression whose result is v.
-func Leaf(v *value.Value) *Expr { return &Expr{value: v, length: v.Len()} }
+func Leaf(v *value.Value) *Expr { return NoShift.Bits(Source{Value: v}) }
 
-// Apply returns the expression that applies op to args. size matters only to Not, which
-// inverts the first size bits and leaves the rest zero. It must be the same throughout an expression.
-func Apply(op engine.Operator, args []*Expr, size uint64) *Expr {
-	switch {
-	case op == engine.Not:
-		all := &Expr{op: engine.Not, size: size, length: int64((size + 7) / 8)}
-		x := combine(engine.Diff, all, args[0])
-		x.length = all.length
-		return x
-	case op == engine.Diff:
-		return combine(engine.Diff, args[0], combine(engine.Or, args[1:]...))
-	case op == engine.Diff1:
-		return combine(engine.Diff, combine(engine.Or, args[1:]...), args[0])
-	case op == engine.AndOr:
-		return combine(engine.And, args[0], combine(engine.Or, args[1:]...))
+// Apply returns the expression that applies op to args. op must not be Not, which is the Diff of a
+// range and its argument. An Or may have no arguments.
+func Apply(op engine.Operator, args ...*Expr) *Expr {
+	switch op {
+	case engine.Diff:
+		return combine(engine.Diff, args[0], Apply(engine.Or, args[1:]...))
+	case engine.Diff1:
+		return combine(engine.Diff, Apply(engine.Or, args[1:]...), args[0])
+	case engine.AndOr:
+		return Apply(engine.And, args[0], Apply(engine.Or, args[1:]...))
+	case engine.And:
+		return combine(op, comparisonsLast(args)...)
+	case engine.Or:
+		return union(args)
 	}
 	return combine(op, args...)
 }
 
+// comparisonsLast lets the bitmaps of an And rule chunks out before any field is read.
+func comparisonsLast(args []*Expr) []*Expr {
+	compares := func(x *Expr) bool { return x.compares }
+	if !slices.ContainsFunc(args, compares) {
+		return args
+	}
+	sorted := slices.DeleteFunc(slices.Clone(args), compares)
+	for _, x := range args {
+		if x.compares {
+			sorted = append(sorted, x)
+		}
+	}
+	return sorted
+}
+
+// maxUnion is the most arguments of one Or. Each may hold a buffer, so a wider union is a tree.
+const maxUnion = 256
+
+func union(args []*Expr) *Expr {
+	if len(args) <= maxUnion {
+		return combine(engine.Or, args...)
+	}
+	var parts []*Expr
+	for part := range slices.Chunk(args, maxUnion) {
+		parts = append(parts, combine(engine.Or, part...))
+	}
+	return union(parts)
+}
+
 func combine(op engine.Operator, args ...*Expr) *Expr {
-	if len(args) == 1 {
+	switch len(args) {
+	case 0:
+		return new(Expr)
+	case 1:
 		return args[0]
 	}
-	x := &Expr{op: op, args: args}
+	x := &Expr{kind: operatorKind, op: op, args: args}
 	for _, arg := range args {
-		x.size, x.length = max(x.size, arg.size), max(x.length, arg.length)
+		x.to, x.compares = max(x.to, arg.to), x.compares || arg.compares
 	}
 	return x
 }
 
-// Background reports whether op sets a bit, given which of its arguments have it. With the
-// backgrounds of the arguments, that tells whether an expression has the bits that none of its
-// values has.
-func Background(op engine.Operator, args []bool) bool {
-	if op == engine.Not && len(args) == 0 {
-		return true
-	}
-	if op != engine.Not && !slices.Contains(args, true) {
-		return false
-	}
-	inputs := make([][]byte, len(args))
-	for i, set := range args {
-		if set {
-			inputs[i] = oneBit
-		}
-	}
-	var result [1]byte
-	op.Combine(result[:], inputs)
-	return result[0]&1 == 1
-}
-
-var oneBit = []byte{1}
-
-func (x *Expr) background() bool {
-	if x.size == 0 {
-		return false
-	}
-	args := make([]bool, len(x.args))
-	for i, arg := range x.args {
-		args[i] = arg.background()
-	}
-	return Background(x.op, args)
-}
-
-// Filled returns how many chunks of the result may be full although no value has them.
-func (x *Expr) Filled() int64 {
-	if !x.background() {
-		return 0
-	}
-	return int64(x.size / chunk.Bits)
-}
-
-// values appends those of x's leaves.
-func (x *Expr) values(all []*value.Value) []*value.Value {
-	if x.value != nil {
-		return append(all, x.value)
+// readers appends the leaves and terms of x.
+func (x *Expr) readers(all []*Expr) []*Expr {
+	if x.kind == leafKind || x.kind == termKind {
+		return append(all, x)
 	}
 	all = slices.Grow(all, len(x.args))
 	for _, arg := range x.args {
-		all = arg.values(all)
+		all = arg.readers(all)
 	}
 	return all
 }

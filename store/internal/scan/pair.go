@@ -12,9 +12,10 @@ import (
 
 // countPair is Expr.Count for an operator on two values. Their own counts are known, so every
 // operator's follows from the bits that both have.
-func countPair(ctx context.Context, op engine.Operator, a, b *value.Value) (uint64, error) {
+func countPair(ctx context.Context, x *Expr) (uint64, error) {
+	a, b := x.args[0].source.Value, x.args[1].source.Value
 	var both atomic.Uint64
-	err := parallel(ctx, []*value.Value{a, b}, 0, value.Chunks(min(a.Len(), b.Len())), func(pace *pacer) (func(from, to int64) error, func()) {
+	err := parallel(ctx, x.args, x.args[0].intersect(x.args[1].span), func(pace *pacer) (func(from, to int64) error, func()) {
 		p := &pair{a: a.Cursor(), b: b.Cursor(), bufA: chunk.NewBuffer(), bufB: chunk.NewBuffer(), pace: pace}
 		return func(from, to int64) error {
 			n, err := p.countBoth(from, to)
@@ -23,7 +24,7 @@ func countPair(ctx context.Context, op engine.Operator, a, b *value.Value) (uint
 		}, p.release
 	})
 	onlyA, onlyB := uint64(a.Total())-both.Load(), uint64(b.Total())-both.Load()
-	switch op {
+	switch x.op {
 	case engine.And:
 		return both.Load(), err
 	case engine.Diff:

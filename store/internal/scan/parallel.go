@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/bitfield/bitfield/store/internal/value"
+	"github.com/bitfield/bitfield/internal/chunk"
 )
 
 const (
@@ -48,11 +48,12 @@ func (p *pacer) endTurn() error {
 	return p.ctx.Err()
 }
 
-// parallel splits the chunks [from, to) of some values into parts, and processes them on one
-// or more goroutines. Each goroutine calls newWorker once, then work for each part that it
+// parallel splits the chunks that hold some positions into parts, and processes them on one or
+// more goroutines. Readers are the leaves and terms that the work goes through.
+// Each goroutine calls newWorker once, then work for each part that it
 // takes, in ascending order, and done at the end.
-func parallel(ctx context.Context, values []*value.Value, from, to int64, newWorker func(*pacer) (work func(from, to int64) error, done func())) error {
-	workers, bounds, err := split(values, from, to)
+func parallel(ctx context.Context, readers []*Expr, positions span, newWorker func(*pacer) (work func(from, to int64) error, done func())) error {
+	workers, bounds, err := split(readers, positions)
 	if err != nil {
 		return err
 	}
@@ -93,25 +94,37 @@ func parallel(ctx context.Context, values []*value.Value, from, to int64, newWor
 
 // split returns how many goroutines to use, and the bounds of the parts. It cuts by the value
 // with the most work, because the chunks of a wide value may all lie close together.
-func split(values []*value.Value, from, to int64) (workers int, bounds []int64, err error) {
-	var heaviest *value.Value
+func split(readers []*Expr, positions span) (workers int, bounds []int64, err error) {
+	var heaviest *Expr
 	var most, total int64
-	for _, v := range values {
-		work := Work(v.Size())
+	for _, x := range readers {
+		if x.intersect(positions).empty() {
+			continue
+		}
+		work := Work(x.source.size())
 		total += work
 		if work > most {
-			heaviest, most = v, work
+			heaviest, most = x, work
 		}
 	}
 	workers = Workers(total)
 	if workers > 1 {
-		bounds, err = heaviest.Splits(from, to, int(min(total/turn, int64(workers*partsPerWorker))))
+		bounds, err = heaviest.splits(positions, int(min(total/turn, int64(workers*partsPerWorker))))
 	}
+	from, to := positions.chunks()
 	return min(workers, len(bounds)+1), slices.Concat([]int64{from}, bounds, []int64{to}), err
 }
 
-// Work bounds what going through a value takes, as the bytes of raw chunks that take about as long.
-func Work(size value.Size) int64 { return size.Work() + size.Chunks*visitWork/8 }
+// splits returns ascending numbers of chunks that cut some positions into at most n parts, each with
+// about as much of the source of a leaf or a term.
+func (x *Expr) splits(positions span, n int) ([]int64, error) {
+	from, to := x.sourceBits(x.intersect(positions)).chunks()
+	bounds, err := x.source.Value.Splits(from, to, n)
+	for i, bound := range bounds {
+		bounds[i] = int64((uint64(bound)*chunk.Bits/uint64(x.matches.Type.Bits()) + x.by) / chunk.Bits)
+	}
+	return slices.Compact(bounds), err
+}
 
 // Workers returns how many goroutines a scan uses at most, if its values have so much Work.
 func Workers(work int64) int { return int(max(min(int64(cap(workerSlots)), work/(2*turn)), 1)) }

@@ -10,11 +10,11 @@ import (
 
 // Count returns the number of set bits in the result of x, using all cores.
 func (x *Expr) Count(ctx context.Context) (uint64, error) {
-	if len(x.args) == 2 && x.args[0].value != nil && x.args[1].value != nil {
-		return countPair(ctx, x.op, x.args[0].value, x.args[1].value)
+	if len(x.args) == 2 && x.args[0].kind == leafKind && x.args[1].kind == leafKind {
+		return countPair(ctx, x)
 	}
 	var total atomic.Uint64
-	err := parallel(ctx, x.values(nil), 0, value.Chunks(x.length), func(pace *pacer) (func(from, to int64) error, func()) {
+	err := parallel(ctx, x.readers(nil), x.span, func(pace *pacer) (func(from, to int64) error, func()) {
 		e := newEvaluator(x, pace)
 		return func(from, to int64) error {
 			var sum uint64
@@ -38,10 +38,11 @@ func (x *Expr) Count(ctx context.Context) (uint64, error) {
 func (x *Expr) Runs(ctx context.Context, start int64, visit func(first, last int64) bool) error {
 	e := newEvaluator(x, &pacer{ctx: ctx})
 	defer e.release()
-	return e.walk(start/chunk.Bits, value.Chunks(x.length), func(from, to int64) (bool, error) {
+	_, end := x.chunks()
+	return e.walk(start/chunk.Bits, end, func(from, to int64) (bool, error) {
 		return visit(max(from*chunk.Bits, start), to*chunk.Bits-1), nil
 	}, func() (bool, error) {
-		c, err := e.chunk(e.root, 0)
+		c, err := e.chunk(e.root, 0, nil)
 		if err != nil {
 			return false, err
 		}
@@ -74,24 +75,24 @@ func (x *Expr) List(ctx context.Context, start int64, limit int) (positions []in
 	return positions, next, err
 }
 
-// Build returns the result as a new live value. That shares the chunks which it takes unchanged
-// from a value, so each value must be a frozen copy of one that is still live. The time and the
+// Build returns the result as a new live value, whose length in bytes must hold it. That shares the
+// chunks which it takes unchanged from a value, so each value must be a frozen copy of one that is still live. The time and the
 // space that Build takes grow with Filled.
-func (x *Expr) Build(pool *value.Pool) (*value.Value, error) {
+func (x *Expr) Build(pool *value.Pool, length int64) (*value.Value, error) {
 	result := pool.New()
-	result.SetLen(x.length)
+	result.SetLen(length)
 	e := newEvaluator(x, &pacer{ctx: context.Background()})
 	defer e.release()
-	err := e.walk(0, value.Chunks(x.length), func(from, to int64) (_ bool, err error) {
+	err := e.walk(0, value.Chunks(length), func(from, to int64) (_ bool, err error) {
 		for i := from; i < to && err == nil; i++ {
 			err = result.SetChunk(i, chunk.Full)
 		}
 		return true, err
 	}, func() (bool, error) {
-		if same := e.root.same(); same.value != nil {
+		if same := e.root.same(); same.kind == leafKind {
 			return true, result.ShareChunk(&same.cursor)
 		}
-		c, err := e.chunk(e.root, 0)
+		c, err := e.chunk(e.root, 0, nil)
 		if err != nil {
 			return false, err
 		}

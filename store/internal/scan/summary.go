@@ -10,121 +10,111 @@ import (
 	"github.com/bitfield/bitfield/store/internal/value"
 )
 
-// Summarize describes count fields of type t in a frozen value, from index on.
-func Summarize(ctx context.Context, v *value.Value, t engine.Type, index, count int64) (column.Summary, error) {
-	width := uint64(t.Bits())
-	from, to := uint64(index)*width, (uint64(index)+uint64(count))*width
-	var mu sync.Mutex // guards total and zeros
-	total, zeros := column.NewAccumulator(t), count
-	err := parallel(ctx, []*value.Value{v}, int64(from/chunk.Bits), value.Chunks(int64((to+7)/8)), func(pace *pacer) (func(first, end int64) error, func()) {
+// Summarize describes the fields of type t in a frozen value whose indexes are in the result of x, and
+// below end. Fields past the value's own end are zero. It also returns x's Count, from the same pass.
+func (x *Expr) Summarize(ctx context.Context, v *value.Value, t engine.Type, end uint64) (count uint64, _ column.Summary, err error) {
+	fields := &Expr{kind: termKind, span: span{0, end}, source: Source{Value: v}, matches: column.Interval{Type: t}}
+	var mu sync.Mutex // guards the totals
+	var selected, added uint64
+	total := column.NewAccumulator(t)
+	err = parallel(ctx, append(x.readers(nil), fields), x.span, func(pace *pacer) (func(from, to int64) error, func()) {
 		s := &summarizer{
-			Accumulator: column.NewAccumulator(t), t: t, value: v, cursor: v.Cursor(), from: from, to: to,
-			pace: pace, loaded: chunk.NewBuffer(), expanded: chunk.NewBuffer(),
+			evaluator: newEvaluator(x, pace), reader: newFieldReader(pace), fields: fields, cursor: v.Cursor(),
+			total: column.NewAccumulator(t), expanded: chunk.NewBuffer(), mask: chunk.NewBuffer(),
 		}
 		return s.addChunks, func() {
-			s.loaded.Release()
-			s.expanded.Release()
+			s.release()
 			mu.Lock()
 			defer mu.Unlock()
-			total.Merge(s.Accumulator)
-			zeros -= s.added
+			total.Merge(s.total)
+			count, selected, added = count+s.count, selected+s.selected, added+s.added
 		}
 	})
-	total.Add(0, zeros)
-	return total.Summary(count), err
+	total.Add(0, int64(selected-added))
+	return count, total.Summary(int64(selected)), err
 }
 
-// maxSparse is the most set bits in a chunk for which its fields are found by those bits.
-const maxSparse = 128
-
-// A summarizer adds up the fields that lie in a value's chunks, for one goroutine. The other
-// fields are zero.
+// A summarizer adds up the selected fields that lie in a value's chunks, for one goroutine. The
+// other selected fields are zero.
 type summarizer struct {
-	*column.Accumulator
-	t                engine.Type
-	value            *value.Value
-	cursor           value.Cursor
-	from, to         uint64 // the bits of all the fields
-	pace             *pacer
-	loaded, expanded *chunk.Buffer
-	added            int64 // fields
+	evaluator *evaluator
+	reader    *fieldReader
+	fields    *Expr // a term that has only its source, type and span
+	cursor    value.Cursor
+
+	wanted         selection
+	raw            []byte // the bytes of wanted.mask, once they are needed
+	expanded, mask *chunk.Buffer
+
+	total    *column.Accumulator
+	count    uint64 // of the expression's positions
+	selected uint64 // those of them that stand for a field
+	added    uint64 // those of them that are in total
 }
 
-func (s *summarizer) addChunks(first, end int64) error {
-	for i := s.cursor.SkipTo(first); i < end; i = s.cursor.SkipTo(i + 1) {
-		if err := s.addChunk(i); err != nil {
-			return err
-		}
-		if err := s.pace.step(min(s.cursor.Count(), chunk.Size)); err != nil {
-			return err
-		}
-	}
-	return s.cursor.Err()
+func (s *summarizer) release() {
+	s.evaluator.release()
+	s.reader.release()
+	s.expanded.Release()
+	s.mask.Release()
 }
 
-// addChunk adds the fields of chunk i. A field in two chunks belongs to the first of them that
-// the value has.
-func (s *summarizer) addChunk(i int64) error {
-	width, start := uint64(s.t.Bits()), uint64(i)*chunk.Bits
-	from, to := max(s.from, start), min(s.to, start+chunk.Bits)
-	if from >= to {
-		return nil
-	}
-	if part := from % width; part != 0 {
-		before, err := s.value.ChunkCount(i - 1)
-		if before == 0 && err == nil {
-			err = s.addField(from - part)
-		}
-		if err != nil {
-			return err
-		}
-		from += width - part
-	}
-	if part := to % width; part != 0 {
-		to -= part
-		if err := s.addField(to); err != nil {
-			return err
-		}
-	}
-	return s.addWithin(int(from-start), int((to-from)/width))
-}
-
-func (s *summarizer) addField(offset uint64) error {
-	field, err := s.value.Field(s.t, int64(offset), value.AnySource)
-	s.Add(field, 1)
-	s.added++
-	return err
-}
-
-// addWithin adds n fields that lie within the cursor's chunk, from a position on.
-func (s *summarizer) addWithin(at, n int) error {
-	s.added += int64(n)
-	set := s.cursor.Count()
-	if set == chunk.Bits || s.t.Bits() == 1 && n == chunk.Bits {
-		set = min(set, n)
-		s.Add(0, int64(n-set))
-		s.Add(chunk.Full.Field(s.t, 0), int64(set))
-		return nil
-	}
+func (s *summarizer) addChunks(from, to int64) error {
+	e := s.evaluator
 	var c chunk.Chunk
-	err := s.cursor.Read(&c, s.loaded)
-	switch {
-	case err != nil:
-	case set <= maxSparse:
-		s.addSparse(c, at, n)
-	default:
-		s.AddRun(column.Run{Data: c.Bytes(s.expanded), At: at, N: n}, nil)
-	}
-	return err
+	return e.walk(from, to, func(from, to int64) (bool, error) {
+		s.count += uint64(to-from) * chunk.Bits
+		return true, s.add(selection{span: chunkSpan(from, to)})
+	}, func() (_ bool, err error) {
+		c, err = e.chunk(e.root, 0, nil)
+		if err != nil {
+			return false, err
+		}
+		c = c.Counted()
+		s.count += uint64(c.Count)
+		if c.Count == 0 {
+			return true, nil
+		}
+		return true, s.add(selection{chunkSpan(e.at, e.at+1), &c})
+	})
 }
 
-func (s *summarizer) addSparse(c chunk.Chunk, at, n int) {
-	width := s.t.Bits()
-	end := at + n*width
-	for set := c.Find(true, at, end); set >= 0; n-- {
-		start := set - (set-at)%width
-		s.Add(c.Field(s.t, start), 1)
-		set = c.Find(true, start+width, end)
+func (s *summarizer) add(wanted selection) error {
+	wanted.span = wanted.intersect(s.fields.span)
+	if wanted.empty() {
+		return nil
 	}
-	s.Add(0, int64(n))
+	s.wanted, s.raw = wanted, nil
+	s.selected += wanted.count(wanted.span)
+	first, _ := s.fields.sourceBits(wanted.span).chunks()
+	s.cursor.SkipTo(first)
+	return s.reader.read(s.fields, s.cursor, wanted, s)
+}
+
+func (s *summarizer) addEqual(position uint64, n int, field int64) {
+	count := s.wanted.count(span{position, position + uint64(n)})
+	s.total.Add(field, int64(count))
+	s.added += count
+}
+
+func (s *summarizer) addRun(position uint64, run column.Run) {
+	count := s.wanted.count(span{position, position + uint64(run.N)})
+	s.added += count
+	if count == uint64(run.N) {
+		s.total.AddRun(run, nil)
+		return
+	}
+	if s.raw == nil {
+		s.raw = s.wanted.mask.Bytes(s.expanded)
+	}
+	mask := s.mask[:(run.N+7)/8]
+	clear(mask)
+	chunk.CopyBits(mask, 0, s.raw, int(position%chunk.Bits), run.N)
+	s.total.AddRun(run, mask)
+}
+
+func (s *summarizer) addCount(set int) bool {
+	s.total.Add(chunk.Full.Field(s.fields.matches.Type, 0), int64(set))
+	s.added += uint64(set)
+	return true
 }

@@ -85,6 +85,14 @@ func (s Size) Plus(t Size) Size {
 	return sum
 }
 
+// Moved bounds a value of the given length that has a bit for each of s's fields, at any distance, and
+// set only where the field is not zero.
+func (s Size) Moved(length int64) Size {
+	// A chunk may be spread over two, and a full one may then be mixed. Each end of a run may become a run.
+	chunks := 2 * s.Chunks
+	return Size{}.Plus(Size{Length: length, Chunks: chunks, Mixed: chunks, Spread: 2*s.Spread + chunks*DiskSize(1+4)})
+}
+
 // Or bounds a value that is either s or t.
 func (s Size) Or(t Size) Size {
 	return Size{max(s.Length, t.Length), max(s.Chunks, t.Chunks), max(s.Mixed, t.Mixed), max(s.Disk, t.Disk), max(s.Spread, t.Spread)}

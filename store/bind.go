@@ -1,0 +1,108 @@
+package store
+
+import (
+	"github.com/bitfield/bitfield/engine"
+	"github.com/bitfield/bitfield/store/internal/scan"
+)
+
+// A sourceFinder looks up what a query reads. For a query that runs, it finds values. For an
+// estimate, it finds bounds on them.
+type sourceFinder interface {
+	// key returns an empty source for a missing key.
+	key(Key) scan.Source
+	prefix(*Prefix) []scan.Source
+}
+
+// A boundExpr is an Expr whose keys have been looked up.
+type boundExpr struct {
+	*Expr
+	source  scan.Source   // of Key
+	matches []scan.Source // of Prefix
+	args    []boundExpr
+	// reach is the length before Shift, if each Not were as long as its argument.
+	reach uint64
+}
+
+// A binder turns a valid Expr into the form that a scan computes.
+type binder struct {
+	finder  sourceFinder
+	hasSize bool
+	longest uint64 // the length of the longest key, comparison or range
+}
+
+// bind returns q's expression for a scan, and the length of its result in bytes.
+func (q *Query) bind(finder sourceFinder) (_ *scan.Expr, length int64) {
+	b, root := binder{finder: finder, hasSize: q.HasSize}, boundExpr{Expr: &q.Expr}
+	b.lookUp(&root)
+	size := max(b.longest, root.reach)
+	if q.HasSize {
+		size = uint64(q.Size)
+	}
+	expr, bits := b.compile(&root, scan.NoShift, size)
+	return expr, int64((bits + 7) / 8)
+}
+
+// lookUp fills in the rest of x from its Expr.
+func (b *binder) lookUp(x *boundExpr) {
+	switch {
+	case x.Key != "":
+		x.source = b.finder.key(x.Key)
+		x.reach = x.source.Fields(engine.Bit)
+		if x.Compare != nil {
+			x.reach = x.source.Fields(x.Compare.Type)
+		}
+	case x.Prefix != nil:
+		x.matches = b.finder.prefix(x.Prefix)
+		for _, source := range x.matches {
+			x.reach = max(x.reach, source.Fields(engine.Bit))
+		}
+	case x.Range != nil:
+		x.reach = uint64(x.Range.Last) + 1
+	default:
+		x.args = make([]boundExpr, len(x.Args))
+		for i := range x.args {
+			arg := &x.args[i]
+			arg.Expr = &x.Args[i]
+			b.lookUp(arg)
+			x.reach = max(x.reach, scan.ShiftLength(arg.reach, arg.Shift))
+		}
+		return
+	}
+	b.longest = max(b.longest, x.reach)
+}
+
+// compile returns x as it lies under the shifts around it, and its length in bits without those.
+// Size is what a Not spans outside x's own Shift.
+func (b *binder) compile(x *boundExpr, around scan.Shift, size uint64) (expr *scan.Expr, length uint64) {
+	shift, length := around.After(x.Shift), x.reach
+	if x.Shift != 0 && !b.hasSize { // A shift lengthens only the Nots outside it.
+		size = max(b.longest, x.reach)
+	}
+	switch {
+	case x.Compare != nil:
+		expr = shift.Compare(x.source, engine.Op{Kind: x.Compare.Is, Type: x.Compare.Type, Value: x.Compare.Value})
+	case x.Key != "":
+		expr = shift.Bits(x.source)
+	case x.Prefix != nil:
+		args := make([]*scan.Expr, len(x.matches))
+		for i, source := range x.matches {
+			args[i] = shift.Bits(source)
+		}
+		expr = scan.Apply(engine.Or, args...)
+	case x.Range != nil:
+		expr = shift.Range(uint64(x.Range.First), x.reach)
+	case x.Operator == engine.Not:
+		arg, _ := b.compile(&x.args[0], shift, size)
+		expr, length = scan.Apply(engine.Diff, shift.Range(0, size), arg), size
+	default:
+		args := make([]*scan.Expr, len(x.args))
+		length = 0
+		for i := range args {
+			var n uint64
+			args[i], n = b.compile(&x.args[i], shift, size)
+			length = max(length, n)
+		}
+		expr = scan.Apply(x.Operator, args...)
+	}
+	return expr, scan.ShiftLength(length, x.Shift)
+}
