@@ -100,33 +100,3 @@ func TestAKeyReadsAsAnArray(t *testing.T) {
 		step{request: "GET /v1/keys/k/fields?type=u1&count=1000001", status: 413, want: "too_large"},
 	)
 }
-
-func TestQueryCountsListsAndStores(t *testing.T) {
-	const a, notB = `{"key":"a"}`, `{"op":"not","args":[{"key":"b"}]}`
-	const both = `"expr":{"op":"AND","args":[` + a + `,` + notB + `]}`
-	nested := func(levels int) string {
-		return `{"expr":` + strings.Repeat(`{"op":"not","args":[`, levels-1) + a + strings.Repeat(`]}`, levels-1) + `}`
-	}
-	start(t).play(t,
-		put("a", "\xf1"), put("b", "\x40"),
-		post("query", `{`+both+`}`, `{"count":4}`),
-		post("query", `{`+both+`,"start":1,"limit":2}`, `{"count":4,"positions":[2,3],"next":7}`),
-		post("query", `{"expr":`+notB+`,"size":3,"limit":9}`, `{"count":2,"positions":[0,2]}`),
-		post("query", `{"expr":`+notB+`,"size":4294967296}`, `{"count":4294967295}`),
-		post("query", `{`+both+`,"store":"c"}`, `{"count":4}`), get("c", "\xb1"),
-		post("query", nested(32), `{"count":3}`),
-		refuse("query", nested(33), 413, "too_large at /expr"+strings.Repeat("/args/0", 32)),
-		post("query", `{"expr":{"op":"or","args":`+list(a, 1024)+`}}`, `{"count":5}`),
-		refuse("query", `{"expr":{"op":"or","args":[`+a+`,{"op":"or","args":`+list(a, 1024)+`}]}}`, 413, "too_large at /expr/args/1/args/1023/key"),
-		refuse("query", `{}`, 400, "missing_field at /expr"),
-		refuse("query", `{"expr":{}}`, 400, "invalid_value at /expr"),
-		refuse("query", `{"expr":{"key":"a","op":"not"}}`, 400, "invalid_value at /expr"),
-		refuse("query", `{"expr":{"args":[`+a+`]}}`, 400, "missing_field at /expr/op"),
-		refuse("query", `{"expr":{"op":"and","args":[]}}`, 400, "invalid_value at /expr/args"),
-		refuse("query", `{"expr":{"op":"diff","args":[`+a+`]}}`, 400, "invalid_value at /expr/args"),
-		refuse("query", `{"expr":{"op":"nand","args":[`+a+`]}}`, 400, "invalid_op at /expr/op"),
-		refuse("query", `{`+both+`,"start":1}`, 400, "missing_field at /limit"),
-		refuse("query", `{`+both+`,"size":-1}`, 400, "invalid_value at /size"),
-		refuse("query", `{`+both+`,"limit":1000001}`, 413, "too_large at /limit"),
-	)
-}

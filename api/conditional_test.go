@@ -17,7 +17,7 @@ var writesOfK = []step{
 	{request: "PUT /v1/keys/k/bits/0", body: `{"bit":1}`, want: `{"previous":0}`},
 	{request: "POST /v1/keys/k/positions", body: `{"bit":1,"positions":[0]}`, want: `{"changed":1}`},
 	{request: "POST /v1/keys/k/bitop", body: `{"op":"not","keys":["k"]}`, want: `{"length":1}`},
-	{request: "POST /v1/query", body: `{"expr":{"key":"missing"},"store":"k"}`, want: `{"count":0}`},
+	{request: "POST /v1/query", body: `{"expr":{"key":"missing"},"store":"k"}`, want: `{"count":0,"missing":["missing"]}`},
 	{request: "PUT /v1/keys/k/expiry", body: `{"ttl_ms":3600000}`, status: 204},
 	{request: "DELETE /v1/keys/k/expiry", status: 204},
 	{request: "PUT /v1/keys/k", body: "b", status: 204},

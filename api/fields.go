@@ -105,17 +105,21 @@ type statsReply struct {
 	HistogramText []string `json:"histogram_text,omitempty"`
 }
 
+func newStatsReply(sum store.Summary, typ engine.Type) statsReply {
+	reply := statsReply{Count: sum.Count, Sum: sum.Sum.String(), Min: sum.Min, Max: sum.Max, Histogram: sum.Counts}
+	reply.CountText, reply.HistogramText = twin(sum.Count), listTwin(sum.Counts)
+	if typ.Bits() > exactBits {
+		reply.MinText, reply.MaxText = strconv.FormatInt(sum.Min, 10), strconv.FormatInt(sum.Max, 10)
+	}
+	return reply
+}
+
 func (s *server) stats(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	return s.withFieldRange(r, key, func(value *store.Snapshot, f fieldRange) error {
 		sum, err := value.Summarize(r.Context(), f.typ, f.index, f.count)
 		if err != nil {
 			return err
 		}
-		reply := statsReply{Count: sum.Count, Sum: sum.Sum.String(), Min: sum.Min, Max: sum.Max, Histogram: sum.Counts}
-		reply.CountText, reply.HistogramText = twin(sum.Count), listTwin(sum.Counts)
-		if f.typ.Bits() > exactBits {
-			reply.MinText, reply.MaxText = strconv.FormatInt(sum.Min, 10), strconv.FormatInt(sum.Max, 10)
-		}
-		return httpio.Reply(w, reply)
+		return httpio.Reply(w, newStatsReply(sum, f.typ))
 	})
 }

@@ -1,8 +1,11 @@
 package api
 
 import (
+	"math/bits"
 	"net/http"
+	"slices"
 
+	"github.com/bitfield/bitfield/api/internal/querytext"
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -10,32 +13,29 @@ import (
 	"github.com/bitfield/bitfield/store"
 )
 
-// The fields of a query and of an expression, as indexes into their lists.
+// The fields of a query, as indexes into queryFields.
 const (
-	queryExpr = iota
+	queryText = iota
+	queryExpr
+	queryStats
 	querySize
 	queryStart
 	queryLimit
 	queryStore
 	queryTTL
-)
-
-const (
-	exprKey = iota
-	exprOp
-	exprArgs
+	queryBare // The fields of an expression follow, since a query may be a bare expression.
 )
 
 var (
-	queryFields = []string{queryExpr: "expr", querySize: "size", queryStart: "start", queryLimit: "limit", queryStore: "store", queryTTL: "ttl_ms"}
-	exprFields  = []string{exprKey: "key", exprOp: "op", exprArgs: "args"}
+	queryFields = slices.Concat([]string{"q", "expr", "stats", "size", "start", "limit", "store", "ttl_ms"}, exprFields)
+	statsFields = []string{"key", "type"}
 )
 
 func (s *server) query(w http.ResponseWriter, r *http.Request) error {
 	var cmd store.Query
 	var lifetime ttl
 	err := httpio.ReadJSON(r, func(d *httpio.Decoder) (err error) {
-		lifetime, err = decodeQuery(d, &cmd)
+		lifetime, err = decodeQuery(&exprDecoder{Decoder: d, database: httpio.Database(r)}, &cmd)
 		return err
 	})
 	if err != nil {
@@ -47,48 +47,114 @@ func (s *server) query(w http.ResponseWriter, r *http.Request) error {
 	if err := s.doIfAllowed(r, lifetime.after(cmd.Store, &cmd)...); err != nil {
 		return err
 	}
-	reply := intReply{w: w}
-	reply.int("count", cmd.Count)
-	if cmd.Limit > 0 {
-		writePage(&reply, cmd.Page)
-	}
-	reply.end()
+	replyToQuery(w, &cmd)
 	return nil
 }
 
-func decodeQuery(d *httpio.Decoder, q *store.Query) (lifetime ttl, err error) {
+func replyToQuery(w http.ResponseWriter, q *store.Query) {
+	reply := intReply{w: w}
+	reply.int("count", q.Count)
+	if q.Limit > 0 {
+		writePage(&reply, q.Page)
+	}
+	if q.StatsKey != "" {
+		reply.json("stats", newStatsReply(q.Stats, q.StatsType))
+	}
+	missing := make([]string, len(q.Missing))
+	for i, key := range q.Missing {
+		missing[i] = key.Name()
+	}
+	reply.names("missing", missing)
+	reply.names("missing_prefixes", q.MissingPrefixes)
+	reply.end()
+}
+
+func decodeQuery(d *exprDecoder, q *store.Query) (lifetime ttl, err error) {
+	var bare decodedExpr
 	given, err := d.Object(queryFields, func(field int) (err error) {
 		switch field {
+		case queryText:
+			q.Expr, err = d.parseText()
 		case queryExpr:
-			err = decodeExpr(d, &q.Expr, 1, new(int))
+			q.Expr, err = d.decodeRoot()
+		case queryStats:
+			err = decodeStats(d.Decoder, q)
 		case querySize:
 			q.Size, err = d.Int()
 			if err == nil && q.Size < 0 {
 				err = problem.Errorf(problem.InvalidValue, `"size" must be from 0 to %d bits, not %d`, int64(engine.MaxWideOffset), q.Size)
 			}
 		case queryStart:
-			q.Start, err = decodePosition(d)
+			q.Start, err = decodePosition(d.Decoder)
 		case queryLimit:
-			q.Limit, err = decodeLimit(d)
+			q.Limit, err = decodeLimit(d.Decoder)
 		case queryStore:
 			q.Store, err = d.Key()
 		case queryTTL:
-			lifetime, err = decodeTTL(d)
+			lifetime, err = decodeTTL(d.Decoder)
+		default:
+			err = d.field(&bare, field-queryBare, 1)
 		}
 		return err
 	})
-	q.HasSize = given.Has(querySize)
-	switch {
-	case err != nil:
-		return 0, err
-	case !given.Has(queryExpr):
-		return 0, httpio.Missing("expr")
-	case given.Has(queryStart) && !given.Has(queryLimit):
-		return 0, problem.Errorf(problem.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
-	case given.Has(queryTTL) && !given.Has(queryStore):
-		return 0, problem.Errorf(problem.MissingField, `"ttl_ms" says when the stored result expires, so it needs a "store"`).At("store")
+	if err == nil {
+		err = checkQueryFields(given)
 	}
-	return lifetime, nil
+	if err == nil && given>>queryBare != 0 {
+		err = bare.complete(given >> queryBare)
+		q.Expr = bare.Expr
+	}
+	q.HasSize = given.Has(querySize)
+	return lifetime, err
+}
+
+func checkQueryFields(given httpio.Fields) error {
+	named := given.Has(queryText) || given.Has(queryExpr)
+	switch {
+	case !named && given>>queryBare == 0:
+		return problem.Errorf(problem.MissingField, `a query needs an expression: give its text in "q", or its objects in "expr"`).At("expr")
+	case given.Has(queryText) && given.Has(queryExpr):
+		return problem.Errorf(problem.InvalidValue, `"q" and "expr" are two forms of the expression: keep one`).At("q")
+	case named && given>>queryBare != 0:
+		stray := exprFields[bits.TrailingZeros64(uint64(given>>queryBare))]
+		return problem.Errorf(problem.UnknownField, `%q is not a field beside "q" or "expr": move it into the expression or into "stats"`, stray).At(stray)
+	case given.Has(queryStart) && !given.Has(queryLimit):
+		return problem.Errorf(problem.MissingField, `"start" says where the list of positions begins, so it needs a "limit"`).At("limit")
+	case given.Has(queryTTL) && !given.Has(queryStore):
+		return problem.Errorf(problem.MissingField, `"ttl_ms" says when the stored result expires, so it needs a "store"`).At("store")
+	}
+	return nil
+}
+
+func (d *exprDecoder) parseText() (store.Expr, error) {
+	text, err := d.Text()
+	if err != nil {
+		return store.Expr{}, err
+	}
+	return querytext.Parse(string(text), d.database)
+}
+
+// decodeRoot reads "expr". A string there is a key only if it could not be meant as the text of a query.
+func (d *exprDecoder) decodeRoot() (store.Expr, error) {
+	isText := d.AtText()
+	x, err := d.decode(1)
+	if err == nil && isText {
+		if parsed, _ := querytext.Parse(x.Key.Name(), d.database); parsed.Key != x.Key {
+			err = problem.Errorf(problem.InvalidValue, `"expr" takes an object: send the text of a query as "q", and a key as {"key":...}`)
+		}
+	}
+	return x, err
+}
+
+func decodeStats(d *httpio.Decoder, q *store.Query) error {
+	return d.WholeObject(statsFields, func(field int) (err error) {
+		if statsFields[field] == "key" {
+			q.StatsKey, err = d.Key()
+		} else {
+			q.StatsType, err = decodeType(d)
+		}
+		return err
+	})
 }
 
 func decodeLimit(d *httpio.Decoder) (int, error) {
@@ -103,65 +169,4 @@ func decodeLimit(d *httpio.Decoder) (int, error) {
 		return 0, p
 	}
 	return int(limit), nil
-}
-
-// decodeExpr enforces the limits as it reads, so a huge expression is refused early.
-func decodeExpr(d *httpio.Decoder, x *store.Expr, depth int, keys *int) error {
-	if depth > store.MaxExprDepth {
-		return problem.Errorf(problem.TooLarge, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
-	}
-	given, err := d.Object(exprFields, func(field int) (err error) {
-		switch field {
-		case exprKey:
-			*keys++
-			if *keys > store.MaxExprKeys {
-				return problem.Errorf(problem.TooLarge, "an expression names at most %d keys: store a part of it first", store.MaxExprKeys)
-			}
-			x.Key, err = d.Key()
-		case exprOp:
-			var word []byte
-			word, err = d.Word()
-			if err == nil {
-				x.Operator, err = parseOperator(string(word))
-			}
-		case exprArgs:
-			err = d.Array(store.MaxExprKeys, func() error {
-				x.Args = append(x.Args, store.Expr{})
-				return decodeExpr(d, &x.Args[len(x.Args)-1], depth+1, keys)
-			})
-		}
-		return err
-	})
-	switch {
-	case err != nil || given == 1<<exprKey:
-		return err
-	case given == 0 || given.Has(exprKey):
-		return problem.Errorf(problem.InvalidValue, `an expression has either a "key", or an "op" and its "args"`)
-	case !given.Has(exprOp):
-		return httpio.Missing("op")
-	case !given.Has(exprArgs):
-		return httpio.Missing("args")
-	}
-	return problem.Within(checkOperands(x.Operator, len(x.Args), "argument"), "args")
-}
-
-func parseOperator(name string) (engine.Operator, error) {
-	operator, ok := engine.ParseOperator(name)
-	if !ok {
-		return 0, problem.Errorf(problem.InvalidOp, "%s is not an operator: use and, or, xor, not, diff, diff1, andor or one", problem.Quote(name))
-	}
-	return operator, nil
-}
-
-func checkOperands(operator engine.Operator, n int, noun string) error {
-	switch {
-	case operator.Accepts(n):
-		return nil
-	case operator == engine.Not:
-		return problem.Errorf(problem.InvalidValue, "%q takes exactly one %s", operator, noun)
-	case operator.Accepts(1):
-		return problem.Errorf(problem.InvalidValue, "%q takes at least one %s", operator, noun)
-	default:
-		return problem.Errorf(problem.InvalidValue, "%q takes at least two %ss", operator, noun)
-	}
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"net/http"
 	"slices"
 	"strconv"
@@ -41,8 +42,8 @@ func listTwin(values []int64) []string {
 	return texts
 }
 
-// An intReply writes a JSON object of integers and lists of them, with the twins that they
-// need. It sends a long list in parts, so the list's text needs no reservation of memory.
+// An intReply writes a JSON object that is mostly integers and lists of them, with the twins that
+// they need. It sends a long list in parts, so the list's text needs no reservation of memory.
 type intReply struct {
 	w     http.ResponseWriter
 	text  []byte
@@ -75,6 +76,26 @@ func (r *intReply) list(name string, values []int64) {
 	}
 }
 
+// json adds a value that is short, and that always marshals.
+func (r *intReply) json(name string, v any) {
+	r.name(name, "")
+	r.marshal(v)
+}
+
+// names adds a list of strings, unless it is empty.
+func (r *intReply) names(name string, names []string) {
+	if len(names) == 0 {
+		return
+	}
+	r.name(name, "")
+	r.items(len(names), func(i int) { r.marshal(names[i]) })
+}
+
+func (r *intReply) marshal(v any) {
+	text, _ := json.Marshal(v)
+	r.text = append(r.text, text...)
+}
+
 // end completes the reply, which must have a field.
 func (r *intReply) end() { httpio.ReplyRaw(r.w, append(r.text, "}\n"...)) }
 
@@ -91,12 +112,17 @@ func (r *intReply) name(name, suffix string) {
 func (r *intReply) number(n int64, quote string) { r.text = appendInt(r.text, n, quote) }
 
 func (r *intReply) numbers(values []int64, quote string) {
+	r.items(len(values), func(i int) { r.number(values[i], quote) })
+}
+
+// items writes a list of n items, each of which item appends.
+func (r *intReply) items(n int, item func(i int)) {
 	r.text = append(r.text, '[')
-	for i, n := range values {
+	for i := range n {
 		if i > 0 {
 			r.text = append(r.text, ',')
 		}
-		r.number(n, quote)
+		item(i)
 		if len(r.text) >= replyPart {
 			httpio.ReplyRaw(r.w, r.text)
 			r.text = r.text[:0]

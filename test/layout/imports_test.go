@@ -15,7 +15,7 @@ var layers = [][]string{
 
 	{"api", "api/resp", "api/client", "web"},
 	{"api/internal/command", "web/internal/canvas", "static"},
-	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "web/internal/hub"},
+	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "api/internal/querytext", "web/internal/hub"},
 	{"api/internal/lua/compile", "api/internal/lua/pattern"},
 	{"api/internal/lua/number"},
 	{"api/internal/reply"},
