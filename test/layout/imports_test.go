@@ -13,7 +13,7 @@ var layers = [][]string{
 	{"internal/server", "internal/importer"},
 	{"internal/progress", "internal/remote"},
 
-	{"api", "api/resp", "api/client", "web"},
+	{"api", "api/resp", "api/client", "sdk/bitfield", "web"},
 	{"api/internal/command", "web/internal/canvas", "static"},
 	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "api/internal/querytext", "web/internal/hub"},
 	{"api/internal/lua/compile", "api/internal/lua/pattern"},
