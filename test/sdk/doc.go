@@ -1,3 +1,3 @@
-// Package sdk tests the Go and TypeScript clients that are generated from
-// openapi.yaml against the real binary. The folder is also an npm workspace.
+// Package sdk tests the clients against the real binary: the small ones in sdk, those that are
+// generated from openapi.yaml, and the manual's examples. The folder is also an npm workspace.
 package sdk

@@ -16,7 +16,7 @@ func TestTheManualsEmbeddingProgramBuildsAndKeepsItsData(t *testing.T) {
 	dir := t.TempDir()
 	program := filepath.Join(dir, "embedded.exe")
 	args := []string{"build", "-o", program}
-	for i, code := range codeBlocks(t, "embedding.md", "go") {
+	for i, code := range codeBlocks(t, "docs/embedding.md", "go") {
 		file := filepath.Join(dir, fmt.Sprintf("block%d.go", i))
 		testkit.Must(t, os.WriteFile(file, []byte(code), 0o644))
 		args = append(args, file)

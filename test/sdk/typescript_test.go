@@ -12,7 +12,7 @@ import (
 func TestTypeScriptClientCallsEveryOperation(t *testing.T) {
 	t.Parallel()
 	testkit.NeedLibrary(t, "openapi-typescript", "node", "-e", "require.resolve('openapi-typescript')")
-	writeSnippets(t, "ts", filepath.Join("build", "manual.ts"))
+	writeSnippets(t, "docs/generated-clients.md", "ts", filepath.Join("build", "manual.ts"))
 	testkit.RunProgram(t, "", testkit.Need(t, "npm"), "run", "build")
 
 	compiled := filepath.Join("build", "js")
