@@ -20,9 +20,16 @@ export function fromText(text) {
   return Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join("");
 }
 
-/** @param {Bytes} bytes */
-function toArray(bytes) {
-  return Uint8Array.from(bytes, (c) => c.charCodeAt(0));
+/**
+ * Undoes fromText, or returns undefined if the bytes are not UTF-8.
+ * @param {Bytes} bytes
+ */
+export function toText(bytes) {
+  try {
+    return UTF8.decode(Uint8Array.from(bytes, (c) => c.charCodeAt(0)));
+  } catch {
+    return undefined;
+  }
 }
 
 /**
@@ -71,12 +78,8 @@ export function split(line) {
  * @param {Bytes} key
  */
 export function toLabel(key) {
-  try {
-    const text = UTF8.decode(toArray(key));
-    return /^["\s]|\s$|[\p{Cc}\p{Cf}]/u.test(text) ? quote(key) : text;
-  } catch {
-    return quote(key);
-  }
+  const text = toText(key);
+  return text === undefined || /^["\s]|\s$|[\p{Cc}\p{Cf}]/u.test(text) ? quote(key) : text;
 }
 
 /**

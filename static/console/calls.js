@@ -2,7 +2,7 @@
 
 import { request } from "../lib/api.js";
 import { parseExact } from "../lib/json.js";
-import { quote, toPercent } from "./bytes.js";
+import { fromLabel, quote, toPercent, toText } from "./bytes.js";
 import { writes } from "./field.js";
 
 /** @import { Bytes } from "./bytes.js" */
@@ -14,8 +14,18 @@ import { writes } from "./field.js";
  * @typedef {Result[]} List
  */
 
+/**
+ * A query as typed.
+ * @typedef {object} Query
+ * @property {string} q Its text.
+ * @property {string} stats The label of the key to summarise, or "" for no statistics.
+ * @property {string} type The type of that key's fields.
+ */
+
 /** A longer reply is refused, because showing a large value could crash the tab. */
 const LONGEST_REPLY = 1 << 20;
+
+const POSITIONS_PER_PAGE = 50;
 
 export class LongReply extends Error {}
 
@@ -53,6 +63,21 @@ export function opsCall(key, typed) {
   if (!path) return { path: "/v1/batch", text: JSON.stringify({ steps: [{ key, ops }] }) };
   const route = typed.some(writes) ? "bitfield" : "bitfield_ro";
   return { path: `${path}/${route}`, text: JSON.stringify({ ops }) };
+}
+
+/**
+ * @param {Query} query
+ * @param {bigint} start The first bit to list.
+ * @returns {Call}
+ */
+export function queryCall({ q, stats, type }, start) {
+  const body = {
+    q,
+    stats: stats ? { key: toText(fromLabel(stats)), type } : undefined,
+    start: start ? exact(`${start}`) : undefined,
+    limit: POSITIONS_PER_PAGE,
+  };
+  return { path: "/v1/query", text: JSON.stringify(body) };
 }
 
 /**

@@ -1,6 +1,7 @@
 import { byId, create, setText } from "../lib/dom.js";
 import { formatMoment } from "../lib/time.js";
 import { hex, toLabel } from "./bytes.js";
+import { counted } from "./numbers.js";
 import { bitsOf, SLICE_BYTES } from "./slice.js";
 
 /** @import { Field } from "./field.js" */
@@ -99,12 +100,4 @@ function describe({ loaded, exists, length, info }) {
     facts.push(expiry ? `expires ${formatMoment(expiry)}` : "no expiry");
   }
   return facts;
-}
-
-/**
- * @param {number | bigint} n
- * @param {string} noun
- */
-function counted(n, noun) {
-  return `${n.toLocaleString()} ${noun}${BigInt(n) === 1n ? "" : "s"}`;
 }

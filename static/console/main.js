@@ -1,4 +1,7 @@
-/** The console page. It joins the panels around one selected key and one current field. */
+/**
+ * The console page. It joins the panels around one selected key and one current field, or else
+ * shows the query box. The address says which.
+ */
 
 import { announceLatest } from "../lib/announce.js";
 import { copyText } from "../lib/clipboard.js";
@@ -13,6 +16,7 @@ import { Grid } from "./grid.js";
 import { addressedKey, addressOf, KeyList } from "./keys.js";
 import { showLesson } from "./lesson.js";
 import { Prompt } from "./prompt.js";
+import { addressedQuery, QueryBox } from "./query.js";
 import { Session } from "./session.js";
 import { SLICE_SPAN, Slice } from "./slice.js";
 import { record } from "./transcript.js";
@@ -47,6 +51,7 @@ const session = new Session(() => {
 const keys = new KeyList(session);
 const builder = new Builder(onEdit);
 const prompt = new Prompt(onEdit);
+const queryBox = new QueryBox(session, render);
 const grid = new Grid(moveField);
 const finder = new Finder(
   session,
@@ -69,13 +74,16 @@ function builderKey() {
 }
 
 function currentCall() {
+  if (addressedQuery()) return queryBox.call;
   return typing ? commandCall(prompt.line) : opsCall(builderKey(), builder.ops);
 }
 
 function render() {
-  part("welcome").hidden = !!slice;
-  for (const id of ["key-panel", "field-panel", "presence", "show-examples"])
-    part(id).hidden = !slice;
+  const querying = !!addressedQuery();
+  part("desk").classList.toggle("querying", querying);
+  part("welcome").hidden = !!slice || querying;
+  part("show-examples").hidden = !slice && !querying;
+  for (const id of ["key-panel", "field-panel", "presence"]) part(id).hidden = !slice;
   const call = currentCall();
   part("curl-panel").hidden = !call.text;
   setText(part("curl"), curlLine(call, session.token !== ""));
@@ -156,6 +164,7 @@ function openAddress() {
   keyField.value = toLabel(key);
   if (typing && prompt.key !== key && !byId("command", HTMLInputElement).value) setTyping(false);
   select(key);
+  queryBox.openAddress();
 }
 
 /** Follows the key and the field that the editor names. */
@@ -206,7 +215,8 @@ async function run() {
   follow();
   const shown = slice;
   const succeeded = await record(title, result);
-  if (succeeded && key && key !== slice?.key && slice === shown) select(key);
+  const movedOn = slice !== shown || addressedQuery();
+  if (succeeded && key && key !== slice?.key && !movedOn) select(key);
   keys.refresh();
   slice?.refresh();
 }

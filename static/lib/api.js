@@ -6,12 +6,19 @@ import { parseExact } from "./json.js";
 export class Problem extends Error {
   /**
    * @param {number} status
-   * @param {{code?: string, detail?: string, retry_after_ms?: number}} body
+   * @param {object} body
+   * @param {string} [body.code]
+   * @param {string} [body.detail]
+   * @param {string} [body.pointer] The place in the request's JSON.
+   * @param {number} [body.column] The place in a query's text, in code points from 1.
+   * @param {number} [body.retry_after_ms]
    */
   constructor(status, body) {
     super(body.detail ?? `The server answered ${status}.`);
     this.status = status;
     this.code = body.code;
+    this.pointer = body.pointer;
+    this.column = body.column;
     this.retryAfterMs = body.retry_after_ms;
   }
 

@@ -6,6 +6,7 @@ import "./suites/panels.js";
 import "./suites/moderation.js";
 import "./suites/accessibility.js";
 import "./suites/console.js";
+import "./suites/query.js";
 import "./suites/wide.js";
 import "./suites/origins.js";
 import "./suites/apps.js";
