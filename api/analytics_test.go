@@ -71,7 +71,6 @@ func TestPositionsAreSetClearedAndListedByPage(t *testing.T) {
 		step{request: "GET /v1/keys/k/positions?start=6&limit=2", want: `{"positions":[6,4294967295]}`},
 		step{request: "GET /v1/keys/k/positions?limit=0", status: 400, want: "invalid_value"},
 		step{request: "GET /v1/keys/k/positions?limit=1000001", status: 413, want: "too_large"},
-		refuse("keys/k/positions", `{"positions":[1]}`, 400, "missing_field at /bit"),
 		refuse("keys/k/positions", `{"bit":2}`, 400, "invalid_value at /bit"),
 		refuse("keys/k/positions", `{"bit":1,"positions":[1,9223372036854775808]}`, 400, "invalid_offset at /positions/1"),
 		refuse("keys/k/positions", `{"bit":1,"ranges":[{"start":2,"end":1}]}`, 400, "invalid_value at /ranges/0/end"),

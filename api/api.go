@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"log/slog"
 	"net/http"
-	"strings"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,7 +12,6 @@ import (
 	"github.com/bitfield/bitfield/api/internal/activity"
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/auth"
-	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
 
@@ -46,7 +44,8 @@ type server struct {
 
 // New returns a router with the API's routes. A route that is added to it later is
 // also protected from other sites' pages, but must check its caller's token itself.
-// If it is under /v1/, it is also served under the /db/{n} of each database.
+// If it is under /v1/, it is also served under the /db/{n} of each database. Every route
+// also answers with a slash after its path, and one for GET also answers HEAD.
 // New replaces any observer that was set with st's [store.Store.ObserveSyncs].
 func New(st *store.Store, opts Options) chi.Router {
 	s := &server{store: st, log: cmp.Or(opts.Logger, slog.Default()), policy: auth.For(opts.Access)}
@@ -56,16 +55,18 @@ func New(st *store.Store, opts Options) chi.Router {
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap, s.selectDatabase)
-	root.NotFound(s.adapt(notFound))
-	root.MethodNotAllowed(s.adapt(methodNotAllowed(root)))
+	unmatched := &fallback{routes: root}
+	root.NotFound(unmatched.ServeHTTP)
+	root.MethodNotAllowed(unmatched.ServeHTTP)
 	r := measureRoutes(root)
+	unmatched.router = r.Router
 
 	route := func(role auth.Role, method, pattern string, h http.Handler) {
 		r.Method(method, pattern, s.policy.Require(role, h))
 	}
 	// The patterns are written out in full, because each sub-router would cost a
 	// request another lookup.
-	const key = "/v1/keys/{key}"
+	const key = keyPattern
 	route(auth.Admin, http.MethodPost, key+"/bitfield", s.keyed(s.bitfield))
 	route(auth.Reader, http.MethodPost, key+"/bitfield_ro", s.keyed(s.bitfieldRO))
 	route(auth.Reader, http.MethodGet, key+"/bitpos", s.keyed(s.bitPos))
@@ -110,26 +111,4 @@ func New(st *store.Store, opts Options) chi.Router {
 		s.patterns[route.Pattern] = true
 	}
 	return r
-}
-
-func notFound(_ http.ResponseWriter, r *http.Request) error {
-	return problem.Errorf(problem.NotFound, "no route matches %s: see /openapi.yaml, and write a slash in a key as %%2F", problem.Quote(r.URL.EscapedPath()))
-}
-
-var methods = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
-
-func methodNotAllowed(routes chi.Routes) handler {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		var allowed []string
-		for _, method := range methods {
-			if routes.Match(chi.NewRouteContext(), method, routePath(r)) {
-				allowed = append(allowed, method)
-			}
-		}
-		if allowed == nil {
-			return notFound(w, r)
-		}
-		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		return problem.Errorf(problem.MethodNotAllowed, "this route takes %s, not %s", problem.List(allowed, "or"), problem.Quote(r.Method))
-	}
 }

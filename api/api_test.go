@@ -33,8 +33,14 @@ func start(t testing.TB) *fixture {
 
 func startIn(t testing.TB, dir string) *fixture {
 	t.Helper()
+	return startWith(t, store.Options{Dir: dir})
+}
+
+func startWith(t testing.TB, opts store.Options) *fixture {
+	t.Helper()
 	log := slog.New(slog.DiscardHandler)
-	st, err := store.Open(store.Options{Dir: dir, Logger: log})
+	opts.Logger = log
+	st, err := store.Open(opts)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -122,16 +128,6 @@ func get(key, value string) step { return step{request: "GET /v1/keys/" + key, w
 
 func absent(key string) step {
 	return step{request: "GET /v1/keys/" + key, status: 404, want: "key_not_found"}
-}
-
-func TestWrongRoutesAndMethodsGetProblems(t *testing.T) {
-	start(t).play(t,
-		step{request: "GET /v2/keys", status: 404, want: "not_found"},
-		step{request: "BREW /v2/keys", status: 404, want: "not_found"},
-		step{request: "GET /v1/keys/a/b", status: 404, want: "not_found", detail: "%2F"},
-		step{request: "GET /v1/keys/a%2Fb/bitfield", status: 405, want: "method_not_allowed", wantHeader: headers{"Allow": "POST"}},
-		step{request: "POST /v1/keys/a", status: 405, want: "method_not_allowed", wantHeader: headers{"Allow": "GET, HEAD, PUT, PATCH, DELETE"}},
-	)
 }
 
 func TestPanicIsAProblemUntilTheReplyHasBegun(t *testing.T) {

@@ -15,6 +15,10 @@ const maxBackups = 2
 func (s *server) backup() handler {
 	slots := make(chan struct{}, maxBackups)
 	return func(w http.ResponseWriter, r *http.Request) error {
+		if r.Method == http.MethodHead {
+			describeBackup(w.Header())
+			return nil
+		}
 		select {
 		case slots <- struct{}{}:
 			defer func() { <-slots }()
@@ -45,10 +49,14 @@ type backupBody struct {
 func (b *backupBody) Write(p []byte) (int, error) {
 	if !b.begun {
 		b.begun = true
-		b.header.Set("Content-Type", "application/octet-stream")
-		b.header.Set("Content-Disposition", `attachment; filename="bitfield.backup"`)
+		describeBackup(b.header)
 	}
 	n, err := b.to.Write(p)
 	b.size += int64(n)
 	return n, err
+}
+
+func describeBackup(h http.Header) {
+	h.Set("Content-Type", "application/octet-stream")
+	h.Set("Content-Disposition", `attachment; filename="bitfield.backup"`)
 }

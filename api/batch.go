@@ -3,7 +3,6 @@ package api
 import (
 	"errors"
 	"net/http"
-	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
@@ -15,24 +14,26 @@ const maxSteps = 10_000
 
 // The fields of a step, as indexes into stepFields.
 const (
-	stepKey = iota
-	stepOps
+	stepOps = iota
+	stepKey
 	stepTTL
 )
 
 var (
 	batchFields = []string{"steps"}
-	stepFields  = []string{stepKey: "key", stepOps: "ops", stepTTL: "ttl_ms"}
+	stepFields  = []string{stepOps: "ops", stepKey: "key", stepTTL: "ttl_ms"}
+	// stepsOrStep tells a batch from a bare step.
+	stepsOrStep = []string{"steps", "key", "ops"}
 )
 
 func (s *server) batch(w http.ResponseWriter, r *http.Request) error {
-	steps, err := decodeSteps(r)
+	steps, form, err := decodeSteps(r)
 	if err != nil {
 		return err
 	}
 	err = s.doIfAllowed(r, batchCommands(steps)...)
 	if failed, ok := errors.AsType[*store.CheckError](err); ok {
-		return steps[failed.Step].explain(failed).At("steps", strconv.Itoa(failed.Step))
+		return steps[failed.Step].explain(failed).At(form.path("steps", failed.Step)...)
 	} else if err != nil {
 		return err
 	}
@@ -64,7 +65,8 @@ func batchCommands(steps []*opList) []store.Command {
 	return commands
 }
 
-func decodeSteps(r *http.Request) (steps []*opList, err error) {
+// decodeSteps reads a batch, a bare list of steps, or a bare step.
+func decodeSteps(r *http.Request) (steps []*opList, form listForm, err error) {
 	var ops int
 	decodeStep := func(d *httpio.Decoder) error {
 		step := new(opList)
@@ -77,32 +79,31 @@ func decodeSteps(r *http.Request) (steps []*opList, err error) {
 		return err
 	}
 	err = httpio.ReadJSON(r, func(d *httpio.Decoder) error {
-		return d.WholeObject(batchFields, func(int) error {
-			return d.Array(maxSteps, func() error { return decodeStep(d) })
-		})
+		decodeList := func(int) error {
+			form.single = !d.AtArray()
+			return d.OneOrMany(maxSteps, func() error { return decodeStep(d) })
+		}
+		form.unnamed = d.AtArray() || d.PeekField(stepsOrStep) > 0
+		if form.unnamed {
+			return decodeList(0)
+		}
+		return d.WholeObject(batchFields, decodeList)
 	})
-	return steps, err
+	return steps, form, err
 }
 
 func (l *opList) decodeStep(d *httpio.Decoder) error {
-	given, err := d.Object(stepFields, func(field int) (err error) {
+	given, err := l.decodeObject(d, stepFields, false, func(field int) (err error) {
 		switch field {
 		case stepKey:
 			l.Key, err = d.Key()
-		case stepOps:
-			err = l.decode(d, false)
 		case stepTTL:
 			l.ttl, err = decodeTTL(d)
 		}
 		return err
 	})
-	switch {
-	case err != nil:
-		return err
-	case !given.Has(stepKey):
+	if err == nil && !given.Has(stepKey) {
 		return httpio.Missing("key")
-	case !given.Has(stepOps):
-		return httpio.Missing("ops")
 	}
-	return nil
+	return err
 }

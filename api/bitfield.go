@@ -63,19 +63,17 @@ func (s *server) runOps(w http.ResponseWriter, r *http.Request, key store.Key, r
 
 // decodeBody reads the body of bitfield or bitfield_ro, in any form.
 func (l *opList) decodeBody(d *httpio.Decoder, readOnly bool) error {
-	given, err := d.Object(bitfieldFields, func(field int) (err error) {
-		switch {
-		case field == 0:
-			return l.decode(d, readOnly)
-		case readOnly:
+	if d.AtArray() {
+		l.form.unnamed = true
+		return l.decode(d, readOnly)
+	}
+	_, err := l.decodeObject(d, bitfieldFields, readOnly, func(int) (err error) {
+		if readOnly {
 			return problem.Errorf(problem.UnknownField, `bitfield_ro only reads, so it sets no expiry: send "ttl_ms" to bitfield`)
 		}
 		l.ttl, err = decodeTTL(d)
 		return err
 	})
-	if err == nil && !given.Has(0) {
-		return httpio.Missing("ops")
-	}
 	return err
 }
 

@@ -19,7 +19,7 @@ func (s *server) getBit(w http.ResponseWriter, r *http.Request, key store.Key) e
 
 func (s *server) setBit(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	var body struct {
-		Bit *int64 `json:"bit" validate:"required,oneof=0 1"`
+		Bit *bool  `json:"bit" validate:"required" bare:"true"`
 		TTL *int64 `json:"ttl_ms"`
 	}
 	if err := httpio.Decode(r, &body); err != nil {
@@ -29,11 +29,18 @@ func (s *server) setBit(w http.ResponseWriter, r *http.Request, key store.Key) e
 	if err != nil {
 		return err
 	}
-	previous, err := s.runBit(r, key, engine.Set, *body.Bit, lifetime)
+	previous, err := s.runBit(r, key, engine.Set, bitValue(*body.Bit), lifetime)
 	if err != nil {
 		return err
 	}
 	return httpio.Reply(w, map[string]int64{"previous": previous})
+}
+
+func bitValue(bit bool) int64 {
+	if bit {
+		return 1
+	}
+	return 0
 }
 
 // runBit runs one op on the bit at the route's {offset}.
@@ -72,16 +79,16 @@ func (s *server) bitCount(w http.ResponseWriter, r *http.Request, key store.Key)
 
 func (s *server) bitPos(w http.ResponseWriter, r *http.Request, key store.Key) error {
 	var query struct {
-		Bit     *int64      `json:"bit" validate:"required,oneof=0 1"`
+		Bit     *bool       `json:"bit" validate:"required"`
 		Start   int64       `json:"start"`
 		End     *int64      `json:"end"`
 		Unit    httpio.Word `json:"unit" validate:"omitempty,oneof=byte bit"`
-		Reverse httpio.Word `json:"reverse" validate:"omitempty,oneof=true false"`
+		Reverse bool        `json:"reverse"`
 	}
 	if err := httpio.Query(r, &query); err != nil {
 		return err
 	}
-	cmd := store.BitPos{Key: key, Bit: *query.Bit == 1, Range: newRange(query.Start, query.End, query.Unit), Reverse: query.Reverse == "true"}
+	cmd := store.BitPos{Key: key, Bit: *query.Bit, Range: newRange(query.Start, query.End, query.Unit), Reverse: query.Reverse}
 	if err := s.doOn(r, key, &cmd); err != nil {
 		return err
 	}

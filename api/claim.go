@@ -66,7 +66,7 @@ func decodeClaim(d *httpio.Decoder, c *store.Claim) (lifetime ttl, err error) {
 	})
 	c.HasEnd = given.Has(claimEnd)
 	if err == nil && c.HasEnd {
-		err = checkEnds(c.Start, c.End)
+		err = problem.Within(checkEnds(c.Start, c.End), "end")
 	}
 	return lifetime, err
 }

@@ -18,7 +18,6 @@ func TestCommandRepliesAsJSON(t *testing.T) {
 		step{request: command, body: "BITFIELD k GET", status: 400, want: "invalid_command", detail: "ERR syntax error"},
 		step{request: command, body: `GET "k`, status: 400, want: "invalid_command"},
 		step{request: command, body: " \n", status: 400, want: "invalid_command"},
-		step{request: command, body: "DEL other\nGET k", status: 400, want: "invalid_command", detail: "one line"},
 		step{request: command, body: "SETRANGE k 536870912 x", status: 413, want: "too_large", detail: "ERR string exceeds maximum allowed size"},
 		get("k", "\xff\n"),
 		put("large", string(large)),

@@ -52,7 +52,7 @@ func serveCORS(w http.ResponseWriter, r *http.Request, origin string, next http.
 		w.WriteHeader(http.StatusNoContent)
 		return
 	}
-	h.Set("Access-Control-Expose-Headers", "Bitfield-Cursor, Bitfield-Canvas-Version, Bitfield-Count, ETag, Idempotency-Replayed, Retry-After, Content-Range, Accept-Ranges, Allow")
+	h.Set("Access-Control-Expose-Headers", "Bitfield-Cursor, Bitfield-Canvas-Version, Bitfield-Count, Bitfield-Warning, ETag, Idempotency-Replayed, Retry-After, Content-Range, Accept-Ranges, Allow")
 	next.ServeHTTP(w, r)
 }
 

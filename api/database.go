@@ -18,7 +18,7 @@ import (
 func (s *server) selectDatabase(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		number, rest, found := dbprefix.Cut(routePath(r))
-		if found && (strings.HasPrefix(rest, "/v1/") || s.patterns[rest]) {
+		if found && (strings.HasPrefix(rest, "/v1/") || s.patterns[strings.TrimSuffix(rest, "/")]) {
 			if err := httpio.SelectDatabase(r, number); err != nil {
 				s.fail(w, r, err)
 				return

@@ -30,7 +30,6 @@ func (s *server) loadIDs(w http.ResponseWriter, r *http.Request, key store.Key) 
 	if err != nil {
 		return err
 	}
-	opts.Gzip = file.Gzip
 	if err := s.checkEarly(r, key); err != nil {
 		return err
 	}
@@ -64,6 +63,9 @@ func (s *server) exportIDs(w http.ResponseWriter, r *http.Request, key store.Key
 	return s.withSnapshot(r, key, func(value *store.Snapshot) error {
 		w.Header().Set("Content-Type", format.MediaType())
 		w.Header().Set("Bitfield-Count", strconv.FormatInt(value.Count(), 10))
+		if r.Method == http.MethodHead {
+			return nil
+		}
 		out := export{w: httpio.Download(w)}
 		err := ids.Write(r.Context(), &out, format, value)
 		switch {

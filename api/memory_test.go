@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/bitfield/bitfield/internal/admission"
@@ -38,6 +39,9 @@ func TestLongListsOfKeysAreWholeAndCountAgainstTheLimits(t *testing.T) {
 	defer server.Close()
 	c := testkit.NewClient(t, server.URL)
 	c.OK("GET", "/v1/keys?limit=100", "")
+	if got := c.Do("POST", "/v1/command", strings.Repeat("DBSIZE\n", 200)).Status; got != 413 {
+		t.Errorf("a long transaction got %d, want 413", got)
+	}
 	c.OK("POST", "/v1/command", "KEYS *77")
 	if page, all := c.Do("GET", "/v1/keys?limit=2500", "").Status, c.Do("POST", "/v1/command", "KEYS *").Status; page != 413 || all != 413 {
 		t.Errorf("a long page got %d and KEYS got %d, want 413", page, all)

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
 	"github.com/bitfield/bitfield/engine"
@@ -59,6 +60,7 @@ type opList struct {
 	store.Bitfield
 	modes []int // the indexes in the JSON list of the overflow ops, which are not in Ops
 	ttl   ttl
+	form  listForm
 }
 
 // decodedOp holds the fields of one op as they were read, before they are checked
@@ -68,37 +70,82 @@ type decodedOp struct {
 	op       engine.Op
 	name, is int
 	offset   []byte
+	isBool   bool // the value was true or false
+}
+
+// opsOrOp has "ops", and then the fields of an op.
+var opsOrOp = append([]string{"ops"}, opFields...)
+
+// decodeObject reads an object with the given fields, of which the first is "ops". It calls other
+// for the rest. The fields of a single op may stand in the place of "ops".
+func (l *opList) decodeObject(d *httpio.Decoder, names []string, readOnly bool, other func(field int) error) (httpio.Fields, error) {
+	if d.PeekField(opsOrOp) <= 0 {
+		given, err := d.Object(names, func(field int) error {
+			if field == 0 {
+				return l.decode(d, readOnly)
+			}
+			return other(field)
+		})
+		if err == nil && !given.Has(0) {
+			err = httpio.Missing("ops")
+		}
+		return given, err
+	}
+	l.form = listForm{unnamed: true, single: true}
+	var f decodedOp
+	given, err := d.Object(slices.Concat(names, opFields), func(field int) error {
+		switch {
+		case field == 0:
+			return problem.Errorf(problem.InvalidValue, `this object has the fields of an op too: move them into "ops"`)
+		case field < len(names):
+			return other(field)
+		}
+		return f.decodeField(d, field-len(names))
+	})
+	if err != nil {
+		return 0, err
+	}
+	f.given = given >> len(names)
+	return given, l.add(&f, new(engine.Overflow), readOnly)
 }
 
 // decode reads the list. It allocates nothing per op.
 func (l *opList) decode(d *httpio.Decoder, readOnly bool) error {
 	mode := engine.Wrap
-	return d.Array(maxOps, func() (err error) {
+	l.form.single = !d.AtArray()
+	return d.OneOrMany(maxOps, func() (err error) {
 		f := decodedOp{op: engine.Op{Overflow: mode}}
-		f.given, err = d.Object(opFields, func(field int) (err error) {
-			switch field {
-			case fieldOp:
-				f.name, err = decodeChoice(d, opNames, problem.InvalidOp, "an op")
-			case fieldType:
-				f.op.Type, err = decodeType(d)
-			case fieldOffset:
-				f.offset, err = d.Numeral()
-			case fieldValue:
-				f.op.Value, err = d.Int()
-			case fieldOverflow:
-				var i int
-				i, err = decodeChoice(d, overflowNames, problem.InvalidOverflow, "an overflow mode")
-				f.op.Overflow = engine.Overflow(i)
-			case fieldIs:
-				f.is, err = decodeChoice(d, comparisons, problem.InvalidOp, "a comparison")
-			}
-			return err
-		})
+		f.given, err = d.Object(opFields, func(field int) error { return f.decodeField(d, field) })
 		if err != nil {
 			return err
 		}
 		return l.add(&f, &mode, readOnly)
 	})
+}
+
+func (f *decodedOp) decodeField(d *httpio.Decoder, field int) (err error) {
+	switch field {
+	case fieldOp:
+		f.name, err = decodeChoice(d, opNames, problem.InvalidOp, "an op")
+	case fieldType:
+		f.op.Type, err = decodeType(d)
+	case fieldOffset:
+		f.offset, err = d.Numeral()
+	case fieldValue:
+		if d.AtBool() {
+			bit, err := d.Bool()
+			f.op.Value, f.isBool = bitValue(bit), true
+			return err
+		}
+		f.op.Value, err = d.Int()
+	case fieldOverflow:
+		var i int
+		i, err = decodeChoice(d, overflowNames, problem.InvalidOverflow, "an overflow mode")
+		f.op.Overflow = engine.Overflow(i)
+	case fieldIs:
+		f.is, err = decodeChoice(d, comparisons, problem.InvalidOp, "a comparison")
+	}
+	return err
 }
 
 // add checks an op and appends it. An overflow op is not appended: it sets mode for
@@ -115,6 +162,9 @@ func (l *opList) add(f *decodedOp, mode *engine.Overflow, readOnly bool) error {
 	op.Kind = form.kind + engine.OpKind(f.is)
 	if readOnly && op.Writes() {
 		return problem.Errorf(problem.InvalidOp, "bitfield_ro only reads: send %q to bitfield", opNames[f.name]).At("op")
+	}
+	if f.isBool && op.Type != engine.Bit {
+		return problem.Errorf(problem.InvalidValue, "true and false are values of u1 alone: give an integer for %s", op.Type).At("value")
 	}
 	offset, ok := parseOffset(op.Type, f.offset)
 	if !ok {
@@ -136,7 +186,24 @@ func (l *opList) explain(failed *store.CheckError) *problem.Problem {
 	p := problem.Errorf(problem.CheckFailed, "the %s at bit %d holds %d, so the check %q %d is false and nothing was applied",
 		op.Type, op.WideOffset(), failed.Value, comparisons[op.Kind-engine.CheckEq], op.Value)
 	p.ValueText = strconv.FormatInt(failed.Value, 10)
-	return p.At("ops", strconv.Itoa(place))
+	return p.At(l.form.path("ops", place)...)
+}
+
+// A listForm says what a body has left out of a list's usual form, so that a pointer can fit that body.
+type listForm struct {
+	unnamed bool // the list is not in a field of its own
+	single  bool // its one item has no brackets
+}
+
+// path returns the path to item i of the list.
+func (f listForm) path(name string, i int) (path []string) {
+	if !f.unnamed {
+		path = append(path, name)
+	}
+	if !f.single {
+		path = append(path, strconv.Itoa(i))
+	}
+	return path
 }
 
 func decodeChoice(d *httpio.Decoder, names []string, code problem.Code, what string) (int, error) {

@@ -77,61 +77,71 @@ func writePage(reply *intReply, page store.Page) {
 	}
 }
 
+// The fields of a write of positions, as indexes into positionsFields.
+const (
+	positionsBit = iota
+	positionsList
+	positionsRanges
+	positionsTTL
+)
+
 var (
-	positionsFields = []string{"bit", "positions", "ranges", "ttl_ms"}
+	positionsFields = []string{positionsBit: "bit", positionsList: "positions", positionsRanges: "ranges", positionsTTL: "ttl_ms"}
 	rangeFields     = []string{"start", "end"}
 )
 
+// positionsBody is the body of a write of positions.
+type positionsBody struct {
+	bit  bool
+	runs []store.WideRun
+	ttl  ttl
+}
+
 func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.Key) error {
-	cmd := store.SetBits{Key: key}
-	var lifetime ttl
-	var runs []store.WideRun
-	decodeRuns := func(d *httpio.Decoder, decode func(*httpio.Decoder) (store.WideRun, error)) error {
-		return d.Array(httpio.MaxItems, func() error {
-			if len(runs) == httpio.MaxItems {
-				return problem.Errorf(problem.TooLarge, "a request holds at most %d positions and ranges in all: split it", httpio.MaxItems)
-			}
-			run, err := decode(d)
-			runs = append(runs, run)
-			return err
-		})
-	}
-	err := httpio.ReadJSON(r, func(d *httpio.Decoder) error {
-		given, err := d.Object(positionsFields, func(field int) (err error) {
-			switch positionsFields[field] {
-			case "bit":
-				cmd.Bit, err = decodeBit(d)
-				return err
-			case "ttl_ms":
-				lifetime, err = decodeTTL(d)
-				return err
-			case "positions":
-				return decodeRuns(d, decodeSingle)
-			default:
-				return decodeRuns(d, decodeRange)
-			}
-		})
-		if err == nil && !given.Has(0) {
-			return httpio.Missing("bit")
-		}
-		return err
-	})
-	if err != nil {
+	body := positionsBody{bit: true}
+	if err := httpio.ReadJSON(r, body.decode); err != nil {
 		return err
 	}
-	cmd.Positions = store.NewWidePositions(runs)
-	if err := s.doOn(r, key, lifetime.after(key, &cmd)...); err != nil {
+	cmd := store.SetBits{Key: key, Bit: body.bit, Positions: store.NewWidePositions(body.runs)}
+	if err := s.doOn(r, key, body.ttl.after(key, &cmd)...); err != nil {
 		return err
 	}
 	return replyInt(w, "changed", cmd.Changed)
 }
 
-func decodeBit(d *httpio.Decoder) (bool, error) {
-	bit, err := d.Int()
-	if err == nil && bit&^1 != 0 {
-		err = problem.Errorf(problem.InvalidValue, `"bit" must be 0 or 1, not %d`, bit)
+// decode reads the body, which may be just the positions.
+func (b *positionsBody) decode(d *httpio.Decoder) error {
+	if !d.AtObject() {
+		return b.decodeRuns(d, decodeSingle)
 	}
-	return bit == 1, err
+	given, err := d.Object(positionsFields, func(field int) (err error) {
+		switch field {
+		case positionsBit:
+			b.bit, err = d.Bool()
+		case positionsList:
+			err = b.decodeRuns(d, decodeSingle)
+		case positionsRanges:
+			err = b.decodeRuns(d, decodeRange)
+		case positionsTTL:
+			b.ttl, err = decodeTTL(d)
+		}
+		return err
+	})
+	if err == nil && given&^(1<<positionsTTL) == 0 {
+		return httpio.Missing("positions")
+	}
+	return err
+}
+
+func (b *positionsBody) decodeRuns(d *httpio.Decoder, decode func(*httpio.Decoder) (store.WideRun, error)) error {
+	return d.OneOrMany(httpio.MaxItems, func() error {
+		if len(b.runs) == httpio.MaxItems {
+			return problem.Errorf(problem.TooLarge, "a request holds at most %d positions and ranges in all: split it", httpio.MaxItems)
+		}
+		run, err := decode(d)
+		b.runs = append(b.runs, run)
+		return err
+	})
 }
 
 func decodePosition(d *httpio.Decoder) (int64, error) {
@@ -151,25 +161,56 @@ func notABit(text []byte) error {
 }
 
 func decodeSingle(d *httpio.Decoder) (store.WideRun, error) {
+	if d.AtArray() || d.AtObject() {
+		return store.WideRun{}, problem.Errorf(problem.InvalidValue, `a position is one integer: send a range of bits as in {"ranges":[{"start":1,"end":5}]}`)
+	}
 	position, err := decodePosition(d)
 	return store.WideRun{First: position, Last: position}, err
 }
 
+// decodeRange reads an object with both ends, or a list of the two.
 func decodeRange(d *httpio.Decoder) (store.WideRun, error) {
+	if d.AtArray() {
+		return decodePair(d)
+	}
 	var ends [2]int64
 	err := d.WholeObject(rangeFields, func(field int) (err error) {
 		ends[field], err = decodePosition(d)
 		return err
 	})
 	if err == nil {
-		err = checkEnds(ends[0], ends[1])
+		err = problem.Within(checkEnds(ends[0], ends[1]), "end")
+	}
+	return store.WideRun{First: ends[0], Last: ends[1]}, err
+}
+
+func decodePair(d *httpio.Decoder) (store.WideRun, error) {
+	var ends [2]int64
+	n := 0
+	notAPair := func() error {
+		return problem.Errorf(problem.InvalidValue, "a range in [ ] has two numbers: its start and its end")
+	}
+	err := d.Array(httpio.MaxItems, func() (err error) {
+		if n == len(ends) {
+			return notAPair()
+		}
+		ends[n], err = decodePosition(d)
+		n++
+		return err
+	})
+	switch {
+	case err != nil:
+	case n < len(ends):
+		err = notAPair()
+	default:
+		err = problem.Within(checkEnds(ends[0], ends[1]), "1")
 	}
 	return store.WideRun{First: ends[0], Last: ends[1]}, err
 }
 
 func checkEnds(start, end int64) error {
 	if end < start {
-		return problem.Errorf(problem.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, start).At("end")
+		return problem.Errorf(problem.InvalidValue, `"end" must be at least "start", which is %d: both ends are included`, start)
 	}
 	return nil
 }

@@ -78,7 +78,7 @@ type measuredRouter struct {
 
 // measureRoutes wraps root in a measuredRouter. Call it after the last call of
 // root.Use.
-func measureRoutes(root chi.Router) chi.Router {
+func measureRoutes(root chi.Router) measuredRouter {
 	return measuredRouter{root: root, Router: root.With(func(next http.Handler) http.Handler {
 		route := new(routeSeries)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

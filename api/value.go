@@ -109,7 +109,7 @@ func (s *server) patchValue(w http.ResponseWriter, r *http.Request, key store.Ke
 		return err
 	}
 	room := max(engine.MaxWideLength-*query.Offset, 0)
-	if r.ContentLength > room {
+	if httpio.UploadLength(r) > room {
 		return problem.Errorf(problem.TooLarge, "a value holds at most %d bytes: lower the offset or send fewer", int64(engine.MaxWideLength))
 	}
 	cmd := store.Patch{Key: key, Offset: *query.Offset, Wide: true}
@@ -130,8 +130,8 @@ func (s *server) upload(w http.ResponseWriter, r *http.Request, key store.Key, l
 		return err
 	}
 	staging := int64(budget.Staging)
-	if r.ContentLength >= 0 {
-		staging = min(3*r.ContentLength, staging)
+	if length := httpio.UploadLength(r); length >= 0 {
+		staging = min(3*length, staging)
 	}
 	if err := admission.Reserve(r.Context(), int(staging)); err != nil {
 		return err

@@ -40,7 +40,7 @@ func TestValuesKeepTheirBytes(t *testing.T) {
 		step{request: "PATCH /v1/keys/k?offset=9223372036854775807", body: "!", status: 413, want: "too_large"},
 		step{request: "PUT /v1/keys/k?offset=1", body: "!", status: 400, want: "invalid_request", detail: "PATCH"},
 		step{request: "PUT /v1/keys/k", body: "!", header: headers{"Content-Range": "bytes 0-0/13"}, status: 400, want: "invalid_request"},
-		step{request: "PUT /v1/keys/k", body: "!", header: headers{"Content-Encoding": "gzip"}, status: 415, want: "unsupported_encoding"},
+		step{request: "PUT /v1/keys/k", body: "!", header: headers{"Content-Encoding": "br"}, status: 415, want: "unsupported_encoding"},
 		get("k", value+"\x00!"),
 		step{request: "PATCH /v1/keys/k?offset=536870911", body: "!", want: `{"length":536870912}`},
 		step{request: "DELETE /v1/keys/k", status: 204},

@@ -72,7 +72,7 @@ func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if refuseFields(w, r) {
 		return
 	}
-	if dbprefix.Strip(r.URL.Path) == "/healthz" { // a busy server is still alive
+	if IsLivenessProbe(r) { // a busy server is still alive
 		l.next.ServeHTTP(w, r)
 		return
 	}
@@ -88,6 +88,12 @@ func (l *limiter) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	l.next.ServeHTTP(&b.reply, &b.request)
+}
+
+// IsLivenessProbe reports whether r is for /healthz, in any of that path's forms.
+func IsLivenessProbe(r *http.Request) bool {
+	path := dbprefix.Strip(r.URL.Path)
+	return path == "/healthz" || path == "/healthz/"
 }
 
 func refuse(w http.ResponseWriter, r *http.Request, err error) {

@@ -117,6 +117,9 @@ func fits(spec *openapi3.T, name string, data []byte) error {
 func check(spec *openapi3.T, resp *http.Response, body []byte) error {
 	route := findRoute(spec, resp.Request)
 	if route == nil {
+		if resp.Request.Method == http.MethodHead && resp.StatusCode >= http.StatusBadRequest {
+			return nil // the problem is not sent
+		}
 		if kind := resp.Header.Get("Content-Type"); kind != "application/problem+json" {
 			return fmt.Errorf("an undescribed route answered with %q", kind)
 		}
@@ -147,14 +150,19 @@ func check(spec *openapi3.T, resp *http.Response, body []byte) error {
 	})
 }
 
-// findRoute matches the escaped path, since a key may hold a slash.
+// findRoute matches the escaped path, since a key may hold a slash. As the server does, it takes HEAD
+// for GET, and ignores a trailing slash unless that follows a key.
 func findRoute(spec *openapi3.T, req *http.Request) *routers.Route {
-	segments := strings.Split(dbprefix.Strip(req.URL.EscapedPath()), "/")
+	sent, slashed := strings.CutSuffix(dbprefix.Strip(req.URL.EscapedPath()), "/")
+	segments := strings.Split(sent, "/")
 next:
 	for path, item := range spec.Paths.Map() {
 		pattern := strings.Split(path, "/")
 		operation := item.Operations()[req.Method]
-		if operation == nil || len(pattern) != len(segments) {
+		if operation == nil && req.Method == http.MethodHead {
+			operation = item.Get
+		}
+		if operation == nil || len(pattern) != len(segments) || slashed && strings.HasSuffix(path, "{key}") {
 			continue
 		}
 		for i, want := range pattern {

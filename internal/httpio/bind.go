@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
 )
@@ -20,11 +21,14 @@ type Word string
 
 // Decode reads a JSON body into the struct that v points to, and checks its
 // validate tags. Fields are named by json tags, and are int64, bool, string, Word,
-// store.Key, or structs, slices and pointers of those. A required integer must
+// store.Key, or structs, slices and pointers of those. A required integer or bool must
 // be a pointer, since 0 is a value. A slice's limit tag, by default MaxItems,
-// is enforced while reading.
-func Decode(r *http.Request, v any) error {
-	if err := ReadJSON(r, func(d *Decoder) error { return d.bind(reflect.ValueOf(v), MaxItems) }); err != nil {
+// is enforced while reading. A field with the tag bare:"true" may be sent without its object.
+func Decode(r *http.Request, v any) error { return DecodeAtMost(r, admission.MaxBody, v) }
+
+// DecodeAtMost is Decode for a route whose body has a lower limit, in bytes.
+func DecodeAtMost(r *http.Request, limit int, v any) error {
+	if err := readJSON(r, limit, func(d *Decoder) error { return d.bind(reflect.ValueOf(v), MaxItems) }); err != nil {
 		return err
 	}
 	if p, path := check(v); p != nil {
@@ -38,11 +42,14 @@ func (d *Decoder) bind(v reflect.Value, limit int) error {
 	switch v.Kind() {
 	case reflect.Struct:
 		shape := shapeOf(v.Type())
+		if shape.bare >= 0 && !d.AtObject() && !d.AtArray() {
+			return d.bind(v.Field(shape.bare), MaxItems)
+		}
 		_, err := d.Object(shape.names, func(i int) error { return d.bind(v.Field(i), shape.limits[i]) })
 		return err
 	case reflect.Slice:
 		v.Set(reflect.MakeSlice(v.Type(), 0, 0))
-		return d.Array(limit, func() error {
+		return d.OneOrMany(limit, func() error {
 			n := v.Len()
 			v.Grow(1)
 			v.SetLen(n + 1)
@@ -114,6 +121,8 @@ func setScalar(v reflect.Value, text string, database int) (err error) {
 		*field = Word(strings.ToLower(strings.TrimSpace(text)))
 	case *store.Key:
 		*field, err = parseKey(database, text)
+	case *bool:
+		*field, err = parseBool([]byte(strings.TrimSpace(text)))
 	case *int64:
 		var ok bool
 		*field, ok = ParseInt([]byte(strings.TrimSpace(text)))
@@ -130,6 +139,7 @@ func setScalar(v reflect.Value, text string, database int) (err error) {
 type shape struct {
 	names  []string
 	limits []int
+	bare   int // the field that may stand for the struct, or -1
 }
 
 var shapes sync.Map // reflect.Type to *shape
@@ -138,11 +148,14 @@ func shapeOf(t reflect.Type) *shape {
 	if s, ok := shapes.Load(t); ok {
 		return s.(*shape)
 	}
-	s := new(shape)
+	s := &shape{bare: -1}
 	for field := range t.Fields() {
 		limit, err := strconv.Atoi(field.Tag.Get("limit"))
 		if err != nil {
 			limit = MaxItems
+		}
+		if field.Tag.Get("bare") == "true" {
+			s.bare = len(s.names)
 		}
 		s.names = append(s.names, fieldName(field))
 		s.limits = append(s.limits, limit)

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"strings"
 	"time"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -25,39 +24,66 @@ const (
 )
 
 // Upload returns the request's body as a stream of at most limit bytes, which
-// may outlast the server's timeouts while it makes progress. Its read errors
-// are problems.
+// may outlast the server's timeouts while it makes progress. A body that is declared
+// as gzip is decompressed, and the limit holds for both of its sizes. The stream's read
+// errors are problems.
 func Upload(w http.ResponseWriter, r *http.Request, limit int64) (io.Reader, error) {
-	if err := checkBody(r, limit); err != nil {
+	gzipped, err := checkBody(r, limit)
+	if err != nil {
 		return nil, err
 	}
-	return &upload{body: r.Body, control: http.NewResponseController(w), limit: limit}, nil
+	body := &bounded{r: &upload{body: r.Body, control: http.NewResponseController(w)}, limit: limit}
+	if gzipped {
+		return decompress(r.Context(), body, limit), nil
+	}
+	return body, nil
 }
 
+// UploadLength returns the length that [Upload]'s stream will have, or -1 if that is unknown.
+func UploadLength(r *http.Request) int64 {
+	if gzipped, _ := isGzipped(r); gzipped {
+		return -1
+	}
+	return r.ContentLength
+}
+
+// An upload is a body as it arrives. Its read errors are problems.
 type upload struct {
-	body        io.Reader
-	control     *http.ResponseController
-	limit, read int64
-	done        bool
+	body    io.Reader
+	control *http.ResponseController // to extend the server's timeouts; nil leaves them
+	done    bool
 }
 
 func (u *upload) Read(p []byte) (int, error) {
 	if u.done {
 		return 0, io.EOF
 	}
-	// Setting a deadline fails only on a writer that has none, and such a writer has
-	// no timeouts to extend.
-	now := time.Now()
-	_ = u.control.SetReadDeadline(now.Add(StallTimeout))
-	_ = u.control.SetWriteDeadline(now.Add(2 * StallTimeout))
+	if u.control != nil {
+		// Setting a deadline fails only on a writer that has none, and such a writer has
+		// no timeouts to extend.
+		now := time.Now()
+		_ = u.control.SetReadDeadline(now.Add(StallTimeout))
+		_ = u.control.SetWriteDeadline(now.Add(2 * StallTimeout))
+	}
 	n, err := u.body.Read(p)
-	u.read += int64(n)
 	u.done = errors.Is(err, io.EOF)
-	switch {
-	case u.read > u.limit:
-		return 0, tooLarge(u.limit)
-	case err != nil && !u.done:
+	if err != nil && !u.done {
 		return n, cutShort(err)
+	}
+	return n, err
+}
+
+// A bounded reader fails once r has given more than limit bytes.
+type bounded struct {
+	r           io.Reader
+	limit, read int64
+}
+
+func (b *bounded) Read(p []byte) (int, error) {
+	n, err := b.r.Read(p)
+	b.read += int64(n)
+	if b.read > b.limit {
+		return 0, tooLarge(b.limit)
 	}
 	return n, err
 }
@@ -74,16 +100,11 @@ func (d download) Write(p []byte) (int, error) {
 }
 
 // checkBody refuses a body on its headers alone, before any of it is read.
-func checkBody(r *http.Request, limit int64) error {
+func checkBody(r *http.Request, limit int64) (gzipped bool, err error) {
 	if r.ContentLength > limit {
-		return tooLarge(limit)
+		return false, tooLarge(limit)
 	}
-	for _, coding := range r.Header["Content-Encoding"] {
-		if coding != "" && !strings.EqualFold(coding, "identity") {
-			return problem.Errorf(problem.UnsupportedEncoding, "Content-Encoding %s is not supported: send the body uncompressed", problem.Quote(coding))
-		}
-	}
-	return nil
+	return isGzipped(r)
 }
 
 func tooLarge(limit int64) error {
@@ -100,24 +121,33 @@ func cutShort(err error) error {
 // ReadText returns a body of at most MaxBody bytes without its byte-order mark.
 // Marked UTF-16 becomes UTF-8, and any other bytes stay as they are.
 func ReadText(r *http.Request) ([]byte, error) {
-	body, err := readBody(nil, r)
+	body, err := readBody(nil, r, admission.MaxBody)
 	if err != nil {
 		return nil, err
 	}
-	return toUTF8(body, problem.InvalidRequest)
+	text, err := toUTF8(body, problem.InvalidRequest)
+	if err == nil {
+		err = foreignEncoding(text, problem.InvalidRequest)
+	}
+	return text, err
 }
 
-// readBody appends the body to buf. The buffer grows with the bytes that
-// arrive, not with the length that the client declares.
-func readBody(buf []byte, r *http.Request) ([]byte, error) {
-	if err := checkBody(r, admission.MaxBody); err != nil {
+// readBody appends the body to buf, decompressed if it is declared as gzip. The buffer
+// grows with the bytes that arrive, not with the length that the client declares.
+func readBody(buf []byte, r *http.Request, limit int) ([]byte, error) {
+	gzipped, err := checkBody(r, int64(limit))
+	if err != nil {
 		return buf, err
+	}
+	body := io.Reader(r.Body)
+	if gzipped && r.ContentLength != 0 {
+		body = decompress(r.Context(), &bounded{r: &upload{body: body}, limit: int64(limit)}, int64(limit))
 	}
 	for {
 		if len(buf) == cap(buf) {
 			size := max(2*len(buf), 1024)
-			if size >= admission.MaxBody {
-				size = admission.MaxBody + 1
+			if size >= limit {
+				size = limit + 1
 			}
 			// The previous buffer stays reserved, because it takes memory until it is
 			// collected.
@@ -126,20 +156,30 @@ func readBody(buf []byte, r *http.Request) ([]byte, error) {
 			}
 			buf = append(make([]byte, 0, size), buf...)
 		}
-		n, err := r.Body.Read(buf[len(buf):cap(buf)])
+		n, err := body.Read(buf[len(buf):cap(buf)])
 		buf = buf[:len(buf)+n]
 		switch {
-		case len(buf) > admission.MaxBody:
-			return buf, tooLarge(admission.MaxBody)
+		case len(buf) > limit:
+			return buf, tooLarge(int64(limit))
 		case errors.Is(err, io.EOF):
 			return buf, admission.Reserve(r.Context(), len(buf)) // for the strings that it decodes into
+		case err != nil && gzipped:
+			return buf, err
 		case err != nil:
-			if over, ok := errors.AsType[*http.MaxBytesError](err); ok { // a route's own, lower limit
-				return buf, tooLarge(over.Limit)
-			}
 			return buf, cutShort(err)
 		}
 	}
+}
+
+// foreignEncoding returns a problem if the start of a body shows that it is no text in UTF-8.
+func foreignEncoding(body []byte, code problem.Code) error {
+	switch {
+	case bytes.HasPrefix(body, []byte(GzipMagic)):
+		return UndeclaredGzip(code)
+	case bytes.IndexByte(body[:min(len(body), 2)], 0) >= 0:
+		return problem.Errorf(code, "the body looks like UTF-16 without a byte-order mark: save it as UTF-8")
+	}
+	return nil
 }
 
 func toUTF8(b []byte, code problem.Code) ([]byte, error) {

@@ -43,8 +43,12 @@ var decoders = sync.Pool{New: func() any { return new(Decoder) }}
 // ReadJSON reads the request's body as JSON, whatever its Content-Type, and
 // calls decode to consume its one value. Most routes want Decode instead.
 func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
+	return readJSON(r, admission.MaxBody, decode)
+}
+
+func readJSON(r *http.Request, limit int, decode func(*Decoder) error) error {
 	d := decoders.Get().(*Decoder)
-	err := d.read(r, decode)
+	err := d.read(r, limit, decode)
 	if cap(d.buf) <= maxPooled {
 		decoders.Put(d)
 	}
@@ -54,16 +58,26 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 	return nil
 }
 
-func (d *Decoder) read(r *http.Request, decode func(*Decoder) error) (err error) {
-	d.buf, err = readBody(d.buf[:0], r)
+// ParseJSON is ReadJSON for a body that [ReadText] has returned. The slices that the
+// Decoder returns stay valid.
+func ParseJSON(r *http.Request, text []byte, decode func(*Decoder) error) error {
+	return problem.Within((&Decoder{text: text}).parse(r, decode))
+}
+
+func (d *Decoder) read(r *http.Request, limit int, decode func(*Decoder) error) (err error) {
+	d.buf, err = readBody(d.buf[:0], r, limit)
 	if err != nil {
-		return err
-	}
-	if err := admission.Reserve(r.Context(), itemCost*min(bytes.Count(d.buf, []byte{','}), MaxItems)); err != nil {
 		return err
 	}
 	d.text, err = toUTF8(d.buf, problem.InvalidJSON)
 	if err != nil {
+		return err
+	}
+	return d.parse(r, decode)
+}
+
+func (d *Decoder) parse(r *http.Request, decode func(*Decoder) error) error {
+	if err := admission.Reserve(r.Context(), itemCost*min(bytes.Count(d.text, []byte{','}), MaxItems)); err != nil {
 		return err
 	}
 	if err := checkText(d.text); err != nil {
@@ -96,6 +110,31 @@ func (d *Decoder) AtText() bool { return d.json.Next() == jx.String }
 
 // AtArray reports whether the next value is a list.
 func (d *Decoder) AtArray() bool { return d.json.Next() == jx.Array }
+
+// AtObject reports whether the next value is an object.
+func (d *Decoder) AtObject() bool { return d.json.Next() == jx.Object }
+
+// AtBool reports whether the next value is true or false.
+func (d *Decoder) AtBool() bool { return d.json.Next() == jx.Bool }
+
+// PeekField looks into the next value without consuming it. If that is an object, PeekField
+// returns the index in names of its first field that is among them. Otherwise it returns -1.
+func (d *Decoder) PeekField(names []string) int {
+	found := -1
+	// Whoever reads the value meets any error again.
+	_ = d.json.Capture(func(json *jx.Decoder) error {
+		iter, err := json.ObjIter()
+		for err == nil && iter.Next() {
+			found = Match(names, iter.Key())
+			if found >= 0 {
+				break
+			}
+			err = json.Skip()
+		}
+		return err
+	})
+	return found
+}
 
 // Fields is a set of an object's fields: bit i stands for names[i].
 type Fields uint64
@@ -182,77 +221,23 @@ func (d *Decoder) Array(limit int, item func() error) error {
 	return nil
 }
 
-// Text reads a string.
-func (d *Decoder) Text() ([]byte, error) {
-	if d.json.Next() != jx.String {
-		return nil, d.mismatch("a string")
+// OneOrMany is Array, but takes any other value as a list of one. PowerShell, for one, writes
+// such a list without its brackets.
+func (d *Decoder) OneOrMany(limit int, item func() error) error {
+	if d.AtArray() {
+		return d.Array(limit, item)
 	}
-	text, err := d.json.StrBytes()
-	if err != nil {
-		return nil, syntaxError(d.text)
-	}
-	return text, nil
-}
-
-// Word reads a string that names one of a fixed set, such as an op or a type.
-// It comes back in lower case and without surrounding space.
-func (d *Decoder) Word() ([]byte, error) {
-	text, err := d.Text()
-	for i, c := range text {
-		text[i] = lower(c)
-	}
-	return bytes.TrimSpace(text), err
-}
-
-// Numeral reads a number or a string, and returns its text for ParseInt.
-func (d *Decoder) Numeral() ([]byte, error) {
-	switch d.json.Next() {
-	case jx.String:
-		text, err := d.Text()
-		return bytes.TrimSpace(text), err
-	case jx.Number:
-		text, err := d.json.Raw()
-		if err != nil {
-			return nil, syntaxError(d.text)
-		}
-		return text, nil
-	default:
-		return nil, d.mismatch("an integer, as a number or a string")
-	}
-}
-
-// Int reads an int64, given as a number or a string.
-func (d *Decoder) Int() (int64, error) {
-	text, err := d.Numeral()
-	if err != nil {
-		return 0, err
-	}
-	n, ok := ParseInt(text)
-	if !ok {
-		return 0, notInteger(text)
-	}
-	return n, nil
-}
-
-// Bool reads true or false.
-func (d *Decoder) Bool() (bool, error) {
-	if d.json.Next() != jx.Bool {
-		return false, d.mismatch("true or false")
-	}
-	b, err := d.json.Bool()
-	if err != nil {
-		return false, syntaxError(d.text)
-	}
-	return b, nil
+	return item()
 }
 
 // mismatch explains that the next value is not of the wanted kind.
 func (d *Decoder) mismatch(want string) error {
 	got := d.json.Next()
-	if got == jx.Invalid || d.json.Skip() != nil {
+	value, err := d.json.Raw()
+	if got == jx.Invalid || err != nil {
 		return syntaxError(d.text)
 	}
-	return problem.Errorf(problem.InvalidValue, "expected %s, but found a JSON %s", want, got)
+	return problem.Errorf(problem.InvalidValue, "expected %s, but found a JSON %s%s", want, got, stringAdvice(value))
 }
 
 // Missing returns the problem of an object that lacks the named field.

@@ -7,48 +7,49 @@ import (
 	"math"
 	"net/http"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/bitfield/bitfield/internal/budget"
-	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // lingerTimeout is how long the rest of a refused file is read and discarded.
 const lingerTimeout = 30 * time.Second
 
-// File is an upload of any size, which may be compressed. Its read errors are problems.
+// File is an upload of any size. Its read errors are problems.
 type File struct {
-	Gzip bool // Content-Encoding says that the bytes are gzip
+	io.Reader // the content
 
-	w          http.ResponseWriter
-	r          *http.Request
-	body       upload
-	unfinished bool // reading has begun, and has neither ended nor failed
+	w    http.ResponseWriter
+	r    *http.Request
+	body fileBody
 }
 
-// UploadFile is [Upload] for a body that has no limit, and that the caller can decompress.
+// UploadFile is [Upload] for a body that has no limit.
 func UploadFile(w http.ResponseWriter, r *http.Request) (*File, error) {
-	f := &File{w: w, r: r, body: upload{body: r.Body, control: http.NewResponseController(w), limit: math.MaxInt64}}
-	codings := strings.Join(r.Header["Content-Encoding"], ",")
-	for coding := range strings.SplitSeq(strings.ToLower(codings), ",") {
-		switch coding = strings.TrimSpace(coding); {
-		case coding == "" || coding == "identity":
-		case (coding == "gzip" || coding == "x-gzip") && !f.Gzip:
-			f.Gzip = true
-		default:
-			return nil, problem.Errorf(problem.UnsupportedEncoding, "Content-Encoding %s is not supported: send the body plain or as gzip", problem.Quote(codings))
-		}
+	gzipped, err := isGzipped(r)
+	if err != nil {
+		return nil, err
+	}
+	f := &File{w: w, r: r, body: fileBody{upload: upload{body: r.Body, control: http.NewResponseController(w)}}}
+	f.Reader = &f.body
+	if gzipped {
+		f.Reader = decompress(r.Context(), &f.body, math.MaxInt64)
 	}
 	return f, nil
 }
 
-func (f *File) Read(p []byte) (int, error) {
-	n, err := f.body.Read(p)
-	f.unfinished = err == nil
+// A fileBody is a File as it arrives.
+type fileBody struct {
+	upload
+	unfinished bool // reading has begun, and has neither ended nor failed
+}
+
+func (b *fileBody) Read(p []byte) (int, error) {
+	n, err := b.upload.Read(p)
+	b.unfinished = err == nil
 	if errors.Is(err, io.EOF) {
 		// The work that is left grows with the file. The reply is too short to stall.
-		_ = f.body.control.SetWriteDeadline(time.Time{})
+		_ = b.control.SetWriteDeadline(time.Time{})
 	}
 	return n, err
 }
@@ -58,7 +59,7 @@ func (f *File) Read(p []byte) (int, error) {
 // connection. So Refuse then discards the rest of the file, for a limited time. The
 // request must have no more use for the memory that it has reserved.
 func (f *File) Refuse(write func(http.ResponseWriter)) {
-	if !f.unfinished {
+	if !f.body.unfinished {
 		write(f.w)
 		return
 	}

@@ -16,6 +16,9 @@ import (
 // could turn one key into another.
 func checkText(text []byte) error {
 	if !utf8.Valid(text) {
+		if err := foreignEncoding(text, problem.InvalidJSON); err != nil {
+			return err
+		}
 		at := 0
 		for {
 			c, size := utf8.DecodeRune(text[at:])
@@ -56,21 +59,14 @@ func syntaxError(text []byte) error {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return problem.Errorf(problem.InvalidJSON, "the body is empty: send a JSON object")
 	}
-	if bytes.IndexByte(text[:min(len(text), 2)], 0) >= 0 {
-		return problem.Errorf(problem.InvalidJSON, "the body looks like UTF-16 without a byte-order mark: save it as UTF-8")
+	if err := foreignEncoding(text, problem.InvalidJSON); err != nil {
+		return err
 	}
 	syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, &struct{}{}))
 	if !ok {
 		return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON")
 	}
-	at := max(int(syntax.Offset)-1, 0)
-	cause := syntax.Error()
-	switch c, _ := utf8.DecodeRune(text[at:]); {
-	case c == '\'':
-		cause += "; use double quotes, and check that your shell passes them on"
-	case c >= utf8.RuneSelf && c != utf8.RuneError:
-		cause = fmt.Sprintf("%#U is out of place; use plain ASCII quotes, spaces and digits", c)
-	}
+	at, cause := diagnose(text, syntax)
 	return problem.Errorf(problem.InvalidJSON, "the body is not valid JSON at %s: %s", position(text, at), cause)
 }
 

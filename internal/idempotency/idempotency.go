@@ -24,6 +24,7 @@ const (
 type attempt struct {
 	key     store.Key
 	request hash.Hash // the hash of its method and target, and of as much of its body as has been read
+	body    hashedBody
 	reply   http.Header
 }
 
@@ -46,11 +47,33 @@ func Prepare(w http.ResponseWriter, r *http.Request, scope string) (*http.Reques
 	a := &attempt{key: store.PrivateKey("once/" + string(name[:16])), request: sha256.New(), reply: w.Header()}
 	_, _ = fmt.Fprintf(a.request, "%s %q %q ", r.Method, dbprefix.Strip(r.URL.EscapedPath()), r.URL.RawQuery)
 	r = r.WithContext(context.WithValue(r.Context(), attemptKey{}, a))
-	r.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.TeeReader(r.Body, a.request), r.Body}
+	a.body = hashedBody{r.Body, a.request}
+	r.Body = &a.body
 	return r, nil
+}
+
+// A hashedBody writes what is read of it to a hash.
+type hashedBody struct {
+	io.ReadCloser
+	hash io.Writer
+}
+
+func (b *hashedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	_, _ = b.hash.Write(p[:n]) // a hash never fails
+	return n, err
+}
+
+// HashContent returns a reader of content, which is decoded from the body of ctx's request. The
+// content then takes the place of the body in that request's identity. Call HashContent before any
+// of the body is read.
+func HashContent(ctx context.Context, content io.Reader) io.Reader {
+	a := attemptOf(ctx)
+	if a == nil {
+		return content
+	}
+	a.body.hash = io.Discard
+	return io.TeeReader(content, a.request)
 }
 
 func attemptOf(ctx context.Context) *attempt {

@@ -6,16 +6,15 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/store"
 )
-
-const gzipMagic = "\x1f\x8b"
 
 func hasPrefix(b []byte, prefix string) bool {
 	return len(b) >= len(prefix) && string(b[:len(prefix)]) == prefix
 }
 
-func isGzip(src *source) bool { return hasPrefix(src.data, gzipMagic) && !isRoaring64(src) }
+func isGzip(src *source) bool { return hasPrefix(src.data, httpio.GzipMagic) && !isRoaring64(src) }
 
 // roaringFormat returns which Roaring format src has, or "" if it has neither.
 func roaringFormat(src *source) Format {
@@ -44,7 +43,7 @@ func isRoaring64(src *source) bool {
 		return false
 	}
 	whole := len(head) >= 16
-	if !hasPrefix(head, gzipMagic) && !hasCookie(head) {
+	if !hasPrefix(head, httpio.GzipMagic) && !hasCookie(head) {
 		return !whole || le.Uint32(head) == 0 || hasCookie(head[12:])
 	}
 	if !whole || !hasCookie(head[12:]) {

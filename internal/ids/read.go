@@ -11,7 +11,6 @@ import (
 type Options struct {
 	Format Format // if it is empty, the content decides
 	Column string // the name of a CSV column, or its number from 1
-	Gzip   bool   // the file was compressed for the transfer, besides any gzip of its own
 }
 
 // An adder takes the ids that a reader finds.
@@ -26,7 +25,7 @@ func Read(ctx context.Context, r io.Reader, opts Options, add func(store.WideRun
 	if opts.Column != "" && opts.Format != "" && opts.Format != CSV {
 		return noColumns(opts.Format)
 	}
-	src, err := unpack(ctx, r, opts.Gzip)
+	src, err := unpack(ctx, r)
 	if err != nil {
 		return err
 	}

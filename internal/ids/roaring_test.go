@@ -8,6 +8,8 @@ import (
 
 	"github.com/RoaringBitmap/roaring/v2"
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
+
+	"github.com/bitfield/bitfield/internal/httpio"
 )
 
 // shapes has every kind of container, and the sizes at which the format changes.
@@ -68,7 +70,7 @@ func TestFilesGoBothWaysWithTheRoaringLibrary(t *testing.T) {
 }
 
 func TestCountOfBitmapsMaySpellTheMarkOfAnotherFormat(t *testing.T) {
-	for _, count := range []int64{plainCookie, runCookie, int64(le.Uint16([]byte(gzipMagic))), '['} {
+	for _, count := range []int64{plainCookie, runCookie, int64(le.Uint16([]byte(httpio.GzipMagic))), '['} {
 		set := setOf(spaced(0, 1<<32, count)...)
 		wantSet(t, written(t, Roaring64, set), Options{}, set)
 	}

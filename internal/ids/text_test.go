@@ -87,8 +87,6 @@ func TestEncodingsAndCompressionChangeNothing(t *testing.T) {
 			wantSet(t, file, Options{}, want)
 			wantSet(t, gzipped(file), Options{}, want)
 		}
-		wantSet(t, gzipped(text), Options{Gzip: true}, want)
-		wantSet(t, gzipped(gzipped(text)), Options{Gzip: true}, want)
 		wantSet(t, gzipped(text[:3])+gzipped(text[3:]), Options{}, want)
 	}
 }
@@ -190,7 +188,6 @@ var badFiles = []struct {
 	{text: "\xff\xfe1\x002", want: "is not an id"},
 	{text: gzipped("1\n2\n")[:20], want: "cut short"},
 	{text: gzipped("1\n2\n") + "more and more", want: "damaged"},
-	{"1\n2\n", Options{Gzip: true}, "not gzip"},
 }
 
 func TestBadOrAmbiguousFilesAreRefusedWithTheirCause(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/bitfield/bitfield/internal/admission"
 	"github.com/bitfield/bitfield/internal/budget"
-	"github.com/bitfield/bitfield/internal/dbprefix"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
@@ -145,7 +145,7 @@ func hangUp(l net.Listener) {
 // answerNotReady refuses every request but the liveness probe.
 func answerNotReady(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Connection", "close")
-	if dbprefix.Strip(r.URL.Path) == "/healthz" {
+	if admission.IsLivenessProbe(r) {
 		_ = httpio.Reply(w, map[string]string{"status": "ok"}) // a map of strings always encodes
 		return
 	}

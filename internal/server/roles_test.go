@@ -112,6 +112,16 @@ func TestEveryRouteServesExactlyItsListedRoles(t *testing.T) {
 					t.Errorf("%s %s: %v got %d, but %d under /db/0", method, route, role, got, prefixed)
 				}
 			}
+			if role < need {
+				if slashed := call(role, method, path+"/", "").Code; slashed != got && slashed != http.StatusNotFound {
+					t.Errorf("%s %s: %v got %d, but %d with a trailing slash", method, route, role, got, slashed)
+				}
+			}
+			if method == http.MethodGet {
+				if head := call(role, http.MethodHead, path, "").Code; head != got {
+					t.Errorf("%s: %v got %d for GET, but %d for HEAD", route, role, got, head)
+				}
+			}
 			if refused := got == http.StatusUnauthorized || got == http.StatusForbidden; role >= need && refused || role < need && got != refusals[role] {
 				t.Errorf("%s %s needs the role %v, but %v got %d", method, route, need, role, got)
 			}
@@ -130,10 +140,11 @@ func TestReadTokenChangesNothing(t *testing.T) {
 	_, call := guarded(t)
 	call(auth.Admin, http.MethodPut, "/v1/keys/k", "v")
 	for want, commands := range map[int][]string{
-		http.StatusOK: {"GET k", "bitfield_ro k GET u8 0", "BITCOUNT k", "BITPOS k 1", "GETBIT k 0", "GETRANGE k 0 1", "EXISTS k", "STRLEN k", "TTL k"},
+		http.StatusOK: {"GET k", "bitfield_ro k GET u8 0", "BITCOUNT k", "BITPOS k 1", "GETBIT k 0", "GETRANGE k 0 1", "EXISTS k", "STRLEN k", "TTL k",
+			"GET k\nEVAL \"return redis.call('DEL', 'k')\" 0"},
 		http.StatusForbidden: {
 			"SET k w", "set k w GET", "BITFIELD k SET u8 0 1", "BITFIELD k GET u8 0", "SETBIT k 0 1", "SETRANGE k 0 w",
-			"APPEND k w", "BITOP NOT k k", "DEL k", "EXPIRE k 0", "PERSIST k", "FLUSHALL",
+			"APPEND k w", "BITOP NOT k k", "DEL k", "EXPIRE k 0", "PERSIST k", "FLUSHALL", "GET k\nDEL k", `["DEL","k"]`, `[["GET","k"],["DEL","k"]]`,
 		},
 		http.StatusBadRequest: {"BITFIELD_RO k SET u8 0 1"},
 	} {
@@ -162,5 +173,32 @@ func TestReadTokenChangesNothing(t *testing.T) {
 	call(auth.Reader, http.MethodPost, "/v1/keys/k/bitfield_ro", `{"ops":[{"op":"set","type":"u8","offset":0,"value":1}]}`)
 	if got := call(auth.Reader, http.MethodGet, "/v1/keys/k", "").Body.String(); got != "v" {
 		t.Errorf("the key became %q", got)
+	}
+}
+
+func TestATrailingSlashLeadsToTheSameRouteUnlessItFollowsAKey(t *testing.T) {
+	router, call := guarded(t)
+	parameter := regexp.MustCompile(`\{[^}]*\}`)
+	err := chi.Walk(router, func(method, route string, _ http.Handler, _ ...func(http.Handler) http.Handler) error {
+		if route == "/" || strings.HasPrefix(route, "/static/") {
+			return nil
+		}
+		path := parameter.ReplaceAllString(strings.Replace(route, "{name}", "main", 1), "0")
+		call(auth.Admin, http.MethodPut, "/v1/keys/0", "v")
+		got := call(auth.Admin, method, path+"/", "")
+		if route == "/v1/keys/{key}" {
+			if got.Code != http.StatusNotFound || !strings.Contains(got.Body.String(), "%2F") {
+				t.Errorf("%s %s/: got %d %s", method, path, got.Code, got.Body)
+			}
+			return nil
+		}
+		want := call(auth.Admin, method, path, "")
+		if got.Code != want.Code || got.Header().Get("Content-Type") != want.Header().Get("Content-Type") {
+			t.Errorf("%s %s got %d, but with a slash %d %.200s", method, path, want.Code, got.Code, got.Body)
+		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

@@ -15,7 +15,7 @@ var layers = [][]string{
 
 	{"api", "api/resp", "api/client", "sdk/bitfield", "web"},
 	{"api/internal/command", "web/internal/canvas", "static"},
-	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "api/internal/querytext", "web/internal/hub"},
+	{"api/internal/lua", "api/internal/dump", "api/internal/activity", "api/internal/querytext", "web/internal/hub", "web/internal/imagefile"},
 	{"api/internal/lua/compile", "api/internal/lua/pattern"},
 	{"api/internal/lua/number"},
 	{"api/internal/reply"},
@@ -23,8 +23,8 @@ var layers = [][]string{
 	{"internal/auth", "internal/ids"},
 	{"access"},
 	{"internal/policystate"},
-	{"internal/httpio", "internal/idempotency"},
-	{"internal/admission"},
+	{"internal/httpio"},
+	{"internal/admission", "internal/idempotency"},
 	{"internal/dbprefix", "internal/problem"},
 
 	{"store"},

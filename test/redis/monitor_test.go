@@ -59,3 +59,14 @@ func TestCommandsOverHTTPAreShownAndCounted(t *testing.T) {
 		t.Errorf("INFO alone gave %s", usual)
 	}
 }
+
+func TestATransactionOverHTTPIsShownAndCountedOnlyIfItRuns(t *testing.T) {
+	t.Parallel()
+	s := testkit.StartRESP(t)
+	monitor := startMonitor(t, s.RESPAddr)
+	s.Do(http.MethodPost, "/v1/command", "INCR n\nAUTH secret")
+	s.OK(http.MethodPost, "/v1/command", "INCR n\nRENAME missing x\nMGET n missing")
+	const from = "+[0 http:127.0.0.1 "
+	check.Equal(t, shownThrough(t, monitor, "MGET"), from+`"INCR" "n"`+"\r\n"+from+`"RENAME" "missing" "x"`+"\r\n"+from+`"MGET" "n" "missing"`+"\r\n")
+	check.Contains(t, wire.Reply(t, s, "INFO", "stats", "commandstats"), "keyspace_hits:1\r\nkeyspace_misses:1\r\n", "cmdstat_incr:calls=1,", "failed_calls=1")
+}

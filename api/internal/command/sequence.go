@@ -41,6 +41,9 @@ type Sequence struct {
 	MayWrite bool
 	// Pipelined means that the calls are together only to share a sync: see [ErrRunApart].
 	Pipelined bool
+	// Strict means that an error which Redis could not give, such as one for a limit, ends the
+	// whole sequence. A call that is no script otherwise fails alone.
+	Strict bool
 
 	// KeepReads prepares for [Step.Track].
 	KeepReads bool
@@ -127,7 +130,11 @@ func (q *Sequence) RunWith(ctx context.Context, transact func(run func(*store.Tx
 		q.cache.apply()
 	}
 	if errors.Is(err, store.ErrTimeLimit) {
-		return Errorf("the script was stopped, and has changed nothing: %v", err).wrap(store.ErrTooLarge)
+		what := "transaction"
+		if slices.ContainsFunc(q.Steps, func(step Step) bool { return step.call.script != nil }) {
+			what = "script"
+		}
+		return Errorf("the %s was stopped, and has changed nothing: %v", what, err).wrap(store.ErrTooLarge)
 	}
 	return err
 }
@@ -146,6 +153,9 @@ func (q *Sequence) runOn(ctx context.Context, tx *store.Tx) error {
 		default:
 			step.Reply, step.err = h.runCall(step.call)
 			err = h.fatal()
+			if _, isReply := errors.AsType[*Error](step.err); err == nil && q.Strict && !isReply {
+				err = step.err
+			}
 		}
 		if err != nil {
 			return err

@@ -35,9 +35,8 @@ func (s *Service) placePixel(w http.ResponseWriter, r *http.Request, name string
 	if err != nil {
 		return err
 	}
-	r.Body = http.MaxBytesReader(w, r.Body, maxPlacement)
 	var req placement
-	if err := httpio.Decode(r, &req); err != nil {
+	if err := httpio.DecodeAtMost(r, maxPlacement, &req); err != nil {
 		return err
 	}
 	req.Name = strings.TrimSpace(req.Name)

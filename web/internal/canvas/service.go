@@ -109,7 +109,7 @@ func (s *Service) withLocalReads(role auth.Role, h handler) handler {
 type handler func(http.ResponseWriter, *http.Request) error
 
 func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.Method == http.MethodGet {
+	if r.Method == http.MethodGet || r.Method == http.MethodHead {
 		w.Header().Set("Cache-Control", "no-store")
 	}
 	err := httpio.RefuseConditions(r)

@@ -18,14 +18,14 @@ type request struct {
 // parseRequest reads r. Without a cursor, the watch starts at now.
 func parseRequest(r *http.Request, now store.Cursor) (request, error) {
 	var query struct {
-		Since    string      `json:"since"`
-		Presence httpio.Word `json:"presence" validate:"omitempty,oneof=true false"`
-		Binary   httpio.Word `json:"binary" validate:"omitempty,oneof=true false"`
+		Since    string `json:"since"`
+		Presence bool   `json:"presence"`
+		Binary   bool   `json:"binary"`
 	}
 	if err := httpio.Query(r, &query); err != nil {
 		return request{}, err
 	}
-	req := request{since: now, presence: query.Presence == "true", binary: query.Binary == "true"}
+	req := request{since: now, presence: query.Presence, binary: query.Binary}
 	// A blank cursor is refused: its sender meant to resume, and would miss changes.
 	if query.Since != "" || r.URL.Query().Has("since") {
 		var err error
