@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"image"
 	"image/color"
+	"image/jpeg"
 	"image/png"
 	"net/http"
 	"strings"
@@ -133,11 +134,24 @@ func TestImportTakesTheNearestColourAndChecksTheSizeFirst(t *testing.T) {
 	binary.BigEndian.PutUint32(bomb[16:], 100_000)
 	binary.BigEndian.PutUint32(bomb[20:], 100_000)
 	binary.BigEndian.PutUint32(bomb[29:], crc32.ChecksumIEEE(bomb[12:29]))
-	for body, want := range map[string]string{string(bomb): "100000x100000", file.String()[:50]: "not a whole PNG", "GIF89a": "not a whole PNG"} {
+	for body, want := range map[string]string{string(bomb): "100000x100000", file.String()[:50]: "cut short", "BM": "format is BMP"} {
 		if r := f.admin.want(400, "PUT", "/c/image.png", body); !strings.Contains(string(r.body), want) {
 			t.Errorf("got %s, want %q", r.body, want)
 		}
 	}
 	equal(t, "pixels", f.pixels(""), []byte{1, 2, 3, 0, 4})
 	equal(t, "before", f.pixels("?at=0"), []byte{0, 0, 0, 0, 0})
+}
+
+func TestImportWarnsOfAProfileThatItCannotConvert(t *testing.T) {
+	f := newFixture(t)
+	f.put(shape(1, 1, 256, 0))
+	var file bytes.Buffer
+	equal(t, "encode", jpeg.Encode(&file, &image.Gray{Pix: []byte{128}, Stride: 1, Rect: image.Rect(0, 0, 1, 1)}, nil), nil)
+	equal(t, "warning", f.admin.want(204, "PUT", "/c/image.png", file.String()).header.Get(warningHeader), "")
+	equal(t, "pixels", f.pixels(""), []byte{128})
+	profiled := "\xff\xd8\xff\xe2\x00\x11ICC_PROFILE\x00\x01\x01?" + file.String()[2:]
+	if got := f.admin.want(204, "PUT", "/c/image.png", profiled).header.Get(warningHeader); !strings.Contains(got, "taken as sRGB") {
+		t.Errorf("got the warning %q", got)
+	}
 }

@@ -2,8 +2,8 @@ package canvas
 
 import (
 	"bytes"
+	"context"
 	"encoding/hex"
-	"errors"
 	"image"
 	"image/color"
 	"image/png"
@@ -15,10 +15,11 @@ import (
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/store"
+	"github.com/bitfield/bitfield/web/internal/imagefile"
 )
 
-// maxMetadata bounds what an imported PNG has besides its pixels.
-const maxMetadata = 4 << 20
+// warningHeader says why an import's colours may be wrong. A reply of 204 has no body to say it in.
+const warningHeader = "Bitfield-Warning"
 
 func (s *Service) getImage(w http.ResponseWriter, r *http.Request, name string) error {
 	at, err := timeParam(r)
@@ -43,7 +44,7 @@ func encodePNG(snap *snapshot, pixels []byte) ([]byte, error) {
 	return bytes.Clone(out.Bytes()), err
 }
 
-// parseColor reads text that matches colorPattern.
+// parseColor reads a colour as #RRGGBB.
 func parseColor(text string) color.NRGBA {
 	rgb, _ := hex.DecodeString(text[1:])
 	return color.NRGBA{R: rgb[0], G: rgb[1], B: rgb[2], A: math.MaxUint8}
@@ -56,22 +57,17 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 		return err
 	}
 	// Room for uncompressed pixels of 64 bits, and for metadata.
-	body, err := httpio.Upload(w, r, int64(c.Layout.Width*c.Layout.Height)*9+maxMetadata)
+	body, err := httpio.Upload(w, r, int64(c.Layout.Width*c.Layout.Height)*9+imagefile.MaxMetadata)
 	if err != nil {
 		return err
 	}
 	return s.imports.run(ctx, func() error {
-		// Reserve room for the decoded image, and for its colour indexes both unpacked
-		// and packed.
-		if err := admission.Reserve(ctx, c.Layout.Width*c.Layout.Height*(8+2)+maxMetadata); err != nil {
-			return err
-		}
-		img, err := decodePNG(body, c.Layout)
+		img, err := decodeImage(ctx, body, c.Layout)
 		if err != nil {
 			return err
 		}
 		return s.withCanvas(ctx, name, func(c *canvas) error {
-			if err := checkSize(img.Bounds().Dx(), img.Bounds().Dy(), c.Layout); err != nil {
+			if err := checkSize(img.Width, img.Height, c.Layout); err != nil {
 				return err
 			}
 			data, err := s.store.Stage(ctx, bytes.NewReader(c.Layout.pack(quantize(img, c.Palette))))
@@ -82,34 +78,29 @@ func (s *Service) putImage(w http.ResponseWriter, r *http.Request, name string) 
 			if err := s.store.Do(ctx, c.unchanged(), &store.Set{Key: c.key, Data: data}); err != nil {
 				return err
 			}
+			if img.Warning != "" {
+				w.Header().Set(warningHeader, img.Warning)
+			}
 			w.WriteHeader(http.StatusNoContent)
 			return nil
 		})
 	})
 }
 
-// decodePNG checks the size in the header before it allocates any pixels.
-func decodePNG(body io.Reader, l layout) (image.Image, error) {
-	var header bytes.Buffer
-	config, err := png.DecodeConfig(io.TeeReader(io.LimitReader(body, maxMetadata), &header))
+// decodeImage checks the size in the header before it allocates any pixels.
+func decodeImage(ctx context.Context, body io.Reader, l layout) (*imagefile.Image, error) {
+	file, err := imagefile.Open(ctx, body)
 	if err != nil {
-		return nil, notPNG(err)
-	}
-	if err := checkSize(config.Width, config.Height, l); err != nil {
 		return nil, err
 	}
-	img, err := png.Decode(io.MultiReader(&header, body))
-	if err != nil {
-		return nil, notPNG(err)
+	if err := checkSize(file.Width, file.Height, l); err != nil {
+		return nil, err
 	}
-	return img, nil
-}
-
-func notPNG(err error) error {
-	if p, ok := errors.AsType[*problem.Problem](err); ok {
-		return p // the upload itself failed
+	// This is for the colour indexes, both unpacked and packed.
+	if err := admission.Reserve(ctx, 2*l.Width*l.Height); err != nil {
+		return nil, err
 	}
-	return problem.Errorf(problem.InvalidImage, "the body is not a whole PNG file (%v): with curl, send it with --data-binary or -T", err)
+	return file.Decode(ctx)
 }
 
 func checkSize(width, height int, l layout) error {
@@ -121,7 +112,7 @@ func checkSize(width, height int, l layout) error {
 
 // quantize returns the index of the nearest colour for each pixel, and 0 for
 // one that is more than half transparent.
-func quantize(img image.Image, palette []string) []byte {
+func quantize(img *imagefile.Image, palette []string) []byte {
 	colors := make([]color.NRGBA, len(palette))
 	for i, text := range palette {
 		colors[i] = parseColor(text)
@@ -131,10 +122,9 @@ func quantize(img image.Image, palette []string) []byte {
 		color color.NRGBA
 		index byte
 	}, 1<<15)
-	size := img.Bounds().Size()
-	pixels := make([]byte, size.X*size.Y)
+	pixels := make([]byte, img.Width*img.Height)
 	for i := range pixels {
-		c := color.NRGBAModel.Convert(img.At(i%size.X, i/size.X)).(color.NRGBA)
+		c := img.At(i%img.Width, i/img.Width)
 		if c.A < 128 {
 			continue
 		}

@@ -9,9 +9,7 @@ import (
 	"math/bits"
 	"net/http"
 	"reflect"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -33,7 +31,6 @@ const (
 var (
 	palette2017 = strings.Fields("#FFFFFF #E4E4E4 #888888 #222222 #FFA7D1 #E50000 #E59500 #A06A42 " +
 		"#E5D900 #94E044 #02BE01 #00D3DD #0083C7 #0000EA #CF6EE4 #820080")
-	colorPattern = regexp.MustCompile(`^#[0-9A-Fa-f]{6}$`)
 
 	// creationKey is written whenever a canvas is created. A guard on its version
 	// keeps two concurrent creations from passing maxCanvases.
@@ -95,7 +92,7 @@ func (s *Service) answerSettings(w http.ResponseWriter, r *http.Request, change 
 type settingsRequest struct {
 	Width              *int64   `json:"width" validate:"required,min=1,max=4096"`
 	Height             *int64   `json:"height" validate:"required,min=1,max=4096"`
-	Palette            []string `json:"palette" validate:"required,min=2,max=256" limit:"4096"`
+	Palette            []string `json:"palette" validate:"required,max=256" limit:"4096"`
 	Cooldown           *int64   `json:"cooldown_ms" validate:"required,min=0,max=31536000000"`
 	History            *int64   `json:"history_ms" validate:"omitnil,min=0,max=315360000000"`
 	VisitorsPerAddress *int64   `json:"visitors_per_address" validate:"omitnil,min=1,max=1000000"`
@@ -228,12 +225,11 @@ func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string)
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
 	}
-	for i, text := range req.Palette {
-		req.Palette[i] = "#" + strings.TrimPrefix(strings.TrimSpace(text), "#")
-		if !colorPattern.MatchString(req.Palette[i]) {
-			return problem.Errorf(problem.InvalidValue, "%s is not a colour: use six hex digits, as in #E50000", problem.Quote(text)).At("palette", strconv.Itoa(i))
-		}
+	palette, err := parsePalette(req.Palette)
+	if err != nil {
+		return problem.Within(err, "palette")
 	}
+	req.Palette = palette
 	return s.answerSettings(w, r, func() (*canvas, error) {
 		switch c, err := s.find(r.Context(), name); {
 		case err != nil:
@@ -248,7 +244,7 @@ func (s *Service) putCanvas(w http.ResponseWriter, r *http.Request, name string)
 
 func (s *Service) putFrozen(w http.ResponseWriter, r *http.Request, name string) error {
 	var req struct {
-		Frozen *bool `json:"frozen" validate:"required"`
+		Frozen *bool `json:"frozen" validate:"required" bare:"true"`
 	}
 	if err := httpio.Decode(r, &req); err != nil {
 		return err
