@@ -8,7 +8,8 @@ info:
 
     A JSON body is read whatever its `Content-Type`, as UTF-8 or as UTF-16 with a byte-order mark,
     up to 16 MiB. Field names and enumerated words take any letter case. Integers may be numbers
-    or strings. Unknown and repeated fields are errors. Every error is a `Problem`.
+    or strings. Unknown and repeated fields are errors. Any body may be sent with
+    `Content-Encoding: gzip`. Every error is a `Problem`.
 
     Bit offsets and positions go up to 2^63-1, but JavaScript rounds numbers past 2^53-1. Send such
     a number as a string. A reply repeats such a position, count or length as a string, in a field
@@ -1209,13 +1210,16 @@ paths:
     post:
       operationId: runCommand
       tags: [redis]
-      summary: Run one Redis command
+      summary: Run a Redis command, or several as a transaction
       description: |
-        The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+        A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
         refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-        limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+        limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
         GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
         `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+
+        Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+        none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
       parameters:
         - $ref: "#/components/parameters/IdempotencyKey"
       requestBody:
@@ -1234,6 +1238,8 @@ paths:
                 value: SET "my key" "\xff\x00"
               nothing:
                 value: GET other
+              transaction:
+                value: "DEL other\nBITCOUNT mykey"
       responses:
         "200":
           description: The command's reply.
@@ -1255,6 +1261,8 @@ paths:
                   value: {result: OK}
                 nothing:
                   value: {result: null}
+                transaction:
+                  value: {result: [0, 26]}
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -1714,10 +1722,11 @@ paths:
     put:
       operationId: putImage
       tags: [moderation]
-      summary: Replace the board with a PNG
+      summary: Replace the board with an image
       description: |
         The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
-        and one that is more than half transparent takes colour 0.
+        and one that is more than half transparent takes colour 0. JPEG, GIF and WebP are read too,
+        whatever the `Content-Type`. A colour profile is converted to sRGB, or else warned of.
       requestBody:
         required: true
         content:
@@ -1726,6 +1735,10 @@ paths:
       responses:
         "204":
           description: Done.
+          headers:
+            Bitfield-Warning:
+              description: Present if the image's colours could not be converted to sRGB, and so may be wrong.
+              schema: {type: string}
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -2025,8 +2038,8 @@ paths:
           description: The OpenAPI document.
           content:
             application/yaml:
-              schema: {type: object}
-              example: {openapi: 3.0.3}
+              schema: {type: string, format: binary}
+              example: "openapi: 3.0.3"
         "403":
           $ref: "#/components/responses/Forbidden"
 components:
@@ -2792,6 +2805,7 @@ components:
         result:
           description: An integer or `null`, a status such as `OK`, bytes, or a list of these.
           x-go-type: json.RawMessage # a generated union reads null as 0
+          # No two choices of an anyOf may have the same JSON type, or ogen refuses it.
           anyOf:
             - {type: integer, format: int64, nullable: true}
             - {type: string}
@@ -2801,18 +2815,25 @@ components:
                 anyOf:
                   - {type: integer, format: int64, nullable: true}
                   - {type: string}
-                  - $ref: "#/components/schemas/Base64"
+                  - oneOf:
+                      - $ref: "#/components/schemas/Base64"
+                      - $ref: "#/components/schemas/CommandError"
                   - type: array
-                    description: The keys that follow SCAN's cursor.
                     items:
-                      $ref: "#/components/schemas/Base64"
-                  - {type: array, description: A list within a script's result. Its items are like those of the outer list., items: {}}
-                  - type: object
-                    description: An error within a script's result.
-                    required: [error]
-                    properties:
-                      error: {type: string}
+                      anyOf:
+                        - {type: integer, format: int64, nullable: true}
+                        - {type: string}
+                        - oneOf:
+                            - $ref: "#/components/schemas/Base64"
+                            - $ref: "#/components/schemas/CommandError"
+                        - {type: array, items: {}}
         result_text: {type: string, description: "`result` in decimal. Present if it is one integer, and past 2^53-1."}
+    CommandError:
+      type: object
+      description: An error within the result of a script or of several commands.
+      required: [error]
+      properties:
+        error: {type: string}
     Base64:
       type: object
       required: [base64]

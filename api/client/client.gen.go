@@ -511,6 +511,11 @@ type CombineRequest struct {
 	TTLMs *TimeToLive `json:"ttl_ms,omitempty"`
 }
 
+// CommandError An error within the result of a script or of several commands.
+type CommandError struct {
+	Error string `json:"error"`
+}
+
 // CommandReply defines model for CommandReply.
 type CommandReply struct {
 	// Result An integer or `null`, a status such as `OK`, bytes, or a list of these.
@@ -1782,10 +1787,11 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/canvases/{name}/image.png (the `GetImage` operationId).
 	GetImage(ctx context.Context, name CanvasName, params *GetImageParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// PutImageWithBody Replace the board with a PNG
+	// PutImageWithBody Replace the board with an image
 	//
 	// The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
-	// and one that is more than half transparent takes colour 0.
+	// and one that is more than half transparent takes colour 0. JPEG, GIF and WebP are read too,
+	// whatever the `Content-Type`. A colour profile is converted to sRGB, or else warned of.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -1846,26 +1852,32 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/canvases/{name}/visitor (the `GetVisitor` operationId).
 	GetVisitor(ctx context.Context, name CanvasName, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RunCommandWithBody Run one Redis command
+	// RunCommandWithBody Run a Redis command, or several as a transaction
 	//
-	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+	// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+	// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+	//
+	// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+	// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 	//
 	// Takes any type of body and a specified content type.
 	//
 	// Corresponds with POST /v1/command (the `RunCommand` operationId).
 	RunCommandWithBody(ctx context.Context, params *RunCommandParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RunCommandWithTextBody Run one Redis command
+	// RunCommandWithTextBody Run a Redis command, or several as a transaction
 	//
-	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+	// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+	// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+	//
+	// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+	// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 	//
 	// Takes a body of the `text/plain` content type.
 	//
@@ -2509,10 +2521,11 @@ func (c *Client) GetImage(ctx context.Context, name CanvasName, params *GetImage
 	return c.Client.Do(req)
 }
 
-// PutImageWithBody Replace the board with a PNG
+// PutImageWithBody Replace the board with an image
 //
 // The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
-// and one that is more than half transparent takes colour 0.
+// and one that is more than half transparent takes colour 0. JPEG, GIF and WebP are read too,
+// whatever the `Content-Type`. A colour profile is converted to sRGB, or else warned of.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2643,13 +2656,16 @@ func (c *Client) GetVisitor(ctx context.Context, name CanvasName, reqEditors ...
 	return c.Client.Do(req)
 }
 
-// RunCommandWithBody Run one Redis command
+// RunCommandWithBody Run a Redis command, or several as a transaction
 //
-// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 // `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+//
+// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2666,13 +2682,16 @@ func (c *Client) RunCommandWithBody(ctx context.Context, params *RunCommandParam
 	return c.Client.Do(req)
 }
 
-// RunCommandWithTextBody Run one Redis command
+// RunCommandWithTextBody Run a Redis command, or several as a transaction
 //
-// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 // `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+//
+// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 //
 // Takes a body of the `text/plain` content type.
 //
@@ -6592,10 +6611,11 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/canvases/{name}/image.png (the `GetImage` operationId).
 	GetImageWithResponse(ctx context.Context, name CanvasName, params *GetImageParams, reqEditors ...RequestEditorFn) (*GetImageResponse, error)
 
-	// PutImageWithBodyWithResponse Replace the board with a PNG
+	// PutImageWithBodyWithResponse Replace the board with an image
 	//
 	// The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
-	// and one that is more than half transparent takes colour 0.
+	// and one that is more than half transparent takes colour 0. JPEG, GIF and WebP are read too,
+	// whatever the `Content-Type`. A colour profile is converted to sRGB, or else warned of.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -6660,26 +6680,32 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/canvases/{name}/visitor (the `GetVisitor` operationId).
 	GetVisitorWithResponse(ctx context.Context, name CanvasName, reqEditors ...RequestEditorFn) (*GetVisitorResponse, error)
 
-	// RunCommandWithBodyWithResponse Run one Redis command
+	// RunCommandWithBodyWithResponse Run a Redis command, or several as a transaction
 	//
-	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+	// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+	// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+	//
+	// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+	// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with POST /v1/command (the `RunCommand` operationId).
 	RunCommandWithBodyWithResponse(ctx context.Context, params *RunCommandParams, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RunCommandResponse, error)
 
-	// RunCommandWithTextBodyWithResponse Run one Redis command
+	// RunCommandWithTextBodyWithResponse Run a Redis command, or several as a transaction
 	//
-	// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+	// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 	// refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-	// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+	// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 	// GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 	// `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+	//
+	// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+	// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 	//
 	// Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -7588,6 +7614,11 @@ func (r GetImageResponse) StatusCode() int {
 	return 0
 }
 
+// PutImageResponse204Headers the declared response headers of an HTTP 204 response for PutImage
+type PutImageResponse204Headers struct {
+	BitfieldWarning *string
+}
+
 type PutImageResponse struct {
 	Body         []byte
 	HTTPResponse *http.Response
@@ -7603,6 +7634,8 @@ type PutImageResponse struct {
 	Problem413 *TooLarge
 	// ProblemDefault the response for an HTTP default `application/problem+json` response
 	ProblemDefault *OtherError
+	// Headers204 the parsed response headers for an HTTP 204 response
+	Headers204 *PutImageResponse204Headers
 }
 
 // Status returns HTTPResponse.Status
@@ -9189,10 +9222,11 @@ func (c *ClientWithResponses) GetImageWithResponse(ctx context.Context, name Can
 	return ParseGetImageResponse(rsp)
 }
 
-// PutImageWithBodyWithResponse Replace the board with a PNG
+// PutImageWithBodyWithResponse Replace the board with an image
 //
 // The image must have the canvas's size. Each pixel takes the nearest colour of the palette,
-// and one that is more than half transparent takes colour 0.
+// and one that is more than half transparent takes colour 0. JPEG, GIF and WebP are read too,
+// whatever the `Content-Type`. A colour profile is converted to sRGB, or else warned of.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -9299,13 +9333,16 @@ func (c *ClientWithResponses) GetVisitorWithResponse(ctx context.Context, name C
 	return ParseGetVisitorResponse(rsp)
 }
 
-// RunCommandWithBodyWithResponse Run one Redis command
+// RunCommandWithBodyWithResponse Run a Redis command, or several as a transaction
 //
-// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 // `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+//
+// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -9318,13 +9355,16 @@ func (c *ClientWithResponses) RunCommandWithBodyWithResponse(ctx context.Context
 	return ParseRunCommandResponse(rsp)
 }
 
-// RunCommandWithTextBodyWithResponse Run one Redis command
+// RunCommandWithTextBodyWithResponse Run a Redis command, or several as a transaction
 //
-// The body is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
+// A command is one line with redis-cli's quoting, parsed as strictly as Redis parses it. A
 // refusal has Redis's error text as its `detail`, and the code `invalid_command` or, past a
-// limit, `too_large`. With `Idempotency-Key`, a write that also returns a value, such as
+// limit, `too_large`. With `Idempotency-Key`, a lone write that also returns a value, such as
 // GETDEL, is refused. Bit offsets end at 2^32-1, as in Redis, unless the server has
 // `--wide-offsets`. EVAL runs a Lua script, whose result has the form that RESP2 gives it.
+//
+// Several lines run as one transaction, and the result lists theirs. If a line is invalid,
+// none runs. One that fails while it runs has a `CommandError` in the list, and the others stand.
 //
 // Takes a body of the `text/plain` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -11039,6 +11079,19 @@ func ParsePutImageResponse(rsp *http.Response) (*PutImageResponse, error) {
 		}
 		response.ProblemDefault = &dest
 
+	}
+
+	switch {
+	case rsp.StatusCode == 204:
+		var headers PutImageResponse204Headers
+		if values := rsp.Header.Values("Bitfield-Warning"); len(values) > 0 {
+			var value string
+			if err := runtime.BindStyledParameterWithOptions("simple", "Bitfield-Warning", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.BitfieldWarning = &value
+		}
+		response.Headers204 = &headers
 	}
 
 	return response, nil

@@ -80,6 +80,49 @@ func TestEveryErrorCodeIsDocumented(t *testing.T) {
 	}
 }
 
+// The generator ogen stops at the first thing that it cannot turn into code.
+func TestSpecHasNothingThatStopsOgen(t *testing.T) {
+	spec := apitest.Spec(t)
+	for path, item := range spec.Paths.Map() {
+		for _, op := range item.Operations() {
+			var contents []openapi3.Content
+			if op.RequestBody != nil {
+				contents = append(contents, op.RequestBody.Value.Content)
+			}
+			for _, response := range op.Responses.Map() {
+				contents = append(contents, response.Value.Content)
+			}
+			for _, content := range contents {
+				for kind, media := range content {
+					if !strings.HasSuffix(kind, "json") && !media.Schema.Value.Type.Is("string") {
+						t.Errorf("%s: a body of %s must be a string", path, kind)
+					}
+				}
+			}
+		}
+	}
+	for name, schema := range spec.Components.Schemas {
+		checkUnions(t, name, schema.Value)
+	}
+}
+
+// checkUnions checks that the JSON type of a value tells the choices of each anyOf apart.
+func checkUnions(t *testing.T, name string, schema *openapi3.Schema) {
+	seen := map[string]bool{}
+	for _, choice := range schema.AnyOf {
+		kind := fmt.Sprint(choice.Value.Type.Slice())
+		if seen[kind] {
+			t.Errorf("%s has two choices of the type %s", name, kind)
+		}
+		seen[kind] = true
+	}
+	for _, part := range slices.Concat(schema.AnyOf, slices.Collect(maps.Values(schema.Properties)), openapi3.SchemaRefs{schema.Items}) {
+		if part != nil && part.Ref == "" {
+			checkUnions(t, name, part.Value)
+		}
+	}
+}
+
 // examples returns a body's examples by name; a lone one is named "".
 func examples(media *openapi3.MediaType) map[string]any {
 	if len(media.Examples) == 0 {
