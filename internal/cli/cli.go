@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -24,6 +23,7 @@ type commands struct {
 	Health  healthCmd  `cmd:"" help:"Exit with status 0 if a running server is ready."`
 	Load    loadCmd    `cmd:"" help:"Load a file of ids into a key of a running server."`
 	Export  exportCmd  `cmd:"" help:"Print the ids in a key of a running server."`
+	Query   queryCmd   `cmd:"" help:"Count, list, summarise or store what a query selects on a running server."`
 	Backup  backupCmd  `cmd:"" help:"Save a consistent copy of a running server to a file."`
 	Restore restoreCmd `cmd:"" help:"Fill a data directory from a backup."`
 	Check   checkCmd   `cmd:"" help:"Verify every checksum and count in a data directory."`
@@ -55,20 +55,18 @@ func execute(ctx context.Context, build Build, args []string, stdout, stderr io.
 		kong.Name("bitfield"),
 		kong.Description("Arrays of small integers and bits, durable, over HTTP."),
 		kong.DefaultEnvars("BITFIELD"),
+		kong.Help(printHelp),
 		kong.Writers(stdout, stderr),
 		kong.Exit(func(int) { helped = true }),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
+	args = rewriteAliases(args)
 	command, err := parser.Parse(args)
 	if helped {
 		return 0
 	}
 	if err != nil {
-		name := "serve"
-		if wrong, ok := errors.AsType[*kong.ParseError](err); ok && wrong.Context.Selected() != nil {
-			name = wrong.Context.Selected().Name
-		}
-		_, _ = fmt.Fprintf(stderr, "bitfield: %v (see bitfield %s --help)\n", withoutSecrets(err, args), name)
+		_, _ = fmt.Fprintf(stderr, "bitfield: %s\n", explainUsage(err, args))
 		return 2
 	}
 	if err := command.Run(console{out: stdout, err: stderr}, build); err != nil {

@@ -103,6 +103,8 @@ func TestStartUpErrorsAreOneClearLine(t *testing.T) {
 		{"--cache-size=lots", 2, "such as 256MiB"},
 		{"--cache-size=0", 2, "such as 256MiB"},
 		{"--port=1", 2, "--port"},
+		{"--max-disk=500", 2, "not 500 bytes: give a unit"},
+		{"bakup", 2, "there is no command bakup (see bitfield --help)"},
 	} {
 		var stdout, stderr strings.Builder
 		status := run(t.Context(), []string{c.arg}, &stdout, &stderr)
@@ -112,8 +114,23 @@ func TestStartUpErrorsAreOneClearLine(t *testing.T) {
 	}
 }
 
+func TestASizeThatLacksItsUnitIsWarnedOf(t *testing.T) {
+	t.Setenv("BITFIELD_MAX_WRITE", "1,536")
+	var log strings.Builder
+	// The address stops the server before it touches anything.
+	run(t.Context(), strings.Fields("--addr 0 --cache-size 256 --max-read 256B --request-memory 268435456 --nats-url 127.0.0.1:1 --nats-snapshot-every 64"), &log, &log)
+	for _, want := range []string{"--cache-size 256 has no unit, so it means 256 bytes: add one, as in 256MiB", "--max-write 1,536", "--nats-snapshot-every 64"} {
+		if !strings.Contains(log.String(), want) || strings.Count(log.String(), "has no unit") != 3 {
+			t.Errorf("want three warnings, with %q; got %s", want, &log)
+		}
+	}
+}
+
 func TestHelpAndVersionStartNoServer(t *testing.T) {
-	for args, want := range map[string]string{"version": " go1.", "--help": "version", "serve --help": "BITFIELD_CACHE_SIZE"} {
+	for args, want := range map[string]string{
+		"version": " go1.", "--version": " go1.", "-v": " go1.",
+		"--help": "--cache-size=", "-h": "Commands:", "help": "Commands:", "help load": "--column=", "serve --help": "BITFIELD_CACHE_SIZE",
+	} {
 		var out strings.Builder
 		if status := run(t.Context(), strings.Fields(args), &out, &out); status != 0 || !strings.Contains(out.String(), want) {
 			t.Errorf("%s: status %d, printed %q", args, status, out.String())

@@ -7,7 +7,7 @@ import (
 )
 
 func TestSubcommandsThatCallAServerShareTheirFlags(t *testing.T) {
-	for _, name := range []string{"backup", "export", "health", "import", "load"} {
+	for _, name := range []string{"backup", "export", "health", "import", "load", "query"} {
 		var help strings.Builder
 		run(t.Context(), []string{name, "--help"}, &help, &help)
 		for _, want := range []string{"--url=", "http://127.0.0.1:8080", "--token=", "--token-file="} {

@@ -24,7 +24,7 @@ type clusterFlags struct {
 	Cert          *string  `name:"nats-cert" placeholder:"FILE" help:"PEM client certificate for NATS. Needs --nats-key."`
 	Key           *string  `name:"nats-key" placeholder:"FILE" help:"Its PEM private key."`
 	Seed          bool     `name:"nats-seed" help:"Create the cluster from the data in --data-dir. Ignored once that is done."`
-	SnapshotEvery byteSize `name:"nats-snapshot-every" placeholder:"SIZE" help:"Log between snapshots, or the last snapshot's size if that is more. Default: 64MiB."`
+	SnapshotEvery sizeFlag `name:"nats-snapshot-every" placeholder:"SIZE" help:"Log between snapshots, or the last snapshot's size if that is more. Default: 64MiB."`
 	LocalReads    bool     `name:"local-reads" help:"In a cluster, read this node's copy: faster, and needs no quorum, but may lack the latest writes."`
 }
 
@@ -42,7 +42,7 @@ func (f *clusterFlags) check() error {
 		{"--nats-cert", f.Cert != nil, f.Cert},
 		{"--nats-key", f.Key != nil, f.Key},
 		{"--nats-seed", f.Seed, nil},
-		{"--nats-snapshot-every", f.SnapshotEvery != 0, nil},
+		{"--nats-snapshot-every", f.SnapshotEvery.bytes != 0, nil},
 		{"--local-reads", f.LocalReads, nil},
 	} {
 		switch {
@@ -72,7 +72,7 @@ func (f *clusterFlags) config() *store.Cluster {
 	return &store.Cluster{
 		URL: f.URL.text, Name: orZero(f.Name), Replicas: orZero(f.Replicas),
 		Credentials: orZero(f.Creds), CAFile: orZero(f.CA), CertFile: orZero(f.Cert), KeyFile: orZero(f.Key),
-		Seed: f.Seed, SnapshotEvery: int64(f.SnapshotEvery), LocalReads: f.LocalReads,
+		Seed: f.Seed, SnapshotEvery: f.SnapshotEvery.bytes, LocalReads: f.LocalReads,
 	}
 }
 

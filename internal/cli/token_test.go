@@ -69,6 +69,18 @@ func TestOwnTokenFileIsReadAndTheVariableWins(t *testing.T) {
 	}
 }
 
+func TestATokenFileMayBeUTF16(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "token")
+	for _, text := range []string{"\xff\xfeo\x00k\x00\r\x00\n\x00", "\xfe\xff\x00o\x00k", "o\x00k\x00", "\x00o\x00k\x00\n"} {
+		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := printedToken(t, file); got != "ok" {
+			t.Errorf("%q: got %q", text, got)
+		}
+	}
+}
+
 func TestBadTokenFileStopsTheServerAndIsNotQuoted(t *testing.T) {
 	t.Setenv("BITFIELD_ADDR", "127.0.0.1:0")
 	t.Setenv("BITFIELD_DATA_DIR", t.TempDir())

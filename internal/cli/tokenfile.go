@@ -52,7 +52,7 @@ func readTokenFile(path string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("--token-file: %w", err)
 	}
-	token := strings.TrimSpace(strings.TrimPrefix(string(text), "\uFEFF"))
+	token := strings.TrimSpace(decodeText(text))
 	if token == "" || len(text) > maxTokenFile || strings.ContainsFunc(token, outsideToken) {
 		return "", fmt.Errorf("--token-file: %s must hold one token of printable ASCII without spaces, in at most %d bytes: correct it, or name a missing file to get a new token", path, maxTokenFile)
 	}

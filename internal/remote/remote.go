@@ -161,7 +161,8 @@ type Error struct {
 	Status     int           `json:"-"`
 	Code       string        `json:"code"` // empty unless the reply was a problem
 	Detail     string        `json:"detail"`
-	RetryAfter time.Duration `json:"-"` // 0 if the reply names none
+	Column     int           `json:"column"` // of a mistake in a query's text, or 0
+	RetryAfter time.Duration `json:"-"`      // 0 if the reply names none
 }
 
 func readError(resp *http.Response) *Error {
