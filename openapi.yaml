@@ -764,11 +764,11 @@ paths:
                 $ref: "#/components/schemas/QueryReply"
               examples:
                 count:
-                  value: {count: 26}
+                  value: {count: 26, missing: [other]}
                 list:
                   value: {count: 4, positions: [0, 3, 4, 7]}
                 store:
-                  value: {count: 26}
+                  value: {count: 26, missing: [other]}
         "400":
           $ref: "#/components/responses/BadRequest"
         "401":
@@ -2038,8 +2038,9 @@ paths:
           description: The OpenAPI document.
           content:
             application/yaml:
-              schema: {type: string, format: binary}
-              example: "openapi: 3.0.3"
+              schema: {type: object}
+              example: {openapi: 3.0.3}
+              x-ogen-raw-response: true # ogen has no decoder for YAML
         "403":
           $ref: "#/components/responses/Forbidden"
 components:

@@ -94,8 +94,8 @@ func TestSpecHasNothingThatStopsOgen(t *testing.T) {
 			}
 			for _, content := range contents {
 				for kind, media := range content {
-					if !strings.HasSuffix(kind, "json") && !media.Schema.Value.Type.Is("string") {
-						t.Errorf("%s: a body of %s must be a string", path, kind)
+					if !strings.HasSuffix(kind, "json") && !media.Schema.Value.Type.Is("string") && media.Extensions["x-ogen-raw-response"] != true {
+						t.Errorf("%s: a body of %s must be a string, or have x-ogen-raw-response", path, kind)
 					}
 				}
 			}
