@@ -55,11 +55,15 @@ func New(st *store.Store, opts Options) chi.Router {
 	s.policy.LogTo(s.log)
 	root, traffic := chi.NewRouter(), newTraffic()
 	root.Use(traffic.measure, s.recoverPanics, crossSiteFilter{s.policy}.wrap, s.selectDatabase)
+	// A router keeps the handlers that its parent had when it was made. So r, and any router that is
+	// mounted on it, only refuse: their paths are not root's to repair.
 	unmatched := &fallback{routes: root}
-	root.NotFound(unmatched.ServeHTTP)
-	root.MethodNotAllowed(unmatched.ServeHTTP)
+	root.NotFound(unmatched.refuse)
+	root.MethodNotAllowed(unmatched.refuse)
 	r := measureRoutes(root)
 	unmatched.router = r.Router
+	root.NotFound(unmatched.repair)
+	root.MethodNotAllowed(unmatched.repair)
 
 	route := func(role auth.Role, method, pattern string, h http.Handler) {
 		r.Method(method, pattern, s.policy.Require(role, h))

@@ -27,22 +27,29 @@ type fallback struct {
 	router http.Handler
 }
 
-func (f *fallback) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+// repair serves r by the route that it means, or else refuses it.
+func (f *fallback) repair(w http.ResponseWriter, r *http.Request) {
 	path, allowed := f.resolve(routePath(r))
-	switch {
-	case slices.Contains(allowed, r.Method):
-		route := chi.RouteContext(r.Context())
-		route.RoutePath = path
-		if f.find(r.Method, path) == "" {
-			route.RouteMethod = http.MethodGet // net/http drops the body of a reply to HEAD
-		}
-		f.router.ServeHTTP(w, r)
-	case allowed == nil || routePath(r) == keysPath+"/":
-		problem.Write(w, r, f.notFound(r))
-	default:
-		w.Header().Set("Allow", strings.Join(allowed, ", "))
-		problem.Write(w, r, problem.Errorf(problem.MethodNotAllowed, "this route takes %s, not %s", problem.List(allowed, "or"), problem.Quote(r.Method)))
+	if !slices.Contains(allowed, r.Method) {
+		f.refuse(w, r)
+		return
 	}
+	route := chi.RouteContext(r.Context())
+	route.RoutePath = path
+	if f.find(r.Method, path) == "" {
+		route.RouteMethod = http.MethodGet // net/http drops the body of a reply to HEAD
+	}
+	f.router.ServeHTTP(w, r)
+}
+
+func (f *fallback) refuse(w http.ResponseWriter, r *http.Request) {
+	_, allowed := f.resolve(routePath(r))
+	if allowed == nil || slices.Contains(allowed, r.Method) || routePath(r) == keysPath+"/" {
+		problem.Write(w, r, f.notFound(r))
+		return
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	problem.Write(w, r, problem.Errorf(problem.MethodNotAllowed, "this route takes %s, not %s", problem.List(allowed, "or"), problem.Quote(r.Method)))
 }
 
 // find returns the pattern of a route, or "".

@@ -82,3 +82,9 @@ func TestPathsAreRepairedUnderAnEmbeddingProgramsPrefix(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAddedSubrouterDoesNotLeadToTheRoutesOfTheAPI(t *testing.T) {
+	f := start(t)
+	f.router.Route("/own", func(r chi.Router) { r.Get("/page", http.NotFound) })
+	f.play(t, noRoute("GET /own/v1/keys", ""), noRoute("GET /own/healthz/", ""))
+}
