@@ -18,10 +18,46 @@ func (in Interval) Has(field int64) bool {
 // Match sets bit i of dst if field i of r is in the interval, and clears it otherwise. It writes
 // (r.N+7)/8 bytes, and clears the spare bits of the last.
 func (in Interval) Match(dst []byte, r Run) {
-	clear(dst[:(r.N+7)/8])
-	for i := range r.N {
-		if in.Has(in.Type.Get(r.Data, uint64(r.At+i*in.Type.Bits()))) {
-			dst[i/8] |= 0x80 >> (i % 8)
+	in.match(fastest, dst, r)
+}
+
+func (in Interval) match(k kernel, dst []byte, r Run) {
+	dst = dst[:(r.N+7)/8]
+	width, b := in.Type.Bits(), in.bounds()
+	direct, rest := r.split(width)
+	done := fieldsIn(direct, b.lane) / 8
+	if done > 0 {
+		k.match(dst[:done], direct, b)
+	}
+	if rest.N > 0 {
+		matchWidened(k, dst[done:], rest, width, b)
+	}
+	zeros := dst[done+(rest.N+7)/8:]
+	if !in.Has(0) {
+		clear(zeros)
+	} else if len(zeros) > 0 {
+		zeros[0] = 0xff
+		for n := 1; n < len(zeros); n *= 2 {
+			copy(zeros[n:], zeros[:n])
 		}
+	}
+	clearSpareBits(dst, r.N)
+}
+
+// bounds returns the interval as it applies to the lanes that hold its type.
+func (in Interval) bounds() bounds {
+	width := in.Type.Bits()
+	lane := laneFor(width)
+	inEachLane := func(x uint64) uint64 { return x << (64 - width) >> (64 - lane) * lowBits(lane) }
+	return bounds{lane, inEachLane(uint64(in.First)), inEachLane(in.Span)}
+}
+
+func matchWidened(k kernel, dst []byte, r Run, width int, b bounds) {
+	var buffer batch
+	for r.N > 0 {
+		lanes, matched, n := buffer.widen(r, width)
+		k.match(matched, lanes, b)
+		dst = dst[copy(dst, matched[:(n+7)/8]):]
+		r = r.skip(n, width)
 	}
 }
