@@ -19,6 +19,7 @@ type cli struct {
 	Roaring    roaringCmd    `cmd:"" help:"The store takes turns with the Roaring library on the same sets, in one process."`
 	Snowflakes snowflakesCmd `cmd:"" help:"Files of 64-bit ids are loaded into a small cache, and memory and disk are measured."`
 	Dense      denseCmd      `cmd:"" help:"This build takes turns with another on large random keys: scans, COPY, and the disk writes of small changes."`
+	Columns    columnsCmd    `cmd:"" help:"Queries on arrays of fields take turns with DuckDB in memory, on the same rows."`
 	Heavy      heavyCmd      `cmd:"" help:"Unrelated reads and writes are timed beside writes that take long."`
 	Profile    profileCmd    `cmd:"" help:"The server is profiled under small requests, and the profile that guides the compiler is written."`
 	Scale      scaleCmd      `cmd:"" help:"Memory, start-up time and speed are measured with some data, and with ten times as much."`
