@@ -59,6 +59,25 @@ func NewBuffer() *Buffer { return buffers.Get().(*Buffer) }
 // Release returns b for reuse.
 func (b *Buffer) Release() { buffers.Put(b) }
 
+// Buffers is a list of buffers that grows as they are asked for. The zero value is ready for use.
+type Buffers []*Buffer
+
+// At returns buffer i.
+func (all *Buffers) At(i int) *Buffer {
+	for len(*all) <= i {
+		*all = append(*all, NewBuffer())
+	}
+	return (*all)[i]
+}
+
+// Release returns all the buffers for reuse.
+func (all *Buffers) Release() {
+	for _, b := range *all {
+		b.Release()
+	}
+	*all = nil
+}
+
 // Bytes returns the raw bytes of c, perhaps without trailing zeros. They may lie in buf,
 // which must not hold c itself.
 func (c Chunk) Bytes(buf *Buffer) []byte {

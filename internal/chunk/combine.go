@@ -24,26 +24,17 @@ const maxMerged = 128
 // with two or more inputs, and Diff with exactly two. The zero value is ready for use.
 type Combiner struct {
 	raw     [][]byte
-	buffers []*Buffer
+	buffers Buffers
 	marks   *marks
 }
 
 // Release frees the Combiner's buffers.
 func (m *Combiner) Release() {
-	for _, b := range m.buffers {
-		b.Release()
-	}
+	m.buffers.Release()
 	if m.marks != nil {
 		marksPool.Put(m.marks)
 	}
 	*m = Combiner{}
-}
-
-func (m *Combiner) buffer(i int) *Buffer {
-	for len(m.buffers) <= i {
-		m.buffers = append(m.buffers, NewBuffer())
-	}
-	return m.buffers[i]
 }
 
 // Combine returns the result of op on the inputs. It lies in dst, which must not hold an
@@ -58,7 +49,7 @@ func (m *Combiner) Combine(op engine.Operator, inputs []Chunk, dst *Buffer) Chun
 	if lists == len(inputs) && (lists == 2 || op != engine.One && listBytes <= maxMerged) {
 		result := inputs[0]
 		for i, c := range inputs[1 : lists-1] {
-			result = merge(op, result, c, m.buffer(i%2))
+			result = merge(op, result, c, m.buffers.At(i%2))
 		}
 		return merge(op, result, inputs[lists-1], dst)
 	}
@@ -73,7 +64,7 @@ func (m *Combiner) Combine(op engine.Operator, inputs []Chunk, dst *Buffer) Chun
 			size = max(size, (c.End()+7)/8)
 			continue
 		default:
-			b = c.Bytes(m.buffer(expanded))
+			b = c.Bytes(m.buffers.At(expanded))
 			expanded++
 		}
 		m.raw, size = append(m.raw, b), max(size, len(b))

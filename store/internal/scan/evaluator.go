@@ -15,8 +15,8 @@ type evaluator struct {
 	root     *node
 	pace     *pacer
 	combiner chunk.Combiner
-	buffers  []*chunk.Buffer // a stack: a node's arguments lie above its result
-	matcher  *matcher        // nil until a term needs it
+	buffers  chunk.Buffers // a stack: a node's arguments lie above its result
+	matcher  *matcher      // nil until a term needs it
 
 	at   int64 // the number of the current chunk
 	work int   // the bytes that it has taken
@@ -31,16 +31,7 @@ func (e *evaluator) release() {
 	if e.matcher != nil {
 		e.matcher.release()
 	}
-	for _, b := range e.buffers {
-		b.Release()
-	}
-}
-
-func (e *evaluator) buffer(slot int) *chunk.Buffer {
-	for len(e.buffers) <= slot {
-		e.buffers = append(e.buffers, chunk.NewBuffer())
-	}
-	return e.buffers[slot]
+	e.buffers.Release()
 }
 
 // walk goes through the chunks [from, to) of the result, which must come after those of any
@@ -81,7 +72,7 @@ func (e *evaluator) count(n *node) (count int, err error) {
 	default:
 		err = e.gather(n, 1, nil)
 		if err == nil {
-			count = e.combiner.Count(n.mixedOp, n.inputs, e.buffer(0))
+			count = e.combiner.Count(n.mixedOp, n.inputs, e.buffers.At(0))
 		}
 	}
 	if n.invert {
@@ -103,7 +94,7 @@ func (e *evaluator) chunk(n *node, slot int, wanted *chunk.Chunk) (c chunk.Chunk
 	case n.kind == leafKind:
 		c, inMemory := n.cursor.InMemory()
 		if !inMemory {
-			err = n.cursor.Read(&c, e.buffer(slot))
+			err = n.cursor.Read(&c, e.buffers.At(slot))
 		}
 		e.work += len(c.Data)
 		return c, err
@@ -111,10 +102,10 @@ func (e *evaluator) chunk(n *node, slot int, wanted *chunk.Chunk) (c chunk.Chunk
 		if e.matcher == nil {
 			e.matcher = newMatcher(e.pace)
 		}
-		return e.matcher.chunk(n, e.at, wanted, e.buffer(slot))
+		return e.matcher.chunk(n, e.at, wanted, e.buffers.At(slot))
 	case n.kind == spanKind:
 		first := int(n.intersect(chunkSpan(e.at, e.at+1)).from % chunk.Bits)
-		run := chunk.NewBuilder(e.buffer(slot))
+		run := chunk.NewBuilder(e.buffers.At(slot))
 		run.Add(first, first+n.count-1)
 		return run.Chunk(), nil
 	case !n.invert:
@@ -124,7 +115,7 @@ func (e *evaluator) chunk(n *node, slot int, wanted *chunk.Chunk) (c chunk.Chunk
 	if err != nil {
 		return c, err
 	}
-	return e.combiner.Combine(engine.Diff, []chunk.Chunk{chunk.Full, c}, e.buffer(slot)), nil
+	return e.combiner.Combine(engine.Diff, []chunk.Chunk{chunk.Full, c}, e.buffers.At(slot)), nil
 }
 
 // combine is chunk, but leaves out the inversion.
@@ -135,7 +126,7 @@ func (e *evaluator) combine(n *node, slot int, wanted *chunk.Chunk) (chunk.Chunk
 	if err := e.gather(n, slot+1, wanted); err != nil {
 		return chunk.Chunk{}, err
 	}
-	return e.combiner.Combine(n.mixedOp, n.inputs, e.buffer(slot)), nil
+	return e.combiner.Combine(n.mixedOp, n.inputs, e.buffers.At(slot)), nil
 }
 
 // gather computes the inputs of n's mixedOp into n.inputs, using the buffers from slot up. Under
@@ -148,7 +139,7 @@ func (e *evaluator) gather(n *node, slot int, wanted *chunk.Chunk) error {
 	for _, arg := range n.mixed {
 		if arg.compares && len(n.inputs) > 0 && (n.mixedOp == engine.And || n.mixedOp == engine.Diff) {
 			if len(n.inputs) > 1 {
-				n.inputs = append(n.inputs[:0], e.combiner.Combine(engine.And, n.inputs, e.buffer(slot)))
+				n.inputs = append(n.inputs[:0], e.combiner.Combine(engine.And, n.inputs, e.buffers.At(slot)))
 				slot++
 			}
 			wanted = &n.inputs[0]
