@@ -135,7 +135,7 @@ func (q *Query) validate() error {
 	return q.Expr.validate(1, new(int))
 }
 
-var errCountsAll = fmt.Errorf("%w: all 2^63 bits of the result are set, which is one more than a count can be; give a size", ErrTooLarge)
+var errCountsAll = fmt.Errorf("%w: all 2^63 bits of the result are set, which is one more than a count can be; give NOT a size, or shorten the range", ErrTooLarge)
 
 func (q *Query) run(tx *txn) error {
 	if err := q.validate(); err != nil {
