@@ -11,33 +11,33 @@ import (
 
 var benchTypes = []string{"u1", "u2", "u4", "u8", "u16", "u32", "i64", "u3", "u5", "u7", "u12", "u24", "u48", "u63"}
 
-// benchChunks is 128 MiB of random chunks, which is more than a processor's caches hold. They are
-// shuffled, since a value's chunks need not be neighbours in memory.
+// benchChunks is 128 MiB of random chunks, which is more than a processor's caches hold.
 var benchChunks = sync.OnceValue(func() [][]byte {
 	random := randomBytes(seeded(), 1<<20)
 	chunks := make([][]byte, 16384)
 	for i := range chunks {
 		chunks[i] = slices.Clone(random[i*61:][:chunkBytes])
 	}
-	seeded().Shuffle(len(chunks), func(i, j int) { chunks[i], chunks[j] = chunks[j], chunks[i] })
 	return chunks
 })
 
 // benchKernels times a step on one chunk, for each type and kernel. The chunks come from the
-// processor's cache, or from main memory.
+// processor's cache, from main memory in the order of their allocation, or from all over it.
 func benchKernels(b *testing.B, newStep func(k kernel, t engine.Type) func(Run)) {
+	chunks, next := benchChunks(), 0
 	for _, name := range benchTypes {
 		t, _ := engine.ParseType(name)
 		for k := portable; k <= fastest; k++ {
 			for _, source := range []struct {
-				name   string
-				chunks int
-			}{{"cache", 16}, {"memory", 16384}} {
+				name         string
+				chunks, jump int
+			}{{"cache", 16, 1}, {"memory", len(chunks), 1}, {"scattered", len(chunks), 6151}} {
 				b.Run(name+"/"+kernelNames[k]+"/"+source.name, func(b *testing.B) {
-					chunks, step, n := benchChunks(), newStep(k, t), chunkBytes*8/t.Bits()
+					step, n := newStep(k, t), chunkBytes*8/t.Bits()
 					b.SetBytes(chunkBytes)
-					for i := 0; b.Loop(); i = (i + 1) & (source.chunks - 1) {
-						step(Run{chunks[i], 0, n})
+					for b.Loop() {
+						next = (next + source.jump) & (source.chunks - 1)
+						step(Run{chunks[next], 0, n})
 					}
 					b.ReportMetric(float64(b.Elapsed())/float64(b.N*n), "ns/field")
 				})

@@ -156,8 +156,6 @@ loop:
 
 next:
 	NEXT(loop, 8, DX)
-	VPXOR   X0, X0, X0
-	VMOVDQU X0, (DI)
-	SUBQ    dst+0(FP), DI
-	MOVQ    DI, ret+40(FP)
+	SUBQ dst+0(FP), DI
+	MOVQ DI, ret+40(FP)
 	RET

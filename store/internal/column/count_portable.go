@@ -1,23 +1,19 @@
 package column
 
-import (
-	"encoding/binary"
-	"math/bits"
-)
+import "encoding/binary"
 
-// countPortable adds the lanes that mask selects to h, or all of them if mask is nil. Lanes have
+// countPortable adds to h the lanes that mask selects, or all of them if mask is nil. Lanes have
 // 2, 4 or 8 bits. It may add any number of zeros too, since h takes no notice of those.
 func countPortable(h *histogram, data, mask []byte, lane int) {
-	tables := h.byteTables()
-	switch {
+	switch t := h.byteTables(); {
 	case mask == nil:
-		tables.addAll(data)
+		t.add(data)
 	case lane == 2:
-		countMaskedWords[[2]byte](tables, data, mask)
+		countMaskedWords[[2]byte](t, data, mask)
 	case lane == 4:
-		countMaskedWords[[4]byte](tables, data, mask)
+		countMaskedWords[[4]byte](t, data, mask)
 	default:
-		tables.addSelected(data, mask)
+		countMaskedWords[[8]byte](t, data, mask)
 	}
 }
 
@@ -26,8 +22,8 @@ func countPortable(h *histogram, data, mask []byte, lane int) {
 // a processor may mistake addresses that are 4 KiB apart for the same.
 type byteTables [4][256 + 8]int64
 
-// addAll counts the bytes of data, whose length is a multiple of 16.
-func (t *byteTables) addAll(data []byte) {
+// add counts the bytes of data, whose length is a multiple of 16.
+func (t *byteTables) add(data []byte) {
 	for ; len(data) >= 16; data = data[16:] {
 		t.addFour(data[0], data[1], data[2], data[3])
 		t.addFour(data[4], data[5], data[6], data[7])
@@ -43,17 +39,13 @@ func (t *byteTables) addFour(a, b, c, d byte) {
 	t[3][d]++
 }
 
-// addSelected visits the set bits of the mask, so its only unpredictable branch ends each stride.
-func (t *byteTables) addSelected(data, mask []byte) {
-	for ; len(data) >= stride; data, mask = data[stride:], mask[8:] {
-		for selected := binary.LittleEndian.Uint64(mask); selected != 0; selected &= selected - 1 {
-			i := (bits.TrailingZeros64(selected) ^ 7) & 63 // A byte's first bit is its highest.
-			t[i%4][data[i]]++
-		}
-	}
+// count returns how many bytes equal x.
+func (t *byteTables) count(x int) int64 {
+	return t[0][x] + t[1][x] + t[2][x] + t[3][x]
 }
 
-// countMaskedWords clears the lanes that are not selected, and counts the bytes that result.
+// countMaskedWords clears the lanes that are not selected, and counts the bytes that result. It
+// takes 64 lanes at a time, and skips them if none is selected.
 func countMaskedWords[L laneWidth](t *byteTables, data, mask []byte) {
 	var l L
 	lane := len(l)
@@ -61,24 +53,30 @@ func countMaskedWords[L laneWidth](t *byteTables, data, mask []byte) {
 		if binary.LittleEndian.Uint64(mask) == 0 {
 			continue
 		}
-		for i := range 2 * lane {
-			var keep uint32
-			if lane == 2 {
-				keep = uint32(keepPairs[mask[2*i]])<<16 | uint32(keepPairs[mask[2*i+1]])
-			} else {
-				keep = keepNibbles[mask[i]]
+		words := data[:8*lane]
+		for i := range lane {
+			var keep uint64
+			switch lane {
+			case 2:
+				keep = repeat2[mask[4*i]]<<48 | repeat2[mask[4*i+1]]<<32 | repeat2[mask[4*i+2]]<<16 | repeat2[mask[4*i+3]]
+			case 4:
+				keep = repeat4[mask[2*i]]<<32 | repeat4[mask[2*i+1]]
+			default:
+				keep = repeat8[mask[i]]
 			}
-			x := binary.BigEndian.Uint32(data[4*i:]) & keep
+			x := binary.BigEndian.Uint64(words[8*i:8*i+8]) & keep
 			t.addFour(byte(x), byte(x>>8), byte(x>>16), byte(x>>24))
+			t.addFour(byte(x>>32), byte(x>>40), byte(x>>48), byte(x>>56))
 		}
 	}
 }
 
-// These tables repeat each bit of a byte of a mask two and four times.
-var keepPairs, keepNibbles = func() (pairs [256]uint16, nibbles [256]uint32) {
-	for m := 1; m < 256; m++ {
-		pairs[m] = pairs[m>>1]<<2 | uint16(m&1)*0x3
-		nibbles[m] = nibbles[m>>1]<<4 | uint32(m&1)*0xf
+var repeat2, repeat4, repeat8 = repeatBits(2), repeatBits(4), repeatBits(8)
+
+// repeatBits returns a table that repeats each bit of a byte n times.
+func repeatBits(n int) (table [256]uint64) {
+	for x := 1; x < 256; x++ {
+		table[x] = table[x>>1]<<n | uint64(x&1)*(1<<n-1)
 	}
-	return pairs, nibbles
-}()
+	return table
+}

@@ -50,7 +50,7 @@ func (h *histogram) addBytes(t *byteTables) {
 		return
 	}
 	for x := range 256 {
-		if n := t[0][x] + t[1][x] + t[2][x] + t[3][x]; n != 0 {
+		if n := t.count(x); n != 0 {
 			h.addPacked(x, 8, n)
 		}
 	}

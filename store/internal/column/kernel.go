@@ -5,12 +5,12 @@ import (
 	"math/bits"
 )
 
-// A kernel is one implementation of the three bulk loops: match, sum and count. Each method has
-// the same contract as the portable function that is named after it. A kernel is a number rather
-// than a set of function values, so that calls stay direct and buffers can stay on the stack.
+// A kernel is one implementation of the three bulk loops: match, sum and count. Each method
+// has the same contract as the portable function that is named after it. A kernel is a number
+// rather than a set of function values, so that calls stay direct and buffers can stay on the stack.
 //
 // Kernels see their data as big-endian lanes, whose width is a power of two. A field lies at the
-// top of its lane, and any bits below it are zero. The data is a whole number of strides, and has
+// top of its lane, and any bits below it are zero. The data is one or more whole strides, and has
 // at most maxFields lanes. A mask has one bit for each lane.
 type kernel uint8
 

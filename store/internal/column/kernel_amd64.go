@@ -18,9 +18,6 @@ var fastest = func() kernel {
 	return portable
 }()
 
-// Each assembly function takes n bytes of data, where n is a positive multiple of stride. The
-// methods here check the lengths of the other slices for it.
-
 func (k kernel) match(dst, data []byte, b bounds) {
 	if k == portable {
 		matchPortable(dst, data, b)
@@ -57,8 +54,9 @@ func (k kernel) sum(data, mask []byte, lane int, flip uint64) totals {
 	}
 	_ = mask[fieldsIn(data, lane)/8-1]
 	count, wrapped, upper, least, greatest := sumAVX2(&data[0], &mask[0], len(data), lane, flip)
-	t := totals{count: count, min: least << (64 - lane) >> (64 - lane), max: greatest << (64 - lane) >> (64 - lane)}
-	switch lane {
+	lowestLane := uint64(1)<<lane - 1
+	t := totals{count: count, min: least & lowestLane, max: greatest & lowestLane}
+	switch lane { // Taking the upper halves out of wrapped leaves the sum of the lower halves.
 	case 16:
 		t.lower = uint64(uint32(wrapped - upper<<16 + upper))
 	case 32:
@@ -71,14 +69,12 @@ func (k kernel) sum(data, mask []byte, lane int, flip uint64) totals {
 
 func (k kernel) count(h *histogram, data, mask []byte, lane int) {
 	switch {
-	case k == portable:
+	case k == portable, lane == 8 && mask == nil: // For 256 values, AVX2 cannot beat increments.
 		countPortable(h, data, mask, lane)
-	case lane < 8:
-		countNibbles(h, data, mask, lane)
-	case mask == nil:
-		h.byteTables().addAll(data)
-	default:
+	case lane == 8:
 		countSelectedBytes(h.byteTables(), data, mask)
+	default:
+		countNibbles(h, data, mask, lane)
 	}
 }
 
@@ -91,21 +87,22 @@ func countNibbles(h *histogram, data, mask []byte, lane int) {
 	countNibblesAVX2(&pairs, &data[0], &mask[0], len(data), lane)
 	for i := range pairs {
 		pair := pairs[i][0] + pairs[i][1] + pairs[i][2] + pairs[i][3]
-		odd := int64(pair >> 32) // times 16
-		h.addPacked(2*i, 4, int64(uint32(pair))-odd)
-		h.addPacked(2*i+1, 4, odd/16)
+		lower, upper := int64(uint32(pair)), int64(pair>>32)
+		h.addPacked(2*i, 4, lower-upper)
+		h.addPacked(2*i+1, 4, upper/16)
 	}
 }
 
-// countSelectedBytes copies the selected bytes together, and counts those. No vector instruction
-// counts 256 values faster than increments in memory do, so it pays to have fewer increments.
+// countSelectedBytes copies the selected bytes together, and counts those. The copy is much
+// cheaper than an increment for each of the other bytes.
 func countSelectedBytes(t *byteTables, data, mask []byte) {
 	const piece = 2048
 	var selected [piece + 16]byte
 	_ = mask[len(data)/8-1]
 	for at := 0; at < len(data); at += piece {
 		n := compactAVX2(&selected[0], &data[at], &mask[at/8], min(piece, len(data)-at), &compactions)
-		t.addAll(selected[:roundUp(n, 16)])
+		clear(selected[n:][:16])
+		t.add(selected[:roundUp(n, 16)])
 	}
 }
 
@@ -117,6 +114,9 @@ var compactions = func() (shuffles [256]uint64) {
 	}
 	return shuffles
 }()
+
+// Each assembly function takes n bytes of data, where n is a positive multiple of stride. Its caller
+// must check the lengths of the mask and the output.
 
 // matchNarrowAVX2 matches lanes of 1, 2 or 4 bits. The bytes of low and high, lowest first, are
 // the results for each value of a nibble.
@@ -139,14 +139,14 @@ func matchWideAVX2(dst, data *byte, n, lane int, first, span uint64)
 func sumAVX2(data, mask *byte, n, lane int, flip uint64) (count int, wrapped, upper, least, greatest uint64)
 
 // countNibblesAVX2 counts the nibbles of data, after it clears the lanes of 2 or 4 bits that are not
-// selected. If even nibbles equal 2i and odd nibbles equal 2i+1, it adds even + 16*odd + 16*odd<<32
-// to the total of pairs[i].
+// selected. If a nibbles equal 2i and b nibbles equal 2i+1, it adds a + 16b to the lower halves of
+// the words of pairs[i], and 16b to their upper halves.
 //
 //go:noescape
 func countNibblesAVX2(pairs *[8][4]uint64, data, mask *byte, n, lane int)
 
 // compactAVX2 copies the selected bytes of data to dst, in any order, and returns how many there
-// are. It writes 16 zeros after them.
+// are. It may change any of the first n bytes of dst.
 //
 //go:noescape
 func compactAVX2(dst, data, mask *byte, n int, shuffles *[256]uint64) int

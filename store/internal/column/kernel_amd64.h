@@ -1,12 +1,11 @@
 // Registers in all the assembly: SI is the next stride of data, and CX is the end of the data.
 // DX is the mask, and DI is the output.
 
-// PREFETCH asks for data that a later step will read. It cannot fault, even past the data's end.
-#define PREFETCH PREFETCHT0 1024(SI)
-
 // NEXT ends a step. It moves on by a stride, and by so many bytes in the register of bits.
+// It also prefetches one page ahead, since the processor's own prefetching stops at the end of a
+// page. A prefetch cannot fault, and past the data it often finds the next chunk.
 #define NEXT(loop, size, bits) \
-	PREFETCH;               \
+	PREFETCHT0 4096(SI);    \
 	ADDQ $size, bits;       \
 	ADDQ $const_stride, SI; \
 	CMPQ SI, CX;            \

@@ -49,6 +49,8 @@ func TestFieldsPastTheDataAreZero(t *testing.T) {
 			c.both(r, typ, 0, 4*fieldsPerStride(typ)+3, size)
 			c.both(r, typ, r.IntN(4)*typ.Bits(), 3*fieldsPerStride(typ), size)
 		}
+		c.match(randomInterval(r, typ), Run{randomBytes(r, 2), 64, 100}) // starts past the data
+		c.summary(typ, Run{randomBytes(r, 2), 64, 100}, nil)
 		// Zero is the minimum or the maximum only if the mask selects one of those fields.
 		run := packed(r, typ, 0, 8, func(int) int64 { return -1 })
 		run.N = 20
@@ -67,7 +69,7 @@ func TestWholeChunks(t *testing.T) {
 
 func TestEveryIntervalOfNarrowTypes(t *testing.T) {
 	c, r := newChecker(t), seeded()
-	for _, typ := range allTypes()[:10] {
+	for _, typ := range allTypes()[:10] { // up to 5 bits
 		run := Run{randomBytes(r, 2*stride), 0, 2 * fieldsPerStride(typ)}
 		for first := typ.Min(); first <= typ.Max(); first++ {
 			for span := range uint64(1) << typ.Bits() {
@@ -79,7 +81,7 @@ func TestEveryIntervalOfNarrowTypes(t *testing.T) {
 
 func TestEveryLaneCanHoldTheExtreme(t *testing.T) {
 	c, r := newChecker(t), seeded()
-	for _, typ := range allTypes()[16:] {
+	for _, typ := range allTypes()[16:] { // from 9 bits
 		n := 2 * fieldsPerStride(typ)
 		for place := range n {
 			run := packed(r, typ, 0, n, func(i int) int64 {

@@ -32,14 +32,10 @@ func (in Interval) match(k kernel, dst []byte, r Run) {
 	if rest.N > 0 {
 		matchWidened(k, dst[done:], rest, width, b)
 	}
-	zeros := dst[done+(rest.N+7)/8:]
-	if !in.Has(0) {
+	if zeros := dst[done+(rest.N+7)/8:]; in.Has(0) {
+		copy(zeros, everyField)
+	} else {
 		clear(zeros)
-	} else if len(zeros) > 0 {
-		zeros[0] = 0xff
-		for n := 1; n < len(zeros); n *= 2 {
-			copy(zeros[n:], zeros[:n])
-		}
 	}
 	clearSpareBits(dst, r.N)
 }

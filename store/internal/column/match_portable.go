@@ -32,14 +32,19 @@ func matchPortable(dst, data []byte, b bounds) {
 func matchWords[L laneWidth](dst, data []byte, first, span uint64) {
 	var l L
 	lane := len(l)
-	// The compiler does not unroll loops, so each step takes four words by itself.
-	match := func(word []byte) uint64 {
-		return matchLanes(binary.BigEndian.Uint64(word), first, span, lane)
-	}
+	// The compiler does not unroll loops, so each step takes four words.
 	var result uint64
-	for i := 0; len(data) >= 32; i, data = i+1, data[32:] {
-		a, b := gather(match(data), lane), gather(match(data[8:]), lane)
-		c, d := gather(match(data[16:]), lane), gather(match(data[24:]), lane)
+	for i := range len(data) / 32 {
+		words := (*[32]byte)(data[i*32:])
+		a := matchLanes(binary.BigEndian.Uint64(words[:]), first, span, lane)
+		b := matchLanes(binary.BigEndian.Uint64(words[8:]), first, span, lane)
+		c := matchLanes(binary.BigEndian.Uint64(words[16:]), first, span, lane)
+		d := matchLanes(binary.BigEndian.Uint64(words[24:]), first, span, lane)
+		if lane == 2 {
+			a, b, c, d = gatherPairs(a), gatherPairs(b), gatherPairs(c), gatherPairs(d)
+		} else {
+			a, b, c, d = gather(a, lane), gather(b, lane), gather(c, lane), gather(d, lane)
+		}
 		each := 64 / lane
 		result = result<<(4*each) | (a<<each|b)<<(2*each) | c<<each | d
 		switch lane {
@@ -83,16 +88,9 @@ func matchLanes(x, first, span uint64, lane int) uint64 {
 }
 
 // gather packs the top bits of the lanes of x, in order, into the low bits of its result. The
-// other bits of x must be zero.
+// other bits of x must be zero, and lanes must not have 2 bits.
 func gather(x uint64, lane int) uint64 {
-	// Each step joins neighbouring groups of bits. A multiplication is many shifts at once.
-	switch lane {
-	case 2:
-		x = (x | x<<1) & 0xcccccccccccccccc
-		x = (x | x<<2) & 0xf0f0f0f0f0f0f0f0
-		x = (x | x<<4) & 0xff00ff00ff00ff00
-		x = (x | x<<8) & 0xffff0000ffff0000
-		x |= x << 16
+	switch lane { // A multiplication is several shifts at once.
 	case 4:
 		x = x * (1 + 1<<3 + 1<<6 + 1<<9) & 0xf000f000f000f000
 		x *= 1 + 1<<12 + 1<<24 + 1<<36
@@ -104,4 +102,13 @@ func gather(x uint64, lane int) uint64 {
 		x |= x << 31
 	}
 	return x >> (64 - 64/lane)
+}
+
+// gatherPairs is gather for lanes of 2 bits, where the shifts of a multiplication would collide.
+func gatherPairs(x uint64) uint64 {
+	x = (x | x<<1) & 0xcccccccccccccccc
+	x = (x | x<<2) & 0xf0f0f0f0f0f0f0f0
+	x = (x | x<<4) & 0xff00ff00ff00ff00
+	x = (x | x<<8) & 0xffff0000ffff0000
+	return (x | x<<16) >> 32
 }

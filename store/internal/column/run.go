@@ -1,7 +1,12 @@
 package column
 
+import "bytes"
+
 // maxFields is the most fields in a Run. The kernels rely on it to keep their sums from overflowing.
 const maxFields = 65536
+
+// everyField has a set bit for each field of any Run. As a mask, it spares a kernel an unmasked version.
+var everyField = bytes.Repeat([]byte{0xff}, maxFields/8)
 
 // Run is N consecutive fields, of which the first starts at bit At of Data. Bytes past the end of
 // Data read as zero. N is at most 65,536.
@@ -10,8 +15,8 @@ type Run struct {
 	At, N int
 }
 
-// split divides r into three consecutive parts, each of which starts at a multiple of 8 fields.
-// The first is whole strides, which a kernel can read where they are. The second must be widened.
+// split divides r into three consecutive parts, which start at multiples of 8 fields unless they are
+// empty. Direct is whole strides, which a kernel can read where they are. Rest must be widened.
 // The fields after those two lie past the end of Data.
 func (r Run) split(width int) (direct []byte, rest Run) {
 	available := max(len(r.Data)*8-r.At, 0)

@@ -1,7 +1,6 @@
 package column
 
 import (
-	"bytes"
 	"math/big"
 	"math/bits"
 
@@ -14,9 +13,6 @@ type sums struct {
 	low      uint64
 	min, max int64
 }
-
-// everyField is a mask that selects all of any run. It spares each sum kernel an unmasked version.
-var everyField = bytes.Repeat([]byte{0xff}, maxFields/8)
 
 // add counts a field n times.
 func (s *sums) add(field, n int64) {

@@ -3,7 +3,8 @@ package column
 import (
 	"encoding/binary"
 	"math"
-	"math/bits"
+
+	"github.com/bitfield/bitfield/engine"
 )
 
 // totals describes some lanes, as unsigned numbers. If there are none, only count has a meaning.
@@ -29,23 +30,32 @@ func sumPortable(data, mask []byte, lane int, flip uint64) totals {
 func sumWords[L laneWidth](data, mask []byte, flip uint64) totals {
 	var l L
 	lane := len(l)
-	var count int
 	// wrapped is the sum of whole words, and upper that of their upper halves. Only the top lane of
 	// lowest and highest has a meaning, so a lane needs just a shift to be compared with them.
 	var wrapped, upper, lowest, highest uint64 = 0, 0, math.MaxUint64, 0
-	for i, selected := range mask {
-		count += bits.OnesCount8(selected)
-		words, selected := data[i*lane:][:lane], uint64(selected)<<56
-		for ; len(words) >= 8; words, selected = words[8:], selected<<(64/lane) {
-			x, keep := binary.BigEndian.Uint64(words)^flip, expandTop(selected, lane)
-			orOnes, orZero := x|^keep, x&keep
-			lowest, highest = min(lowest, least(orOnes, lane)), max(highest, greatest(orZero, lane))
+	for i := range len(data) / stride {
+		words := (*[stride]byte)(data[i*stride:])
+		var selected uint64
+		switch lane {
+		case 16:
+			selected = uint64(binary.BigEndian.Uint32(mask[4*i:])) << 32
+		case 32:
+			selected = uint64(binary.BigEndian.Uint16(mask[2*i:])) << 48
+		default:
+			selected = uint64(mask[i]) << 56
+		}
+		for at := 0; at <= stride-8; at, selected = at+8, selected<<(64/lane) {
+			x, keep := binary.BigEndian.Uint64(words[at:at+8])^flip, expandTop(selected, lane)
+			lowest = min(lowest, least(x|^keep, lane))
+			x &= keep
+			highest = max(highest, greatest(x, lane))
 			if lane == 16 {
-				orZero = orZero&0x0000ffff0000ffff + orZero>>16&0x0000ffff0000ffff
+				x = x&0x0000ffff0000ffff + x>>16&0x0000ffff0000ffff
 			}
-			wrapped, upper = wrapped+orZero, upper+orZero>>32
+			wrapped, upper = wrapped+x, upper+x>>32
 		}
 	}
+	count := engine.Count(mask[:fieldsIn(data, lane)/8])
 	t := totals{count, upper, wrapped - upper<<32, lowest >> (64 - lane), highest >> (64 - lane)}
 	if lane < 64 { // The upper halves were lanes of their own.
 		t.upper, t.lower = 0, t.upper+t.lower

@@ -3,8 +3,6 @@ package column
 import (
 	"encoding/binary"
 	"math/bits"
-
-	"github.com/bitfield/bitfield/engine"
 )
 
 const (
@@ -25,49 +23,56 @@ func (b *batch) widen(r Run, width int) (lanes, laneBits []byte, n int) {
 	lane := laneFor(width)
 	n = min(r.N, batchFields, fieldsIn(b.lanes[:], lane))
 	lanes = b.lanes[:roundUp(n*lane, stride*8)/8]
-	switch lane {
-	case 1:
-		widenWords[[1]byte](lanes, r.Data, r.At, width)
-	case 2:
-		widenWords[[2]byte](lanes, r.Data, r.At, width)
-	case 4:
-		widenWords[[4]byte](lanes, r.Data, r.At, width)
-	case 8:
-		widenWords[[8]byte](lanes, r.Data, r.At, width)
-	case 16:
-		widenWords[[16]byte](lanes, r.Data, r.At, width)
-	case 32:
-		widenWords[[32]byte](lanes, r.Data, r.At, width)
-	default:
-		widenWords[[64]byte](lanes, r.Data, r.At, width)
+	// The last two words that start within Data may not have nine bytes there, so they are read
+	// from a copy. The words after those are zero.
+	packed := 64 / lane * width
+	safe := min(max((len(r.Data)-8)*8-r.At+packed-1, 0)/packed, len(lanes)/8)
+	widenLanes(lanes[:8*safe], r.Data, r.At, width)
+	if rest, at := lanes[8*safe:], r.At+safe*packed; len(rest) > 0 {
+		var padded [24]byte
+		copy(padded[:], r.Data[min(at/8, len(r.Data)):])
+		clear(rest)
+		widenLanes(rest[:min(16, len(rest))], padded[:], at%8, width)
 	}
 	return lanes, b.bits[:fieldsIn(lanes, lane)/8], n
 }
 
-var wordType, _ = engine.NewType(true, 64)
+// widenLanes fills the lanes of dst with the fields that start at a bit offset in src. For each
+// word of dst, src must have nine bytes from the one in which that word's first field starts.
+func widenLanes(dst, src []byte, at, width int) {
+	switch laneFor(width) {
+	case 1:
+		widenWords[[1]byte](dst, src, uint(at), width)
+	case 2:
+		widenWords[[2]byte](dst, src, uint(at), width)
+	case 4:
+		widenWords[[4]byte](dst, src, uint(at), width)
+	case 8:
+		widenWords[[8]byte](dst, src, uint(at), width)
+	case 16:
+		widenWords[[16]byte](dst, src, uint(at), width)
+	case 32:
+		widenWords[[32]byte](dst, src, uint(at), width)
+	default:
+		widenWords[[64]byte](dst, src, uint(at), width)
+	}
+}
 
-// widenWords fills the lanes of dst with the fields that start at a bit offset in src.
-//
-// For each word of dst, it puts the fields at the bottom of a word. It moves the upper half of
-// them up to the middle of the word, then does the same within each half, and so on. A last shift
-// takes each field from the bottom of its lane to the top.
-func widenWords[L laneWidth](dst, src []byte, at, width int) {
+// widenWords puts the fields for each word of dst at the bottom of a word. It moves the upper half
+// of them up to the middle of the word, then does the same within each half, and so on. A last
+// shift takes each field from the bottom of its lane to the top.
+func widenWords[L laneWidth](dst, src []byte, at uint, width int) {
 	var l L
 	lane := len(l)
 	packed := uint(64 / lane * width) // the bits of src for each word of dst
 	halve64, halve32 := newSpread(64, lane, width), newSpread(32, lane, width)
 	halve16, halve8 := newSpread(16, lane, width), newSpread(8, lane, width)
 	toTop := uint64(1) << (lane - width)
-	for i, at := 0, uint(at); i+8 <= len(dst); i, at = i+8, at+packed {
-		var x uint64
-		if start := int(at / 8); start+9 <= len(src) {
-			b := src[start : start+9]
-			x = binary.BigEndian.Uint64(b) << (at % 8)
-			if packed > 57 {
-				x |= uint64(b[8]) << (at % 8) >> 8
-			}
-		} else {
-			x = uint64(wordType.Get(src, uint64(at)))
+	for i := 0; i < len(dst)-7; i, at = i+8, at+packed {
+		b := src[at/8 : at/8+9 : len(src)]
+		x := binary.BigEndian.Uint64(b) << (at % 8)
+		if packed > 57 {
+			x |= uint64(b[8]) << (at % 8) >> 8
 		}
 		x >>= -packed % 64
 		if lane > 2 { // Narrower lanes are always full.
