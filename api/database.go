@@ -10,6 +10,7 @@ import (
 	"github.com/bitfield/bitfield/api/internal/command"
 	"github.com/bitfield/bitfield/internal/dbprefix"
 	"github.com/bitfield/bitfield/internal/httpio"
+	"github.com/bitfield/bitfield/internal/problem"
 )
 
 // selectDatabase sends /db/{n}/… to the route of the path after that prefix, so that both have
@@ -17,6 +18,11 @@ import (
 // which a client with the prefix in its base URL also calls. Pages are not served under it.
 func (s *server) selectDatabase(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Ignoring this parameter would reach the key of another database.
+		if httpio.FindParameter(r, "db", "database") != "" && strings.HasPrefix(dbprefix.Strip(routePath(r)), "/v1/") {
+			s.fail(w, r, problem.Errorf(problem.UnknownField, "the path selects the database: put /db/{n} before /v1"))
+			return
+		}
 		number, rest, found := dbprefix.Cut(routePath(r))
 		if found && (strings.HasPrefix(rest, "/v1/") || s.patterns[strings.TrimSuffix(rest, "/")]) {
 			if err := httpio.SelectDatabase(r, number); err != nil {

@@ -98,6 +98,9 @@ type positionsBody struct {
 }
 
 func (s *server) setPositions(w http.ResponseWriter, r *http.Request, key store.Key) error {
+	if err := httpio.RefuseInURL(r, "bit"); err != nil {
+		return err
+	}
 	body := positionsBody{bit: true}
 	if err := httpio.ReadJSON(r, body.decode); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"math/bits"
 	"net/http"
 	"slices"
@@ -32,6 +33,9 @@ var (
 )
 
 func (s *server) query(w http.ResponseWriter, r *http.Request) error {
+	if err := httpio.RefuseInURL(r, queryFields[:queryBare]...); err != nil {
+		return err
+	}
 	var cmd store.Query
 	var lifetime ttl
 	err := httpio.ReadJSON(r, func(d *httpio.Decoder) (err error) {
@@ -70,6 +74,11 @@ func replyToQuery(w http.ResponseWriter, q *store.Query) {
 }
 
 func decodeQuery(d *exprDecoder, q *store.Query) (lifetime ttl, err error) {
+	if !d.AtObject() {
+		p := problem.From(cmp.Or(d.CheckSyntax(), error(problem.Errorf(problem.InvalidValue, "expected an object"))))
+		p.Detail += `; a query looks like {"q":"a AND b"}`
+		return 0, p
+	}
 	var bare decodedExpr
 	given, err := d.Object(queryFields, func(field int) (err error) {
 		switch field {
@@ -127,11 +136,18 @@ func checkQueryFields(given httpio.Fields) error {
 }
 
 func (d *exprDecoder) parseText() (store.Expr, error) {
+	if d.AtObject() {
+		return store.Expr{}, problem.Errorf(problem.InvalidValue, `"q" takes text: send an object as "expr"`)
+	}
 	text, err := d.Text()
 	if err != nil {
 		return store.Expr{}, err
 	}
-	return querytext.Parse(string(text), d.database)
+	x, err := querytext.Parse(string(text), d.database)
+	if err != nil { // A quote without its backslash may have cut the text short.
+		err = cmp.Or(d.CheckSyntax(), err)
+	}
+	return x, err
 }
 
 // decodeRoot reads "expr". A string there is a key only if it could not be meant as the text of a query.

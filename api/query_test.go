@@ -112,7 +112,22 @@ func TestQueryTakesEveryUnambiguousForm(t *testing.T) {
 		refuse("query", `{"op":"or"}`, 400, "missing_field at /args"),
 		refuse("query", `{"q":"a","expr":{"key":"a"}}`, 400, "invalid_value at /q"),
 		refuse("query", `{"q":"a","type":"u8"}`, 400, "unknown_field at /type"),
-		refuse("query", `{"q":{"key":"a"}}`, 400, "invalid_value at /q"),
+		step{request: "POST /v1/query", body: `{"q":{"key":"a"}}`, status: 400, want: "invalid_value at /q", detail: `"expr"`},
+		step{request: "POST /v1/query", body: `a AND b`, status: 400, want: "invalid_json at ", detail: `plain text, where JSON would start with { or [; a query looks like`},
+		step{request: "POST /v1/query", body: `{"q":"a AND "odd key""}`, status: 400, want: "invalid_json at /q", detail: `\"`},
+		step{request: "POST /v1/query", body: `{"q":"a","limit":-Infinity}`, status: 400, want: "invalid_json at /limit", detail: "send an integer"},
 		refuse("query", `{"expr":{"prefix":"`+strings.Repeat("k", 32_001)+`"}}`, 400, "invalid_key at /expr/prefix"),
+	)
+}
+
+func TestAParameterThatWouldBeIgnoredIsRefusedIfItNamesAnInput(t *testing.T) {
+	start(t).play(t,
+		put("k", "\x80"),
+		refuse("keys/k/positions?bit=0", `[1]`, 400, "unknown_field"),
+		refuse("keys/k/bitfield?TTL_ms=5", `[`+addOne+`]`, 400, "unknown_field"),
+		refuse("query?store=k", `{"q":"none"}`, 400, "unknown_field"),
+		step{request: "DELETE /v1/keys/k?db=3", status: 400, want: "unknown_field", detail: "/db/{n}"},
+		post("query?trace=1&key=gateway", `{"q":"k"}`, `{"count":1}`),
+		get("k", "\x80"),
 	)
 }

@@ -66,7 +66,7 @@ func execute(ctx context.Context, build Build, args []string, stdout, stderr io.
 		return 0
 	}
 	if err != nil {
-		_, _ = fmt.Fprintf(stderr, "bitfield: %s\n", explainUsage(err, args))
+		_, _ = fmt.Fprintf(stderr, "bitfield: %s\n", explainUsage(err, args, parser.Model.Children))
 		return 2
 	}
 	if err := command.Run(console{out: stdout, err: stderr}, build); err != nil {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strconv"
@@ -28,6 +29,9 @@ func (f *fieldArray) Decode(ctx *kong.DecodeContext) error {
 	token, err := ctx.Scan.PopValue("TYPE(KEY)")
 	if err != nil {
 		return err
+	}
+	if f.Type != "" {
+		return errors.New("a query summarises one array: run another for each further one")
 	}
 	return f.parse(token.String())
 }

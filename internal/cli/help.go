@@ -38,7 +38,7 @@ func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 }
 
 // explainUsage returns what is wrong with a command line, and where its help is.
-func explainUsage(err error, args []string) string {
+func explainUsage(err error, args []string, subcommands []*kong.Node) string {
 	name := "serve"
 	if wrong, ok := errors.AsType[*kong.ParseError](err); ok && wrong.Context.Selected() != nil {
 		name = wrong.Context.Selected().Name
@@ -50,6 +50,13 @@ func explainUsage(err error, args []string) string {
 			text = "there is no command " + stray
 		}
 		return text + " (see bitfield --help)"
+	case name == "serve" && strings.HasPrefix(err.Error(), "unknown flag"):
+		for _, command := range subcommands {
+			if command.Name != name && slices.Contains(args, command.Name) {
+				text, name = text+": the command comes before its flags", command.Name
+				break
+			}
+		}
 	case isStray && name == "query":
 		text = "the query must be one argument: put quotes around it, as in 'a AND b'"
 	}

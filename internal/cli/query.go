@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -17,16 +18,17 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/bitfield/bitfield/internal/admission"
+	"github.com/bitfield/bitfield/internal/problem"
 	"github.com/bitfield/bitfield/internal/remote"
 )
 
 // The flags of a query have no variables, because a forgotten one would change every answer, or write.
 type queryCmd struct {
 	Text  rawText     `arg:"" help:"The query, such as 'day:* AND u7(age) >= 18', or - for standard input."`
-	Limit *int64      `env:"-" placeholder:"N" help:"Print the first N positions, one on each line, instead of the count."`
+	Limit *decimal    `env:"-" placeholder:"N" help:"Print the first N positions, one on each line, instead of the count."`
 	Stats *fieldArray `env:"-" placeholder:"TYPE(KEY)" help:"Summarise the fields that the query selects, as in 'u16(spend)' or spend:u16."`
 	Store keyName     `env:"-" placeholder:"KEY" help:"Also store the result in this key, in the place of its value."`
-	Size  *int64      `env:"-" placeholder:"BITS" help:"The number of bits that NOT spans. Default: those of the longest key, comparison or range."`
+	Size  *decimal    `env:"-" placeholder:"BITS" help:"The number of bits that NOT spans. Default: those of the longest key, comparison or range."`
 	JSON  bool        `env:"-" help:"Print the server's reply as it is."`
 	clientFlags
 }
@@ -38,6 +40,19 @@ func (t *rawText) Decode(ctx *kong.DecodeContext) error {
 	token, err := ctx.Scan.PopValue("text")
 	*t = rawText(token.String())
 	return err
+}
+
+// A decimal is an integer flag that does not take a leading zero for octal.
+type decimal int64
+
+func (d *decimal) Decode(ctx *kong.DecodeContext) error {
+	token := ctx.Scan.Pop() // PopValue would take a negative number for a flag.
+	n, err := strconv.ParseInt(token.String(), 10, 64)
+	if err != nil {
+		return fmt.Errorf("expected a whole number, but found %s", problem.Quote(token.String()))
+	}
+	*d = decimal(n)
+	return nil
 }
 
 func (cmd *queryCmd) Validate() error {
@@ -117,10 +132,10 @@ func readInput(ctx context.Context, limit int) ([]byte, error) {
 func (cmd *queryCmd) send(ctx context.Context, server *remote.Client, text string) ([]byte, error) {
 	request, _ := json.Marshal(struct { // plain fields always encode
 		Text  string      `json:"q"`
-		Limit *int64      `json:"limit,omitempty"`
+		Limit *decimal    `json:"limit,omitempty"`
 		Stats *fieldArray `json:"stats,omitempty"`
 		Store keyName     `json:"store,omitempty"`
-		Size  *int64      `json:"size,omitempty"`
+		Size  *decimal    `json:"size,omitempty"`
 	}{text, cmd.Limit, cmd.Stats, cmd.Store, cmd.Size})
 	reply, err := server.Do(ctx, http.MethodPost, "/v1/query", bytes.NewReader(request), int64(len(request)))
 	if err != nil {

@@ -25,6 +25,7 @@ func TestQueryPrintsWhatWasAskedFor(t *testing.T) {
 		{args: []string{"--limit", "9", "active"}, stdout: "0\n2\n3\n9007199254740993\n"},
 		{args: []string{"active", "--limit=2"}, stdout: "0\n2\n", stderr: "bitfield: listed 2 of 4 positions\n"},
 		{args: []string{"NOT active", "--size", "6", "--store", "idle"}, stdout: "3\n"},
+		{args: []string{"NOT active", "--size", "010"}, stdout: "7\n"},
 		{args: []string{"idle", "--json", "--limit", "1"}, stdout: `{"count":3,"positions":[1],"next":4}` + "\n"},
 		{args: []string{"active", "--stats", `i8("the\x20score")`}, stdout: stats},
 		{args: []string{"active", "--stats", "the score:I8"}, stdout: stats},
@@ -37,6 +38,8 @@ func TestQueryPrintsWhatWasAskedFor(t *testing.T) {
 		{args: []string{"caf\xe9"}, status: 1, stderr: "not UTF-8"},
 		{args: []string{"a", "AND", "b"}, status: 2, stderr: "put quotes around it"},
 		{args: []string{"a", "--limit", "0"}, status: 2, stderr: "at least 1"},
+		{args: []string{"a", "--limit", "-1"}, status: 2, stderr: "at least 1"},
+		{args: []string{"a", "--stats", "u8(a)", "--stats", "u8(b)"}, status: 2, stderr: "one array"},
 		{args: []string{"a", "--stats", "spend"}, status: 2, stderr: "u16(spend)"},
 		{args: []string{"a", "--stats", "u8:u16"}, status: 2, stderr: "either end"},
 		{args: []string{"a", "--stats", "u64(a)"}, status: 2, stderr: "not a field type"},
@@ -48,5 +51,13 @@ func TestQueryPrintsWhatWasAskedFor(t *testing.T) {
 		if status != c.status || stdout.String() != c.stdout || !strings.Contains(stderr.String(), c.stderr) || c.stderr == "" && stderr.Len() > 0 {
 			t.Errorf("%q: status %d, printed %q and %q", c.args, status, &stdout, &stderr)
 		}
+	}
+}
+
+func TestAFlagBeforeItsCommandIsExplained(t *testing.T) {
+	var stdout, stderr strings.Builder
+	status := run(t.Context(), []string{"--limit", "1", "query", "a"}, &stdout, &stderr)
+	if status != 2 || !strings.Contains(stderr.String(), "before its flags (see bitfield query --help)") {
+		t.Errorf("status %d, printed %q", status, &stderr)
 	}
 }

@@ -47,6 +47,9 @@ func ReadJSON(r *http.Request, decode func(*Decoder) error) error {
 }
 
 func readJSON(r *http.Request, limit int, decode func(*Decoder) error) error {
+	if err := RefuseInURL(r, "ttl_ms"); err != nil { // An upload takes it there.
+		return err
+	}
 	d := decoders.Get().(*Decoder)
 	err := d.read(r, limit, decode)
 	if cap(d.buf) <= maxPooled {
@@ -103,6 +106,15 @@ func (d *Decoder) TakeAll(take func(body []byte) bool) bool {
 	}
 	d.json.ResetBytes(nil)
 	return true
+}
+
+// CheckSyntax returns the problem of a body that is not JSON. It reads the whole body, so it is for
+// explaining an error that a mistake further on may have caused.
+func (d *Decoder) CheckSyntax() error {
+	if jx.Valid(d.text) {
+		return nil
+	}
+	return syntaxError(d.text)
 }
 
 // AtText reports whether the next value is a string.

@@ -25,7 +25,10 @@ var otherBodies = []struct {
 }
 
 // foreignWord matches what other languages write where JSON has true, false or null.
-var foreignWord = regexp.MustCompile(`^(True|False|None|TRUE|FALSE|NULL|NaN|undefined|-?Infinity)\b`)
+var foreignWord = regexp.MustCompile(`^(True|False|None|TRUE|FALSE|NULL|undefined)\b`)
+
+// nonNumber matches what they write for a number that JSON cannot hold.
+var nonNumber = regexp.MustCompile(`^(NaN|Infinity)\b`)
 
 // diagnose returns the place of a syntax error, and its cause in the terms of whoever wrote the text.
 func diagnose(text []byte, syntax *json.SyntaxError) (at int, cause string) {
@@ -67,9 +70,15 @@ func diagnose(text []byte, syntax *json.SyntaxError) (at int, cause string) {
 		return at, "more text follows the JSON value: send one value, with several items in a list"
 	case wantsText && foreignWord.Match(rest[:min(len(rest), 16)]):
 		return at, "JSON lacks this word: use true, false or null, in lower case"
-	case wantsText && isLetter(c) && len(before) > 0 && !bytes.Contains(text, []byte(`"`)):
+	case nonNumber.Match(rest[:min(len(rest), 16)]):
+		return at, "JSON has no NaN or Infinity: send an integer"
+	case strings.Contains(message, "after object key:value pair") || strings.Contains(message, "after array element"):
+		return at, `a comma or a bracket is missing, or a quote within a string is not written as \"`
+	case wantsText && isLetter(c) && len(before) == 0:
+		return at, "it is plain text, where JSON would start with { or ["
+	case wantsText && isLetter(c) && !bytes.Contains(text, []byte(`"`)):
 		return at, "its double quotes are missing, as when PowerShell or cmd.exe removes them: " + useAFile
-	case wantsText && isLetter(c) && len(before) > 0:
+	case wantsText && isLetter(c):
 		return at, "a name or a word lacks its double quotes"
 	}
 	return at, message

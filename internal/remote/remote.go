@@ -184,7 +184,7 @@ func (e *Error) Error() string {
 	case e.Code == "forbidden":
 		return "the token can only read: set --token (or BITFIELD_TOKEN) to the server's full token"
 	case e.Code == "not_found":
-		return "the server has no such route: --url takes its address alone, without /v1"
+		return "the server has no such route: --url takes its address alone, without /v1 or the path of a page"
 	case e.Code == "":
 		return fmt.Sprintf("the answer (%s) is not from a Bitfield server: check --url, and any proxy before it", status)
 	}

@@ -42,7 +42,10 @@ type QueryResult struct {
 func (c *Client) Query(ctx context.Context, q string, opts QueryOptions) (QueryResult, error) {
 	// encoding/json would replace the invalid bytes, and so name another key.
 	if !utf8.ValidString(q) || !utf8.ValidString(opts.StatsKey) || !utf8.ValidString(opts.Store) {
-		return QueryResult{}, refusal("invalid_key", "a query can name only keys that are valid UTF-8")
+		return QueryResult{}, refusal("invalid_key", `a query must be valid UTF-8: in its text, write other bytes within quotes, as in "\xff"`)
+	}
+	if (opts.StatsKey == "") != (opts.StatsType == "") {
+		return QueryResult{}, refusal("missing_field", "StatsKey and StatsType go together")
 	}
 	type array struct {
 		Key  string `json:"key"`

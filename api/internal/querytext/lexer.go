@@ -54,13 +54,13 @@ var symbols = []string{"<=", ">=", "!=", "<>", "==", "<", ">", "=", "(", ")", ",
 // otherSyntax has the characters that other languages use as operators, each with what to write
 // instead. Taking one for a part of a name would give a count of 0 in silence.
 var otherSyntax = map[rune]string{
-	'&': "AND", '|': "OR", '^': "XOR", '!': "NOT", '~': "NOT", '≥': ">=", '≤': "<=", '≠': "!=",
+	'&': "AND", '|': "OR", '^': "XOR", '!': "NOT", '~': "NOT", '≥': ">=", '≤': "<=", '≠': "!=", '[': "(", ']': ")",
 	'“': `a straight "`, '”': `a straight "`, '„': `a straight "`, '‘': "a straight '", '’': "a straight '", '`': `a straight "`,
 }
 
 // endsWord reports whether c cannot be a part of a bare name.
 func endsWord(c rune) bool {
-	return strings.ContainsRune(`()<>=,*"'\`, c) || unicode.IsSpace(c) || !unicode.IsGraphic(c) || otherSyntax[c] != ""
+	return strings.ContainsRune(`()<>=,;*"'\`, c) || unicode.IsSpace(c) || !unicode.IsGraphic(c) || otherSyntax[c] != ""
 }
 
 // A lexer splits the text into tokens. After an error it gives only the end.
@@ -104,6 +104,10 @@ func (l *lexer) next() token {
 	l.skip(func(c rune) bool { return !unicode.IsSpace(c) })
 	t := token{at: l.at}
 	if l.err != nil || l.at == len(l.text) {
+		return t
+	}
+	if rest := l.text[l.at:]; strings.HasPrefix(rest, "=>") || strings.HasPrefix(rest, "=<") {
+		l.mistake(l.at, "the equals sign comes second: write %c=", rest[1])
 		return t
 	}
 	for _, s := range symbols {

@@ -74,8 +74,8 @@ func (p *parser) unexpectedAfterOperand(want string) {
 		p.mistake(p.token.at, "a comparison has a type and a key on its left, and one number on its right, as in u8(age) >= 18")
 	case p.token.is("not"):
 		p.mistake(p.token.at, "NOT joins nothing: write AND NOT")
-	case p.token.isName() && p.previous.kind == word:
-		p.mistake(p.token.at, "expected %s, but found %s: a key with a space needs quotes", want, p.token)
+	case p.token.kind == word && p.previous.kind == word:
+		p.mistake(p.token.at, "expected %s, but found %s; if the words are one key, put quotes around it", want, p.token)
 	default:
 		p.unexpected(want)
 	}
@@ -148,7 +148,7 @@ func (p *parser) not() part {
 func (p *parser) operand() part {
 	switch first := p.token; {
 	case first.isKeyword():
-		p.mistake(first.at, "expected a key, but found %s: put quotes around a key of that name", strings.ToUpper(first.text))
+		p.mistake(first.at, "expected a key, but found %s: it stands between two operands, and a key of that name needs quotes", strings.ToUpper(first.text))
 	case first.kind == prefix:
 		p.checkLength(first)
 		p.advance()

@@ -2,6 +2,7 @@ import { Key } from "./key.js";
 import { json, jsonBody, PAGE_SIZE, Transport } from "./transport.js";
 import type { CallOptions, ClientOptions, KeyName, QueryOptions, QueryResult } from "./types.js";
 import {
+  checkOptions,
   decimals,
   int,
   ints,
@@ -25,6 +26,7 @@ export class Client {
 
   /** Takes a URL such as `http://localhost:8080`, which may have a path. It makes no request. */
   constructor(url: string, options: ClientOptions = {}) {
+    checkOptions(options, ["token", "database", "tries", "timeoutMs", "fetch", "WebSocket"]);
     this.#transport = new Transport(url, options);
   }
 
@@ -58,11 +60,12 @@ export class Client {
    * a mistake in the text, the error has the code `invalid_query` and a `column`.
    */
   async query(q: string, options: QueryOptions = {}): Promise<QueryResult> {
+    checkOptions(options, ["limit", "start", "stats", "store", "ttlMs", "size", "signal"]);
     const { limit, start, stats, store, ttlMs, size, signal } = options;
     const writes = store !== undefined;
     const body = jsonBody({
-      q: wellFormed(q),
-      stats: stats && { key: wellFormed(stats.key), type: stats.type },
+      q: wellFormed(q, "the query"),
+      stats: stats && { key: wellFormed(stats.key, "stats.key"), type: stats.type },
       store: writes ? wellFormed(store) : undefined,
       ...decimals({ limit, start, size, ttl_ms: ttlMs }),
     });

@@ -18,6 +18,7 @@ import type {
   WriteOptions,
 } from "./types.js";
 import {
+  checkOptions,
   decimal,
   decimals,
   int,
@@ -28,6 +29,9 @@ import {
   type Reply,
   readStats,
 } from "./wire.js";
+
+/** The options of all the methods of a key. */
+const OPTIONS = ["signal", "ttlMs", "start", "end", "index", "offset", "count"];
 
 type Decode<T> = (reply: Reply) => T;
 
@@ -205,6 +209,7 @@ export class Key {
    * the code `too_large` if that ever takes more than 64 MiB.
    */
   async follow(options: ByteRange & CallOptions = {}): Promise<Copy> {
+    checkOptions(options, OPTIONS);
     return follow(this.#transport, this.#path, new Span(options), options.signal);
   }
 
@@ -223,8 +228,9 @@ export class Key {
   }
 
   /** Sends a call whose path is relative to the key's. */
-  #call<T>(call: Call<T>, { signal }: CallOptions): Promise<T> {
-    return this.#transport.call({ ...call, path: this.#path + call.path, signal });
+  #call<T>(call: Call<T>, options: CallOptions): Promise<T> {
+    checkOptions(options, OPTIONS);
+    return this.#transport.call({ ...call, path: this.#path + call.path, signal: options.signal });
   }
 
   #read<T>(route: string, query: Record<string, string>, options: CallOptions, decode: Decode<T>) {

@@ -44,12 +44,21 @@ export function locate({ type, index, offset }: Field): { bits: bigint; start: b
 }
 
 /** Refuses half of a surrogate pair, which would reach the server as another character. */
-export function wellFormed(text: string): string {
-  if (typeof text === "string" && !/\p{Surrogate}/u.test(text)) return text;
-  throw new BitfieldError(
-    "invalid_key",
-    `${JSON.stringify(text)} is not a string of valid Unicode`,
-  );
+export function wellFormed(text: string, name = "a key"): string {
+  if (typeof text !== "string") {
+    throw new BitfieldError("invalid_value", `${name} must be a string, not ${typeof text}`);
+  }
+  if (!/\p{Surrogate}/u.test(text)) return text;
+  throw new BitfieldError("invalid_key", `${JSON.stringify(text)} is not valid Unicode`);
+}
+
+/** Refuses an option that is not among `names`, since plain JavaScript would not notice a typo. */
+export function checkOptions(options: object, names: readonly string[]): void {
+  const unknown = Object.keys(options).find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    const detail = `"${unknown}" is not an option: the options are ${names.join(", ")}`;
+    throw new BitfieldError("unknown_field", detail);
+  }
 }
 
 export function percentEncode(name: KeyName): string {

@@ -30,7 +30,7 @@ browserTest("the API reference runs the main call with a token", async (fixture)
 
   // A query's schema refers to itself, which can break a renderer.
   const query = page.locator("#operations-bits-runQuery");
-  await query.getByText("Count, list or store").click();
+  await query.getByText("Count, list, summarise or store").click();
   await query.getByRole("button", { name: "Try it out" }).click();
   await query.getByRole("button", { name: "Execute" }).click();
   const counted = await query.locator(".live-responses-table .highlight-code code").innerText();

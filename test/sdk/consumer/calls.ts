@@ -141,6 +141,9 @@ async function settings() {
   }
   await fails("invalid_value", () => new Client(url, { token: "line\n" }));
   await fails("invalid_value", () => new Client(`${url}/db/1`, { database: 2 }));
+  await fails("unknown_field", () => new Client(url, { db: 3 } as object));
+  await fails("unknown_field", () => new Client(url).query("k", { ttl_ms: 5 } as object));
+  await fails("unknown_field", () => new Client(url).key("k").add([1], { ttl: 5 } as object));
   await fails("unauthorized", () => new Client(url).key("k").count());
 }
 
