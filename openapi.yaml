@@ -734,6 +734,11 @@ paths:
                       - op: not
                         args:
                           - key: other
+              text:
+                summary: Summarise the fields of mykey that are 8 or more
+                value:
+                  q: u4(mykey) >= 8
+                  stats: {key: mykey, type: u4}
               list:
                 summary: List the clear bits among the first 8
                 value:
@@ -765,6 +770,10 @@ paths:
               examples:
                 count:
                   value: {count: 26, missing: [other]}
+                text:
+                  value:
+                    count: 2
+                    stats: {count: 2, sum: "30", min: 15, max: 15, histogram: [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 2]}
                 list:
                   value: {count: 4, positions: [0, 3, 4, 7]}
                 store:

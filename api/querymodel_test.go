@@ -152,34 +152,41 @@ func (m *queryModel) term(x expr) (set bitSet) {
 	return set
 }
 
-// lengths returns the length of x's longest term, and the length of x if no not lengthens it.
-func (m *queryModel) lengths(x expr) (longest, length int) {
+// reach returns the length of x if no not lengthens it.
+func (m *queryModel) reach(x expr) (length int) {
 	if x.Op == "" {
-		length = len(m.term(x))
-		return length, length
+		return len(m.term(x))
 	}
 	for _, arg := range x.Args {
-		a, b := m.lengths(arg)
-		longest, length = max(longest, a), max(length, b)
+		length = max(length, m.reach(arg))
 	}
 	if x.By != nil && length > 0 {
 		length = max(length+*x.By, 0)
 	}
-	return longest, length
+	return length
 }
 
-// evaluate returns the result of x. sizeWithin gives the size of the nots in the whole expression, or in a shift's argument.
-func (m *queryModel) evaluate(x expr, size int, sizeWithin func(expr) int) bitSet {
+// defaultSize returns the greatest length among the terms of x, and among its shifts but those in around.
+func (m *queryModel) defaultSize(x expr, around []*int) (size int) {
+	if x.Op == "" || x.By != nil && !slices.Contains(around, x.By) {
+		size = m.reach(x)
+	}
+	for _, arg := range x.Args {
+		size = max(size, m.defaultSize(arg, around))
+	}
+	return size
+}
+
+// evaluate returns the result of x, which lies within the shifts that have the distances in around.
+func (m *queryModel) evaluate(x expr, around []*int, sizeWithin func(around []*int) int) bitSet {
 	switch x.Op {
 	case "":
 		return m.term(x)
 	case "not":
-		return combineSets("diff", rangeSet(0, int64(size)-1), m.evaluate(x.Args[0], size, sizeWithin))[:size]
+		size := sizeWithin(around)
+		return combineSets("diff", rangeSet(0, int64(size)-1), m.evaluate(x.Args[0], around, sizeWithin))[:size]
 	case "shift":
-		if *x.By != 0 {
-			size = sizeWithin(x.Args[0])
-		}
-		set := m.evaluate(x.Args[0], size, sizeWithin)
+		set := m.evaluate(x.Args[0], append(around, x.By), sizeWithin)
 		if *x.By < 0 || len(set) == 0 {
 			return set[min(max(-*x.By, 0), len(set)):]
 		}
@@ -187,7 +194,7 @@ func (m *queryModel) evaluate(x expr, size int, sizeWithin func(expr) int) bitSe
 	}
 	var args []bitSet
 	for _, arg := range x.Args {
-		args = append(args, m.evaluate(arg, size, sizeWithin))
+		args = append(args, m.evaluate(arg, around, sizeWithin))
 	}
 	return combineSets(x.Op, args...)
 }

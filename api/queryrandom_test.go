@@ -38,7 +38,7 @@ func (w *queryWalk) patchwork(bits int) []byte {
 		case 0:
 			chunk.Fill(part, true, 0, chunk.Bits)
 		case 1, 2: // few runs, or many
-			for range shape * shape * shape * 20 {
+			for range shape * shape * shape * 10 {
 				first := w.rand.IntN(chunk.Bits)
 				chunk.Fill(part, true, first, min(first+1+w.rand.IntN(2)*w.rand.IntN(200), chunk.Bits))
 			}
@@ -109,16 +109,12 @@ type queryReply struct {
 func (w *queryWalk) check(x expr) bool {
 	start, limit := w.position(), 1+w.rand.IntN(50)
 	request := map[string]any{"start": start, "limit": limit, "stats": map[string]string{"key": "array", "type": w.types["array"]}}
-	longest, _ := w.lengths(x)
-	sizeWithin := func(x expr) int {
-		_, length := w.lengths(x)
-		return max(longest, length)
-	}
+	sizeWithin := func(around []*int) int { return w.defaultSize(x, around) }
 	if w.rand.IntN(3) == 0 {
 		size := w.position()
-		request["size"], sizeWithin = size, func(expr) int { return size }
+		request["size"], sizeWithin = size, func([]*int) int { return size }
 	}
-	result := w.evaluate(x, sizeWithin(x), sizeWithin)
+	result := w.evaluate(x, nil, sizeWithin)
 	want := queryReply{Stats: w.stats("array", w.types["array"], result)}
 	want.Count, want.Positions = result.page(start, limit+1)
 	want.Positions = append([]int{}, want.Positions...)

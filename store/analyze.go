@@ -109,6 +109,6 @@ func (s *Snapshot) Summarize(ctx context.Context, t engine.Type, index, count in
 		return Summary{}, err
 	}
 	end := uint64(index) + uint64(count)
-	_, summary, err := scan.NoShift.Range(uint64(index), end).Summarize(ctx, s.value, t, end)
+	_, summary, err := scan.NoShift.Range(uint64(index), end, nil).Summarize(ctx, s.value, t, end)
 	return Summary(summary), err
 }

@@ -1,6 +1,9 @@
 package store
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/scan"
 )
@@ -21,29 +24,33 @@ type boundExpr struct {
 	args    []boundExpr
 	// reach is the length before Shift, if each Not were as long as its argument.
 	reach uint64
+	open  bool // compile is within it
 }
+
+func (x *boundExpr) shiftedReach() uint64 { return scan.ShiftLength(x.reach, x.Shift) }
 
 // A binder turns a valid Expr into the form that a scan computes.
 type binder struct {
 	finder  sourceFinder
-	hasSize bool
-	longest uint64 // the length of the longest key, comparison or range
+	query   *Query
+	longest uint64       // the length of the longest key, comparison or range
+	shifts  []*boundExpr // the parts that have a Shift; the longest comes first once all are known
 }
 
 // bind returns q's expression for a scan, and the length of its result in bytes.
 func (q *Query) bind(finder sourceFinder) (_ *scan.Expr, length int64) {
-	b, root := binder{finder: finder, hasSize: q.HasSize}, boundExpr{Expr: &q.Expr}
+	b, root := binder{finder: finder, query: q}, boundExpr{Expr: &q.Expr}
 	b.lookUp(&root)
-	size := max(b.longest, root.reach)
-	if q.HasSize {
-		size = uint64(q.Size)
-	}
-	expr, bits := b.compile(&root, scan.NoShift, size)
+	slices.SortFunc(b.shifts, func(x, y *boundExpr) int { return cmp.Compare(y.shiftedReach(), x.shiftedReach()) })
+	expr, bits := b.compile(&root, scan.NoShift, &q.Expr)
 	return expr, int64((bits + 7) / 8)
 }
 
 // lookUp fills in the rest of x from its Expr.
 func (b *binder) lookUp(x *boundExpr) {
+	if x.Shift != 0 {
+		b.shifts = append(b.shifts, x)
+	}
 	switch {
 	case x.Key != "":
 		x.source = b.finder.key(x.Key)
@@ -64,20 +71,34 @@ func (b *binder) lookUp(x *boundExpr) {
 			arg := &x.args[i]
 			arg.Expr = &x.Args[i]
 			b.lookUp(arg)
-			x.reach = max(x.reach, scan.ShiftLength(arg.reach, arg.Shift))
+			x.reach = max(x.reach, arg.shiftedReach())
 		}
 		return
 	}
 	b.longest = max(b.longest, x.reach)
 }
 
-// compile returns x as it lies under the shifts around it, and its length in bits without those.
-// Size is what a Not spans outside x's own Shift.
-func (b *binder) compile(x *boundExpr, around scan.Shift, size uint64) (expr *scan.Expr, length uint64) {
-	shift, length := around.After(x.Shift), x.reach
-	if x.Shift != 0 && !b.hasSize { // A shift lengthens only the Nots outside it.
-		size = max(b.longest, x.reach)
+// notSize returns what a Not spans at the place that compile has reached, and the origin of that
+// size for scan.Shift.Range. The shifts around the Not do not count, or it would lengthen itself.
+func (b *binder) notSize(scope *Expr) (size uint64, origin any) {
+	if b.query.HasSize {
+		return uint64(b.query.Size), nil
 	}
+	if i := slices.IndexFunc(b.shifts, func(x *boundExpr) bool { return !x.open }); i >= 0 {
+		size = b.shifts[i].shiftedReach()
+	}
+	return max(size, b.longest), scope
+}
+
+// compile returns x as it lies under the shifts around it, and its length in bits without those.
+// Scope is the nearest of those shifts, or else the whole expression.
+func (b *binder) compile(x *boundExpr, around scan.Shift, scope *Expr) (expr *scan.Expr, length uint64) {
+	shift, length := around.After(x.Shift), x.reach
+	if x.Shift != 0 {
+		scope = x.Expr
+	}
+	x.open = true
+	defer func() { x.open = false }()
 	switch {
 	case x.Compare != nil:
 		expr = shift.Compare(x.source, engine.Op{Kind: x.Compare.Is, Type: x.Compare.Type, Value: x.Compare.Value})
@@ -90,16 +111,17 @@ func (b *binder) compile(x *boundExpr, around scan.Shift, size uint64) (expr *sc
 		}
 		expr = scan.Apply(engine.Or, args...)
 	case x.Range != nil:
-		expr = shift.Range(uint64(x.Range.First), x.reach)
+		expr = shift.Range(uint64(x.Range.First), x.reach, nil)
 	case x.Operator == engine.Not:
-		arg, _ := b.compile(&x.args[0], shift, size)
-		expr, length = scan.Apply(engine.Diff, shift.Range(0, size), arg), size
+		arg, _ := b.compile(&x.args[0], shift, scope)
+		size, origin := b.notSize(scope)
+		expr, length = scan.Apply(engine.Diff, shift.Range(0, size, origin), arg), size
 	default:
 		args := make([]*scan.Expr, len(x.args))
 		length = 0
 		for i := range args {
 			var n uint64
-			args[i], n = b.compile(&x.args[i], shift, size)
+			args[i], n = b.compile(&x.args[i], shift, scope)
 			length = max(length, n)
 		}
 		expr = scan.Apply(x.Operator, args...)

@@ -27,7 +27,7 @@ const (
 // That is over 2^39 bits.
 const maxFilled = 1 << 24
 
-var errFillsTooMuch = fmt.Errorf("%w: one command may set %d bits by ranges or by not", ErrTooLarge, int64(maxFilled*chunk.Bits))
+var errFillsTooMuch = fmt.Errorf("%w: one command may set %d bits by ranges, by NOT or by comparisons that zeros pass", ErrTooLarge, int64(maxFilled*chunk.Bits))
 
 // Builds returns how many whole values commands may build from others, as BitOp and Copy
 // do. A step stays within MaxBuilds for certain if this number does.
@@ -79,6 +79,6 @@ func (e *estimator) build(result value.Size) {
 // refuseFill refuses a step with a command that would fill more than maxFilled chunks.
 func (e *estimator) refuseFill(chunks int64) {
 	if e.err == nil {
-		e.err = &budget.LimitError{Action: "set, by a NOT or by ranges,", Need: chunks * chunk.Size, Limit: maxFilled * chunk.Size}
+		e.err = &budget.LimitError{Action: "set, by a NOT, by ranges or by a comparison that zeros pass,", Need: chunks * chunk.Size, Limit: maxFilled * chunk.Size}
 	}
 }

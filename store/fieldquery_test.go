@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -12,6 +13,7 @@ import (
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/budget"
 	"github.com/bitfield/bitfield/internal/chunk"
+	"github.com/bitfield/bitfield/store/internal/scan"
 	"github.com/bitfield/bitfield/store/internal/wire"
 )
 
@@ -166,6 +168,70 @@ func TestAPrefixIsEstimatedByItsKeys(t *testing.T) {
 		if err := r.Do(budget.WithAccount(t.Context(), &account), &Query{Expr: prefixed("day:")}); !errors.Is(err, want) {
 			t.Errorf("within %d bytes it gave %v", limit, err)
 		}
+	}
+}
+
+func TestAnEstimateLetsOnlyRangesOfOneOriginCancel(t *testing.T) {
+	t.Parallel()
+	const chunks = 1 << 15
+	r := newSingleRig(t, 0)
+	r.do(incr("a", "u1", chunks*chunk.Bits-1, 1), incr("b", "u1", chunks*chunk.Bits-1, 1))
+	zeros := func(name string) Expr { return compare(name, "u1", engine.CheckEq, 0) }
+	notB, all := apply(engine.Not, Expr{Key: key("b")}), Expr{Range: &WideRun{0, chunks*chunk.Bits - 1}}
+	for i, c := range []struct {
+		x, y    Expr
+		cancels bool
+	}{{zeros("a"), zeros("b"), false}, {all, zeros("b"), false}, {zeros("b"), zeros("b"), true}, {notB, notB, true}, {all, all, true}} {
+		// The deletion shortens b after the estimate has seen it.
+		disk := r.estimateOf(&Delete{Keys: []Key{key("b")}}, &Query{Expr: apply(engine.Xor, c.x, c.y), Store: key("out")}).disk
+		if (disk < chunks) != c.cancels {
+			t.Errorf("case %d was estimated at %d bytes", i, disk)
+		}
+	}
+}
+
+func TestAnAndThatFindsNothingIsEstimatedAndCanBeStopped(t *testing.T) {
+	t.Parallel()
+	const chunks, ranges = 4000, 500
+	r := newSingleRig(t, 0)
+	var even, odd []Run
+	for i := uint32(0); i < chunks*chunk.Bits; i += 2 * chunk.Bits {
+		even, odd = append(even, Run{i, i}), append(odd, Run{i + chunk.Bits, i + chunk.Bits})
+	}
+	r.do(&SetBits{Key: key("even"), Bit: true, Positions: NewPositions(even)}, &SetBits{Key: key("odd"), Bit: true, Positions: NewPositions(odd)})
+	args := append(slices.Repeat([]Expr{{Range: &WideRun{0, 1 << 62}}}, ranges), Expr{Key: key("even")}, Expr{Key: key("odd")})
+	q := &Query{Expr: apply(engine.And, args...)}
+	if work := r.estimateOf(q).work; work < chunks*ranges*planWork {
+		t.Errorf("it was estimated at %d bytes of work", work)
+	}
+	tx := newTxn(r.keys, 0, r.scratch)
+	defer tx.discard()
+	var expr *scan.Expr
+	r.must(tx.Inspect(func() (err error) {
+		expr, _, _, err = q.lookUp(&tx, tx.pin)
+		return err
+	}))
+	ctx, leave := context.WithCancel(t.Context())
+	leave()
+	if _, _, err := expr.List(ctx, 0, 1); !errors.Is(err, context.Canceled) {
+		t.Errorf("a listing whose caller had left gave %v", err)
+	}
+}
+
+func TestAPrefixCountsTheDeletedKeysThatItPasses(t *testing.T) {
+	t.Parallel()
+	r, gone := newSingleRig(t, 0), &Delete{}
+	for i := range 100 {
+		gone.Keys = append(gone.Keys, key(fmt.Sprint("day:", i)))
+		r.do(&Set{Key: gone.Keys[i]})
+	}
+	release, err := r.db.Checkpoints.RunAndHold()
+	r.must(err)
+	defer release()
+	r.do(gone)
+	within, before := r.estimateOf(&Query{Expr: prefixed("day:")}).work, r.estimateOf(&Query{Expr: prefixed("a")}).work
+	if within < 100*listWork || before >= listWork {
+		t.Errorf("their prefix takes %d bytes of work, and an earlier one %d", within, before)
 	}
 }
 

@@ -89,9 +89,9 @@ func (e *estimator) keysWith(prefix keyspace.Key) (keys []Key) {
 		keys = append(keys, key)
 		e.reserve(perKey + int64(len(key)))
 	}
-	_ = e.tx.ScanPrefix(prefix, func(key keyspace.Key, flushed bool) bool { // An error recurs in the command.
+	_ = e.tx.ScanPrefix(prefix, func(key keyspace.Key, gone bool) bool { // An error recurs in the command.
 		e.work += listWork + int64(len(key))
-		if !flushed {
+		if !gone {
 			add(external(key))
 		}
 		return !e.refused()

@@ -41,8 +41,8 @@ func (f *queryValues) key(key Key) scan.Source {
 func (f *queryValues) prefix(p *Prefix) (sources []scan.Source) {
 	var keys []Key
 	if f.err == nil {
-		f.err = f.tx.ScanPrefix(p.internal(), func(key keyspace.Key, flushed bool) bool {
-			if !flushed {
+		f.err = f.tx.ScanPrefix(p.internal(), func(key keyspace.Key, gone bool) bool {
+			if !gone {
 				keys = append(keys, external(key))
 			}
 			return true

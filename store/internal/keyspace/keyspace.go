@@ -175,7 +175,7 @@ func (ks *Keyspace) FindFlushed(from Key, limit, maxBytes int) (hidden []Key, ne
 			case seen > limit || size >= maxBytes:
 				next = l.key
 				return false
-			case tx.state().Hides(l.key, l.version):
+			case !l.deleted && tx.state().Hides(l.key, l.version):
 				hidden = append(hidden, l.key)
 				size += len(l.key)
 			}

@@ -22,6 +22,7 @@ type listing struct {
 	key       Key
 	version   uint64
 	expiresAt int64
+	deleted   bool // but the file or a view still has it
 }
 
 // Scan visits the keys in order, starting at from, while visit returns true. Gone is true
@@ -29,21 +30,22 @@ type listing struct {
 // many keys the caller will want. Visit must not use the Tx.
 func (tx *Tx) Scan(from Key, expected int, visit func(key Key, gone bool) bool) error {
 	return tx.scan(from, expected, func(l listing) bool {
-		return visit(l.key, tx.state().Hides(l.key, l.version) || tx.hasExpired(l.expiresAt))
+		return l.deleted || visit(l.key, tx.state().Hides(l.key, l.version) || tx.hasExpired(l.expiresAt))
 	})
 }
 
-// ScanPrefix is Scan for the keys that start with prefix. It reports only a flushed key as gone, so
-// that the caller's Find notes those that have expired.
-func (tx *Tx) ScanPrefix(prefix Key, visit func(key Key, flushed bool) bool) error {
+// ScanPrefix is Scan for the keys that start with prefix. It also visits the deleted keys that it has
+// to pass over, as gone. An expired key is not gone here, so that the caller's Find notes it.
+func (tx *Tx) ScanPrefix(prefix Key, visit func(key Key, gone bool) bool) error {
 	const expected = 32
 	return tx.scan(prefix, expected, func(l listing) bool {
-		return strings.HasPrefix(string(l.key), string(prefix)) && visit(l.key, tx.state().Hides(l.key, l.version))
+		return strings.HasPrefix(string(l.key), string(prefix)) && visit(l.key, l.deleted || tx.state().Hides(l.key, l.version))
 	})
 }
 
-// scan is Scan, with each key's version and expiry. It works in steps. Each one reads some
-// records from the file without the lock, and then merges them with what memory knows.
+// scan is Scan, with each key's version and expiry, and with the deleted keys that it passes.
+// It works in steps. Each one reads some records from the file without the lock, and then merges
+// them with what memory knows.
 func (tx *Tx) scan(from Key, expected int, visit func(listing) bool) error {
 	if err := tx.draft.list(from); err != nil {
 		return err
@@ -72,7 +74,7 @@ func (ks *Keyspace) listFile(stored []listing, from Key, step int) ([]listing, i
 	var size int
 	err := ks.file.Scan(string(from), func(name []byte, r disk.Record) bool {
 		version, _ := SplitRecord(r.Body)
-		stored = append(stored, listing{Key(name), version, r.ExpiresAt})
+		stored = append(stored, listing{key: Key(name), version: version, expiresAt: r.ExpiresAt})
 		size += len(name)
 		if size >= maxScanBytes {
 			step = len(stored) - 1
@@ -89,11 +91,10 @@ func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bo
 	unstored := tx.unstoredKeys(from, step+1)
 	for ; len(stored) > 0 || len(unstored) > 0; step-- {
 		var l listing
-		exists := len(unstored) == 0 || len(stored) > 0 && stored[0].key <= unstored[0]
-		if exists {
+		if len(unstored) == 0 || len(stored) > 0 && stored[0].key <= unstored[0] {
 			l, stored = stored[0], stored[1:]
 		} else {
-			l.key = unstored[0]
+			l = listing{key: unstored[0], deleted: true}
 		}
 		if len(unstored) > 0 && unstored[0] == l.key {
 			unstored = unstored[1:]
@@ -109,9 +110,9 @@ func (tx *Tx) merge(stored []listing, from Key, step int, visit func(listing) bo
 			e = tx.ks.cache.entries.get(l.key)
 		}
 		if e != nil {
-			l, exists = listing{e.key, e.version, e.expiresAt}, e.value != nil
+			l = listing{e.key, e.version, e.expiresAt, e.value == nil}
 		}
-		if exists && !visit(l) {
+		if !visit(l) {
 			break
 		}
 	}

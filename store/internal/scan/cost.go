@@ -31,7 +31,8 @@ type Cost struct {
 // Cost returns that of x.
 func (x *Expr) Cost() Cost {
 	var c costSum
-	computed, buffers := c.add(x)
+	whole := c.add(x)
+	computed, buffers := whole.computed, whole.buffers
 	c.Work += c.nodes / planGroup * computed.Chunks * planWork
 	c.Shared = c.nodes * nodeMemory
 	c.Each += c.Shared + buffers*chunk.Size
@@ -54,42 +55,62 @@ type costSum struct {
 	hasTerms bool
 }
 
-// add counts x. It returns a bound on the chunks of x that must be computed, and the most
-// buffers that computing one takes.
-func (c *costSum) add(x *Expr) (computed value.Size, buffers int64) {
+// A partCost is what the cost of an operator needs to know of an argument.
+type partCost struct {
+	computed value.Size // bounds the chunks that must be computed
+	buffers  int64      // the most that computing one takes
+	hasRange bool       // so its other chunks may be full
+}
+
+// add counts x.
+func (c *costSum) add(x *Expr) (part partCost) {
 	c.nodes++
 	length := int64((x.to + 7) / 8)
 	switch x.kind {
 	case spanKind:
-		computed = value.ChunkSize(length, chunk.Span(1))
+		part.computed, part.hasRange = value.ChunkSize(length, chunk.Span(1)), true
 		if x.from > 0 {
-			computed = computed.Plus(computed)
+			part.computed = part.computed.Plus(part.computed)
 		}
 	case leafKind:
-		computed = x.source.size()
-		c.Work += Work(computed)
-		c.Each += computed.CursorWeight()
+		part.computed = x.source.size()
+		c.Work += Work(part.computed)
+		c.Each += part.computed.CursorWeight()
 	case termKind:
 		size := x.source.size()
-		computed = size.Moved(length)
+		part.computed = size.Moved(length)
 		c.Work += fieldsWork(size, x.matches.Type)
 		c.Each += 2 * size.CursorWeight() // A fieldReader has a copy of the cursor.
 		c.hasTerms = true
 	case operatorKind:
-		var held int64 // by the arguments so far
-		for _, arg := range x.args {
-			size, used := c.add(arg)
-			if arg.kind != leafKind {
-				c.Work += Work(size)
-			}
-			if arg.compares && x.op == engine.And {
-				held++
-			}
-			computed, buffers, held = computed.Plus(size), max(buffers, held+used), held+min(used, 1)
-		}
-		buffers += min(buffers, 1) // Its inversion may take another.
+		part = c.addOperator(x)
 	}
-	return computed, buffers + min(computed.Mixed, 1)
+	part.buffers += min(part.computed.Mixed, 1)
+	return part
+}
+
+func (c *costSum) addOperator(x *Expr) (part partCost) {
+	var held int64 // the buffers of the arguments so far
+	sparsest := int64(value.NoChunk)
+	for _, arg := range x.args {
+		a := c.add(arg)
+		if arg.kind != leafKind {
+			c.Work += Work(a.computed)
+		}
+		if arg.compares && x.op == engine.And {
+			held++
+		}
+		if !a.hasRange {
+			sparsest = min(sparsest, a.computed.Chunks)
+		}
+		part = partCost{part.computed.Plus(a.computed), max(part.buffers, held+a.buffers), part.hasRange || a.hasRange}
+		held += min(a.buffers, 1)
+	}
+	if x.op == engine.And { // It asks every argument in each round of seekAll, and again for each plan.
+		c.Work += 2 * min(sparsest, part.computed.Chunks) * int64(len(x.args)) * planWork
+	}
+	part.buffers += min(part.buffers, 1) // Its inversion may take another.
+	return part
 }
 
 // Work bounds what going through a value takes, as the bytes of raw chunks that take about as long.
@@ -102,56 +123,4 @@ func fieldsWork(size value.Size, t engine.Type) int64 {
 		work *= wordsWork
 	}
 	return work + size.Chunks*visitWork
-}
-
-// Filled bounds how many chunks of the result are full although no value has them. The store
-// refuses to build too many, also in a replay, so the result is part of the format.
-func (x *Expr) Filled() int64 { return x.fill().chunks() }
-
-// A fill describes the result that an expression would have if its sources had no set bit. That is
-// a span, apart from some other chunks, which may hold anything.
-type fill struct {
-	span
-	other int64
-}
-
-func (f fill) chunks() int64 { return min(int64((f.to-f.from)/chunk.Bits)+f.other, value.NoChunk) }
-
-func (x *Expr) fill() (result fill) {
-	switch x.kind {
-	case spanKind:
-		return fill{span: x.span}
-	case leafKind, termKind:
-		return fill{}
-	}
-	var set int // the arguments that have a span
-	var all, least, first fill
-	same := true // whether those spans are
-	for i, arg := range x.args {
-		f := arg.fill()
-		if !f.empty() {
-			same = same && (set == 0 || f.span == result.span)
-			result.span, set = f.span, set+1
-		}
-		result.other, all.other = min(result.other+f.other, value.NoChunk), min(all.other+f.chunks(), value.NoChunk)
-		if i == 0 {
-			first = f
-		}
-		if i == 0 || f.chunks() < least.chunks() {
-			least = f
-		}
-	}
-	keepsSpan := [...]bool{engine.And: set == len(x.args), engine.Or: true, engine.Xor: set%2 == 1, engine.Diff: set == 1 && !first.empty(), engine.One: set == 1}
-	if !same {
-		result = all
-	} else if !keepsSpan[x.op] {
-		result.span = span{}
-	}
-	if x.op == engine.Diff {
-		least = first
-	}
-	if (x.op == engine.And || x.op == engine.Diff) && least.chunks() < result.chunks() { // The result is a part of that argument.
-		return fill{other: least.chunks()}
-	}
-	return result
 }

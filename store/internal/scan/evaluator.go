@@ -13,7 +13,6 @@ import (
 type evaluator struct {
 	walkState
 	root     *node
-	pace     *pacer
 	combiner chunk.Combiner
 	buffers  chunk.Buffers // a stack: a node's arguments lie above its result
 	matcher  *matcher      // nil until a term needs it
@@ -23,7 +22,7 @@ type evaluator struct {
 }
 
 func newEvaluator(x *Expr, pace *pacer) *evaluator {
-	return &evaluator{root: newNodes([]*Expr{x})[0], pace: pace}
+	return &evaluator{walkState: walkState{pace: pace}, root: newNodes([]*Expr{x})[0]}
 }
 
 func (e *evaluator) release() {

@@ -37,7 +37,9 @@ type Expr struct {
 	// In a term, position p stands for field p-by, and is in the result if that field is in
 	// matches. Zero never is, so a term has nothing where its source has nothing.
 	matches column.Interval
-	by      uint64
+	by      uint64 // what shifts have added, in a range too
+
+	origin any // of a range: see Shift.Range
 }
 
 // A span is the positions [from, to).

@@ -9,7 +9,7 @@ import (
 
 const (
 	// maxSparse is the most bytes of a list whose fields are found by its set bits.
-	maxSparse = 256
+	maxSparse = 96
 	// maxPicked is the most fields of a chunk that are read one by one, if no others are wanted.
 	maxPicked = 24
 )
@@ -56,9 +56,9 @@ type fieldReader struct {
 	t      engine.Type
 	by     uint64
 	wanted selection
-	// A field that lies in two chunks waits here for its second part.
-	split     uint64 // its position
-	splitBits uint64 // its value so far
+	// A field that is found in parts waits here for the rest.
+	pending     uint64 // its position
+	pendingBits uint64 // its value so far
 }
 
 func newFieldReader(pace *pacer) *fieldReader {
@@ -76,8 +76,8 @@ func (r *fieldReader) read(term *Expr, cursor value.Cursor, wanted selection, si
 	if wanted.empty() {
 		return nil
 	}
-	r.sink, r.t, r.by, r.wanted, r.splitBits = sink, term.matches.Type, term.by, wanted, 0
-	defer r.endSplit()
+	r.sink, r.t, r.by, r.wanted, r.pendingBits = sink, term.matches.Type, term.by, wanted, 0
+	defer r.flush()
 	i, end := term.sourceBits(wanted.span).chunks()
 	for ; i < end && cursor.SkipTo(i) < end; i++ {
 		i = cursor.SkipTo(i)
@@ -118,7 +118,7 @@ func (r *fieldReader) readChunk(cursor *value.Cursor, base uint64) (bytes int, e
 		r.addPart(position, c, 0, at+w, 0)
 		position, at = position+1, at+w
 	}
-	r.endSplit()
+	r.flush()
 	n := (min(end, chunk.Bits) - at) / w
 	switch whole := (column.Run{At: at, N: n}); {
 	case n == 0:
@@ -138,18 +138,24 @@ func (r *fieldReader) readChunk(cursor *value.Cursor, base uint64) (bytes int, e
 
 // addPart adds the bits [from, to) of c to a field that lies in two chunks, and has so many further bits.
 func (r *fieldReader) addPart(position uint64, c chunk.Chunk, from, to, further int) {
-	if r.split != position {
-		r.endSplit()
-	}
 	part, _ := engine.NewType(false, to-from) // It is narrower than a field, so it is valid.
-	r.split, r.splitBits = position, r.splitBits|uint64(c.Field(part, from))<<further
+	r.addBits(position, uint64(c.Field(part, from))<<further)
 }
 
-func (r *fieldReader) endSplit() {
-	if r.splitBits != 0 {
-		field, _ := r.t.Fit(int64(r.splitBits), engine.Wrap)
-		r.sink.addEqual(r.split, 1, field)
-		r.splitBits = 0
+// addBits sets some bits of the field at a position.
+func (r *fieldReader) addBits(position, bits uint64) {
+	if r.pending != position {
+		r.flush()
+	}
+	r.pending, r.pendingBits = position, r.pendingBits|bits
+}
+
+// flush passes on the pending field.
+func (r *fieldReader) flush() {
+	if r.pendingBits != 0 {
+		field, _ := r.t.Fit(int64(r.pendingBits), engine.Wrap)
+		r.sink.addEqual(r.pending, 1, field)
+		r.pendingBits = 0
 	}
 }
 
@@ -166,15 +172,24 @@ func (r *fieldReader) addPicked(position uint64, c chunk.Chunk, run column.Run) 
 // addSparse finds the fields of a run in c by c's own set bits.
 func (r *fieldReader) addSparse(position uint64, c chunk.Chunk, run column.Run) {
 	width := r.t.Bits()
-	end := run.At + run.N*width
-	for set := c.Find(true, run.At, end); set >= 0; {
-		i := (set - run.At) / width
-		start, stop := run.At+i*width, end
-		if zero := c.Find(false, start, end); zero >= 0 {
-			stop = zero
+	end := run.N * width // Bits count from the start of the run here.
+	allSet, _ := r.t.Fit(-1, engine.Wrap)
+	for first, last := range c.RunsFrom(run.At) {
+		from, to := first-run.At, min(last+1-run.At, end)
+		if from >= end {
+			return
 		}
-		n := max((stop-start)/width, 1) // Fields of nothing but set bits go together.
-		r.sink.addEqual(position+uint64(i), n, c.Field(r.t, start))
-		set = c.Find(true, start+n*width, end)
+		for i := int(uint32(from) / uint32(width)); from < to; {
+			n, fieldEnd := 1, (i+1)*width
+			if from == i*width && to > fieldEnd {
+				n = (to - from) / width
+				r.flush()
+				r.sink.addEqual(position+uint64(i), n, allSet)
+			} else {
+				stop := min(to, fieldEnd)
+				r.addBits(position+uint64(i), (1<<(stop-from)-1)<<(fieldEnd-stop))
+			}
+			i, from = i+n, (i+n)*width
+		}
 	}
 }

@@ -1,6 +1,8 @@
 package scan
 
 import (
+	"cmp"
+
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/chunk"
 	"github.com/bitfield/bitfield/store/internal/value"
@@ -56,8 +58,9 @@ func newNodes(args []*Expr) []*node {
 
 // walkState is what the nodes of one evaluator share.
 type walkState struct {
-	end int64 // of the chunks that are wanted now
-	err error // the first of any cursor
+	pace *pacer
+	end  int64 // of the chunks that are wanted now
+	err  error // the first of any cursor, or of pace
 }
 
 // seek returns a chunk number, not less than i, such that the chunks from i up to that one are
@@ -123,16 +126,24 @@ func (n *node) seekSpan(i int64) (at int64, full bool) {
 }
 
 // seekAll passes over the chunks that are empty in some argument, or else those that are full in all.
+// It goes round the arguments, so the sparsest one bounds the number of rounds.
 func (n *node) seekAll(from int64, w *walkState) (at int64, full bool) {
 	i, at := from, int64(value.NoChunk)
-	for j := 0; j < len(n.nodes); j++ {
+	for j, agreed := 0, 0; agreed < len(n.nodes); j, agreed = j+1, agreed+1 {
+		if j == len(n.nodes) {
+			j = 0
+			w.err = cmp.Or(w.err, w.pace.step(len(n.nodes)*planWork))
+		}
+		if w.err != nil {
+			return value.NoChunk, false
+		}
 		if i >= w.end {
 			return i, false
 		}
 		arg := n.nodes[j]
 		at = min(at, arg.seek(i, w))
 		if arg.at > i && !arg.full {
-			i, j = arg.at, -1
+			i, agreed = arg.at, 0
 		}
 	}
 	if i > from {

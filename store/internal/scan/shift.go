@@ -3,6 +3,7 @@ package scan
 import (
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/store/internal/column"
+	"github.com/bitfield/bitfield/store/internal/value"
 )
 
 // Shift moves positions, and drops those that leave the range of positions. Shifting the result of
@@ -49,8 +50,11 @@ func (s Shift) move(before span) span {
 	return span{kept.from + s.by, kept.to + s.by}
 }
 
-// Range returns the expression for the positions [from, to).
-func (s Shift) Range(from, to uint64) *Expr { return &Expr{span: s.move(span{from, to})} }
+// Range returns the expression for the positions [from, to). If to is only a bound, origin says what it
+// comes from. Two ranges then count as equal only if their origins are equal too. Otherwise it is nil.
+func (s Shift) Range(from, to uint64, origin any) *Expr {
+	return &Expr{span: s.move(span{from, to}), by: s.by, origin: origin}
+}
 
 // Bits returns the expression for the set bits of a source.
 func (s Shift) Bits(source Source) *Expr {
@@ -72,9 +76,15 @@ func (s Shift) Compare(source Source, check engine.Op) *Expr {
 		x = s.term(source, in)
 	}
 	if passes(0) {
-		return combine(engine.Diff, s.Range(0, source.Fields(t)), x)
+		return combine(engine.Diff, s.Range(0, source.Fields(t), fieldsOf{source.Bound, t.Bits()}), x)
 	}
 	return x
+}
+
+// fieldsOf is the origin of the range of a source's fields.
+type fieldsOf struct {
+	bound *value.Size
+	width int
 }
 
 // intervalOf returns the values of t that are below, at and above a pivot, as the flags choose. It

@@ -34,7 +34,7 @@ browserTest("the API reference runs the main call with a token", async (fixture)
   await query.getByRole("button", { name: "Try it out" }).click();
   await query.getByRole("button", { name: "Execute" }).click();
   const counted = await query.locator(".live-responses-table .highlight-code code").innerText();
-  assert.deepEqual(JSON.parse(counted), { count: 1 });
+  assert.deepEqual(JSON.parse(counted), { count: 1, missing: ["other"] });
 
   // Swagger UI by itself would show 9007199254740992.
   const op = '{"op":"incrby","type":"i64","offset":64,"value":9007199254740993}';
