@@ -35,6 +35,8 @@ type binder struct {
 	query   *Query
 	longest uint64       // the length of the longest key, comparison or range
 	shifts  []*boundExpr // the parts that have a Shift; the longest comes first once all are known
+	sources int          // how many have been looked up
+	leaves  []scan.Expr  // room for them all, since a small query spends most of its time allocating
 }
 
 // bind returns q's expression for a scan, and the length of its result in bytes.
@@ -42,6 +44,7 @@ func (q *Query) bind(finder sourceFinder) (_ *scan.Expr, length int64) {
 	b, root := binder{finder: finder, query: q}, boundExpr{Expr: &q.Expr}
 	b.lookUp(&root)
 	slices.SortFunc(b.shifts, func(x, y *boundExpr) int { return cmp.Compare(y.shiftedReach(), x.shiftedReach()) })
+	b.leaves = make([]scan.Expr, 0, b.sources)
 	expr, bits := b.compile(&root, scan.NoShift, &q.Expr)
 	return expr, int64((bits + 7) / 8)
 }
@@ -54,14 +57,16 @@ func (b *binder) lookUp(x *boundExpr) {
 	switch {
 	case x.Key != "":
 		x.source = b.finder.key(x.Key)
-		x.reach = x.source.Fields(engine.Bit)
+		b.sources++
+		x.reach = x.source.Bits()
 		if x.Compare != nil {
 			x.reach = x.source.Fields(x.Compare.Type)
 		}
 	case x.Prefix != nil:
 		x.matches = b.finder.prefix(x.Prefix)
+		b.sources += len(x.matches)
 		for _, source := range x.matches {
-			x.reach = max(x.reach, source.Fields(engine.Bit))
+			x.reach = max(x.reach, source.Bits())
 		}
 	case x.Range != nil:
 		x.reach = uint64(x.Range.Last) + 1
@@ -76,6 +81,11 @@ func (b *binder) lookUp(x *boundExpr) {
 		return
 	}
 	b.longest = max(b.longest, x.reach)
+}
+
+func (b *binder) leaf(shift scan.Shift, source scan.Source) *scan.Expr {
+	b.leaves = append(b.leaves, shift.Bits(source))
+	return &b.leaves[len(b.leaves)-1]
 }
 
 // notSize returns what a Not spans at the place that compile has reached, and the origin of that
@@ -103,11 +113,11 @@ func (b *binder) compile(x *boundExpr, around scan.Shift, scope *Expr) (expr *sc
 	case x.Compare != nil:
 		expr = shift.Compare(x.source, engine.Op{Kind: x.Compare.Is, Type: x.Compare.Type, Value: x.Compare.Value})
 	case x.Key != "":
-		expr = shift.Bits(x.source)
+		expr = b.leaf(shift, x.source)
 	case x.Prefix != nil:
 		args := make([]*scan.Expr, len(x.matches))
 		for i, source := range x.matches {
-			args[i] = shift.Bits(source)
+			args[i] = b.leaf(shift, source)
 		}
 		expr = scan.Apply(engine.Or, args...)
 	case x.Range != nil:

@@ -18,7 +18,7 @@ func (q *Query) estimate(e *estimator) {
 
 // estimateValid adds a query whose expression is well formed.
 func (q *Query) estimateValid(e *estimator) {
-	bounds := &queryBounds{e: e, sizes: make(map[Key]*value.Size, len(q.Expr.Args))}
+	bounds := &queryBounds{e: e, sizes: make(map[Key]*value.Size, len(q.Expr.Args)), room: make([]value.Size, 0, len(q.Expr.Args))}
 	expr, length := q.bind(bounds)
 	cost := expr.Cost()
 	if q.Store == "" && q.Limit > 0 { // Listing goes through the expression again.
@@ -51,14 +51,18 @@ func (q *Query) estimateValid(e *estimator) {
 type queryBounds struct {
 	e     *estimator
 	sizes map[Key]*value.Size
+	room  []value.Size // for those, to spare allocations
 }
 
 func (b *queryBounds) source(key Key) scan.Source {
 	b.e.work += lookupWork
-	if b.sizes[key] == nil {
-		b.sizes[key] = new(b.e.source(key))
+	size := b.sizes[key]
+	if size == nil {
+		b.room = append(b.room, b.e.source(key))
+		size = &b.room[len(b.room)-1]
+		b.sizes[key] = size
 	}
-	return scan.Source{Bound: b.sizes[key]}
+	return scan.Source{Bound: size}
 }
 
 func (b *queryBounds) key(key Key) scan.Source {

@@ -64,13 +64,16 @@ type Source struct {
 	Bound *value.Size
 }
 
-// Fields returns how many whole fields of type t the source has.
-func (s Source) Fields(t engine.Type) uint64 {
+// Bits returns the length of the source.
+func (s Source) Bits() uint64 {
 	if s.Value == nil {
-		return uint64(s.Bound.Length) * 8 / uint64(t.Bits())
+		return uint64(s.Bound.Length) * 8
 	}
-	return uint64(s.Value.Len()) * 8 / uint64(t.Bits())
+	return uint64(s.Value.Len()) * 8
 }
+
+// Fields returns how many whole fields of type t the source has.
+func (s Source) Fields(t engine.Type) uint64 { return s.Bits() / uint64(t.Bits()) }
 
 func (s Source) size() value.Size {
 	if s.Value == nil {
@@ -80,7 +83,7 @@ func (s Source) size() value.Size {
 }
 
 // Leaf returns an expression whose result is v.
-func Leaf(v *value.Value) *Expr { return NoShift.Bits(Source{Value: v}) }
+func Leaf(v *value.Value) *Expr { return new(NoShift.Bits(Source{Value: v})) }
 
 // Apply returns the expression that applies op to args. op must not be Not, which is the Diff of a
 // range and its argument. An Or may have no arguments.

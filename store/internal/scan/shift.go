@@ -56,9 +56,10 @@ func (s Shift) Range(from, to uint64, origin any) *Expr {
 	return &Expr{span: s.move(span{from, to}), by: s.by, origin: origin}
 }
 
-// Bits returns the expression for the set bits of a source.
-func (s Shift) Bits(source Source) *Expr {
-	return s.term(source, column.Interval{Type: engine.Bit, First: 1})
+// Bits returns the expression for the set bits of a source. It is no pointer, so that the caller can
+// allocate many together.
+func (s Shift) Bits(source Source) Expr {
+	return s.term(source, source.Bits(), column.Interval{Type: engine.Bit, First: 1})
 }
 
 // Compare returns the expression for the indexes of a source's whole fields that pass a check.
@@ -73,7 +74,7 @@ func (s Shift) Compare(source Source, check engine.Op) *Expr {
 	unlike := func(field int64) bool { return passes(field) != passes(0) }
 	x := new(Expr)
 	if in, ok := intervalOf(t, unlike(t.Min()), unlike(pivot), unlike(t.Max()), pivot); ok {
-		x = s.term(source, in)
+		*x = s.term(source, source.Fields(t), in)
 	}
 	if passes(0) {
 		return combine(engine.Diff, s.Range(0, source.Fields(t), fieldsOf{source.Bound, t.Bits()}), x)
@@ -109,9 +110,9 @@ func intervalOf(t engine.Type, below, at, above bool, pivot int64) (_ column.Int
 	return column.Interval{Type: t, First: first, Span: count - 1}, count > 0
 }
 
-func (s Shift) term(source Source, matches column.Interval) *Expr {
-	all := span{0, source.Fields(matches.Type)}
-	x := &Expr{kind: termKind, span: s.move(all), compares: matches.Type.Bits() > 1, source: source, matches: matches, by: s.by}
+func (s Shift) term(source Source, fields uint64, matches column.Interval) Expr {
+	all := span{0, fields}
+	x := Expr{kind: termKind, span: s.move(all), compares: matches.Type.Bits() > 1, source: source, matches: matches, by: s.by}
 	if !x.compares && x.span == all && x.by == 0 {
 		x.kind = leafKind
 	}
