@@ -12,7 +12,8 @@ import (
 const maxShort = 32
 
 // An Accumulator collects the statistics of fields. It keeps a histogram for a type of
-// up to 8 bits, and the sum, minimum and maximum for a wider one.
+// up to 8 bits, and the sum, minimum and maximum for a wider one. Fields that are zero need not
+// be added, since Summary is told how many fields there are.
 type Accumulator struct {
 	t      engine.Type
 	narrow histogram
@@ -57,10 +58,8 @@ func (a *Accumulator) addRun(k kernel, r Run, mask []byte) {
 	direct, rest := r.split(a.t.Bits())
 	done := fieldsIn(direct, laneFor(a.t.Bits()))
 	directMask, restMask := mask, mask
-	zeros := r.N - done - rest.N
 	if mask != nil {
 		directMask, restMask = mask[:done/8], mask[done/8:(r.N+7)/8]
-		zeros = engine.CountRange(mask, r.N-zeros, r.N)
 	}
 	if done > 0 {
 		a.addLanes(k, direct, directMask)
@@ -68,7 +67,6 @@ func (a *Accumulator) addRun(k kernel, r Run, mask []byte) {
 	if rest.N > 0 {
 		a.addWidened(k, rest, restMask)
 	}
-	a.Add(0, int64(zeros))
 }
 
 func (a *Accumulator) addWidened(k kernel, r Run, mask []byte) {
@@ -118,8 +116,8 @@ type Summary struct {
 	Counts   []int64
 }
 
-// Summary ends the use of an Accumulator. Count must be the number of fields that were added to
-// it, and to those that were merged into it.
+// Summary ends the use of an Accumulator. It describes count fields: those that were added to it
+// or to any that was merged into it, and zeros for the rest.
 func (a *Accumulator) Summary(count int64) Summary {
 	var counts []int64
 	if a.isNarrow() {
@@ -128,6 +126,7 @@ func (a *Accumulator) Summary(count int64) Summary {
 	for i, n := range counts {
 		a.wide.add(a.t.Min()+int64(i), n)
 	}
+	a.wide.add(0, count-a.wide.count)
 	if count == 0 {
 		a.wide.min, a.wide.max = 0, 0
 	}

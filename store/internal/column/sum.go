@@ -7,8 +7,9 @@ import (
 	"github.com/bitfield/bitfield/engine"
 )
 
-// sums holds the exact sum, the minimum and the maximum of some fields.
+// sums holds the number, the exact sum, the minimum and the maximum of some fields.
 type sums struct {
+	count    int64
 	high     int64 // with low, the sum in 128 bits
 	low      uint64
 	min, max int64
@@ -17,6 +18,7 @@ type sums struct {
 // add counts a field n times.
 func (s *sums) add(field, n int64) {
 	if n > 0 {
+		s.count += n
 		s.addProduct(field, n)
 		s.min, s.max = min(s.min, field), max(s.max, field)
 	}
@@ -50,6 +52,7 @@ func (s *sums) addLanes(k kernel, t engine.Type, data, mask []byte) {
 		return
 	}
 	base, padding := t.Min(), lane-t.Bits()
+	s.count += int64(found.count)
 	s.addProduct(base, int64(found.count))
 	s.addWide(int64(found.upper>>(32+padding)), found.upper<<(32-padding))
 	s.addWide(0, found.lower>>padding)
@@ -58,6 +61,7 @@ func (s *sums) addLanes(k kernel, t engine.Type, data, mask []byte) {
 }
 
 func (s *sums) merge(other *sums) {
+	s.count += other.count
 	s.addWide(other.high, other.low)
 	s.min, s.max = min(s.min, other.min), max(s.max, other.max)
 }

@@ -15,7 +15,7 @@ import (
 func (x *Expr) Summarize(ctx context.Context, v *value.Value, t engine.Type, end uint64) (count uint64, _ column.Summary, err error) {
 	fields := &Expr{kind: termKind, span: span{0, end}, source: Source{Value: v}, matches: column.Interval{Type: t}}
 	var mu sync.Mutex // guards the totals
-	var selected, added uint64
+	var selected uint64
 	total := column.NewAccumulator(t)
 	err = parallel(ctx, append(x.readers(nil), fields), x.span, func(pace *pacer) (func(from, to int64) error, func()) {
 		s := &summarizer{
@@ -27,10 +27,9 @@ func (x *Expr) Summarize(ctx context.Context, v *value.Value, t engine.Type, end
 			mu.Lock()
 			defer mu.Unlock()
 			total.Merge(s.total)
-			count, selected, added = count+s.count, selected+s.selected, added+s.added
+			count, selected = count+s.count, selected+s.selected
 		}
 	})
-	total.Add(0, int64(selected-added))
 	return count, total.Summary(int64(selected)), err
 }
 
@@ -49,7 +48,6 @@ type summarizer struct {
 	total    *column.Accumulator
 	count    uint64 // of the expression's positions
 	selected uint64 // those of them that stand for a field
-	added    uint64 // those of them that are in total
 }
 
 func (s *summarizer) release() {
@@ -92,15 +90,11 @@ func (s *summarizer) add(wanted selection) error {
 }
 
 func (s *summarizer) addEqual(position uint64, n int, field int64) {
-	count := s.wanted.count(span{position, position + uint64(n)})
-	s.total.Add(field, int64(count))
-	s.added += count
+	s.total.Add(field, int64(s.wanted.count(span{position, position + uint64(n)})))
 }
 
 func (s *summarizer) addRun(position uint64, run column.Run) {
-	count := s.wanted.count(span{position, position + uint64(run.N)})
-	s.added += count
-	if count == uint64(run.N) {
+	if n := uint64(run.N); s.wanted.count(span{position, position + n}) == n {
 		s.total.AddRun(run, nil)
 		return
 	}
@@ -115,6 +109,5 @@ func (s *summarizer) addRun(position uint64, run column.Run) {
 
 func (s *summarizer) addCount(set int) bool {
 	s.total.Add(chunk.Full.Field(s.fields.matches.Type, 0), int64(set))
-	s.added += uint64(set)
 	return true
 }
