@@ -1,6 +1,7 @@
 package api
 
 import (
+	"github.com/bitfield/bitfield/api/internal/querytext"
 	"github.com/bitfield/bitfield/engine"
 	"github.com/bitfield/bitfield/internal/httpio"
 	"github.com/bitfield/bitfield/internal/problem"
@@ -54,7 +55,7 @@ type decodedExpr struct {
 // decode reads an expression at some level. A string stands for the key of that name.
 func (d *exprDecoder) decode(depth int) (store.Expr, error) {
 	if depth > store.MaxExprDepth {
-		return store.Expr{}, problem.Errorf(problem.TooLarge, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
+		return store.Expr{}, problem.Errorf(problem.TooLarge, "%s", querytext.TooDeep)
 	}
 	var x decodedExpr
 	if d.AtText() {
@@ -74,7 +75,7 @@ func (d *exprDecoder) field(x *decodedExpr, field, depth int) (err error) {
 		d.terms++
 	}
 	if d.terms > store.MaxExprKeys {
-		return problem.Errorf(problem.TooLarge, "an expression names at most %d keys, prefixes and ranges: use a prefix, or store a part of it first", store.MaxExprKeys)
+		return problem.Errorf(problem.TooLarge, "%s", querytext.TooWide)
 	}
 	switch field {
 	case exprKey:

@@ -1,6 +1,7 @@
 package querytext
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/bitfield/bitfield/engine"
@@ -12,6 +13,12 @@ import (
 // maxNesting bounds the brackets and NOTs around an operand, and so the parser's stack. It exceeds
 // store.MaxExprDepth, because brackets alone add no level to an expression.
 const maxNesting = 4 * store.MaxExprDepth
+
+// These say why an expression is too large, in either of its forms.
+var (
+	TooDeep = fmt.Sprintf("an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
+	TooWide = fmt.Sprintf("an expression names at most %d keys, prefixes and ranges: use a prefix, or store a part of it first", store.MaxExprKeys)
+)
 
 // Parse returns the expression that a text stands for, over the keys of a database. Its error is a
 // problem with the column of the first mistake.
@@ -48,11 +55,8 @@ type part struct {
 	levels int
 }
 
-// advance returns the current token, and reads the next.
-func (p *parser) advance() token {
-	p.previous, p.token = p.token, p.next()
-	return p.previous
-}
+// advance reads the next token.
+func (p *parser) advance() { p.previous, p.token = p.token, p.next() }
 
 // accept passes over the current token if it is the given keyword or symbol.
 func (p *parser) accept(text string) bool {
@@ -105,7 +109,7 @@ func (p *parser) apply(operator engine.Operator, at int, args ...part) part {
 }
 
 func (p *parser) tooDeep(at int) {
-	p.fail(problem.TooLarge, at, "an expression has at most %d levels: store a part of it first", store.MaxExprDepth)
+	p.fail(problem.TooLarge, at, "%s", TooDeep)
 }
 
 // infixOperators are in the order of how tightly they bind, with the loosest first.
@@ -169,7 +173,7 @@ func (p *parser) operand() part {
 func (p *parser) term(at int, x store.Expr) part {
 	p.terms++
 	if p.terms > store.MaxExprKeys {
-		p.fail(problem.TooLarge, at, "an expression names at most %d keys, prefixes and ranges: use a prefix, or store a part of it first", store.MaxExprKeys)
+		p.fail(problem.TooLarge, at, "%s", TooWide)
 	}
 	return part{x, 1}
 }
