@@ -31,14 +31,10 @@ func (*Claim) cost() cost                { return cost{grows: true, usesWhole: t
 
 func (c *Claim) codeInputs(w *wire.Codec) {
 	c.Key.code(w)
-	count := int64(c.Count)
-	wire.Int(w, &count)
+	codeInt(w, &c.Count)
 	wire.Int(w, &c.Start)
 	wire.Int(w, &c.End)
 	wire.Flags(w, &c.HasEnd)
-	if w.Decoding() {
-		c.Count = int(count)
-	}
 }
 
 func (c *Claim) codeOutputs(w *wire.Codec) {

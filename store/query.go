@@ -152,11 +152,7 @@ func (q *Query) run(tx *txn) error {
 	}
 	pinned := tx.pinned[first:]
 	tx.later(func(ctx context.Context) error {
-		defer func() {
-			for _, v := range pinned {
-				v.Unpin()
-			}
-		}()
+		defer unpin(pinned)
 		count, err := q.count(ctx, expr, fields)
 		if err != nil {
 			return err

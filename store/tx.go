@@ -74,9 +74,7 @@ func (t *Tx) Do(commands ...Command) error {
 	if t.err == nil {
 		return err
 	}
-	for _, v := range tx.pinned {
-		v.Unpin()
-	}
+	unpin(tx.pinned)
 	return t.err
 }
 

@@ -168,9 +168,7 @@ func (tx *txn) finish(ctx context.Context, err error) error {
 
 // discard ends a step whose outputs nobody will use.
 func (tx *txn) discard() {
-	for _, v := range tx.pinned {
-		v.Unpin()
-	}
+	unpin(tx.pinned)
 	tx.account.Restore(tx.mark)
 }
 
@@ -194,6 +192,12 @@ func (tx *txn) pin(v *value.Value) *value.Value {
 	pinned := v.Pin()
 	tx.pinned = append(tx.pinned, pinned)
 	return pinned
+}
+
+func unpin(values []*value.Value) {
+	for _, v := range values {
+		v.Unpin()
+	}
 }
 
 // find returns the entry of an existing key, or nil: see keyspace.Tx.Find.
