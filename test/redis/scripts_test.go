@@ -59,8 +59,9 @@ func TestBothPortsShareTheScriptsThatWereLoaded(t *testing.T) {
 	check.Equal(t, exchange(t, w, "SCRIPT EXISTS "+first+"\r\n", "EVALSHA "+sha1Hex("return 7")+" 0\r\n"), "*1\r\n:0\r\n:7\r\n")
 }
 
+// This test is not parallel. With the race detector its slow script takes about a second, and beside
+// the other tests it could pass a script's time limit.
 func TestPipelinedScriptsShareASyncButNotAFailure(t *testing.T) {
-	t.Parallel()
 	s := testkit.StartRESP(t, "--request-memory", "16MiB")
 	w, add := wire.Dial(t, s.RESPAddr), eval("return redis.call('INCR', 'n')")
 	check.Equal(t, exchange(t, w, add, add, add, add), ":1\r\n:2\r\n:3\r\n:4\r\n")
